@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import backlog, decoding, latency, scale
 from benchmarks.harness import Bench
-from indexfeed.stream.local.broker import LocalKafka
+from indexfeed.local_kafka.broker import LocalKafka
 
 SECTIONS = {
     "decoding": decoding.against_dataframes,

@@ -1,10 +1,11 @@
-"""Writes all that is generated from the models: JSON Schemas, the AsyncAPI document, the settings table."""
+"""Writes all that is generated from the models: JSON Schemas, AsyncAPI, static types, the settings table."""
 
 import json
 import re
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
@@ -14,7 +15,7 @@ from indexfeed.model import Json
 from indexfeed.model.files import Manifest
 from indexfeed.model.messages import TOPIC_MODELS
 from indexfeed.model.state import IndexState
-from indexfeed.stream.settings import ENVIRONMENT_PREFIX, Settings
+from indexfeed.settings import ENVIRONMENT_PREFIX, Settings
 
 ROOT = Path(__file__).resolve().parent.parent
 MODELS: dict[str, tuple[type[BaseModel], ...]] = {**TOPIC_MODELS, "files": (Manifest,), "state": (IndexState,)}
@@ -94,6 +95,41 @@ def asyncapi() -> Json:
     }
 
 
+def static_types() -> str:
+    """The TypedDicts of `model/wire.py`: each model's JSON, in which decimals and dates are text."""
+    classes: dict[str, str] = {}
+
+    def spelt(kind: Any) -> str:
+        origin, arguments = get_origin(kind), get_args(kind)
+        if origin is Literal:
+            return f"Literal[{', '.join(json.dumps(a) if isinstance(a, str) else repr(a) for a in arguments)}]"
+        if origin in (Annotated, Union, UnionType):  # the only unions are with None
+            return spelt(arguments[0])
+        if origin:
+            return f"{'dict' if origin is dict else 'list'}[{', '.join(map(spelt, arguments))}]"
+        if not issubclass(kind, BaseModel):
+            return str(kind.__name__) if kind in (int, bool) else "str"
+        fields = {
+            name: f"NotRequired[{spelt(field.annotation)}]" if field.default is None else spelt(field.annotation)
+            for name, field in kind.model_fields.items()
+        }
+        classes[kind.__name__] = "".join(f"    {name}: {spelling}\n" for name, spelling in fields.items())
+        return str(kind.__name__)
+
+    unions = [
+        f"{name}: TypeAlias = (\n    " + "\n    | ".join(map(spelt, MODELS[topic])) + "\n)\n"
+        for name, topic in (("AnyIndexEvent", "events"), ("AnyReport", "reports"))
+    ]
+    for model in (model for models in MODELS.values() for model in models):
+        spelt(model)
+    head = '''"""Messages as the plain JSON objects that the service handles. `make generate` writes this."""
+
+from typing import Literal, NotRequired, TypeAlias, TypedDict
+'''
+    bodies = [f"class {name}(TypedDict):\n{fields}" for name, fields in classes.items()]
+    return "\n\n".join([head, *bodies, "# fmt: off\n" + "".join(unions)])
+
+
 def with_settings(page: str) -> str:
     rows = ["| Variable | Default | Meaning |", "|---|---|---|"]
     for name, field in Settings.model_fields.items():
@@ -106,6 +142,7 @@ def generated() -> dict[Path, str]:
     documents = {f"{model.__name__}.json": json_schema(model) for group in MODELS.values() for model in group}
     documents["asyncapi.json"] = asyncapi()
     files = {ROOT / "schemas" / name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
+    files[ROOT / "service" / "indexfeed" / "model" / "wire.py"] = static_types()
     operations = ROOT / "docs" / "operations.md"
     return files | {operations: with_settings(operations.read_text())}
 

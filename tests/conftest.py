@@ -1,10 +1,11 @@
 import os
 import uuid
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from indexfeed.stream.local.broker import LocalKafka
+from indexfeed.local_kafka.broker import LocalKafka
 from tests.support.outside import shared
 from tests.support.service import Service
 from tests.support.spec import Spec
@@ -26,8 +27,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in {"month", "live", "secured"} & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(fixture))
-    items.sort(key=lambda item: item.path.parent.name not in ("chaos", "stream", "deployment"))
+    items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "roles", "kafka", "deployment"))
     items.sort(key=lambda item: "simulated_year" not in item.name)
+
+
+def pytest_terminal_summary(terminalreporter):
+    reasons = Counter(
+        report.longrepr[2].removeprefix("Skipped: ") for report in terminalreporter.stats.get("skipped", ())
+    )
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{count} skipped: each {reason}")
 
 
 @pytest.fixture(autouse=True)

@@ -4,10 +4,17 @@ import datetime as dt
 import os
 from collections.abc import AsyncGenerator, Iterable, Iterator, Mapping
 from contextlib import aclosing
+from itertools import chain, starmap
 from pathlib import Path
 from typing import TypeVar, cast
 
-from indexfeed.formats import containers, decoding, limits
+from indexfeed.delivery import folders
+from indexfeed.errors import SetupError
+from indexfeed.formats import containers, decoding
+from indexfeed.history import events
+from indexfeed.history.states import states as current_states
+from indexfeed.kafka.connection import Kafka
+from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.events import (
     AmendmentsForecast,
     ConstituentAmended,
@@ -31,9 +38,7 @@ from indexfeed.model.statistics import (
     MemberCodesListed,
     RiskTargetClosed,
 )
-from indexfeed.stream import SetupError, history
-from indexfeed.stream.kafka import Kafka
-from indexfeed.stream.local.registry import settings_for_client
+from indexfeed.model.stored import parsed
 from indexfeed.trading_days import Calendar
 
 __all__ = [
@@ -48,12 +53,11 @@ _Item = TypeVar("_Item")
 
 
 def decode(path: str | os.PathLike[str], *, closures: Iterable[dt.date] = ()) -> Iterator[AnyMessage]:
-    """A file's events, then its rejections, then a `FileDecoded`; for a zip, those of each member.
+    """A file's events, then its rejections, then a `FileDecoded`; for a zip or folder, those of each file.
 
     Bad content gives `RecordRejected`, never an exception. `closures` are extra days without trading.
     """
-    with Path(path).open("rb") as stream:
-        files = containers.unpack(Path(path).name, limits.read_bounded(stream))
+    files = chain.from_iterable(starmap(containers.unpack, folders.contents(Path(path), _unreadable)))
     calendar = Calendar(frozenset(closures))
     return (parse_message(m.value) for file in files for m in decoding.decode(file, calendar).messages())
 
@@ -73,25 +77,29 @@ async def subscribe(
     `types` chooses the topic too: index events by default, else reference events or reports. Security
     settings come from the environment. Raises `SetupError` if Kafka cannot be used.
     """
-    topic, names = history.topic_of([kind if isinstance(kind, str) else kind.__name__ for kind in _many(types)])
-    selection = history.Selection(
+    topic, names = events.topic_of([kind if isinstance(kind, str) else kind.__name__ for kind in _many(types)])
+    selection = events.Selection(
         {code.upper() for code in _many(indices)},
         names,
         dt.date.fromisoformat(str(since)[:10]).isoformat() if since else None,
     )
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-    async with aclosing(history.events(kafka, selection, offsets or {}, follow=follow, kind=topic)) as batches:
+    async with aclosing(events.events(kafka, selection, offsets or {}, follow=follow, kind=topic)) as batches:
         async for records in batches:
             for record in records:
                 # A type that a later release added is none that this program asked for.
-                if history.parsed(record).get("type", "").lower() in history.KNOWN_TYPES:
+                if (parsed(record.value) or {}).get("type", "").lower() in events.KNOWN_TYPES:
                     yield parse_message(record.value)
 
 
 async def states(broker: str | None = None, *, prefix: str | None = None) -> dict[str, IndexState]:
     """The current state of every index, by code."""
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-    return {code: IndexState.model_validate_json(state) for code, state in (await history.states(kafka)).items()}
+    return {code: IndexState.model_validate_json(state) for code, state in (await current_states(kafka)).items()}
+
+
+def _unreadable(path: Path, why: str) -> None:
+    raise OSError(f"cannot read {path}: {why}")
 
 
 def _many(given: Iterable[_Item]) -> Iterable[_Item]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
 
+from indexfeed.commas import listed
+
 _DAY = timedelta(days=1)
 
 
@@ -19,10 +21,11 @@ class Calendar:
     closures: frozenset[date] = frozenset()
 
     @classmethod
+    @cache
     def parse(cls, closures: str) -> "Calendar":
         """Build a calendar from extra closures written as comma-separated ISO dates."""
         try:
-            return cls(frozenset(map(date.fromisoformat, closures.replace(",", " ").split())))
+            return cls(frozenset(map(date.fromisoformat, listed(closures))))
         except ValueError:
             raise ValueError(f'"{closures}" is not a list of dates such as 2026-11-04,2026-12-24') from None
 

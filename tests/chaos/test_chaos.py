@@ -10,8 +10,8 @@ import time
 from collections import Counter
 from contextlib import closing
 
+from indexfeed.local_kafka.broker import LocalKafka
 from indexfeed.simulate.evening import evenings
-from indexfeed.stream.local.broker import LocalKafka
 from tests.support.decoding import CALENDAR, Result, fold_all
 from tests.support.service import Service, until
 

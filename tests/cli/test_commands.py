@@ -6,13 +6,17 @@ import re
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 import typer.main
 
+from indexfeed import decode
 from indexfeed.cli import app
 from tests.support.csv_files import tracker
+from tests.support.outside import ROOT
+from tests.support.records import OWN
 from tests.support.service import INDEXFEED, Running, get, indexfeed, json_lines, until
 
 
@@ -26,19 +30,36 @@ def test_decode_writes_data_to_stdout_and_exits_0(tmp_path):
     ]
 
 
-def test_decode_exits_1_on_a_rejection_and_names_it(rafi_all_share):
-    done = indexfeed("decode", rafi_all_share)
-    assert done.returncode == 1 and len(json_lines(done)) == 12
-    assert done.stderr.count("warning: ") == 4 and "rejected: fjat3103.csv line 16: cell 14" in done.stderr
+def test_decode_exits_1_on_a_rejection_and_names_it(tmp_path):
+    (tmp_path / "a.csv").write_text(tracker().replace("2.400000", "?").replace(",Split", ",Split, in two"))
+    done = indexfeed("decode", tmp_path / "a.csv")
+    assert done.returncode == 1 and len(json_lines(done)) == 4
+    assert done.stderr.count("warning: ") == 1 and "rejected: a.csv line 19: cell 11" in done.stderr
 
 
 def test_decode_goes_on_past_a_file_that_it_cannot_open(tmp_path):
-    done = indexfeed("decode", tmp_path / "absent", tmp_path, "-", stdin=tracker().encode())
-    assert (done.returncode, done.stderr.count("cannot read"), len(json_lines(done))) == (2, 2, 4)
+    done = indexfeed("decode", tmp_path / "absent", "-", stdin=tracker().encode())
+    assert (done.returncode, done.stderr.count("cannot read"), len(json_lines(done))) == (2, 1, 4)
 
 
-def test_closures_come_from_the_option_or_the_environment(spec):
-    content = "\n".join([*spec.divisor(), ""]).encode()
+def test_decode_takes_a_folder_as_ingest_does(tmp_path):
+    (tmp_path / "2025").mkdir()
+    assert "holds no files" in indexfeed("decode", tmp_path).stderr
+    (tmp_path / "a.csv").write_text(tracker())
+    (tmp_path / "b.csv.part").write_text("half")
+    (tmp_path / "2025" / "z.csv.gz").write_bytes(gzip.compress(tracker(day="17/12/2025").encode()))
+    done = indexfeed("decode", tmp_path)
+    assert done.returncode == 0 and [m["source"]["file"] for m in json_lines(done)][3::4] == ["2025/z.csv", "a.csv"]
+    assert [message.id for message in decode(tmp_path)] == [message["id"] for message in json_lines(done)]
+
+
+def test_the_version_is_the_packages():
+    stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert indexfeed("--version").stdout.decode() == f"indexfeed {stated}\n"
+
+
+def test_closures_come_from_the_option_or_the_environment():
+    content = "\n".join([*OWN.divisor(), ""]).encode()
     by_option = indexfeed("decode", "--closures", "2026-12-17", "-", stdin=content)
     by_variable = indexfeed("decode", "-", stdin=content, environment={"INDEXFEED_CLOSURES": "2026-12-17"})
     assert json_lines(by_option)[0]["date"] == json_lines(by_variable)[0]["date"] == "2026-12-18"

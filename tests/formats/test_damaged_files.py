@@ -11,6 +11,7 @@ from indexfeed.formats import glance, limits
 from indexfeed.formats.containers import unpack
 from tests.support import csv_files
 from tests.support.decoding import Result, all_files, as_bytes, fold_all, zipped
+from tests.support.records import OWN
 
 
 def figures(result):
@@ -25,11 +26,12 @@ def figures(result):
 
 
 @pytest.fixture
-def day(spec):
+def day():
     close = {"change_pct": "1.25", "earnings_yield_pct": "3.5", "@sign": "N", "dividend_yield_pct": "2.75"}
-    lines = spec.close(**close) + spec.divisor(xd_points="1.234") + spec.amendment(12, adjusted_price="7.25")
-    lines += spec.dividend(1, xd_points="6.592") + spec.dividend(1, "D8T", xd_points="6.592", index="J310")
-    return [*lines, *(line for n in range(11, 15) for line in spec.stock(n, sector_weight_pct=f"{n}.125"))]
+    lines = OWN.close(**close) + OWN.divisor(xd_points="1.234") + OWN.amendment(12, adjusted_price="7.25")
+    payer, payment = OWN.dividend(1, "D8T", xd_points="6.592", index="J310")
+    lines += [*OWN.dividend(1, xd_points="6.592"), payer, payment[:79] + payment[81:]]  # the narrow form
+    return [*lines, *(line for n in range(11, 15) for line in OWN.stock(n, sector_weight_pct=f"{n}.125"))]
 
 
 @pytest.mark.parametrize("shape", [str, str.rstrip])
@@ -50,8 +52,8 @@ def test_a_line_cut_at_any_character_gives_no_wrong_figure(day, shape):
             assert figures(Result(cut, validate=False)) <= true, (at, length)
 
 
-def test_a_line_cut_inside_a_number_names_the_field(spec):
-    lines = spec.stock(1)
+def test_a_line_cut_inside_a_number_names_the_field():
+    lines = OWN.stock(1)
     lines[1] = lines[1][:150]
     rejection = Result(lines).rejection
     assert (rejection["reason"], rejection["field"]) == ("cut_line", "shares")
@@ -102,9 +104,9 @@ def test_a_file_beyond_a_limit_is_refused_with_the_limit(make, said):
     assert rejection["reason"] == "too_large" and said in rejection["message"]
 
 
-def test_rejections_beyond_the_limit_are_counted_and_sound_records_still_read(spec):
-    lines = [line for n in range(1200) for line in spec.stock(n + 1, investability_pct="?")]
-    result = Result(lines + spec.close())
+def test_rejections_beyond_the_limit_are_counted_and_sound_records_still_read():
+    lines = [line for n in range(1200) for line in OWN.stock(n + 1, investability_pct="?")]
+    result = Result(lines + OWN.close())
     assert len(result.rejections) == 1001 and "200 more rejections" in result.rejections[-1]["message"]
     assert (result.messages[-1]["rejection_count"], len(result.events)) == (1200, 1)
 
@@ -140,19 +142,19 @@ def test_any_damage_to_a_sound_file_gives_events_or_rejections(data):
     survive(bytes(content))
 
 
-def test_a_damaged_byte_in_utf8_costs_its_record_and_garbles_no_name(spec):
-    content = as_bytes(spec.stock(1, name="Société X") + spec.stock(2, name="Société Y"))
+def test_a_damaged_byte_in_utf8_costs_its_record_and_garbles_no_name():
+    content = as_bytes(OWN.stock(1, name="Société X") + OWN.stock(2, name="Société Y"))
     result = Result(content.replace(b" X", b" \xe9"))
     assert result.reasons == ["bad_value"]
     assert [member["name"] for member in result.events[0]["members"]] == ["Société Y"]
 
 
 @pytest.mark.parametrize(("line", "length"), [(2, 86), (1, 43)], ids=["in the investability", "after one marker"])
-def test_a_cut_amendment_in_a_trimmed_file_is_rejected(spec, line, length):
+def test_a_cut_amendment_in_a_trimmed_file_is_rejected(line, length):
     lines = [
         text.rstrip()
         for n in (1, 2)
-        for text in spec.amendment(n, markers=["J203", "J200"], new_investability_pct="75.0")
+        for text in OWN.amendment(n, markers=["J203", "J200"], new_investability_pct="75.0")
     ]
     lines[line] = lines[line][:length]
     assert Result(lines).reasons == ["cut_line"]

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.csv_files import tracker
 from tests.support.decoding import Result, zipped
+from tests.support.records import OWN
 
 WAYS = {
     "CRLF": lambda text: text.replace("\n", "\r\n"),
@@ -33,9 +34,8 @@ WAYS = {
 def clean(request):
     if request.param == "csv":
         return tracker()
-    spec = request.getfixturevalue("spec")
-    lines = spec.close() + spec.amendment(1, name="Société Ö", isin="ZAE000000001") + spec.dividend(1)
-    return "".join(f"{line}\n" for line in lines + spec.stock(1) + spec.stock(2))
+    lines = OWN.close() + OWN.amendment(1, name="Société Ö", isin="ZAE000000001") + OWN.dividend(1)
+    return "".join(f"{line}\n" for line in lines + OWN.stock(1) + OWN.stock(2))
 
 
 @pytest.mark.parametrize("way", WAYS)

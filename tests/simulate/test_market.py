@@ -3,6 +3,7 @@ from itertools import pairwise
 import pytest
 
 from tests.support.decoding import Result, all_files, simulated
+from tests.support.records import OWN
 
 
 def events(kind, *arguments):
@@ -17,9 +18,9 @@ def test_an_evening_has_about_80000_lines_that_all_decode():
     assert not [result for result in results if result.rejections or result.warnings or not result.events]
 
 
-def test_one_evening_has_every_record_type_of_the_documents_and_every_kind_of_csv(spec):
+def test_one_evening_has_every_record_type_and_every_kind_of_csv():
     names = {name[:-12].upper() for name in all_files(1, None)}
-    assert names == {kind for kind, _ in spec.tables} | {f"SIM{letter}" for letter in "VCTOFR"}
+    assert names == {kind for kind, _ in OWN.tables} | {f"SIM{letter}" for letter in "VCTOFR"}
 
 
 def test_a_quarter_has_every_kind_of_change_and_a_review():

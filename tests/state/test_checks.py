@@ -9,7 +9,7 @@ from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.indices import FAMILY_CODES
 from indexfeed.state.checks import CHECK_NAMES
 from tests.support.decoding import CALENDAR, Result, events_of, fold_all, simulated
-from tests.support.spec import Verbatim
+from tests.support.records import OWN, Verbatim
 
 
 def statuses(state):
@@ -21,11 +21,11 @@ def failed(state):
 
 
 @pytest.fixture
-def two_days(spec):
+def two_days():
     """Worked by hand. Stock 1 splits two for one and stock 4 joins, so the cap goes from 40 to 44."""
 
     def files(close=(), divisor=(), member=(), opening=(), amended=True):
-        before = spec.close(level=3900, total_return_level=7800, run_date="20261214")
+        before = OWN.close(level=3900, total_return_level=7800, run_date="20261214")
         figures = {
             "level": 4000,
             "market_cap_millions": 40,
@@ -39,14 +39,14 @@ def two_days(spec):
         split = {"amendment_code": "SB", "adjusted_price": 5, "new_shares": 2_000_000, "constituent_code": "C10"}
         return [
             before,
-            spec.close(**figures | dict(close)),
-            spec.stock(10, **dict(member)) + spec.stock(30),
-            spec.divisor(**tracker | {"new_divisor": "0.011"} | dict(divisor))
-            + (spec.amendment(10, **split) if amended else [])
-            + spec.amendment(4, amendment_code="CA", new_shares=1_000_000),
-            spec.stock(10, "DFO", **{"price": 5, "shares": 2_000_000} | dict(opening))
-            + spec.stock(30, "DFO")
-            + spec.stock(4, "DFO"),
+            OWN.close(**figures | dict(close)),
+            OWN.stock(10, **dict(member)) + OWN.stock(30),
+            OWN.divisor(**tracker | {"new_divisor": "0.011"} | dict(divisor))
+            + (OWN.amendment(10, **split) if amended else [])
+            + OWN.amendment(4, amendment_code="CA", new_shares=1_000_000),
+            OWN.stock(10, "DFO", **{"price": 5, "shares": 2_000_000} | dict(opening))
+            + OWN.stock(30, "DFO")
+            + OWN.stock(4, "DFO"),
         ]
 
     return files
@@ -89,14 +89,14 @@ def test_whichever_files_are_lacking_no_check_fails(two_days):
     assert set(statuses(fold_all(events_of(files[0]))["J203"]).values()) == {"skipped"}
 
 
-def test_the_level_must_fit_the_divisor_that_was_announced_for_its_day(two_days, spec):
-    announced = spec.divisor(run_date="20261214", new_divisor="0.02")
+def test_the_level_must_fit_the_divisor_that_was_announced_for_its_day(two_days):
+    announced = OWN.divisor(run_date="20261214", new_divisor="0.02")
     assert failed(fold_all(events_of(*two_days(), announced))["J203"]) == {"level"}
 
 
-def test_dropped_zeros_do_not_widen_a_tolerance_beyond_two_decimals(spec):
+def test_dropped_zeros_do_not_widen_a_tolerance_beyond_two_decimals():
     caps = {"previous_market_cap_millions": 1000, "new_market_cap_millions": 1000}
-    lines = spec.divisor(previous_divisor=Verbatim("20."), new_divisor=Verbatim("20.9"), **caps)
+    lines = OWN.divisor(previous_divisor=Verbatim("20."), new_divisor=Verbatim("20.9"), **caps)
     assert failed(fold_all(events_of(lines))["J203"]) == {"divisor_change"}
 
 
@@ -105,15 +105,15 @@ def test_total_return_may_also_reinvest_at_the_close(two_days):
     assert not failed(fold_all(events_of(*two_days(close=close)))["J203"])
 
 
-def test_a_level_rounded_to_two_decimals_in_a_field_of_eight_passes(spec):
-    lines = spec.close(level="3333.33", market_cap_millions=10**7) + spec.divisor(previous_divisor=3000)
+def test_a_level_rounded_to_two_decimals_in_a_field_of_eight_passes():
+    lines = OWN.close(level="3333.33", market_cap_millions=10**7) + OWN.divisor(previous_divisor=3000)
     assert statuses(fold_all(events_of(lines))["J203"])["level"] == "passed"
 
 
 @pytest.mark.parametrize(("net", "status"), [(20, "passed"), (10, "passed"), (15, "failed")])
-def test_a_net_cap_may_be_printed_with_or_without_the_factor(spec, net, status):
-    lines = spec.stock(10, "DIC", rafi_factor=2, net_market_cap_millions=net)
-    found = statuses(fold_all(events_of(lines, spec.close(kind="DIV", market_cap_millions=20)))["J203"])
+def test_a_net_cap_may_be_printed_with_or_without_the_factor(net, status):
+    lines = OWN.stock(10, "DIC", rafi_factor=2, net_market_cap_millions=net)
+    found = statuses(fold_all(events_of(lines, OWN.close(kind="DIV", market_cap_millions=20)))["J203"])
     assert found["member_caps"] == found["market_cap_sum"] == status
 
 

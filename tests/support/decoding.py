@@ -9,10 +9,10 @@ import orjson
 
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
+from indexfeed.metrics import REJECTION_REASONS
 from indexfeed.model.messages import parse_message
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.state.fold import fold
-from indexfeed.stream.metrics import REJECTION_REASONS
 from indexfeed.trading_days import Calendar
 
 CALENDAR = Calendar()

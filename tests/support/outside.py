@@ -17,7 +17,7 @@ def _lacking(what):
 def shared(name):
     """A licensed document or real file, from the folder `shared` beside the checkout."""
     path = ROOT.parent / "shared" / name
-    return path if path.exists() else _lacking(f"../shared/{name}")
+    return path if path.exists() else _lacking("the JSE's layout tables or FTSE's sample files, in ../shared")
 
 
 def tool(name):

@@ -14,8 +14,8 @@ import psutil
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-from indexfeed.stream.local.broker import free_port
-from indexfeed.stream.local.children import Child
+from indexfeed.local_kafka.broker import free_port
+from indexfeed.local_kafka.children import Child
 from tests.support.decoding import as_bytes
 
 INDEXFEED = [sys.executable, "-m", "indexfeed"]

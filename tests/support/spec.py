@@ -1,10 +1,9 @@
-"""Builds fixed-width lines from layouts.tsv, the documents' own tables. Uses nothing of the product."""
+"""Reads layouts.tsv, the documents' own tables, so that lines can be written without the product's layouts."""
 
 import csv
 import re
-from collections import defaultdict
-from dataclasses import dataclass
-from decimal import Decimal
+
+from tests.support.records import Cell, Records
 
 # A document's field name, as lower-case words, and the event field that must hold it. The first match wins.
 _CURRENCY = "(usd|eur|gbp|jpy|aud)"
@@ -132,28 +131,6 @@ _NAMES = {
 }
 
 
-@dataclass(frozen=True)
-class Cell:
-    name: str
-    start: int
-    width: int
-    places: int
-    is_text: bool
-
-    def spell(self, value):
-        """Numbers with zeros and an implied point, text from the left; `Verbatim` exactly as given."""
-        if isinstance(value, list):
-            value = "".join(code.ljust(self.width // 12) for code in value)
-        elif not (self.is_text or isinstance(value, Verbatim) or value == ""):
-            value = f"{int(Decimal(value).scaleb(self.places)):0{self.width}}"
-        assert len(str(value)) <= self.width, (self, value)
-        return str(value).ljust(self.width)
-
-
-class Verbatim(str):
-    pass
-
-
 def _cell(row):
     words = " ".join(re.findall("[a-z0-9]+", row["field"].lower()))
     names = _HEADER_NAMES if row["sequence"] == "lead" else _NAMES
@@ -165,10 +142,9 @@ def _cell(row):
     return Cell(name, start, int(row["end"]) - start + 1, int(scale[1]) if scale else 0, "T" in row["length"])
 
 
-class Spec:
+class Spec(Records):
     def __init__(self, path):
-        self.headers = defaultdict(list)
-        self.tables = defaultdict(lambda: defaultdict(list))
+        super().__init__()
         with path.open(newline="") as stream:
             for row in csv.DictReader(stream, delimiter="\t"):
                 cell = _cell(row)
@@ -178,72 +154,3 @@ class Spec:
                             self.headers[kind, sub_type].append(cell)
                         else:
                             self.tables[kind, sub_type][row["sequence"]].append(cell)
-
-    def layouts(self, kind, sub_type):
-        tables = self.tables[kind, sub_type]
-        return [tables[sequence] for sequence in sorted(tables)]
-
-    def line(self, kind, sub_type, sequence, cells, run_date="20261215", **header):
-        """`cells` are pairs of a `Cell` and its value."""
-        header |= {"@type": Verbatim(kind), "@sub_type": sub_type, "@sequence": sequence, "@run_date": run_date}
-        line = ""
-        for cell, value in [*((cell, header.get(cell.name, "")) for cell in self.headers[kind, sub_type]), *cells]:
-            line = line.ljust(cell.start - 1) + cell.spell(value)
-        return line
-
-    def record(self, kind, sub_type, first=1, run_date="20261215", header="", equity="", **values):
-        """All lines of one record, with `values` by event field. Other numbers are zero, other text blank."""
-        values.setdefault("@sign", "P")
-        return [
-            self.line(
-                kind,
-                sub_type,
-                first + offset,
-                [(cell, values.get(cell.name, "" if cell.is_text else 0)) for cell in layout],
-                run_date,
-                header_index_code=header,
-                alpha_code=equity,
-            )
-            for offset, layout in enumerate(self.layouts(kind, sub_type))
-        ]
-
-    def stock(self, number, kind="DFC", markers=("J203",), **values):
-        """A member whose every line shows its number, so that a mix of two stocks can be seen."""
-        own = {
-            "constituent_code": f"C{number}",
-            "isin": f"ZAE{number:09}",
-            "name": f"Stock {number}",
-            "index_markers": list(markers),
-            "currency": "ZAR",
-            "price": number,
-            "shares": 1_000_000,
-            "gross_market_cap_millions": number,
-            "investability_pct": "100.00",
-            "net_market_cap_millions": number,
-            "dividend_yield_pct": f"{number}.25",
-        }
-        return self.record(kind, "11" if kind.endswith("O") else "01", **own | values)
-
-    def amendment(self, number, kind="DFT", markers=("J203",), **values):
-        own = {
-            "constituent_code": f"C{number}",
-            "name": f"Stock {number}",
-            "index_markers": list(markers),
-            "closing_price": number,
-            "new_shares": number,
-            "amendment_code": "IS",
-        }
-        return self.record(kind, "14" if kind.endswith("F") else "04", **own | values)
-
-    def dividend(self, number, kind="DFT", index="J203", stock=None, **values):
-        """The stock line and the dividend line of an index's `number`th dividend."""
-        stock = stock or number
-        own = {"constituent_code": f"C{stock}", "date": "17/12/2026", "amount": stock, "index_code": index}
-        own |= {"header": index, "dividend_code": "F", "first": (number - 1) % 99 + 1}
-        return [self.record(kind, half, **own | values)[0] for half in (("05", "06"), ("07", "08"))[number > 99]]
-
-    def close(self, index="J203", kind="DFV", **values):
-        return self.record(kind, "02", **{"header": index, "index_code": index, "level": 5000} | values)
-
-    def divisor(self, index="J203", kind="DFT", **values):
-        return self.record(kind, "03", **{"header": index, "index_code": index, "new_divisor": 10} | values)

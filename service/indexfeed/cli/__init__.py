@@ -1,11 +1,12 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
 import sys
+from typing import Annotated
 
 import typer
 
 from indexfeed.cli import files, queries, services
-from indexfeed.stream import SetupError
+from indexfeed.errors import SetupError
 
 app = typer.Typer(
     help="FTSE/JSE end-of-day index files as a Kafka stream of events and index state.",
@@ -33,6 +34,23 @@ for command in (
     files.simulate,
 ):
     app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"indexfeed {version('indexfeed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

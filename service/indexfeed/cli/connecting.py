@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import uvloop
 
 from indexfeed import logs
-from indexfeed.stream import SetupError, security
-from indexfeed.stream.kafka import UNREACHABLE, Kafka
-from indexfeed.stream.local.registry import settings_for_client
+from indexfeed.errors import SetupError
+from indexfeed.kafka import security
+from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.local_kafka.registry import settings_for_client
 
 Result = TypeVar("Result")
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import orjson
 
-from indexfeed.cli import tables
+from indexfeed.cli import display
 from indexfeed.cli.files import write_files, yesterday
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
+from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
-from indexfeed.stream.settings import Settings
 
 _DAYS = 21
 _PRODUCTS = ("DF", "DC", "DI", "DQ", "csv")
@@ -70,7 +70,7 @@ def _has_caught_up(service: Service, names: list[str]) -> bool:
 
 def _present(service: Service, file_count: int) -> None:
     settings = service.settings
-    tables.show_indices(orjson.loads(service.get(f"/indices/{code}") or b"{}") for code in _HEADLINES)
+    display.show_indices(orjson.loads(service.get(f"/indices/{code}") or b"{}") for code in _HEADLINES)
     command = "indexfeed" if shutil.which("indexfeed") == sys.argv[0] else os.path.relpath(sys.argv[0])
     if command.endswith("__main__.py"):
         command = f"{sys.executable} -m indexfeed"

@@ -14,35 +14,49 @@ import typer
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, Partitions, Prefix, option
 from indexfeed.cli.terminal import emit, plural, progress, say
-from indexfeed.stream import SetupError
+from indexfeed.commas import listed
+from indexfeed.errors import SetupError
 
 
 def decode(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, zips or gzips; - is stdin.")],
+    files: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, zips, gzips or folders; - is stdin.")],
     closures: Closures = None,
 ) -> None:
     """Decode files to events and reports, as JSON Lines. Needs no broker."""
+    from indexfeed.delivery import folders
     from indexfeed.formats import containers, decoding, limits
 
     calendar = options.calendar(closures)
-    status = 0
-    for path in files:
+    statuses = {0}
+
+    def complain(path: Path, why: object) -> None:
+        say(f"indexfeed: cannot read {path}: {why}")
+        statuses.add(2)
+
+    def read(path: Path) -> Iterable[tuple[str, bytes]]:
         try:
-            with sys.stdin.buffer if str(path) == "-" else path.open("rb") as stream:
-                content = limits.read_bounded(stream)
+            return (
+                [("stdin", limits.read_bounded(sys.stdin.buffer))]
+                if str(path) == "-"
+                else folders.contents(path, complain)
+            )
         except (OSError, ValueError) as error:
-            say(f"indexfeed: cannot read {path}: {getattr(error, 'strerror', error)}")
-            status = 2
-            continue
-        for file in containers.unpack("stdin" if str(path) == "-" else path.name, content):
+            complain(path, getattr(error, "strerror", error))
+            return []
+
+    for path in files:
+        file = None
+        for file in itertools.chain.from_iterable(itertools.starmap(containers.unpack, read(path))):
             decoded = decoding.decode(file, calendar)
             emit(message.value for message in decoded.messages())
             for warning in decoded.report["warnings"]:
                 say(f"warning: {warning}")
             for rejection in decoded.rejections:
                 say(f"rejected: {rejection['message']}")
-                status = max(status, 1)
-    raise typer.Exit(status)
+                statuses.add(1)
+        if file is None and path.is_dir():
+            say(f"warning: {path} holds no files")
+    raise typer.Exit(max(statuses))
 
 
 def ingest(
@@ -54,10 +68,11 @@ def ingest(
 ) -> None:
     """Publish files now, in the order of their own dates."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import ingest as ingesting
+    from indexfeed.delivery import folders
+    from indexfeed.delivery import ingest as ingesting
 
     tally = ingesting.Ingested()
-    found = ingesting.find(paths, tally)
+    found = folders.find(paths, tally.complain)
     counter = itertools.count(1)
     with progress() as tell:
         with_kafka(
@@ -89,7 +104,7 @@ def simulate(
     from indexfeed.simulate.evening import PRODUCTS, evenings
 
     known = {product.lower(): product for product in PRODUCTS}
-    chosen = products.lower().replace(",", " ").split() if products else list(known)
+    chosen = listed(products.lower()) if products else list(known)
     if unknown := [product for product in chosen if product not in known]:
         raise SetupError(f"--products has {unknown[0]}, expected some of {','.join(PRODUCTS)}")
     if not 1 <= days <= 5000:

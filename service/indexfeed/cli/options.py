@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from indexfeed.stream import SetupError
+from indexfeed.commas import listed
+from indexfeed.errors import SetupError
 from indexfeed.trading_days import Calendar
 
 
@@ -40,14 +41,9 @@ def iso_date(name: str, text: str | None) -> str | None:
     return day.isoformat() if day else None
 
 
-def listed(given: list[str] | None) -> list[str]:
-    """The values of an option that may be repeated, or hold several with commas."""
-    return " ".join(given or ()).replace(",", " ").split()
-
-
 def offsets(given: list[str] | None) -> dict[int, int]:
     parsed = {}
-    for entry in listed(given):
+    for entry in listed(*given or ()):
         partition, _, offset = entry.partition(":")
         if not (partition.isdecimal() and offset.isdecimal()):
             raise SetupError(f'--from-offset is "{entry}", expected partition:offset such as 0:1200')

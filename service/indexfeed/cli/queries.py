@@ -9,10 +9,11 @@ import typer
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, FromOffset, Partitions, Prefix, option
 from indexfeed.cli.terminal import emit, plural, progress, say
-from indexfeed.stream import SetupError
+from indexfeed.commas import listed
+from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
-    from indexfeed.stream.kafka import Kafka
+    from indexfeed.kafka.connection import Kafka
 
 
 def events(
@@ -26,11 +27,11 @@ def events(
 ) -> None:
     """Print the history of events, as JSON Lines."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import history
+    from indexfeed.history import events as history
 
-    topic, names = history.topic_of(options.listed(types))
+    topic, names = history.topic_of(listed(*types or ()))
     selection = history.Selection(
-        {code.upper() for code in options.listed(index)}, names, options.iso_date("since", since)
+        {code.upper() for code in listed(*index or ())}, names, options.iso_date("since", since)
     )
     offsets = options.offsets(from_offset)
 
@@ -49,9 +50,9 @@ def state(
     closures: Closures = None,
 ) -> None:
     """Show the state of one index or all: a table on a terminal, JSON in a pipe."""
-    from indexfeed.cli import tables
+    from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import history
+    from indexfeed.history import states as history
 
     day, codes = options.iso_date("as-of", as_of), [code.upper()] if code else []
     states = with_kafka(
@@ -68,9 +69,9 @@ def state(
     if not sys.stdout.isatty():
         emit(chosen)
     elif codes:
-        tables.show_index(orjson.loads(chosen[0]))
+        display.show_index(orjson.loads(chosen[0]))
     else:
-        tables.show_indices(map(orjson.loads, chosen))
+        display.show_indices(map(orjson.loads, chosen))
 
 
 def files(
@@ -79,14 +80,14 @@ def files(
     prefix: Prefix = None,
 ) -> None:
     """List the files that arrived and how each went: a table on a terminal, JSON Lines in a pipe."""
-    from indexfeed.cli import tables
+    from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import history
+    from indexfeed.history import files as history
 
     if export:
         sys.stdout.buffer.write(with_kafka(lambda kafka: history.original(kafka, export), broker=broker, prefix=prefix))
     elif sys.stdout.isatty():
-        tables.show_files(with_kafka(history.files, broker=broker, prefix=prefix))
+        display.show_files(with_kafka(history.files, broker=broker, prefix=prefix))
     else:
         emit(map(orjson.dumps, with_kafka(history.files, broker=broker, prefix=prefix)))
 
@@ -102,8 +103,8 @@ def replay(
 ) -> None:
     """Decode the archive again into fresh topics. Run it again to resume, or to add newer files."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import replay as replaying
-    from indexfeed.stream.settings import Settings
+    from indexfeed.history import replay as replaying
+    from indexfeed.settings import Settings
 
     day, offsets = options.iso_date("since", since), options.offsets(from_offset)
 
@@ -120,7 +121,7 @@ def replay(
 def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
     """Recompute events and state from the archive, and print each difference as a JSON line."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.stream import verify as verifying
+    from indexfeed.history import verify as verifying
 
     with progress() as tell:
         found = with_kafka(lambda kafka: verifying.verify(kafka, tell), broker=broker, prefix=prefix, closures=closures)

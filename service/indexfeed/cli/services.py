@@ -1,125 +1,115 @@
 """Commands that keep running: the three roles, the local Kafka, and all of them together."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+import inspect
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-from indexfeed.cli.options import (
-    Broker,
-    Closures,
-    DataDir,
-    HealthPort,
-    Host,
-    Inbox,
-    KafkaPort,
-    Partitions,
-    Port,
-    Prefix,
-    option,
-)
+from indexfeed.cli import options
 
 if TYPE_CHECKING:
-    from indexfeed.stream.settings import Settings
+    from indexfeed.settings import Settings
+
+_Command: TypeAlias = Callable[..., None]
+
+_OPTIONS = {
+    "inbox": options.Inbox,
+    "broker": options.Broker,
+    "prefix": options.Prefix,
+    "data_dir": options.DataDir,
+    "port": options.Port,
+    "host": options.Host,
+    "health_port": options.HealthPort,
+    "kafka_port": options.KafkaPort,
+    "partitions": options.Partitions,
+    "closures": options.Closures,
+}
 
 
-def run(
-    inbox: Inbox,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    data_dir: DataDir = None,
-    port: Port = None,
-    host: Host = None,
-    kafka_port: KafkaPort = None,
-    partitions: Partitions = None,
-    closures: Closures = None,
-) -> None:
+def _takes(*names: str) -> Callable[[_Command], _Command]:
+    """Give a command the options of these settings, and those that every role has."""
+
+    def with_options(command: _Command) -> _Command:
+        parameters = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                annotation=kind,
+                default=inspect.Parameter.empty if name == "inbox" else None,
+            )
+            for name, kind in _OPTIONS.items()
+            if name in (*names, "broker", "prefix", "host")
+        ]
+        vars(command)["__signature__"] = inspect.Signature(parameters)
+        return command
+
+    return with_options
+
+
+@_takes("inbox", "data_dir", "port", "kafka_port", "partitions", "closures")
+def run(**given: Any) -> None:
     """Run all roles. Without --broker, start the local Kafka too."""
-    given = locals().copy()
     from indexfeed.cli.supervisor import supervise
-    from indexfeed.stream.settings import Settings
+    from indexfeed.settings import Settings
 
     supervise(Settings.load(**given))
 
 
-def demo(
-    broker: Broker = None,
-    prefix: Prefix = None,
-    data_dir: DataDir = None,
-    port: Port = None,
-    host: Host = None,
-    kafka_port: KafkaPort = None,
-) -> None:
+@_takes("data_dir", "port", "kafka_port")
+def demo(**given: Any) -> None:
     """Run all roles on a simulated month. Without --data-dir, nothing is kept."""
-    given = locals().copy()
     from indexfeed.cli.demo import run_demo
 
     run_demo(given)
 
 
-def watch(
-    inbox: Inbox,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    host: Host = None,
-    health_port: HealthPort = None,
-    partitions: Partitions = None,
-) -> None:
+@_takes("inbox", "health_port", "partitions")
+def watch(**given: Any) -> None:
     """The role that archives the inbox's files in Kafka."""
-    settings = _begin("watch", locals())
-    from indexfeed.stream import roles, watcher
+    settings = _begin("watch", given)
+    from indexfeed.delivery import watcher
+    from indexfeed.roles.running import run_role
 
-    roles.run_role(watcher.watch, settings, usual_probe_port=8081)
+    run_role(watcher.watch, settings, usual_probe_port=8081)
 
 
-def process(
-    broker: Broker = None,
-    prefix: Prefix = None,
-    host: Host = None,
-    health_port: HealthPort = None,
-    partitions: Partitions = None,
-    closures: Closures = None,
-) -> None:
+@_takes("health_port", "partitions", "closures")
+def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
-    settings = _begin("process", locals())
-    from indexfeed.stream import processor, roles
+    settings = _begin("process", given)
+    from indexfeed.processor import agents
+    from indexfeed.roles.running import run_role
 
-    roles.run_role(processor.process, settings, usual_probe_port=8082)
+    run_role(agents.process, settings, usual_probe_port=8082)
 
 
-def serve(
-    broker: Broker = None,
-    prefix: Prefix = None,
-    data_dir: DataDir = None,
-    port: Port = None,
-    host: Host = None,
-    partitions: Partitions = None,
-    closures: Closures = None,
-) -> None:
+@_takes("data_dir", "port", "partitions", "closures")
+def serve(**given: Any) -> None:
     """The role that offers the HTTP API and the page."""
-    settings = _begin("serve", locals())
-    from indexfeed.stream import roles
+    settings = _begin("serve", given)
+    from indexfeed.roles.running import run_role
     from indexfeed.web import server
 
-    roles.run_role(server.serve, settings)
+    run_role(server.serve, settings)
 
 
 def kafka(
-    port: Annotated[int | None, option("port", "Port to listen on. Default: 9092.", "N", "kafka-port")] = None,
-    data_dir: DataDir = None,
+    port: Annotated[int | None, options.option("port", "Port to listen on. Default: 9092.", "N", "kafka-port")] = None,
+    data_dir: options.DataDir = None,
 ) -> None:
     """Run the local Kafka alone."""
     from indexfeed.cli.supervisor import supervise_kafka
-    from indexfeed.stream.settings import Settings
+    from indexfeed.settings import Settings
 
     supervise_kafka(Settings.load(kafka_port=port, data_dir=data_dir))
 
 
 def _begin(role: str, given: dict[str, Any]) -> "Settings":
-    import signal
-    import sys
-
     # Until the role takes the signals over, there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     from indexfeed import logs
-    from indexfeed.stream.local.registry import settings_for_client
+    from indexfeed.local_kafka.registry import settings_for_client
 
     settings = settings_for_client(**given)
     logs.configure(role, settings.log_level)

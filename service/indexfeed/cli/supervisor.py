@@ -13,12 +13,13 @@ from pydantic import SecretStr
 
 from indexfeed import logs
 from indexfeed.cli.stopping import Stopping, stoppable
-from indexfeed.stream import SetupError, security
-from indexfeed.stream.local import registry
-from indexfeed.stream.local.broker import LocalKafka
-from indexfeed.stream.local.children import Child
-from indexfeed.stream.roles import listen
-from indexfeed.stream.settings import ENVIRONMENT_PREFIX, Settings
+from indexfeed.errors import SetupError
+from indexfeed.kafka import security
+from indexfeed.local_kafka import registry
+from indexfeed.local_kafka.broker import LocalKafka
+from indexfeed.local_kafka.children import Child
+from indexfeed.ports import listen
+from indexfeed.settings import ENVIRONMENT_PREFIX, Settings
 
 log = logging.getLogger(__name__)
 

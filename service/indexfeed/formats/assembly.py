@@ -8,9 +8,10 @@ from functools import partial
 import orjson
 
 from indexfeed.formats import codes, values
-from indexfeed.formats.findings import Fault, Findings, to_json
+from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Account, Record
 from indexfeed.model import Json
+from indexfeed.model.stored import to_json
 
 _INVESTABILITIES = ("previous_investability_pct", "new_investability_pct")
 

@@ -8,24 +8,10 @@ import orjson
 
 from indexfeed.formats import limits
 from indexfeed.formats.records import Account
-from indexfeed.model import FORMAT_VERSION, Json
+from indexfeed.model import FORMAT_VERSION, Json, wire
+from indexfeed.model.stored import Encoded, to_json
 
 _ID_DIGITS = 24
-
-
-def to_json(message: Json) -> bytes:
-    """For JSON that is kept a while: orjson's result holds on to its whole work buffer, and a copy does not."""
-    return b"%b" % orjson.dumps(message)
-
-
-class Encoded(NamedTuple):
-    """A message ready for its topic."""
-
-    topic: Literal["events", "reference", "reports"]
-    key: str
-    type: str
-    id: str
-    value: bytes
 
 
 class Fault(NamedTuple):
@@ -36,28 +22,29 @@ class Fault(NamedTuple):
     reason: str
     message: str
     field: str | None = None
-    start: int | None = None
-    end: int | None = None
+    start: int = 0
+    end: int = 0
 
 
 class Decoded(NamedTuple):
     events: list[Encoded]
-    rejections: list[Json]
-    report: Json
+    rejections: list[wire.RecordRejected]
+    report: wire.FileDecoded
 
     def messages(self) -> list[Encoded]:
         """Everything in the order in which it is published; the report comes last."""
-        return self.events + [
-            Encoded("reports", report["source"]["sha256"], report["type"], report["id"], orjson.dumps(report))
-            for report in (*self.rejections, self.report)
-        ]
+        return [*self.events, *map(encoded_report, self.rejections), encoded_report(self.report)]
+
+
+def encoded_report(report: wire.AnyReport) -> Encoded:
+    return Encoded("reports", report["source"]["sha256"], report["type"], report["id"], orjson.dumps(report))
 
 
 class Findings:
     def __init__(self, name: str, sha256: str, received_at: str | None) -> None:
         self._name = name
-        self._source = {"file": name, "sha256": sha256}
-        self._received = {"received_at": received_at} if received_at else {}
+        self._sha256 = sha256
+        self._received_at = received_at
         self._id = sha256[:_ID_DIGITS]
         self._events: list[tuple[int, Encoded]] = []
         self._output_bytes = 0
@@ -78,7 +65,7 @@ class Findings:
         event["family"] = account.family
         if account.record_type:
             event["record_type"] = account.record_type
-        event["source"] = {**self._source, "line": line, "file_date": account.file_date, **self._received}
+        event["source"] = self._source(line, account.file_date)
         event |= account.constants
         event |= fields
         value = to_json(event)
@@ -109,7 +96,11 @@ class Findings:
             faults.append(Fault(faults[-1].line, "", "too_many_rejections", message))
         if unlisted := self._warning_count - len(self._warnings):
             self._warnings.append(f"{self._name}: {unlisted:,} more warnings are not listed")
-        report = self._report("FileDecoded", "file", {}) | {
+        report: wire.FileDecoded = {
+            "type": "FileDecoded",
+            "id": f"{self._id}-file",
+            "format_version": FORMAT_VERSION,
+            "source": self._source(None, self.file_date),
             "line_count": line_count,
             "event_count": len(events),
             "rejection_count": self._fault_count,
@@ -119,20 +110,26 @@ class Findings:
         }
         return Decoded(events, [self._rejection(n, fault) for n, fault in enumerate(faults, 1)], report)
 
-    def _rejection(self, number: int, fault: Fault) -> Json:
-        rejection = self._report("RecordRejected", f"{fault.line}-rejected-{number}", {"line": fault.line})
-        rejection["reason"] = fault.reason
-        rejection["message"] = f"{self._name} line {fault.line}: {fault.message}"[: 2 * limits.QUOTED_CHARACTERS]
-        rejection["text"] = fault.text[: limits.QUOTED_CHARACTERS]
+    def _rejection(self, number: int, fault: Fault) -> wire.RecordRejected:
+        rejection: wire.RecordRejected = {
+            "type": "RecordRejected",
+            "id": f"{self._id}-{fault.line}-rejected-{number}",
+            "format_version": FORMAT_VERSION,
+            "source": self._source(fault.line, self.file_date),
+            "reason": fault.reason,
+            "message": f"{self._name} line {fault.line}: {fault.message}"[: 2 * limits.QUOTED_CHARACTERS],
+            "text": fault.text[: limits.QUOTED_CHARACTERS],
+        }
         if fault.field:
-            rejection |= {"field": fault.field[:100], "start": fault.start, "end": fault.end}
+            rejection["field"], rejection["start"], rejection["end"] = fault.field[:100], fault.start, fault.end
         return rejection
 
-    def _report(self, kind: str, suffix: str, line: Json) -> Json:
-        dated = {"file_date": self.file_date} if self.file_date else {}
-        return {
-            "type": kind,
-            "id": f"{self._id}-{suffix}",
-            "format_version": FORMAT_VERSION,
-            "source": {**self._source, **line, **dated, **self._received},
-        }
+    def _source(self, line: int | None, file_date: str | None) -> wire.Source:
+        source: wire.Source = {"file": self._name, "sha256": self._sha256}
+        if line is not None:
+            source["line"] = line
+        if file_date:
+            source["file_date"] = file_date
+        if self._received_at:
+            source["received_at"] = self._received_at
+        return source

@@ -10,8 +10,11 @@ HEAD_BYTES = 2048
 
 def file_date(content: bytes) -> str | None:
     """The ISO date that a plain file's first lines give, if they give one."""
-    lines = split_lines(content[:HEAD_BYTES]).lines
-    return fixed_width.first_run_date(lines) or ftse_csv.heading_date(lines)
+    try:
+        lines = split_lines(content[:HEAD_BYTES]).lines
+        return fixed_width.first_run_date(lines) or ftse_csv.heading_date(lines)
+    except Exception:  # decoding will meet the same fault and report it; the archive must not stop
+        return None
 
 
 def looks_unfinished(file: PlainFile) -> bool:

@@ -13,11 +13,11 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
-from indexfeed.stream.health import Health
-from indexfeed.stream.roles import PROBES, probe
-from indexfeed.stream.settings import Settings
-from indexfeed.web.follower import Follower
-from indexfeed.web.queries import Queries
+from indexfeed.history.follower import Follower
+from indexfeed.history.queries import Queries
+from indexfeed.roles.health import Health
+from indexfeed.roles.probes import PROBES, probe
+from indexfeed.settings import Settings
 from indexfeed.web.routes import data_routes
 
 _PAGE = Path(__file__).with_name("page")

@@ -6,6 +6,7 @@ import io
 
 from pydantic import Field
 
+from indexfeed.history.store import stocks_in
 from indexfeed.model import Json
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled
@@ -13,7 +14,6 @@ from indexfeed.model.files import FileDecoded, Manifest, Position, RecordRejecte
 from indexfeed.model.state import Check, WeightedMember
 from indexfeed.model.stocks import ExpectedAmendment
 from indexfeed.state.fold import LISTS
-from indexfeed.web.cache import stocks_in
 
 _FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
 _NUMERIC = {name for name, field in WeightedMember.model_fields.items() if "Decimal" in str(field.annotation)}

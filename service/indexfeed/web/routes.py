@@ -11,15 +11,15 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from indexfeed.history.follower import Follower
+from indexfeed.history.queries import Queries
 from indexfeed.model import Json
 from indexfeed.model.events import IndexClosed
 from indexfeed.model.state import IndexState, WeightedList
+from indexfeed.model.times import as_text
+from indexfeed.settings import Settings
 from indexfeed.state.ranking import PART_OF_BASIS
-from indexfeed.stream.archive import as_text
-from indexfeed.stream.settings import Settings
 from indexfeed.web import responses, timeliness
-from indexfeed.web.follower import Follower
-from indexfeed.web.queries import Queries
 
 _KEEP_ALIVE_SECONDS = 15
 

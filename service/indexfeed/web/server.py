@@ -11,16 +11,16 @@ from datetime import UTC, datetime
 import orjson
 import uvicorn
 
+from indexfeed import metrics
+from indexfeed.history.follower import Follower
+from indexfeed.history.queries import Queries
+from indexfeed.kafka.connection import Kafka
+from indexfeed.ports import listen
+from indexfeed.roles.health import Backlog, Health
+from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.stream import metrics
-from indexfeed.stream.health import Backlog, Health
-from indexfeed.stream.kafka import Kafka
-from indexfeed.stream.roles import listen
-from indexfeed.stream.settings import Settings
 from indexfeed.web import timeliness
 from indexfeed.web.app import create_app
-from indexfeed.web.follower import Follower
-from indexfeed.web.queries import Queries
 
 log = logging.getLogger(__name__)
 

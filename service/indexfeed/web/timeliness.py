@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, time
 
-from indexfeed.stream.settings import Settings
+from indexfeed.commas import listed
+from indexfeed.model.times import SOUTH_AFRICA
+from indexfeed.settings import Settings
 from indexfeed.trading_days import Calendar
-from indexfeed.web.cache import SOUTH_AFRICA
 
 
 def overdue(
@@ -21,5 +22,5 @@ def overdue(
 
 
 def overdue_now(business_dates: Mapping[str, str], settings: Settings) -> dict[str, bool]:
-    expected = settings.expected_families.replace(",", " ").split()
+    expected = listed(settings.expected_families)
     return overdue(business_dates, expected, settings.deadline, settings.calendar, datetime.now(UTC))

@@ -1,0 +1,81 @@
+"""Reads manifests, and gives back the exact bytes of the files that they describe."""
+
+import hashlib
+import logging
+from collections.abc import AsyncGenerator
+from contextlib import AsyncExitStack
+from typing import cast
+
+from aiokafka import AIOKafkaClient, ConsumerRecord
+from pydantic import ValidationError
+
+from indexfeed.archive.raw_lines import RawLines
+from indexfeed.formats.containers import PlainFile
+from indexfeed.formats.limits import Refused
+from indexfeed.kafka.connection import Kafka, stop
+from indexfeed.kafka.cursor import Cursor, Offsets
+from indexfeed.model import wire
+from indexfeed.model.files import Manifest
+from indexfeed.model.stored import parsed
+
+log = logging.getLogger(__name__)
+
+
+class Archived(wire.Manifest):
+    """A manifest as it was read."""
+
+    position: wire.Position
+
+
+def parse_manifest(record: ConsumerRecord) -> Archived | None:
+    """None for a message that someone else put on the topic."""
+    try:
+        Manifest.model_validate(manifest := parsed(record.value))
+    except ValidationError:
+        log.error("%s partition %d offset %d is no manifest; skipped", record.topic, record.partition, record.offset)
+        return None
+    return cast(Archived, {**manifest, "position": {"partition": record.partition, "offset": record.offset}})
+
+
+async def manifests(
+    kafka: Kafka, start: Offsets | None = None, ends: Offsets | None = None
+) -> AsyncGenerator[Archived, None]:
+    async with Cursor(kafka, "files", start) as cursor:
+        async for records in cursor.until(ends):
+            for manifest in filter(None, map(parse_manifest, records)):
+                yield manifest
+
+
+class ArchiveReader:
+    """Quickest when asked for each partition's files in order. Its clients close with `clients`."""
+
+    def __init__(self, kafka: Kafka, clients: AsyncExitStack) -> None:
+        self._kafka = kafka
+        self._clients = clients
+        self._readers: dict[int, RawLines] = {}
+
+    async def file(self, manifest: wire.Manifest) -> PlainFile:
+        """A file whose lines are gone or changed comes back refused."""
+        name, sha256 = manifest["name"], manifest["sha256"]
+        if refusal := manifest.get("refusal"):
+            return PlainFile(name, sha256, b"", Refused(refusal["reason"], refusal["message"]))
+        lines = await self._lines(manifest) if "last_offset" in manifest else []
+        content = b"\n".join([*lines, b""] if manifest["final_newline"] else lines)
+        if hashlib.sha256(content).hexdigest() != sha256:
+            message = "the archived lines do not give the file's SHA-256; publish it again with `ingest --force`"
+            return PlainFile(name, sha256, b"", Refused("archive_mismatch", message))
+        return PlainFile(name, sha256, content)
+
+    async def _lines(self, manifest: wire.Manifest) -> list[bytes]:
+        partition, last = manifest["partition"], manifest["last_offset"]
+        first = manifest.get("first_offset") or 0
+        raw = self._kafka.topics["raw"]
+        if not (0 <= partition < raw.partitions and 0 <= first <= last):
+            return []
+        if partition not in self._readers:
+            client = AIOKafkaClient(**self._kafka.options, request_timeout_ms=15_000)
+            self._clients.push_async_callback(stop, client)
+            await client.bootstrap()
+            await client.add_topic(raw.name)
+            self._readers[partition] = RawLines(client, raw, partition)
+        return await self._readers[partition].between(first, last)

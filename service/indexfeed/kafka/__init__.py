@@ -1,0 +1,1 @@
+"""Clients, topics, cursors and transactions. It knows nothing of indices or formats."""

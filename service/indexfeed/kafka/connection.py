@@ -1,0 +1,147 @@
+"""The connection to one cluster and prefix, from which every client is made."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import KafkaError, for_code
+from aiokafka.protocol.metadata import MetadataRequest
+
+from indexfeed.errors import SetupError
+from indexfeed.kafka import security, topics
+from indexfeed.kafka.topics import MIB, Topic
+from indexfeed.settings import Settings
+
+log = logging.getLogger(__name__)
+
+UNREACHABLE = (KafkaError, OSError, TimeoutError)
+"""What a client raises when the broker is away."""
+_REMINDER_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Kafka:
+    settings: Settings
+    options: dict[str, Any]
+    """What every aiokafka client needs to connect."""
+    topics: dict[str, Topic]
+
+    @classmethod
+    async def connect(cls, settings: Settings, *, create: bool = False, wait: bool = False) -> "Kafka":
+        """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is."""
+        credentials = security.client_options(settings)
+        options = {"bootstrap_servers": settings.broker, "client_id": "indexfeed", **credentials}
+        said = -float("inf")
+        while True:
+            try:
+                await _greet(settings, credentials)
+                async with _admin(options) as admin:
+                    return cls(settings, options, await topics.find(admin, settings, create=create))
+            except UNREACHABLE as error:
+                if mistake := security.refusal(error, settings):
+                    raise mistake from None
+                problem = f"no Kafka answers at {settings.broker} ({_cause(error, settings)})"
+                if not wait:
+                    raise SetupError(f"{problem}; start `indexfeed run` or give --broker") from None
+                if time.monotonic() > said + _REMINDER_SECONDS:
+                    log.warning("%s; waiting for the broker", problem)
+                    said = time.monotonic()
+            await asyncio.sleep(0.25)
+
+    @property
+    def process_group(self) -> str:
+        return f"{self.settings.prefix}.process"
+
+    @property
+    def watermark_group(self) -> str:
+        return f"{self.settings.prefix}.decoded"
+
+    def consumer(self, **options: Any) -> AIOKafkaConsumer:
+        defaults = {
+            "isolation_level": "read_committed",
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+            "max_partition_fetch_bytes": MIB,
+            "fetch_max_bytes": 8 * MIB,
+            "max_poll_records": 200,  # bounds the memory, as a compressed fetch may grow twentyfold
+            "request_timeout_ms": 15_000,
+        }
+        return AIOKafkaConsumer(**self.options, **(defaults | options))
+
+    async def committed(self, group: str, kind: str) -> dict[int, int]:
+        return {partition: offset for partition, (offset, _) in (await self.checkpoints(group, kind)).items()}
+
+    async def checkpoints(self, group: str, kind: str) -> dict[int, tuple[int, str]]:
+        """A group's offsets in one topic with their notes, for the partitions that have one."""
+        topic = self.topics[kind]
+        asked = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
+        async with _admin(self.options) as admin:
+            found = await admin.list_consumer_group_offsets(group, partitions=asked)
+        return {at.partition: (entry.offset, entry.metadata or "") for at, entry in found.items() if entry.offset >= 0}
+
+    async def has_processors(self) -> bool:
+        async with _admin(self.options) as admin:
+            responses = await admin.describe_consumer_groups([self.process_group])
+        code, *_, members = responses[0].groups[0][:6]
+        if code and for_code(code).retriable:
+            raise for_code(code)(self.process_group)
+        return bool(members)
+
+
+def is_cancelled() -> bool:
+    """Whether the running task was asked to stop, as opposed to meeting a CancelledError of aiokafka's."""
+    task = asyncio.current_task()
+    return bool(task and task.cancelling())
+
+
+async def stop(client: Any) -> None:
+    """Close a client whatever state it is in.
+
+    In a task of its own: aiokafka waits for ever if the broker is away, and lets the cancellation of its
+    inner tasks escape as if it were the caller's.
+    """
+    connections = getattr(client, "_client", None) or getattr(client, "client", client)
+    for step in (*([client.stop] if hasattr(client, "stop") else []), connections.close):
+        closing = asyncio.create_task(step())
+        await asyncio.wait([closing], timeout=2)
+        closing.cancel()
+
+
+@asynccontextmanager
+async def _admin(options: dict[str, Any]) -> AsyncIterator[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**options, request_timeout_ms=15_000)
+    try:
+        await admin.start()
+        yield admin
+    finally:
+        await stop(admin)
+
+
+async def _greet(settings: Settings, credentials: dict[str, Any]) -> None:
+    """Talk to one broker directly: aiokafka's own bootstrap hides why a connection failed."""
+    hosts = collect_hosts(settings.broker)
+    for number, (host, port, _) in enumerate(hosts, 1):
+        try:
+            connection = await create_conn(host, port, request_timeout_ms=5_000, **credentials)
+            try:
+                await connection.send(MetadataRequest([]))
+            finally:
+                connection.close()
+        except UNREACHABLE as error:
+            if number == len(hosts) or security.refusal(error, settings):
+                raise
+        else:
+            return
+
+
+def _cause(error: Exception, settings: Settings) -> str:
+    if isinstance(error, OSError) and not isinstance(error, TimeoutError | ConnectionResetError):
+        return "connection refused" if isinstance(error, ConnectionRefusedError) else str(error)
+    return f"it does not reply in {settings.security_protocol}; if it is up, check INDEXFEED_SECURITY_PROTOCOL"

@@ -1,0 +1,98 @@
+"""Reads the committed messages of one topic, without a consumer group."""
+
+import time
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from typing import Self, TypeAlias
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from indexfeed.kafka.connection import Kafka, stop
+from indexfeed.kafka.topics import Topic
+
+Offsets: TypeAlias = Mapping[int, int]
+"""An offset for each partition."""
+
+_PATIENCE_SECONDS = 60
+
+
+class Cursor:
+    """Reads the partitions in `start` from those offsets; by default, all from their beginning."""
+
+    def __init__(self, kafka: Kafka, kind: str, start: Offsets | None = None, *, wait_ms: int = 100) -> None:
+        self._kafka = kafka
+        self._topic = kafka.topics[kind]
+        self._start = self._topic.beginning() if start is None else start
+        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms)
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._consumer.start()
+        except BaseException:
+            await stop(self._consumer)
+            raise
+        self._consumer.assign([self._at(partition) for partition in self._start])
+        for partition, offset in self._start.items():
+            self.seek(partition, offset)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await stop(self._consumer)
+
+    def seek(self, partition: int, offset: int) -> None:
+        self._consumer.seek(self._at(partition), offset)
+
+    async def position(self, partition: int) -> int:
+        return int(await self._consumer.position(self._at(partition)))
+
+    async def ends(self) -> dict[int, int]:
+        """Up to where a subscriber can read now."""
+        found = await self._consumer.end_offsets(list(self._consumer.assignment()))
+        return {partition.partition: offset for partition, offset in found.items()}
+
+    async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
+        found = await self._consumer.getmany(*map(self._at, partitions), timeout_ms=seconds * 1000, max_records=most)
+        return [record for records in found.values() for record in records]
+
+    async def until(self, ends: Offsets | None = None) -> AsyncGenerator[list[ConsumerRecord], None]:
+        """Batches of all messages before `ends`, by default the present ends. Raises TimeoutError if stuck."""
+        ends = await self.ends() if ends is None else ends
+        moved, before = time.monotonic(), None
+        while behind := {p: at for p in self._start if (at := await self.position(p)) < ends[p]}:
+            if behind != before:
+                moved, before = time.monotonic(), behind
+            elif time.monotonic() > moved + _PATIENCE_SECONDS:
+                raise TimeoutError(f"no message of {self._topic.name} came for {_PATIENCE_SECONDS} s")
+            # A transaction's closing marker moves the position but wakes no poll, so polls are short.
+            records = await self.poll(*behind, seconds=0.02)
+            for partition in behind:
+                if await self.position(partition) > ends[partition]:
+                    self.seek(partition, ends[partition])
+            if records := [record for record in records if record.offset < ends[record.partition]]:
+                yield records
+
+    def _at(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic.name, partition)
+
+
+async def read_all(
+    kafka: Kafka, kind: str, start: Offsets | None = None, ends: Offsets | None = None
+) -> AsyncIterator[ConsumerRecord]:
+    """Every committed message from `start` to `ends`."""
+    async with Cursor(kafka, kind, start) as cursor:
+        async for records in cursor.until(ends):
+            for record in records:
+                yield record
+
+
+async def end_offsets(consumer: AIOKafkaConsumer, topic: Topic) -> dict[int, int]:
+    found = await consumer.end_offsets([TopicPartition(topic.name, p) for p in range(topic.partitions)])
+    return {partition.partition: offset for partition, offset in found.items()}
+
+
+async def topic_ends(kafka: Kafka, kind: str, *, uncommitted: bool = False) -> dict[int, int]:
+    consumer = kafka.consumer(isolation_level="read_uncommitted" if uncommitted else "read_committed")
+    try:
+        await consumer.start()
+        return await end_offsets(consumer, kafka.topics[kind])
+    finally:
+        await stop(consumer)

@@ -1,0 +1,33 @@
+"""The headers of stored messages: CloudEvents in binary mode."""
+
+from collections.abc import Iterable
+
+from indexfeed.kafka.transactions import Outgoing
+from indexfeed.model.stored import Encoded
+
+JSON = [("content-type", b"application/json")]
+_MORE = ("ce_morefollows", b"true")
+
+
+def wrap(message: Encoded, received_at: str, *, more_follows: bool) -> Outgoing:
+    """`more_follows` says that the same file has a further message in this partition."""
+    key, time = message.key.encode(), received_at.encode()
+    headers = [
+        ("ce_specversion", b"1.0"),
+        ("ce_id", message.id.encode()),
+        # Source and id together must be unique, also when a file is published again on purpose.
+        ("ce_source", b"/indexfeed/deliveries/" + time),
+        ("ce_type", message.type.encode()),
+        ("ce_subject", key),
+        ("ce_time", time),
+        *JSON,
+    ]
+    return key, message.value, [*headers, _MORE] if more_follows else headers
+
+
+def type_of(headers: Iterable[tuple[str, bytes]]) -> str:
+    return next((value.decode(errors="replace") for name, value in headers if name == "ce_type" and value), "")
+
+
+def more_follows(headers: Iterable[tuple[str, bytes]]) -> bool:
+    return _MORE in headers

@@ -1,0 +1,131 @@
+"""The six topics: their names, creating those that are missing, and checking those that exist."""
+
+import asyncio
+import logging
+from dataclasses import dataclass, field
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.partitioner import murmur2
+
+from indexfeed.errors import SetupError
+from indexfeed.settings import Settings
+
+log = logging.getLogger(__name__)
+
+MIB = 1024 * 1024
+BATCH_BYTES = 900_000
+"""Fits a topic with Kafka's default message limit."""
+_FRAMING_BYTES = 2_000
+_DEFAULT_MESSAGE_BYTES = 1_000_000
+_FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_CONFIGS = {
+    "raw": _FOREVER,
+    "files": _FOREVER,
+    "events": _FOREVER | {"max.message.bytes": str(8 * MIB)},
+    "reference": _FOREVER,
+    "reports": _FOREVER,
+    # Small segments get compacted soon, which keeps a processor's start short.
+    "state": {
+        "cleanup.policy": "compact",
+        "max.message.bytes": str(32 * MIB),
+        "segment.bytes": str(64 * MIB),
+        "min.cleanable.dirty.ratio": "0.1",
+    },
+}
+_PAIRS = (("raw", "files"), ("events", "state"))
+
+
+@dataclass
+class Topic:
+    name: str
+    partitions: int = 0
+    largest_value: int = _DEFAULT_MESSAGE_BYTES - _FRAMING_BYTES
+    _placed: dict[str, int] = field(default_factory=dict)
+
+    def beginning(self) -> dict[int, int]:
+        return dict.fromkeys(range(self.partitions), 0)
+
+    def partition_of(self, key: str) -> int:
+        """As the Java client's default partitioner has it."""
+        if self.partitions == 1:
+            return 0
+        if (partition := self._placed.get(key)) is None:
+            partition = (murmur2(key.encode()) & 0x7FFFFFFF) % self.partitions
+            if len(self._placed) < 10_000:
+                self._placed[key] = partition
+        return partition
+
+
+async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool) -> dict[str, Topic]:
+    """The topics by short name. Writers pass `create`, which also refuses topics that would lose history."""
+    topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
+    if missing := await _count_partitions(admin, topics):
+        if not create:
+            raise SetupError(f"the topic {topics[missing[0]].name} does not exist on {settings.broker}; check --prefix")
+        await _create(admin, settings, topics, missing)
+        async with asyncio.timeout(30):
+            while await _count_partitions(admin, topics):
+                await asyncio.sleep(0.05)
+    for kind, config in (await _configs(admin, topics)).items():
+        topics[kind].largest_value = int(config["max.message.bytes"]) - _FRAMING_BYTES
+        if create:
+            _check(kind, topics[kind], config)
+    for first, second in _PAIRS if create else ():
+        if topics[first].partitions != topics[second].partitions:
+            raise SetupError(f"{topics[first].name} and {topics[second].name} must have the same number of partitions")
+    return topics
+
+
+async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> list[str]:
+    """Fill in the partition counts; return the topics that are not there yet."""
+    # Asking for topics by name would let a broker create them, with its default retention.
+    described = {entry["topic"]: entry["partitions"] for entry in await admin.describe_topics()}
+    for topic in topics.values():
+        topic.partitions = len(described.get(topic.name, ()))
+    return [kind for kind, topic in topics.items() if not topic.partitions]
+
+
+async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
+    replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
+    partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
+    durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
+    response = await admin.create_topics(
+        [
+            NewTopic(
+                topics[k].name, partner.get(k) or settings.partitions, replicas, topic_configs=_CONFIGS[k] | durability
+            )
+            for k in kinds
+        ]
+    )
+    for name, code, *details in response.topic_errors:
+        if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
+            raise SetupError(f"cannot create the topic {name}: {details[0] or errors.for_code(code).message}")
+
+
+async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict[str, dict[str, Any]]:
+    kinds = {topic.name: kind for kind, topic in topics.items()}
+    configs = {}
+    for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in kinds]):
+        for code, _, _, name, entries in response.resources:
+            if errors.for_code(code) is errors.TopicAuthorizationFailedError:
+                log.warning("cannot check the retention of %s: the ACLs deny DescribeConfigs", name)
+            elif code:
+                raise errors.for_code(code)(name)
+            else:
+                configs[kinds[name]] = {entry[0]: entry[1] for entry in entries}
+    return configs
+
+
+def _check(kind: str, topic: Topic, config: dict[str, Any]) -> None:
+    wrong = [key for key, value in _FOREVER.items() if config[key] != value]
+    if wrong and not (kind == "state" and config["cleanup.policy"] == "compact"):
+        key = "cleanup.policy" if kind == "state" else wrong[0]
+        raise SetupError(
+            f"the topic {topic.name} has {key}={config[key]}, which would delete history;"
+            f" set it to {_CONFIGS[kind][key]}"
+        )
+    if topic.largest_value < BATCH_BYTES:
+        raise SetupError(f"the topic {topic.name} needs max.message.bytes of at least {_DEFAULT_MESSAGE_BYTES}")

@@ -1,0 +1,161 @@
+"""The one way in which anything is written: by a fenced writer, in a transaction.
+
+Guarantee: work is committed once and whole, whichever process dies or freezes, and whenever.
+A writer first starts its producer. The broker then ends any transaction of a predecessor with the same
+transactional id, and refuses that predecessor's later writes. Only then does the writer read from
+Kafka what has been done, and work on from there. After any error it trusts nothing that it remembers,
+not even whether its last commit went through, and starts again from the first step.
+"""
+
+import asyncio
+import logging
+import random
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import TypeAlias, TypeVar
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from indexfeed.errors import SetupError
+from indexfeed.kafka import security
+from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.kafka.topics import BATCH_BYTES, Topic
+
+log = logging.getLogger(__name__)
+
+Outgoing: TypeAlias = tuple[bytes, bytes, list[tuple[str, bytes]]]
+"""Key, value and headers."""
+Result = TypeVar("Result")
+
+TIMEOUT_SECONDS = 30
+"""The broker aborts a transaction after this long, so a dead writer holds subscribers up no longer."""
+
+
+class Resigned(Exception):
+    """The writer was closed before the work was known to be committed."""
+
+
+class Transaction:
+    def __init__(self, producer: AIOKafkaProducer) -> None:
+        self._producer = producer
+
+    async def write(self, topic: Topic, partition: int, messages: Iterable[Outgoing]) -> list[int]:
+        """Returns the messages' offsets once the broker has them all.
+
+        Waiting matters: aiokafka would commit a transaction in which a batch had failed.
+        """
+        producer = self._producer
+        sent = []
+        batch = producer.create_batch()
+        for key, value, headers in messages:
+            if batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
+                sent.append((batch.record_count(), await producer.send_batch(batch, topic.name, partition=partition)))
+                batch = producer.create_batch()
+                batch.append(key=key, value=value, timestamp=None, headers=headers)
+        if batch.record_count():
+            sent.append((batch.record_count(), await producer.send_batch(batch, topic.name, partition=partition)))
+        offsets: list[int] = []
+        for count, delivery in sent:
+            first = (await delivery).offset
+            offsets += range(first, first + count)
+        return offsets
+
+    async def advance(self, group: str, topic: Topic, partition: int, offset: int, note: str = "") -> None:
+        """Commit a group's offset together with the messages."""
+        await self._producer.send_offsets_to_transaction({TopicPartition(topic.name, partition): (offset, note)}, group)
+
+
+class FencedWriter:
+    """Subclasses give `_recover`, and do all their work through `_run`."""
+
+    def __init__(self, kafka: Kafka, name: str) -> None:
+        self._kafka = kafka
+        self._id = f"{kafka.settings.prefix}.{name}"
+        self._producer: AIOKafkaProducer | None = None
+        self._clients = AsyncExitStack()
+        self._busy = asyncio.Lock()
+        self._resigned = False
+
+    async def _recover(self, clients: AsyncExitStack) -> None:
+        """Read from Kafka what has been done. What is put on `clients` lasts as long as the producer."""
+        raise NotImplementedError
+
+    async def open(self) -> None:
+        """Take over now, which also releases subscribers from a dead predecessor's open transaction."""
+        await self._run(lambda: asyncio.sleep(0))
+
+    @property
+    def is_busy(self) -> bool:
+        return self._busy.locked()
+
+    async def until_idle(self) -> None:
+        async with self._busy:
+            pass
+
+    def resign(self) -> None:
+        """Never take the transactional id back from a successor. The transaction in hand may finish."""
+        self._resigned = True
+
+    async def aclose(self) -> None:
+        self.resign()
+        async with self._busy:
+            await self._drop()
+
+    async def _run(self, work: Callable[[], Awaitable[Result]]) -> Result:
+        """Call `work` until it succeeds. It must decide what to do from what `_recover` last read."""
+        async with self._busy:
+            failures = 0
+            while not self._resigned:
+                try:
+                    if self._producer is None:
+                        await self._take_over()
+                    return await work()
+                except (SetupError, Resigned):
+                    raise
+                except (Exception, asyncio.CancelledError) as error:
+                    await self._drop()
+                    if is_cancelled():
+                        raise
+                    if mistake := security.refusal(error, self._kafka.settings):
+                        raise mistake from None
+                    failures += 1
+                    if failures & (failures - 1) == 0:  # ever more rarely
+                        surprise = not isinstance(error, (*UNREACHABLE, AssertionError))
+                        log.warning("%s starts over after %r", self._id, error, exc_info=surprise)
+                    # At random, so that two writers that fence each other fall out of step.
+                    await asyncio.sleep(random.uniform(0, min(0.1 * 2 ** min(failures, 5), 2)))
+            raise Resigned
+
+    @asynccontextmanager
+    async def _transaction(self) -> AsyncIterator[Transaction]:
+        producer = self._producer
+        assert producer is not None
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            await producer.begin_transaction()
+            try:
+                yield Transaction(producer)
+            except BaseException:
+                with suppress(Exception):  # a courtesy: the next take-over would abort it too
+                    await asyncio.wait_for(producer.abort_transaction(), 1)
+                raise
+            await producer.commit_transaction()
+
+    async def _take_over(self) -> None:
+        compression = self._kafka.settings.compression
+        self._producer = AIOKafkaProducer(
+            **self._kafka.options,
+            transactional_id=self._id,
+            transaction_timeout_ms=TIMEOUT_SECONDS * 1000,
+            max_batch_size=BATCH_BYTES,
+            request_timeout_ms=15_000,
+            retry_backoff_ms=10,
+            compression_type=None if compression == "none" else compression,
+        )
+        self._clients.push_async_callback(stop, self._producer)
+        async with asyncio.timeout(TIMEOUT_SECONDS):
+            await self._producer.start()
+        await self._recover(self._clients)
+
+    async def _drop(self) -> None:
+        self._producer = None
+        await self._clients.aclose()

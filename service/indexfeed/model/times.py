@@ -1,0 +1,18 @@
+"""Dates and times as messages spell them. Both compare as text."""
+
+from datetime import UTC, date, datetime, timedelta, timezone
+
+SOUTH_AFRICA = timezone(timedelta(hours=2))
+
+
+def as_text(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"
+
+
+def local_day(time: str) -> date:
+    """The day that it is in Johannesburg."""
+    return datetime.fromisoformat(time).astimezone(SOUTH_AFRICA).date()
+
+
+def days_after(day: str, days: int) -> str:
+    return (date.fromisoformat(day) + timedelta(days=days)).isoformat()

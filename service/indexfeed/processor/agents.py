@@ -1,0 +1,181 @@
+"""The `process` role: two Faust agents, one that decodes files and one that folds events into the table.
+
+Faust's consumer group shares out the partitions. For each one that it gives us there is a fenced writer,
+which resigns when the partition is taken away.
+"""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from typing import Any, cast
+
+from faust.types import StreamT
+
+from indexfeed import metrics
+from indexfeed.kafka import envelopes
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.lag import LagMeter
+from indexfeed.kafka.transactions import FencedWriter, Resigned
+from indexfeed.processor import faust_adaptations as adapted
+from indexfeed.processor import state_writer
+from indexfeed.processor.decoder import Decoder
+from indexfeed.processor.pending import PendingEvents
+from indexfeed.processor.state_writer import StateWriter
+from indexfeed.roles.health import Backlog, Health
+from indexfeed.settings import Settings
+from indexfeed.state.ranking import STATELESS_TYPES
+
+log = logging.getLogger(__name__)
+
+_PRECEDENCE_SECONDS = 5
+
+
+async def process(settings: Settings, health: Health) -> None:
+    metrics.processor()
+    await Processor(await Kafka.connect(settings, create=True, wait=True), health).run()
+
+
+class Processor:
+    def __init__(self, kafka: Kafka, health: Health) -> None:
+        self._kafka = kafka
+        self._health = health
+        self._decoders: dict[int, Decoder] = {}
+        self._writers: dict[int, StateWriter] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._closing: set[asyncio.Task[None]] = set()
+        self._failure: asyncio.Future[None] = asyncio.Future()
+        self._pending = PendingEvents()
+        self._assigned = False
+        health.is_ready = lambda: self._assigned
+        self._lags = {"decode": LagMeter(kafka, "files"), "tables": LagMeter(kafka, "events")}
+
+        app = self._app = adapted.App(kafka, self._has_room)
+        files, events, state = (app.topic(kafka.topics[kind].name) for kind in ("files", "events", "state"))
+        self._table = app.Table("state", changelog_topic=state, key_type=bytes, value_type=bytes)
+        app.agent(files, name="decode")(self._agent(self._decode))
+        app.agent(events, name="tables")(self._agent(self._gather))
+        app.on_partitions_revoked.connect(self._on_revoked)
+        app.on_rebalance_complete.connect(self._on_assigned)
+
+    async def run(self) -> None:
+        self._spawn(self._health.monitor(self._backlog))
+        self._spawn(self._run_faust())
+        self._spawn(self._fold())
+        try:
+            await self._failure
+        finally:
+            self._resign()
+            with suppress(Exception):
+                async with asyncio.timeout(5):
+                    await asyncio.gather(*self._closing, self._app.stop())
+
+    async def _decode(self, stream: StreamT[bytes]) -> None:
+        async for event in adapted.unacknowledged(stream):
+            if decoder := self._decoders.get(event.message.partition):
+                with suppress(Resigned):
+                    await decoder.catch_up(event.message.offset + 1)
+                    adapted.acknowledge(event)
+
+    async def _gather(self, stream: StreamT[bytes]) -> None:
+        async for event in adapted.unacknowledged(stream):
+            self._pending.add(event)
+
+    async def _fold(self) -> None:
+        """Fold all that has piled up in one go, so that under backlog each state is written once for many files."""
+        while True:
+            await self._pending.until_some()
+            # Events come first: a state that the next file overtakes is not worth the decoders' time.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(_PRECEDENCE_SECONDS, self._kafka.settings.stall_seconds / 4)):
+                    for decoder in list(self._decoders.values()):
+                        await decoder.until_idle()
+            for partition, batch in self._pending.take().items():
+                await self._fold_batch(partition, batch)
+
+    async def _fold_batch(self, partition: int, batch: list[adapted.Event]) -> None:
+        batch = list(filter(adapted.is_current, batch))
+        if not batch or partition not in self._writers:
+            return
+        messages = [e.message for e in batch if envelopes.type_of(adapted.headers_of(e)) not in STATELESS_TYPES]
+        with suppress(Resigned):
+            await self._writers[partition].fold([(m.key, m.value) for m in messages if m.key and m.value])
+            for event in batch:
+                adapted.acknowledge(event)
+            state_writer.observe_delay(adapted.headers_of(batch[0]))
+
+    def _has_room(self, topic: str) -> bool:
+        """Events are not fetched while they could only wait, for their turn or for the decoders."""
+        is_decoding = any(decoder.is_busy for decoder in list(self._decoders.values()))
+        must_wait = self._pending.is_full or (self._pending.has_some and is_decoding)
+        return topic != self._kafka.topics["events"].name or not must_wait
+
+    def _agent(self, body: Callable[[StreamT[bytes]], Awaitable[None]]) -> Callable[[StreamT[bytes]], Awaitable[None]]:
+        """Faust would restart an agent that raised, past the events that it held. End the process instead."""
+
+        async def agent(stream: StreamT[bytes]) -> None:
+            await self._fatal_if_it_fails(body(stream))
+            await asyncio.Future()
+
+        return agent
+
+    async def _on_assigned(self, *_: Any, **__: Any) -> None:
+        self._resign()
+        await asyncio.gather(*self._closing)
+        owned: dict[str, list[int]] = defaultdict(list)
+        for topic, partition in sorted(self._app.consumer.assignment()):
+            owned[topic].append(partition)
+        for partition in owned[self._kafka.topics["files"].name]:
+            decoder = self._decoders[partition] = Decoder(self._kafka, partition)
+            self._spawn(decoder.catch_up())
+        for partition in owned[self._kafka.topics["events"].name]:
+            writer = self._writers[partition] = StateWriter(self._kafka, partition, self._table.data)
+            self._spawn(writer.open())
+        self._assigned = True
+        log.info("decoding partitions %s, keeping state partitions %s", list(self._decoders), list(self._writers))
+
+    async def _on_revoked(self, *_: Any, **__: Any) -> None:
+        self._resign()
+
+    def _resign(self) -> None:
+        self._assigned = False
+        writers: list[FencedWriter] = [*self._decoders.values(), *self._writers.values()]
+        self._decoders, self._writers = {}, {}
+        for writer in writers:
+            writer.resign()
+            self._closing.add(task := asyncio.create_task(writer.aclose()))
+            task.add_done_callback(self._closing.discard)
+
+    async def _backlog(self) -> dict[str, Backlog]:
+        consumer = cast(adapted.Consumer, self._app.consumer)
+        events = self._kafka.topics["events"].name
+        decoded = {partition: decoder.watermark or 0 for partition, decoder in self._decoders.items()}
+        folded = {partition: consumer.progress(events, partition) for partition in self._writers}
+        backlogs = {"rebalance": Backlog(None, None, busy=not self._assigned)}
+        for stage, done in (("decode", decoded), ("tables", folded)):
+            lag = await self._lags[stage].behind(done)
+            backlogs[stage] = Backlog(lag, done, busy=lag > 0)
+        return backlogs
+
+    async def _run_faust(self) -> None:
+        self._spawn(self._app.start())
+        await self._app.until_crashed()
+        raise RuntimeError("Faust has crashed") from self._app.crash_reason
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(self._fatal_if_it_fails(work)))
+        task.add_done_callback(self._tasks.discard)
+
+    async def _fatal_if_it_fails(self, work: Awaitable[None]) -> None:
+        try:
+            await work
+        except Resigned:
+            pass
+        except asyncio.CancelledError as error:
+            if not self._failure.done():  # nothing is cancelled before the role is
+                self._failure.set_exception(RuntimeError(f"an agent or writer was interrupted: {error!r}"))
+            raise
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)

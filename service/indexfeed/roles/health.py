@@ -1,0 +1,88 @@
+"""Whether a role is alive and ready.
+
+A role is stuck if work waits, the broker answers, and nothing moves; or if its event loop stands still.
+Time without a broker does not count, since a restart would not bring the broker back.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import NamedTuple
+
+from indexfeed import metrics
+from indexfeed.kafka.connection import UNREACHABLE, is_cancelled
+
+log = logging.getLogger(__name__)
+
+_INTERVAL_SECONDS = 2
+
+
+class Backlog(NamedTuple):
+    lag: int | None
+    position: object
+    """Anything that changes when the stage gets on."""
+    busy: bool
+    """Whether the stage ought to be getting on."""
+
+
+class Health:
+    def __init__(self, stall_seconds: float) -> None:
+        self.stall_seconds = stall_seconds
+        self.is_ready: Callable[[], bool] = lambda: False
+        self._broker_up = False
+        self._beat = time.monotonic()
+        self._stalls: dict[str, tuple[object, float, float]] = {}
+
+    def stall(self) -> tuple[float, str]:
+        """The longest standstill in seconds, and what stands still. Any thread may ask."""
+        stages = [(last - first, f"the stage {stage}") for stage, (_, first, last) in dict(self._stalls).items()]
+        return max([(time.monotonic() - self._beat, "the event loop"), *stages])
+
+    def liveness(self) -> tuple[bool, str]:
+        seconds, what = self.stall()
+        return (True, "ok") if seconds < self.stall_seconds else (False, f"{what} is stuck for {seconds:.0f} s")
+
+    def readiness(self) -> tuple[bool, str]:
+        if not self._broker_up:
+            return False, "waiting for the broker"
+        return self.liveness() if self.is_ready() else (False, "starting")
+
+    async def beat(self) -> None:
+        metrics.common()
+        while True:
+            self._beat = time.monotonic()
+            await asyncio.sleep(0.25)
+
+    async def monitor(self, measure: Callable[[], Awaitable[dict[str, Backlog]]]) -> None:
+        """Runs until cancelled. `measure` must ask the broker, and so raise if it is away."""
+        lost = False
+        while True:
+            try:
+                async with asyncio.timeout(20):
+                    self._note(await measure())
+                if lost:
+                    log.info("the broker is back")
+                self._broker_up, lost = True, False
+            except (*UNREACHABLE, asyncio.CancelledError) as error:
+                if is_cancelled():
+                    raise
+                if not lost:
+                    log.warning("the broker does not answer (%s); waiting for it", type(error).__name__)
+                self._broker_up, lost = False, True
+                self._stalls = {}
+            except Exception:
+                log.exception("cannot measure the backlog")
+            metrics.common().broker_up.set(self._broker_up)
+            await asyncio.sleep(min(_INTERVAL_SECONDS, self.stall_seconds / 4))
+
+    def _note(self, backlogs: dict[str, Backlog]) -> None:
+        now = time.monotonic()
+        stalls = {}
+        for stage, backlog in backlogs.items():
+            if backlog.lag is not None:
+                metrics.common().lag.labels(stage).set(backlog.lag)
+            if backlog.busy:
+                position, since, _ = self._stalls.get(stage, (backlog.position, now, now))
+                stalls[stage] = backlog.position, since if position == backlog.position else now, now
+        self._stalls = stalls

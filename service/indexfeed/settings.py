@@ -1,0 +1,108 @@
+"""Every setting. Each is read from the environment as INDEXFEED_<NAME>; an option overrides it."""
+
+from datetime import time
+from pathlib import Path
+from typing import Any, Literal
+
+from platformdirs import user_data_path
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from indexfeed.errors import SetupError
+from indexfeed.trading_days import Calendar
+
+ENVIRONMENT_PREFIX = "INDEXFEED_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=ENVIRONMENT_PREFIX, env_ignore_empty=True, frozen=True)
+
+    broker: str | None = Field(
+        None,
+        pattern=r"^[\w.\[\]:-]+:\d{1,5}(, ?[\w.\[\]:-]+:\d{1,5})*$",
+        description="Bootstrap servers, as HOST:PORT[,HOST:PORT]. Without it, the local Kafka.",
+    )
+    prefix: str = Field(
+        "jse",
+        pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$",
+        description="Start of every topic, group and transactional id: letters, digits, dots, dashes, underscores.",
+    )
+    partitions: int = Field(1, ge=1, le=256, description="Partitions of each topic that is created.")
+    replication_factor: int | None = Field(
+        None, ge=1, description="Replicas of each topic that is created. Without it, up to 3 as the cluster allows."
+    )
+
+    compression: Literal["zstd", "gzip", "none"] = Field(
+        "zstd", description="Of what is written: zstd, gzip, or none for subscribers whose client has neither."
+    )
+
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        "PLAINTEXT", description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
+    )
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        "PLAIN", description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    )
+    sasl_username: str | None = Field(None, description="User name for SASL.")
+    sasl_password: SecretStr | None = Field(None, description="Password for SASL.")
+    ssl_ca_file: Path | None = Field(None, description="PEM file of the CAs to trust. Without it, the system's.")
+    ssl_cert_file: Path | None = Field(None, description="PEM client certificate, for mutual TLS.")
+    ssl_key_file: Path | None = Field(None, description="PEM key of that certificate.")
+    ssl_key_password: SecretStr | None = Field(None, description="Password of that key.")
+
+    inbox: Path | None = Field(None, description="The folder to watch, with its subfolders.")
+    settle_seconds: float = Field(2, ge=0, description="How long a file must be unchanged before it is read.")
+    unfinished_seconds: float = Field(30, ge=0, description="The same for a file that is visibly unfinished.")
+    scan_seconds: float = Field(5, gt=0, description="Time between scans of the whole inbox.")
+
+    closures: str = Field("", description="Days without trading beyond public holidays: ISO dates, with commas.")
+    session_timeout_seconds: float = Field(
+        6, gt=0, le=60, description="Silence after which a processor loses its partitions."
+    )
+    stall_seconds: float = Field(
+        120, gt=0, description="Work undone for this long fails /healthz; twice this long ends the role."
+    )
+
+    host: str = Field("127.0.0.1", description="Address on which the API and the probes listen.")
+    port: int = Field(8080, ge=0, le=65535, description="Port of the API, its page and its probes.")
+    health_port: int | None = Field(
+        None, ge=0, le=65535, description="Port of the probes of `watch` (8081 if free) and `process` (8082 if free)."
+    )
+    token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
+    deadline: time = Field(time(20), description="South African time after which a trading day's files are overdue.")
+    expected_families: str = Field("", description="Families that must each arrive by then, such as DF,DC,csv.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="debug, info, warning or error."
+    )
+
+    data_dir: Path = Field(
+        default_factory=lambda: user_data_path("indexfeed"),
+        description="Holds the local Kafka's data and the API's cache. Without it, the user's data folder.",
+    )
+    kafka_port: int = Field(9092, ge=0, le=65535, description="Port of the local Kafka; 0 picks a free one.")
+    maven_mirror: str | None = Field(None, description="Maven repository to fetch the local Kafka from.")
+
+    @field_validator("security_protocol", "sasl_mechanism", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: str) -> str:
+        return value.lower() if value.lower() in ("debug", "info", "warning", "error") else value.upper()
+
+    @field_validator("closures")
+    @classmethod
+    def _are_dates(cls, value: str) -> str:
+        Calendar.parse(value)
+        return value
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar.parse(self.closures)
+
+    @classmethod
+    def load(cls, **options: Any) -> "Settings":
+        """The environment, overridden by those `options` that are not None."""
+        try:
+            return cls(**{name: value for name, value in options.items() if value is not None})
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            name = str(error["loc"][0])
+            problem = cls.model_fields[name].description if "pattern" in error["type"] else error["msg"]
+            raise SetupError(f"the setting {name} ({ENVIRONMENT_PREFIX}{name.upper()}) is wrong: {problem}") from None

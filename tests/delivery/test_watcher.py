@@ -1,0 +1,88 @@
+"""The watcher and `ingest`, through real roles and the real broker."""
+
+import signal
+
+from tests.support import csv_files
+from tests.support.csv_files import tracker
+from tests.support.decoding import zipped
+from tests.support.service import patched, until
+
+
+def test_repeats_corrections_late_files_and_undoing(service):
+    watcher = service.start("watch").ready()
+    service.start("process")
+
+    def divisor_after(count):
+        service.decoded(count)
+        return service.folded()["J143"]["divisor"]["new_divisor"]
+
+    service.drop({"t1712.csv": tracker("10.000000")})
+    assert divisor_after(1) == "10.000000"
+    service.drop({"copy.csv": tracker("10.000000"), "packed.zip": zipped({"t": tracker("10.000000")})})
+    watcher.logs("(?s)copy.csv has the same.*packed.zip/t has the same")
+    service.drop({"t1712.csv": tracker("20.000000", dividends=[csv_files.DIVIDEND.replace("C2", "C3")])})
+    assert divisor_after(2) == "20.000000"
+    assert [dividend["constituent_code"] for dividend in service.states()["J143"]["dividends"]] == ["C3"]
+    service.drop({"t1712.csv": tracker("30.000000", day="17/12/2025")})
+    assert divisor_after(3) == "20.000000"
+    assert len(service.values("events", "DivisorAnnounced")) == 3
+
+    assert "0 files published, 1 already known" in service.call("ingest", service.inbox / "copy.csv").stderr
+    assert "1 file published" in service.call("ingest", "--force", service.inbox / "copy.csv").stderr
+    assert divisor_after(4) == "10.000000"
+    service.drop({"next.csv": tracker("40.000000", day="18/12/2026")})  # the watcher takes the archive back
+    assert divisor_after(5) == "40.000000"
+    assert len(service.values("files")) == 5
+
+    assert watcher.stop() == 0
+    again = service.start("watch").ready()
+    service.drop({"last.csv": tracker("50.000000")})
+    service.decoded(6)
+    assert "t1712.csv" not in again.log and "next.csv" not in again.log
+
+
+def test_a_renamed_file_does_not_wait_but_a_written_one_does(service):
+    service.start("watch", settle_seconds=3600, scan_seconds=3600).ready()
+    (service.inbox / "written.csv").write_text(tracker("1.0"))
+    service.drop({"renamed.csv": tracker("2.0")})
+    assert [manifest["name"] for manifest in until(lambda: service.values("files"))] == ["renamed.csv"]
+
+
+def test_change_events_alone_find_a_file_in_a_new_subfolder(service):
+    watcher = service.start("watch", scan_seconds=3600).ready()
+    (service.inbox / "new").mkdir()
+    (service.inbox / "new" / "a.csv").write_text(tracker())
+    assert until(lambda: service.values("files"))[0]["name"] == "new/a.csv"
+    until(lambda: watcher.metric('indexfeed_files_received_total{outcome="archived"}') == 1)
+
+
+def test_the_scan_alone_finds_a_file_on_a_volume_without_change_events(service):
+    deaf = patched("from indexfeed.delivery.changes import Changes\nChanges._note = lambda *_, **__: None")
+    service.start("watch", deaf, scan_seconds=0.2).ready()
+    service.drop({"a.csv": tracker()})
+    assert until(lambda: service.values("files"))[0]["name"] == "a.csv"
+
+
+FREEZES_WITH_A_FILE_IN_HAND = patched("""
+import os, signal
+from indexfeed.archive.writer import Archive
+publish = Archive.publish
+def freeze(*arguments):
+    Archive.publish = publish
+    os.kill(os.getpid(), signal.SIGSTOP)
+    return publish(*arguments)
+Archive.publish = freeze
+""")
+
+
+def test_a_thawed_watcher_does_not_undo_a_correction(service):
+    service.start("process")
+    frozen = service.start("watch", FREEZES_WITH_A_FILE_IN_HAND).ready()
+    service.drop({"t.csv": tracker("1.0")})
+    until(lambda: frozen.is_frozen)
+    service.drop({"t.csv": tracker("2.0")})
+    service.start("watch")
+    service.decoded(1)
+    frozen.process.send_signal(signal.SIGCONT)
+    service.decoded(2)
+    assert service.folded()["J143"]["divisor"]["new_divisor"] == "2.0"

@@ -1,0 +1,55 @@
+"""Every record type, told from its content and read in each of its spellings."""
+
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from indexfeed.formats.fixed_width.fields import BadField, Line, count, decimal, flag, text, written
+from tests.support.decoding import Result
+from tests.support.filled_records import build, records
+from tests.support.records import OWN, Verbatim
+
+
+def test_all_record_types_are_told_apart_in_one_file_whatever_its_name():
+    files = [build(OWN, *record)[0] for record in records(OWN) if record[1] != ("07", "08")]
+    together = Result([line for lines in files for line in lines], "dfv.csv")
+    assert not together.rejections
+    assert together.facts == [fact for lines in files for fact in Result(lines, validate=False).facts]
+
+
+def test_trimming_trailing_blanks_changes_no_record():
+    for kind, sub_types in records(OWN):
+        lines = build(OWN, kind, sub_types)[0]
+        assert Result([f"{line}   " for line in lines]).facts == Result([line.rstrip() for line in lines]).facts
+
+
+@pytest.mark.parametrize("kind", ["D8T", "NTT"])
+@pytest.mark.parametrize("form", ["narrow", "wide"])
+@pytest.mark.parametrize("code", ["I", ""])
+@pytest.mark.parametrize("xd", ["6.592", Verbatim("6592000".rjust(16))])
+def test_both_widths_of_the_dividend_line_are_read(kind, form, code, xd):
+    payer, payment = OWN.dividend(1, kind, "J310", xd_points=xd, dividend_code=code, notes="Paid in March")
+    event = Result([payer, payment[:79] + payment[81:] if form == "narrow" else payment]).event
+    assert (event["index_code"], event["xd_points"], event["notes"]) == ("J310", "6.592000", "Paid in March")
+    assert event.get("dividend_code", "") == code
+
+
+def test_an_equity_code_that_spells_a_record_type_is_an_equity_code():
+    assert Result(OWN.stock(1, equity="RTI01")).event["members"][0]["alpha_code"] == "RTI01"
+
+
+@given(st.data())
+def test_reading_the_usual_spelling_in_place_gives_what_the_general_reader_gives(data):
+    for field in (text("name", 1, 7), flag("flag", 1), count("n", 1, 7), decimal("x", 1, 7, 4), written("x_pct", 1, 7)):
+        alphabet = data.draw(st.sampled_from(["019", " 01.%", "YN y\t²é\0-"]))
+        cell = data.draw(st.text(alphabet, min_size=field.width, max_size=field.width))
+        outcomes = []
+        for layout in (Line(field), Line(replace(field, usual=None))):
+            try:
+                layout.read(cell, record := {})
+            except BadField as error:
+                record = error.problem
+            outcomes.append(record)
+        assert outcomes[0] == outcomes[1]

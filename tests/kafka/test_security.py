@@ -1,0 +1,134 @@
+"""Every client against a real broker with TLS, mutual TLS and SASL listeners."""
+
+import pytest
+import trustme
+from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, ResourcePatternType, ResourceType
+from cryptography.hazmat.primitives import serialization
+
+from indexfeed.local_kafka.broker import LocalKafka, free_port
+from tests.support.csv_files import tracker
+from tests.support.service import Service, get, until
+
+PASSWORD = "correct-horse-battery"
+WRONG = "not-the-right-one"
+JAAS = "org.apache.kafka.common.security.{} required {};"
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    """The plain address, which the test's own client uses, and the settings for each way in."""
+    folder = tmp_path_factory.mktemp("secured")
+    ca, other = trustme.CA(), trustme.CA()
+    ca.cert_pem.write_to_path(folder / "ca.pem")
+    other.cert_pem.write_to_path(folder / "other-ca.pem")
+    for name, certificate in {"client": ca.issue_cert("client"), "stranger": other.issue_cert("client")}.items():
+        certificate.cert_chain_pems[0].write_to_path(folder / f"{name}.pem")
+        certificate.private_key_pem.write_to_path(folder / f"{name}.key")
+    server = ca.issue_cert("127.0.0.1")
+    (folder / "server.pem").write_bytes(pkcs8(server.private_key_pem.bytes()) + server.cert_chain_pems[0].bytes())
+    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "OPEN": "SASL_PLAINTEXT"}
+    listeners = {name: (protocol, free_port()) for name, protocol in listeners.items()}
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": str(folder / "server.pem"),
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(folder / "ca.pem"),
+        "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.sasl.sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "listener.name.sasl.scram-sha-512.sasl.jaas.config": JAAS.format("scram.ScramLoginModule", ""),
+        "listener.name.open.sasl.enabled.mechanisms": "PLAIN",
+        "listener.name.open.plain.sasl.jaas.config": JAAS.format(
+            "plain.PlainLoginModule", f'user_feed="{PASSWORD}" user_limited="{PASSWORD}"'
+        ),
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "ssl.principal.mapping.rules": "RULE:^.*$/feed/",
+        "super.users": "User:ANONYMOUS;User:feed",
+    }
+    user = {"sasl_username": "feed", "sasl_password": PASSWORD}
+    tls = {"security_protocol": "SSL", "ssl_ca_file": folder / "ca.pem"}
+    ways = {
+        "TLS": tls,
+        "MUTUAL": tls | {"ssl_cert_file": folder / "client.pem", "ssl_key_file": folder / "client.key"},
+        "SASL": tls | user | {"security_protocol": "SASL_SSL", "sasl_mechanism": "SCRAM-SHA-512"},
+        "OPEN": user | {"security_protocol": "SASL_PLAINTEXT"},
+    }
+    scram = ["--add-scram", f"SCRAM-SHA-512=[name=feed,password={PASSWORD}]"]
+    with LocalKafka(folder, 0, listeners=listeners, properties=properties, format_options=scram) as kafka:
+        yield kafka.address, {name: way | {"broker": f"127.0.0.1:{listeners[name][1]}"} for name, way in ways.items()}
+
+
+def pkcs8(key):
+    loaded = serialization.load_pem_private_key(key, None)
+    return loaded.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+
+
+def run_through(service, settings):
+    running = service.start("run", log_level="debug", **settings)
+    running.logs("ready")
+    service.drop({"a.csv": tracker()})
+    until(lambda: get(f"{running.url}/indices/J143").status_code == 200)
+    assert service.call("verify", **settings).returncode == 0
+    assert PASSWORD not in running.log
+
+
+@pytest.mark.parametrize("way", ["TLS", "MUTUAL", "SASL"])
+def test_all_roles_work_through_a_secured_listener(secured, tmp_path, way):
+    with Service(secured[0], way, tmp_path) as service:
+        run_through(service, secured[1][way])
+
+
+def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_path):
+    settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
+    with Service(secured[0], "limited", tmp_path) as service:
+        denied = service.call("process", health_port=0, **settings)
+        assert denied.returncode == 2 and "uthoriz" in denied.stderr
+        rights = {
+            ResourceType.TOPIC: "READ WRITE DESCRIBE CREATE DESCRIBE_CONFIGS",
+            ResourceType.GROUP: "READ DESCRIBE",
+            ResourceType.TRANSACTIONAL_ID: "WRITE DESCRIBE",
+        }
+        bindings = [
+            AclBinding(
+                kind,
+                "limited.",
+                ResourcePatternType.PREFIXED,
+                "User:limited",
+                "*",
+                AclOperation[right],
+                AclPermissionType.ALLOW,
+            )
+            for kind, names in rights.items()
+            for right in names.split()
+        ]
+        for future in service.admin.create_acls(bindings).values():
+            future.result()
+        run_through(service, settings)
+
+
+@pytest.mark.parametrize(
+    ("way", "mistake", "said"),
+    [
+        ("SASL", {"sasl_password": WRONG}, "refused the user name or password of feed"),
+        ("OPEN", {"sasl_password": WRONG}, "refused the user name or password of feed"),
+        ("OPEN", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SASL SCRAM-SHA-256"),
+        ("OPEN", {"sasl_password": ""}, "needs INDEXFEED_SASL_USERNAME and INDEXFEED_SASL_PASSWORD"),
+        ("TLS", {"ssl_ca_file": "other-ca.pem"}, "certificate is not trusted"),
+        ("TLS", {"ssl_ca_file": "absent.pem"}, "cannot read CA certificates"),
+        ("MUTUAL", {"ssl_cert_file": "stranger.pem", "ssl_key_file": "stranger.key"}, "check the client certificate"),
+        ("MUTUAL", {"ssl_cert_file": "", "ssl_key_file": ""}, "check the client certificate"),
+        ("MUTUAL", {"ssl_key_file": "stranger.key"}, "cannot load the client certificate"),
+    ],
+)
+def test_a_wrong_password_or_certificate_is_one_clear_line(secured, tmp_path, way, mistake, said):
+    folder = secured[1]["TLS"]["ssl_ca_file"].parent
+    settings = secured[1][way] | {k: folder / v if v.endswith((".pem", ".key")) else v for k, v in mistake.items()}
+    done = Service(secured[0], "wrong", tmp_path).call("watch", health_port=0, log_level="warning", **settings)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1) and said in done.stderr
+    assert WRONG not in done.stderr and PASSWORD not in done.stderr
+
+
+def test_plain_text_on_a_tls_port_points_to_the_protocol(secured, tmp_path):
+    done = Service(secured[1]["TLS"]["broker"], "wrong", tmp_path).call("state")
+    assert done.returncode == 2 and "check INDEXFEED_SECURITY_PROTOCOL" in done.stderr

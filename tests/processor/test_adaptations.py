@@ -1,0 +1,163 @@
+"""Each adaptation of Faust: the product passes a scenario, and the product without that measure fails it."""
+
+import signal
+
+import orjson
+import pytest
+
+from tests.support.csv_files import tracker
+from tests.support.decoding import events_of
+from tests.support.service import patched, until
+
+IMPORTS = """
+import asyncio, os, signal
+from indexfeed.kafka import transactions
+from indexfeed.processor import decoder, faust_adaptations as adapted, state_writer, watermark
+"""
+
+both_ways = pytest.mark.parametrize("kept", [True, False], ids=["with the measure", "without it"])
+
+
+def worker(service, *code):
+    return service.start("process", patched("\n".join([IMPORTS, *code])))
+
+
+def about(index, divisor="1.0"):
+    return tracker(divisor, amendments=(), dividends=()).replace("J143", index)
+
+
+def last_of_all(service):
+    """Send one more file through, and return the indices with a state once it has one."""
+    service.ingest({"last": about("LAST")})
+    return set(until(lambda: "LAST" in (states := service.states()) and states)) - {"LAST"}
+
+
+DIE_BEFORE_THE_WATERMARK = """
+async def die(*_):
+    await asyncio.gather(*[task for task in asyncio.all_tasks() if "Transaction.write" in repr(task)])
+    os._exit(9)
+transactions.Transaction.advance = die
+"""
+NO_TRANSACTIONS = """
+import contextlib, aiokafka
+@contextlib.asynccontextmanager
+async def bare(self):
+    async with aiokafka.AIOKafkaProducer(**self._kafka.options) as producer:
+        yield transactions.Transaction(producer)
+decoder.Decoder._transaction = bare
+"""
+FORGET_REPORTS = "watermark.envelopes = type('Blind', (), {'type_of': lambda _: ''})"
+
+
+@both_ways
+def test_1_events_and_watermark_commit_together(service, kept):
+    service.ingest({"a": about("J001")})
+    assert worker(service, DIE_BEFORE_THE_WATERMARK, "" if kept else NO_TRANSACTIONS).process.wait() == 9
+    assert len(service.records("events", committed=False)) == 1
+    worker(service, FORGET_REPORTS)
+    last_of_all(service)
+    assert [event["index_code"] for event in service.values("events")].count("J001") == (1 if kept else 2)
+
+
+@both_ways
+def test_2_an_aborted_event_does_not_reach_the_state(service, kept):
+    service.ingest({"a": about("J001")})
+    producer = service.producer(**{"transactional.id": service.prefix})
+    producer.init_transactions(), producer.begin_transaction()
+    producer.produce(f"{service.prefix}.events", orjson.dumps(events_of(about("VOID"))[0]), b"VOID")
+    producer.flush(), producer.abort_transaction()
+    worker(service, "" if kept else "adapted.ConsumerThread.isolation_level = 'read_uncommitted'")
+    assert last_of_all(service) == ({"J001"} if kept else {"J001", "VOID"})
+
+
+# Faust clears its queues just after this seek. Fetching a few times first makes its race certain.
+SLOW_SEEK = """
+seek, fetch, fetches = adapted.Consumer.perform_seek, adapted.ConsumerThread.getmany, []
+async def counted(self, *arguments, **options):
+    fetches.append(found := await fetch(self, *arguments, **options))
+    return found
+async def slow(self):
+    await seek(self)
+    await self.app._fetcher.maybe_start()
+    while len(fetches) < 5:
+        await asyncio.sleep(0.01)
+adapted.ConsumerThread.getmany, adapted.Consumer.perform_seek = counted, slow
+"""
+NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lambda self, value: None)"
+
+
+@both_ways
+def test_3_nothing_fetched_during_recovery_is_dropped(service, kept):
+    service.call("ingest", service.inbox)
+    service.put("events", b"J001", orjson.dumps(events_of(about("J001"))[0]))
+    worker(service, SLOW_SEEK, "" if kept else NO_HOLDING_BACK).ready()
+    assert last_of_all(service) == ({"J001"} if kept else set())
+
+
+@both_ways
+def test_4_offsets_are_committed_past_transaction_markers(service, kept):
+    running = worker(service, "" if kept else "del adapted.Consumer._new_offset, adapted.Consumer._drain_messages")
+    service.ingest({"a": about("J001")})
+    service.decoded(1), service.folded()
+    producer = service.producer(**{"transactional.id": service.prefix})
+    producer.init_transactions(), producer.begin_transaction()
+    producer.produce(f"{service.prefix}.events", b"aborted")
+    producer.flush(), producer.abort_transaction()
+    last_of_all(service)
+    assert running.stop() == 0  # Faust commits once more as it stops
+    committed = service.offsets("process")[f"{service.prefix}.events", 0]
+    assert (committed == service.records("events")[-1].offset() + 1) is kept
+
+
+DIE_WHILE_FOLDING = """
+import gc
+async def die(*_):
+    await next(found for found in gc.get_objects() if isinstance(found, adapted.Consumer)).commit()
+    os._exit(9)
+state_writer.StateWriter.fold = die
+"""
+ACKNOWLEDGE_ON_DELIVERY = """
+async def eager(stream):
+    async for event in stream.events():
+        adapted.acknowledge(event)
+        yield event
+adapted.unacknowledged = eager
+"""
+
+
+@both_ways
+def test_5_an_event_is_acknowledged_only_when_its_state_is_committed(service, kept):
+    service.ingest({"a": about("J001")})
+    assert worker(service, DIE_WHILE_FOLDING, "" if kept else ACKNOWLEDGE_ON_DELIVERY).process.wait() == 9
+    worker(service)
+    assert last_of_all(service) == ({"J001"} if kept else set())
+
+
+FREEZE_BEFORE_WRITING = """
+changed = state_writer.StateWriter._changed
+def freeze(self, events):
+    state_writer.StateWriter._changed = changed
+    stale = changed(self, events)
+    os.kill(os.getpid(), signal.SIGSTOP)
+    return stale
+state_writer.StateWriter._changed = freeze
+"""
+UNFENCED_TABLES = """
+start, own = transactions.FencedWriter.__init__, str(os.getpid())
+transactions.FencedWriter.__init__ = lambda self, kafka, name: start(self, kafka, name.replace("tables", own))
+"""
+
+
+@both_ways
+def test_a_thawed_worker_cannot_put_its_stale_state_over_its_successors(service, kept):
+    service.ingest({"first": about("J001", "1.0")})
+    frozen = worker(service, FREEZE_BEFORE_WRITING, "" if kept else UNFENCED_TABLES)
+    service.decoded(1)
+    until(lambda: frozen.is_frozen)
+    worker(service).ready()
+    service.ingest({"correction": about("J001", "2.0")})
+    service.decoded(2)
+    assert service.folded()["J001"]["divisor"]["new_divisor"] == "2.0"
+    frozen.process.send_signal(signal.SIGCONT)
+    frozen.logs("(?s)decoding partitions.*decoding partitions")  # it has let its old writers finish
+    assert service.states()["J001"]["divisor"]["new_divisor"] == ("2.0" if kept else "1.0")
