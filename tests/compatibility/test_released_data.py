@@ -1,0 +1,62 @@
+"""Today's code on the topics and the data folder that a release wrote. `make_fixture` says what they hold."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from indexfeed.local_kafka.broker import LocalKafka, free_port
+from tests.support.decoding import Result
+from tests.support.service import Service, get, json_lines, until
+
+PUBLISHED = ("raw", "files", "events", "reference", "reports")
+DERIVED = ("checks", "standings")
+
+
+def facts(state):
+    return {name: part for name, part in state.items() if name not in DERIVED}
+
+
+@pytest.mark.parametrize("fixture", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name[:7])
+def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_taken(fixture, tmp_path):
+    with tarfile.open(fixture) as packed:
+        packed.extractall(tmp_path, filter="data")
+    (cache,) = (tmp_path / "data" / "cache").glob("*.sqlite")
+    with LocalKafka(tmp_path / "data", 0) as kafka, Service(kafka.address, "jse", tmp_path) as service:
+
+        def published():
+            return {kind: [(r.offset(), r.key(), r.value()) for r in service.records(kind)] for kind in PUBLISHED}
+
+        before, states, events = published(), service.states(), service.values("events")
+        assert len(before["files"]) == len(list(service.inbox.iterdir())) > 50 and {"J140", "J3EQ"} < states.keys()
+
+        watcher, _ = service.start("watch"), service.start("process").ready()
+        port = free_port()
+        cache.rename(cache.with_name(f"jse-{port}.sqlite"))
+        api = service.start("serve", port=port).ready()
+        until(
+            lambda: (
+                watcher.ready().metric('indexfeed_files_received_total{outcome="duplicate"}') == len(before["files"])
+            )
+        )
+        assert service.folded().keys() == states.keys()
+        assert published() == before
+        assert json_lines(service.call("events")) == events
+        for code, state in states.items():
+            for path in (code, f"{code}?as_of=2026-12-10"):
+                answer = until(lambda path=path: (found := get(f"{api.url}/indices/{path}")).is_success and found)
+                assert facts(answer.json()).items() >= facts(state).items()
+        assert get(f"{api.url}/indices/J3EQ/history").json()[-1]["source"]["file"] == "dtv20261209-resent.txt"
+
+        evening = {path.name: path.read_bytes() for path in sorted((tmp_path / "next").iterdir())}
+        service.drop(evening)
+        service.decoded(len(before["files"]) + len(evening))
+        assert sorted(event["id"] for event in service.values("events")[len(events) :]) == sorted(
+            event["id"] for content in evening.values() for event in Result(content).events if "index_code" in event
+        )
+        after = service.folded()
+        for code in ("J140", "J3EQ", "J251"):
+            assert (after[code]["close"]["date"], after[code]["prior_close"]) == ("2026-12-10", states[code]["close"])
+            assert "failed" not in {check["status"] for check in after[code]["checks"]}
+        verified = service.call("verify")
+        assert verified.returncode == 0, verified.stdout
