@@ -3,7 +3,7 @@ import subprocess
 import pytest
 import yaml
 
-from indexfeed.stream.local.broker import free_port
+from indexfeed.local_kafka.broker import free_port
 from tests.support.csv_files import tracker
 from tests.support.outside import ROOT, tool
 from tests.support.service import INDEXFEED, get, until

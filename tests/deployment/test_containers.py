@@ -6,7 +6,7 @@ import sys
 
 import yaml
 
-from indexfeed.stream.local import jars
+from indexfeed.local_kafka import jars
 from tests.deployment.conftest import push_a_file, start_container
 from tests.support.outside import ROOT, tool
 from tests.support.service import get
@@ -56,3 +56,7 @@ def test_the_demo_profile_keeps_to_its_own_topics(service):
     assert get(f"{demo.url}/indices/J200").json()["name"] == "Simulated Top 40"
     topics = service.admin.list_topics(timeout=30).topics
     assert "demo.events" in topics and "jse.events" not in topics and demo.stop() == 0
+
+
+def test_the_constraints_pin_versions_and_name_no_address():
+    assert all("==" in line and "/" not in line for line in (ROOT / "constraints.txt").read_text().splitlines()[1:])

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 import yaml
 
-from indexfeed.stream.settings import Settings
+from indexfeed.settings import Settings
 from tests.deployment.conftest import LEAST, MONITORED, of_kind, push_a_file, start_container
 from tests.support.outside import ROOT, tool
 from tests.support.service import Service, get, until
