@@ -17,8 +17,14 @@ def printable(text: str) -> str:
 
 
 def emit(lines: Iterable[bytes]) -> None:
+    write(b"\n".join([*lines, b""]))
+
+
+def write(content: bytes) -> None:
+    rest = memoryview(content)
     try:
-        sys.stdout.buffer.write(b"\n".join([*lines, b""]))
+        while rest:  # under PYTHONUNBUFFERED, a write to a pipe may stop short
+            rest = rest[sys.stdout.buffer.write(rest) or 0 :]
         sys.stdout.buffer.flush()
     except BrokenPipeError:  # as in `indexfeed events | head`; end as other filters do
         os._exit(128 + signal.SIGPIPE)
