@@ -21,7 +21,8 @@ lint: .venv/tests
 	$(BIN)/lint-imports
 
 chaos: .venv/tests
-	$(BIN)/pytest tests/chaos -s --timeout 3600 --faults $(or $(FAULTS),210) --fault-seed $(or $(SEED),1)
+	$(BIN)/pytest tests/state -n 2 --timeout 3600 --simulated-days 250 --histories 5000
+	$(BIN)/pytest tests/chaos -s --timeout 3600 --faults $(or $(FAULTS),240) --fault-seed $(or $(SEED),1)
 
 bench: .venv/tests .venv-peers/ready
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -21,10 +21,11 @@ ROOT = Path(__file__).resolve().parent.parent
 MODELS: dict[str, tuple[type[BaseModel], ...]] = {**TOPIC_MODELS, "files": (Manifest,), "state": (IndexState,)}
 TOPICS = {
     "raw": ("Every line of every file, unchanged but for its line feed.", "The file's SHA-256."),
-    "files": ("One manifest for each archived file.", "The file's SHA-256."),
+    "files": ("One manifest for each archived file, and for each withdrawal.", "The file's SHA-256."),
     "events": ("Every event about an index.", "The index code."),
     "reference": ("Exchange rates and instrument prices.", "The currency or the ISIN."),
-    "reports": ("How decoding each file went.", "The file's SHA-256."),
+    "reports": ("How decoding each file went, and which were withdrawn.", "The file's SHA-256."),
+    "corrections": ("Which events have stopped standing.", "The index code."),
     "state": ("The current state of each index; compacted.", "The index code."),
 }
 HEADERS = {

@@ -17,7 +17,9 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--faults", type=int, default=7, help="faults in the chaos test")
+    parser.addoption("--faults", type=int, default=8, help="faults in the chaos test")
+    parser.addoption("--histories", type=int, default=60, help="random histories to compare with the reference")
+    parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
     parser.addoption("--fault-seed", type=int, default=1)
 
 
@@ -28,7 +30,7 @@ def pytest_collection_modifyitems(items):
         for fixture in {"month", "live", "secured"} & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(fixture))
     items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "roles", "kafka", "deployment"))
-    items.sort(key=lambda item: "simulated_year" not in item.name)
+    items.sort(key=lambda item: "false_alarm" not in item.name)
 
 
 def pytest_terminal_summary(terminalreporter):

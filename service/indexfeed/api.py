@@ -15,6 +15,7 @@ from indexfeed.history import events
 from indexfeed.history.states import states as current_states
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
+from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.events import (
     AmendmentsForecast,
     ConstituentAmended,
@@ -23,7 +24,7 @@ from indexfeed.model.events import (
     ExDividendScheduled,
     IndexClosed,
 )
-from indexfeed.model.files import FileDecoded, RecordRejected
+from indexfeed.model.files import FileDecoded, FileWithdrawn, RecordRejected
 from indexfeed.model.messages import AnyMessage, parse_message
 from indexfeed.model.state import IndexState
 from indexfeed.model.statistics import (
@@ -42,11 +43,11 @@ from indexfeed.model.stored import parsed
 from indexfeed.trading_days import Calendar
 
 __all__ = [
-    "AmendmentsForecast", "AnyMessage", "ConstituentAmended", "ConstituentsListed", "DividendPointsReported",
-    "DivisorAnnounced", "ExDividendScheduled", "ExchangeRateQuoted", "FileDecoded", "IndexClosed", "IndexNamed",
-    "IndexRangeReported", "IndexSnapshotTaken", "IndexState", "IndexTradingReported", "InstrumentSnapshotTaken",
-    "IntradayLevelsListed", "MemberCodesListed", "RecordRejected", "RiskTargetClosed", "SetupError", "decode",
-    "parse_message", "states", "subscribe",
+    "AmendmentsForecast", "AnyMessage", "ConstituentAmended", "ConstituentsListed", "CorrectionApplied",
+    "DividendPointsReported", "DivisorAnnounced", "ExDividendScheduled", "ExchangeRateQuoted", "FileDecoded",
+    "FileWithdrawn", "IndexClosed", "IndexNamed", "IndexRangeReported", "IndexSnapshotTaken", "IndexState",
+    "IndexTradingReported", "InstrumentSnapshotTaken", "IntradayLevelsListed", "MemberCodesListed", "RecordRejected",
+    "RiskTargetClosed", "SetupError", "decode", "parse_message", "states", "subscribe",
 ]  # fmt: skip
 
 _Item = TypeVar("_Item")
@@ -74,8 +75,8 @@ async def subscribe(
 ) -> AsyncGenerator[AnyMessage, None]:
     """Committed events from the start of history, in order for each index; with `follow`, for ever.
 
-    `types` chooses the topic too: index events by default, else reference events or reports. Security
-    settings come from the environment. Raises `SetupError` if Kafka cannot be used.
+    `types` chooses the topic too: index events by default, else reference events, reports or corrections.
+    Security settings come from the environment. Raises `SetupError` if Kafka cannot be used.
     """
     topic, names = events.topic_of([kind if isinstance(kind, str) else kind.__name__ for kind in _many(types)])
     selection = events.Selection(

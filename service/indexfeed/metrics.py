@@ -33,6 +33,7 @@ class Processor(NamedTuple):
     events: Counter
     rejections: Counter
     skipped: Counter
+    corrections: Counter
     delay: Histogram
 
 
@@ -40,6 +41,8 @@ class Api(NamedTuple):
     failed_checks: Gauge
     business_date: Gauge
     overdue: Gauge
+    readiness: Gauge
+    indices_overdue: Gauge
 
 
 @cache
@@ -68,6 +71,7 @@ def processor() -> Processor:
         Counter("indexfeed_events", "Events committed", ["type"]),
         Counter("indexfeed_rejections", "Rejections committed", ["reason"]),
         Counter("indexfeed_events_skipped", "Messages on the events topic that could not be folded"),
+        Counter("indexfeed_corrections", "Corrections that the fold has made", ["reason"]),
         Histogram(
             "indexfeed_arrival_to_commit_seconds",
             "From a file's archiving to the commit of its events (stage decode) or state (stage tables)",
@@ -86,5 +90,7 @@ def api() -> Api:
     return Api(
         Gauge("indexfeed_failed_checks", "Indices whose state fails a check", ["check"]),
         Gauge("indexfeed_business_date_timestamp_seconds", "The newest business date, as its midnight UTC", ["family"]),
-        Gauge("indexfeed_files_overdue", "1 if a trading day's deadline passed without its files", ["family"]),
+        Gauge("indexfeed_files_overdue", "1 if a trading day's deadline passed without all its files", ["family"]),
+        Gauge("indexfeed_readiness", "1 for the status that an index has, else 0", ["index_code", "status"]),
+        Gauge("indexfeed_indices_overdue", "Indices that lack a part of the last evening whose deadline has passed"),
     )

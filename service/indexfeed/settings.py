@@ -55,6 +55,12 @@ class Settings(BaseSettings):
     scan_seconds: float = Field(5, gt=0, description="Time between scans of the whole inbox.")
 
     closures: str = Field("", description="Days without trading beyond public holidays: ISO dates, with commas.")
+    days_ahead: int = Field(
+        1,
+        ge=0,
+        le=36_500,
+        description="Days by which a file's evening may lie after its arrival; more for simulations.",
+    )
     session_timeout_seconds: float = Field(
         6, gt=0, le=60, description="Silence after which a processor loses its partitions."
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, lru_cache
 
 from indexfeed.commas import listed
 
@@ -37,6 +37,18 @@ class Calendar:
 
     def before(self, day: date) -> date:
         return self._step(day, -_DAY)
+
+    @lru_cache(maxsize=4096)  # noqa: B019 - a process has one calendar, or very few
+    def eve_of(self, day: str) -> str:
+        """The trading day before, both as ISO dates."""
+        return self.before(date.fromisoformat(day)).isoformat()
+
+    @lru_cache(maxsize=4096)  # noqa: B019
+    def trading_days_after(self, day: str, count: int) -> str:
+        found = date.fromisoformat(day)
+        for _ in range(count):
+            found = self.after(found)
+        return found.isoformat()
 
     def _step(self, day: date, step: timedelta) -> date:
         day += step

@@ -1,6 +1,7 @@
 """Seeded faults in real processes and the real broker, each fired while a transaction is open.
 
-`make test` runs each kind of fault once, and `make chaos` thirty times.
+`make test` runs each kind of fault once, and `make chaos` thirty times. Every evening has a corrected file, a damaged
+one and a stray one.
 """
 
 import datetime as dt
@@ -12,8 +13,10 @@ from contextlib import closing
 
 from indexfeed.local_kafka.broker import LocalKafka
 from indexfeed.simulate.evening import evenings
+from indexfeed.simulate.mishaps import MISHAPS, STRAY
+from tests.state.reference import Reference
 from tests.support.decoding import CALENDAR, Result, fold_all
-from tests.support.service import Service, until
+from tests.support.service import INDEXFEED, Service, until
 
 SETTINGS = {"partitions": 4, "session_timeout_seconds": 2}
 EVENINGS_A_FAULT = 4
@@ -25,9 +28,10 @@ class Chaos:
         self.kafka = kafka
         self.random = random.Random(seed)
         self.evenings = evenings(
-            dt.date(2026, 12, 15), faults * EVENINGS_A_FAULT, seed, CALENDAR, ("DC", "DQ", "DT", "csv")
+            dt.date(2026, 12, 15), faults * EVENINGS_A_FAULT, seed, CALENDAR, ("DC", "DQ", "DT", "csv"), MISHAPS
         )
         self.files = {}
+        self.withdrawn = []
         self.watchers = [self.start("watch") for _ in range(2)]
         self.workers = [self.start("process") for _ in range(2)]
         self.mid_work = 0
@@ -100,13 +104,24 @@ class Chaos:
     def freeze_watcher(self):
         self.when_writing("raw")
         (frozen := self.random.choice(self.watchers)).process.send_signal(signal.SIGSTOP)
-        until(lambda: len(self.service.records("files")) == len(self.files))
+        until(lambda: len(self.service.records("files")) == len(self.files) + len(self.withdrawn))
         frozen.process.send_signal(signal.SIGCONT)
 
     def worker_leaves_and_joins(self):
         leaving = self.owner("events")
         assert leaving.stop() == 0
         self.replace(leaving, self.workers, "process")
+
+    def kill_worker_as_it_withdraws(self):
+        self.when_writing("state")
+        self.service.decoded(len(self.files))
+        stray = [name for name in self.files if STRAY in name][-1]
+        self.withdrawn.append(stray)
+        command = self.service.launch([*INDEXFEED, "withdraw", stray, "--reason", "chaos"], self.service.environment, 0)
+        victim = self.random.choice(self.workers)
+        until(lambda: f"{stray} was withdrawn" in victim.log or command.process.poll() is not None)
+        self.replace(victim, self.workers, "process")
+        assert command.process.wait() == 0
 
     def kill_broker(self):
         self.when_writing(self.random.choice(("raw", "events", "state")))
@@ -123,6 +138,7 @@ FAULTS = [
     Chaos.freeze_worker_past_its_session,
     Chaos.freeze_watcher,
     Chaos.worker_leaves_and_joins,
+    Chaos.kill_worker_as_it_withdraws,
     Chaos.kill_broker,
 ]
 
@@ -142,8 +158,11 @@ def test_every_event_is_committed_once_and_the_state_converges(tmp_path, pytestc
             role.ready()
 
         assert Counter(report["source"]["file"] for report in reports) == Counter(chaos.files.keys())
-        received = {manifest["name"]: manifest["received_at"] for manifest in service.values("files")}
-        assert len(service.records("files")) == len(received) == len(chaos.files)
+        received = {m["name"]: m["received_at"] for m in service.values("files") if "withdrawal" not in m}
+        assert len(service.records("files")) - len(chaos.withdrawn) == len(received) == len(chaos.files)
+        assert sorted(r["source"]["file"] for r in service.values("reports", "FileWithdrawn")) == sorted(
+            chaos.withdrawn
+        )
         expected = [
             e
             for name, content in chaos.files.items()
@@ -151,7 +170,15 @@ def test_every_event_is_committed_once_and_the_state_converges(tmp_path, pytestc
         ]
         published = service.values("events")
         assert sorted(published, key=lambda event: event["id"]) == sorted(expected, key=lambda event: event["id"])
-        assert states == fold_all(expected)
+        messages, corrections = service.values("reports") + expected, service.values("corrections")
+        until(lambda: service.states() == fold_all(messages))
+        superseded = set()
+        for correction in corrections:
+            assert superseded.isdisjoint(correction["superseded"]) and superseded.issuperset(correction["restored"])
+            superseded = superseded.union(correction["superseded"]).difference(correction["restored"])
+        for code in states:
+            standing = {event["id"] for event in Reference(messages, code).standing}
+            assert {event["id"] for event in expected if event["index_code"] == code} - superseded == standing
         aborted = {
             kind: len(service.records(kind, committed=False)) - len(service.records(kind))
             for kind in ("raw", "events", "state")
@@ -161,4 +188,5 @@ def test_every_event_is_committed_once_and_the_state_converges(tmp_path, pytestc
         print(
             f"{len(chaos.files)} files and {len(published)} events, each once; {len(states)} states equal to the fold"
         )
+        print(f"{len(chaos.withdrawn)} withdrawals and {len(corrections)} corrections, each once")
         print(f"aborted messages: {aborted}")

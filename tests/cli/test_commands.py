@@ -15,9 +15,10 @@ import typer.main
 from indexfeed import decode
 from indexfeed.cli import app
 from tests.support.csv_files import tracker
+from tests.support.decoding import all_files
 from tests.support.outside import ROOT
 from tests.support.records import OWN
-from tests.support.service import INDEXFEED, Running, get, indexfeed, json_lines, until
+from tests.support.service import INDEXFEED, Running, get, indexfeed, json_lines, patched, until
 
 
 def test_decode_writes_data_to_stdout_and_exits_0(tmp_path):
@@ -124,7 +125,8 @@ def on_a_terminal(*arguments):
 def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
     with Running([*INDEXFEED, "demo", "--port", 0, "--kafka-port", 0], tmp_path / "log") as demo:
         demo.logs("Ctrl-C stops everything")
-        assert re.search(r"J200 +Simulated Top 40 .*% +10 passed", demo.log)
+        assert re.search(r"J200 +Simulated Top 40 .*% +ready", demo.log)
+        assert re.search(r"\w+\.(txt|csv) replaced J\w+'s \w+ of \d{4}-", demo.log)
         assert "indexfeed" in get(re.search(r"Open (\S+)", demo.log)[1]).text
         assert get(re.search(r"curl (\S+)", demo.log)[1]).text.count("\n") == 41
         shown = on_a_terminal("state", "J200")
@@ -136,3 +138,18 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
             (inbox / "own.csv").write_text(tracker())
             until(lambda: following.log.count('"file":"own.csv"') == 3)
         assert demo.stop() == 0 and not inbox.exists()
+
+
+INTERRUPTED = """
+import signal
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.setitimer(signal.ITIMER_REAL, 0.0005, 0.0005)
+import atexit
+atexit.register(signal.setitimer, signal.ITIMER_REAL, 0)
+"""
+
+
+def test_output_is_whole_when_a_signal_interrupts_an_unbuffered_write():
+    content = all_files(1, ("DF",))["dfc20261215.txt"]
+    done = indexfeed("decode", "-", stdin=content, environment={"PYTHONUNBUFFERED": "1"}, command=patched(INTERRUPTED))
+    assert json_lines(done)[-1]["event_count"] == len(done.stdout.splitlines()) - 1

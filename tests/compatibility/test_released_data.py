@@ -14,7 +14,12 @@ DERIVED = ("checks", "standings")
 
 
 def facts(state):
-    return {name: part for name, part in state.items() if name not in DERIVED}
+    """Of a state that the release wrote. It went on showing forecast entries that a tracker had made final."""
+    kept = {name: part for name, part in state.items() if name not in (*DERIVED, "forecast")}
+    entries = [
+        e for e in state.get("forecast", {}).get("amendments", ()) if e["effective_date"] > state["divisor"]["date"]
+    ]
+    return kept | ({"forecast": state["forecast"] | {"amendments": entries}} if entries else {})
 
 
 @pytest.mark.parametrize("fixture", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name[:7])
@@ -39,13 +44,19 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                 watcher.ready().metric('indexfeed_files_received_total{outcome="duplicate"}') == len(before["files"])
             )
         )
+        until(lambda: all("readiness" in state for state in service.states().values()))
         assert service.folded().keys() == states.keys()
         assert published() == before
         assert json_lines(service.call("events")) == events
         for code, state in states.items():
             for path in (code, f"{code}?as_of=2026-12-10"):
-                answer = until(lambda path=path: (found := get(f"{api.url}/indices/{path}")).is_success and found)
-                assert facts(answer.json()).items() >= facts(state).items()
+                answer = until(
+                    lambda path=path: "readiness" in (found := get(f"{api.url}/indices/{path}").json()) and found
+                )
+                assert answer.items() >= facts(state).items()
+        assert [(c["part"], c["source"]["file"]) for c in service.values("corrections")] == [
+            ("close", "dtv20261209-resent.txt")
+        ]
         assert get(f"{api.url}/indices/J3EQ/history").json()[-1]["source"]["file"] == "dtv20261209-resent.txt"
 
         evening = {path.name: path.read_bytes() for path in sorted((tmp_path / "next").iterdir())}

@@ -68,9 +68,13 @@ def test_asking_for_what_is_not_there_is_one_sentence(live, arguments, said):
 
 
 def test_state_as_of_a_day_is_the_fold_of_the_files_up_to_it(live):
-    expected = fold_all(event for event in live.values("events") if event["source"]["file_date"] <= "2026-12-11")
+    expected = fold_all(m for m in live.messages() if m["source"].get("file_date", "") <= "2026-12-11")
     assert json_lines(live.call("state", "--as-of", "2026-12-11")) == [expected[code] for code in sorted(expected)]
     assert expected["J3EQ"]["close"]["date"] == "2026-12-11"
+    without_a_folder = patched("import tempfile\ntempfile._candidate_tempdir_list = list")
+    assert json_lines(live.call("state", "J3EQ", "--as-of", "2026-12-11", command=without_a_folder)) == [
+        expected["J3EQ"]
+    ]
 
 
 def test_files_lists_what_arrived_and_exports_the_exact_bytes(live):
@@ -124,7 +128,7 @@ def test_a_replay_from_a_date_into_more_partitions(live):
     recent = [event for event in live.values("events") if event["source"]["file_date"] == "2026-12-15"]
     assert len(copy.partitions("events")) == 3
     assert sorted(event["id"] for event in copy.values("events")) == sorted(event["id"] for event in recent)
-    assert copy.states() == fold_all(recent)
+    assert copy.states() == fold_all(copy.values("reports") + recent)
 
 
 def test_verify_names_every_missing_repeated_differing_and_unexpected_message(live):

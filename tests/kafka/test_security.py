@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives import serialization
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
 from tests.support.csv_files import tracker
-from tests.support.service import Service, get, until
+from tests.support.service import Service, get, make_topics, until
 
 PASSWORD = "correct-horse-battery"
 WRONG = "not-the-right-one"
@@ -79,32 +79,49 @@ def test_all_roles_work_through_a_secured_listener(secured, tmp_path, way):
         run_through(service, secured[1][way])
 
 
+def allow(service, kind, name, rights):
+    pattern = ResourcePatternType.PREFIXED if name.endswith(".") else ResourcePatternType.LITERAL
+    bindings = [
+        AclBinding(kind, name, pattern, "User:limited", "*", AclOperation[right], AclPermissionType.ALLOW)
+        for right in rights.split()
+    ]
+    for future in service.admin.create_acls(bindings).values():
+        future.result()
+
+
+def allow_groups_and_transactions(service):
+    allow(service, ResourceType.GROUP, f"{service.prefix}.", "READ DESCRIBE")
+    allow(service, ResourceType.TRANSACTIONAL_ID, f"{service.prefix}.", "WRITE DESCRIBE")
+
+
 def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "limited", tmp_path) as service:
         denied = service.call("process", health_port=0, **settings)
         assert denied.returncode == 2 and "uthoriz" in denied.stderr
-        rights = {
-            ResourceType.TOPIC: "READ WRITE DESCRIBE CREATE DESCRIBE_CONFIGS",
-            ResourceType.GROUP: "READ DESCRIBE",
-            ResourceType.TRANSACTIONAL_ID: "WRITE DESCRIBE",
-        }
-        bindings = [
-            AclBinding(
-                kind,
-                "limited.",
-                ResourcePatternType.PREFIXED,
-                "User:limited",
-                "*",
-                AclOperation[right],
-                AclPermissionType.ALLOW,
-            )
-            for kind, names in rights.items()
-            for right in names.split()
-        ]
-        for future in service.admin.create_acls(bindings).values():
-            future.result()
+        allow(service, ResourceType.TOPIC, "limited.", "READ WRITE DESCRIBE CREATE DESCRIBE_CONFIGS")
+        allow_groups_and_transactions(service)
         run_through(service, settings)
+
+
+def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_once_they_have_it(secured, tmp_path):
+    settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
+    with Service(secured[0], "older", tmp_path) as service:
+        make_topics(service)
+        allow_groups_and_transactions(service)
+        for kind in ("raw", "files", "events", "reference", "reports", "state"):
+            allow(service, ResourceType.TOPIC, f"older.{kind}", "READ WRITE DESCRIBE DESCRIBE_CONFIGS")
+        for step, rights in enumerate(("", "CREATE DESCRIBE READ", "WRITE"), 1):
+            if rights:
+                allow(service, ResourceType.TOPIC, "older.corrections", rights)
+            worker = service.start("process", **settings).ready()
+            service.ingest({"a.csv": tracker(f"{step}.0", amendments=(), dividends=())}, **settings)
+            service.decoded(step)
+            assert service.folded()["J143"]["divisor"]["new_divisor"] == f"{step}.0"
+            assert ("Create older.corrections with retention.ms=-1" in worker.log) is (step < 3)
+            assert worker.stop() == 0
+        superseded = [identity for correction in service.values("corrections") for identity in correction["superseded"]]
+        assert superseded == [event["id"] for event in service.values("events")[:2]]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ from jsonschema import Draft7Validator, Draft202012Validator
 from indexfeed.model.messages import TOPIC_MODELS
 from tests.support.decoding import Result, all_files, fold_all
 from tests.support.outside import ROOT, tool_file
+from tests.support.records import OWN
+from tests.support.stream import Stream
 
 
 def schema(name):
@@ -29,6 +31,10 @@ def test_real_output_of_every_type_fits_its_schema():
         for name, f in all_files(1, None).items()
         if name.startswith("dft")
     }
+    stream = Stream()
+    stream.publish(OWN.close(), OWN.close(level=1))
+    samples["FileWithdrawn", None] = stream.withdraw(1)
+    samples["CorrectionApplied", None] = stream.run().corrections[0]
     assert {kind for kind, _ in samples} == {model.__name__ for models in TOPIC_MODELS.values() for model in models}
     for (kind, _), message in samples.items():
         Draft202012Validator(schema(kind)).validate(message)

@@ -6,7 +6,7 @@ import orjson
 import pytest
 
 from tests.support.csv_files import tracker
-from tests.support.decoding import events_of
+from tests.support.decoding import messages_of
 from tests.support.service import patched, until
 
 IMPORTS = """
@@ -64,7 +64,7 @@ def test_2_an_aborted_event_does_not_reach_the_state(service, kept):
     service.ingest({"a": about("J001")})
     producer = service.producer(**{"transactional.id": service.prefix})
     producer.init_transactions(), producer.begin_transaction()
-    producer.produce(f"{service.prefix}.events", orjson.dumps(events_of(about("VOID"))[0]), b"VOID")
+    producer.produce(f"{service.prefix}.events", orjson.dumps(messages_of(about("VOID"))[0]), b"VOID")
     producer.flush(), producer.abort_transaction()
     worker(service, "" if kept else "adapted.ConsumerThread.isolation_level = 'read_uncommitted'")
     assert last_of_all(service) == ({"J001"} if kept else {"J001", "VOID"})
@@ -89,7 +89,7 @@ NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lam
 @both_ways
 def test_3_nothing_fetched_during_recovery_is_dropped(service, kept):
     service.call("ingest", service.inbox)
-    service.put("events", b"J001", orjson.dumps(events_of(about("J001"))[0]))
+    service.put("events", b"J001", orjson.dumps(messages_of(about("J001"))[0]))
     worker(service, SLOW_SEEK, "" if kept else NO_HOLDING_BACK).ready()
     assert last_of_all(service) == ({"J001"} if kept else set())
 
@@ -127,18 +127,21 @@ adapted.unacknowledged = eager
 
 @both_ways
 def test_5_an_event_is_acknowledged_only_when_its_state_is_committed(service, kept):
+    first = worker(service)  # with no state at all, its successor would fold everything again
+    service.ingest({"first": about("J000")})
+    assert service.decoded(1) and service.folded() and first.stop() == 0
     service.ingest({"a": about("J001")})
     assert worker(service, DIE_WHILE_FOLDING, "" if kept else ACKNOWLEDGE_ON_DELIVERY).process.wait() == 9
     worker(service)
-    assert last_of_all(service) == ({"J001"} if kept else set())
+    assert last_of_all(service) == ({"J000", "J001"} if kept else {"J000"})
 
 
 FREEZE_BEFORE_WRITING = """
 changed = state_writer.StateWriter._changed
-def freeze(self, events):
-    state_writer.StateWriter._changed = changed
-    stale = changed(self, events)
-    os.kill(os.getpid(), signal.SIGSTOP)
+def freeze(self):
+    if stale := changed(self):
+        state_writer.StateWriter._changed = changed
+        os.kill(os.getpid(), signal.SIGSTOP)
     return stale
 state_writer.StateWriter._changed = freeze
 """

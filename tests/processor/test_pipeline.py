@@ -1,5 +1,6 @@
 """Files in, events and state out, through real roles and the real broker."""
 
+import datetime as dt
 import hashlib
 import random
 import shutil
@@ -7,23 +8,12 @@ import shutil
 import orjson
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
-from confluent_kafka.admin import NewTopic
 
 from indexfeed.model import FORMAT_VERSION
 from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.decoding import Result, all_files, fold_all
-from tests.support.service import json_lines, patched
-
-FOREVER = {"retention.ms": "-1"}
-
-
-def make_topics(service, partitions=1, **configs):
-    usual = dict.fromkeys(("raw", "files", "events", "reference", "reports"), FOREVER)
-    configs = usual | {"state": {"cleanup.policy": "compact"}} | configs
-    topics = [NewTopic(f"{service.prefix}.{kind}", partitions, config=config) for kind, config in configs.items()]
-    for future in service.admin.create_topics(topics).values():
-        future.result()
+from tests.support.service import json_lines, make_topics, patched
 
 
 def test_the_real_tracker_reaches_the_events_and_the_state(service, rafi40):
@@ -67,7 +57,7 @@ def test_no_file_or_foreign_message_stops_a_worker_or_holds_up_the_next(service)
         "huge": b"x\n" * 40_000_000,
         "noise \udcff": random.Random(1).randbytes(50_000),
         "empty": b"",
-        "typo": tracker("2.0", day="17/12/2126"),
+        "typo": tracker("2.0", day=f"{dt.date.today() + dt.timedelta(days=9):%d/%m/%Y}"),
     }
     service.drop(bad | {"good": tracker()})
     service.decoded(8)
@@ -83,7 +73,7 @@ def test_no_file_or_foreign_message_stops_a_worker_or_holds_up_the_next(service)
     assert service.folded()["J143"]["divisor"]["source"]["file"] == "good"
     assert [role.status("/healthz") for role in roles] == [200, 200]
     assert roles[1].metric('indexfeed_rejections_total{reason="too_large"}') == 3
-    assert roles[1].metric("indexfeed_events_skipped_total") == 1
+    assert roles[1].metric("indexfeed_events_skipped_total") == 2
 
 
 def test_a_state_too_large_for_its_topic_says_so(service):
@@ -94,6 +84,7 @@ def test_a_state_too_large_for_its_topic_says_so(service):
     service.decoded(2)
     state = service.folded()["J143"]
     assert (state["checks"][-1]["name"], state["checks"][-1]["status"]) == ("state_size", "failed")
+    assert "state_size" in state["readiness"]["failed"]
     assert ("constituents" in state) != ("opening" in state)
 
 
@@ -155,7 +146,7 @@ def test_two_workers_share_a_partitioned_archive_with_the_same_result(service):
     assert sorted(e["id"] for e in events) == sorted(
         e["id"] for f in files.values() for e in Result(f, validate=False).events
     )
-    assert service.folded() == fold_all(events)
+    assert service.folded() == fold_all(service.messages())
     shares = [worker.metric("indexfeed_files_decoded_total") for worker in workers]
     assert sum(shares) == len(files) and min(shares) > 0
 

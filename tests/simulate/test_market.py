@@ -1,9 +1,14 @@
+import datetime as dt
+import re
 from itertools import pairwise
 
 import pytest
 
-from tests.support.decoding import Result, all_files, simulated
+from indexfeed.simulate.evening import evenings
+from indexfeed.simulate.mishaps import MISHAPS
+from tests.support.decoding import CALENDAR, Result, all_files, simulated
 from tests.support.records import OWN
+from tests.support.stream import Stream
 
 
 def events(kind, *arguments):
@@ -38,6 +43,28 @@ def test_divisors_keep_the_level_continuous_while_prices_move():
     assert all(first["new_divisor"] == second["previous_divisor"] for first, second in pairwise(divisors))
     assert len(set(levels)) == 30 and len({event["new_divisor"] for event in divisors}) > 10
     assert divisors[0]["new_constituent_count"] == 160
+
+
+def test_evenings_with_mishaps_end_as_without_them_once_the_strays_are_withdrawn():
+    def shown(states):
+        parts = {
+            (code, name): part for code, state in states.items() for name, part in state.items() if name != "checks"
+        }
+        return re.sub(r"'source': {.*?}", "", repr(parts))
+
+    arguments = dt.date(2026, 12, 15), 8, 3, CALENDAR, ("DT", "csv")
+    sound, troubled = (
+        [file for evening in evenings(*arguments, asked) for file in evening.items()] for asked in ((), MISHAPS)
+    )
+    stream = Stream(*dict(troubled).values())
+    assert {state["readiness"]["status"] for state in stream.run().states.values()} != {"ready"}
+    for number, (name, _) in enumerate(troubled, 1):
+        if "-stray" in name:
+            stream.withdraw(number)
+    outcome = stream.run()
+    assert len(troubled) == len(sound) + 3 * 8
+    assert shown(outcome.states) == shown(Stream(*dict(sound).values()).run().states)
+    assert {correction["reason"] for correction in outcome.corrections} == {"corrected", "withdrawn"}
 
 
 def test_the_seed_decides_the_market():

@@ -1,28 +1,16 @@
+from functools import partial
+
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from indexfeed.model.state import IndexState
-from tests.support import csv_files
-from tests.support.decoding import Result, all_files, events_of, fold_all
+from indexfeed.state.fold import Fold
+from indexfeed.state.notices import Notices
+from tests.support import csv_files, stream
+from tests.support.decoding import CALENDAR, Result, all_files, fold_all
 from tests.support.records import OWN
+from tests.support.stream import codes
 
-
-def state_of(*files, index="J203"):
-    """Folded an event at a time, forwards and backwards, which must agree."""
-    events = events_of(*files)
-    results = []
-    for order in (events, events[::-1]):
-        states = {}
-        for event in order:
-            states = fold_all([event], states)
-        results.append(states[index])
-    assert results[0] == results[1] == fold_all(events)[index]
-    assert IndexState.model_validate(results[0]).model_dump(exclude_none=True).keys() == results[0].keys()
-    return results[0]
-
-
-def codes(stocks):
-    return [stock["constituent_code"] for stock in stocks]
+state_of = partial(stream.state_of, index="J203")
 
 
 def weights(state, part="constituents"):
@@ -147,7 +135,7 @@ HISTORY = history()
 @given(st.permutations(HISTORY), st.lists(st.sampled_from(HISTORY)), st.integers(1, 40))
 def test_any_order_repetition_and_batching_fold_to_the_same_state(order, repeats, size):
     events = [*repeats[::2], *order, *repeats[1::2]]
-    states = {}
+    states, fold = {}, Fold(CALENDAR, Notices())
     for at in range(0, len(events), size):
-        states = fold_all(events[at : at + size], states)
+        states |= fold_all(events[at : at + size], fold)
     assert states == fold_all(HISTORY) != {}

@@ -12,7 +12,9 @@ from indexfeed.formats.decoding import decode
 from indexfeed.metrics import REJECTION_REASONS
 from indexfeed.model.messages import parse_message
 from indexfeed.simulate.evening import PRODUCTS, evenings
-from indexfeed.state.fold import fold
+from indexfeed.state.facts import fact_of
+from indexfeed.state.fold import Fold
+from indexfeed.state.notices import Notices, notice_of
 from indexfeed.trading_days import Calendar
 
 CALENDAR = Calendar()
@@ -70,24 +72,30 @@ def all_files(*arguments, **options):
     return {name: content for evening in simulated(*arguments, **options) for name, content in evening.items()}
 
 
-def fold_all(events, states=None):
-    states = dict(states or {})
-    by_index = {}
-    for event in events:
-        if "index_code" in event:
-            by_index.setdefault(event["index_code"], []).append(event)
-    for code, own in by_index.items():
-        states[code] = fold(states.get(code), own, CALENDAR)
-    return {code: state for code, state in states.items() if state}
+def fold_all(messages, fold=None):
+    """The states that events and reports give. Pass a `Fold` to go on from earlier ones."""
+    messages = list(messages)
+    notices = list(filter(None, map(notice_of, messages)))
+    fold = fold or Fold(CALENDAR, Notices(notices))
+    for notice in notices:
+        fold.hear(notice)
+    for event in map(
+        orjson.dumps, (message for message in messages if "family" in message and "index_code" in message)
+    ):
+        if fact := fact_of(event):
+            fold.add(fact, event)
+    return {state["index_code"]: state for state, _ in fold.changed_states()}
 
 
-def events_of(*files):
-    """The events of files that are received in this order."""
-    results = [Result(f, received_at=f"2026-12-20T10:{n // 60:02}:{n % 60:02}.000000Z") for n, f in enumerate(files)]
-    assert not [
-        rejection for result in results for rejection in result.rejections if rejection["reason"] != "bad_value"
-    ]
-    return [event for result in results for event in result.events]
+def received(number):
+    return f"2026-12-20T10:{number // 60:02}:{number % 60:02}.000000Z"
+
+
+def messages_of(*files):
+    """The events and reports of files that are received in this order, named file1, file2 and so on."""
+    results = [Result(file, f"file{number}", received(number)) for number, file in enumerate(files, 1)]
+    assert not [reason for result in results for reason in result.reasons if reason != "bad_value"]
+    return [message for result in results for message in result.messages]
 
 
 def zipped(members):

@@ -12,7 +12,7 @@ import httpx
 import orjson
 import psutil
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from indexfeed.local_kafka.broker import free_port
 from indexfeed.local_kafka.children import Child
@@ -145,11 +145,16 @@ class Topics:
         return records
 
     def values(self, kind, of_type=None):
-        values = [orjson.loads(record.value()) for record in self.records(kind)]
+        values = [orjson.loads(record.value()) for record in self.records(kind) if record.value()]
         return [value for value in values if of_type in (None, value.get("type"))]
 
     def states(self):
-        return {state["index_code"]: state for state in self.values("state")}
+        latest = {record.key().decode(): record.value() for record in self.records("state")}
+        return {code: orjson.loads(value) for code, value in latest.items() if value}
+
+    def messages(self):
+        """All that the fold takes."""
+        return self.values("reports") + self.values("events")
 
     def decoded(self, count):
         """Wait for this many reports, and return them."""
@@ -231,3 +236,12 @@ class Service(Topics):
 def patched(code):
     """The command for an indexfeed that runs `code` first, to plant a fault or take a measure out."""
     return [sys.executable, "-c", f"{code}\nfrom indexfeed.cli import main\nmain()"]
+
+
+def make_topics(service, partitions=1, **configs):
+    """By hand, and only those of the first release."""
+    usual = {kind: {"retention.ms": "-1"} for kind in ("raw", "files", "events", "reference", "reports")}
+    configs = usual | {"state": {"cleanup.policy": "compact"}} | configs
+    topics = [NewTopic(f"{service.prefix}.{kind}", partitions, config=config) for kind, config in configs.items()]
+    for future in service.admin.create_topics(topics).values():
+        future.result()

@@ -1,16 +1,19 @@
 import csv
 import datetime as dt
 import io
+import re
 
 import httpx
 import orjson
 import pytest
 from jsonschema import Draft202012Validator
 
-from indexfeed.trading_days import Calendar
-from indexfeed.web.timeliness import overdue
+from indexfeed.history.timeliness import Deadline
+from indexfeed.settings import Settings
+from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.decoding import fold_all, simulated
+from tests.support.evenings import MONDAY, TUESDAY, Evening
 from tests.support.service import Service, get, until
 from tests.web.conftest import MARKUP, TOKEN
 
@@ -26,12 +29,13 @@ def test_indices_and_states_are_those_of_the_state_topic(month):
     listed = {entry["index_code"]: entry for entry in answer(month, "/indices")}
     assert listed.keys() == states.keys()
     assert (listed["J200"]["name"], listed["J200"]["level"]) == ("Simulated Top 40", states["J200"]["close"]["level"])
-    assert [check["name"] for check in listed["J143"]["failed_checks"]] == ["divisor_change"]
+    assert [check["name"] for check in listed["J143"]["failed_checks"]] == listed["J143"]["readiness"]["failed"]
+    assert "divisor_change" in listed["J143"]["readiness"]["failed"]
     assert answer(month, "/indices/j200") == states["J200"]
 
 
 def test_as_of_any_day_is_the_fold_of_all_files_up_to_it(month):
-    events = [event for event in month.values("events") if event["index_code"] in ("J200", "J140")]
+    events = [m for m in month.messages() if m.get("index_code", "J200") in ("J200", "J140")]
     for day in sorted({event["source"]["file_date"] for event in events} | {"2026-12-13", "2030-01-01"}):
         for code, state in fold_all(event for event in events if event["source"]["file_date"] <= day).items():
             assert answer(month, f"/indices/{code}?as_of={day}") == state, (code, day)
@@ -89,7 +93,64 @@ def test_a_family_is_as_late_as_its_close(service):
     service.ingest(yesterday | {name: content for name, content in today.items() if not name.startswith("dtv")})
     service.decoded(len(yesterday) + len(today) - 1)
     service.api = service.start("serve", expected_families="DT").ready()
-    assert answer(service, "/timeliness") == {"business_dates": {"DT": "2026-12-14"}, "overdue": ["any", "DT"]}
+    assert answer(service, "/timeliness") == {
+        "business_dates": {"DT": "2026-12-14"},
+        "overdue": ["any", "DT"],
+        "overdue_indices": ["J3EQ"],
+    }
+
+
+def test_a_valuation_alone_is_overdue_wherever_the_index_is_shown(service):
+    due = dt.date.fromisoformat(Deadline(Settings(deadline="00:00")).evening)
+    yesterday, today = simulated(2, ("DT",), end=due)
+    service.environment["INDEXFEED_DEADLINE"] = "00:00"
+    service.start("process")
+    api = service.api = service.start("serve", expected_families="DT").ready()
+    service.ingest(yesterday | {name: content for name, content in today.items() if name.startswith("dtv")})
+    until(lambda: [index["readiness"]["date"] for index in answer(service, "/indices")] == [str(due)])
+    (index,) = answer(service, "/indices")
+    assert (index["overdue"], index["readiness"]["missing"]) == (True, ["constituents", "divisor", "opening"])
+    assert answer(service, "/timeliness")["overdue"] == ["any", "DT"]
+    opening = get(f"{api.url}/indices/J3EQ/constituents.csv?basis=open")
+    assert (opening.headers["Indexfeed-Readiness"], opening.headers["Indexfeed-Overdue"]) == ("waiting", "true")
+    assert next(csv.DictReader(io.StringIO(opening.text)))["readiness"] == "overdue"
+    assert f"files of {due} are overdue for J3EQ" in service.call("state").stderr
+    until(lambda: api.metric('indexfeed_readiness{index_code="J3EQ",status="waiting"}') == 1)
+    assert api.metric('indexfeed_files_overdue{family="any"}') == api.metric("indexfeed_indices_overdue") == 1
+    assert not re.search(r"^indexfeed_failed_checks.* [1-9]", get(f"{api.url}/metrics").text, re.M)
+
+    service.ingest(today)
+    until(lambda: api.metric('indexfeed_readiness{index_code="J3EQ",status="ready"}') == 1)
+    assert answer(service, "/timeliness")["overdue"] == [] and not service.call("state").stderr
+
+
+def test_a_security_is_followed_across_its_isins_and_nothing_past_or_retired_is_shown(service):
+    old, new = "ZAE000000050", "ZAE000999999"
+    retired, net = Evening("0907", "J150"), Evening("1130", "X1", "NT")
+    proposed = "C50,ZAE000999999,A,Stock,J201,SAF,KSJ,ZAR,1777,N,50,1000000,50,100%,50,,,,"
+    review = csv_files.container("Indicative Review", [csv_files.CONSTITUENTS, proposed], day="02/12/2026")
+    service.start("process")
+    service.api = service.start("serve").ready()
+    service.ingest(
+        {
+            "september": retired.close() + retired.members() + retired.action(50, "CD", isin=new),
+            "net": net.divisor() + net.dividend(50, date="01/12/2026", isin=new),
+            "review": review.replace("Shariah ", ""),
+            "monday": MONDAY.close() + MONDAY.members() + MONDAY.dividend(50, date="10/12/2026", isin=new),
+            "mid cap": Evening(index="J201").close(),
+        }
+    )
+
+    def shown(isin, closed):
+        until(lambda: [i.get("date") for i in answer(service, "/indices") if i["index_code"] == "J201"] == [closed])
+        found = answer(service, f"/securities/{isin}")
+        coming = [event["index_code"] for part in ("amendments", "dividends", "forecast") for event in found[part]]
+        return [(entry["index_code"], entry["basis"]) for entry in found["indices"]], coming
+
+    expected = [("J200", "close"), ("J201", "review")], ["J200"]
+    assert shown(old, "2026-12-07") == shown(new, "2026-12-07") == expected
+    service.ingest({"tuesday": TUESDAY.members([50], isin=new) + Evening("1208", "J201").close()})
+    assert shown(old, "2026-12-08") == shown(new, "2026-12-08") == expected
 
 
 def test_answers_fit_the_openapi_document(month):
@@ -199,5 +260,15 @@ def test_the_cache_rebuilds_itself_when_deleted_damaged_or_of_other_topics(servi
     ],
 )
 def test_files_are_overdue_after_a_trading_days_deadline(now, newest, expected):
-    found = overdue({"DF": newest}, ["DF", "DC"], dt.time(20), Calendar(), dt.datetime.fromisoformat(now))
-    assert found == {"any": expected, "DF": expected, "DC": True}
+    deadline = Deadline(Settings(expected_families="DF,DC"), dt.datetime.fromisoformat(now))
+    assert deadline.overdue_families({"DF": newest}, []) == {"any": expected, "DF": expected, "DC": True}
+
+
+@pytest.mark.parametrize(("now", "expected"), [("2026-12-15T17:59Z", []), ("2026-12-15T18:00Z", ["half in"])])
+def test_an_evening_that_is_half_in_is_overdue_only_after_the_deadline_and_an_index_long_gone_never(now, expected):
+    indices = [
+        {"index_code": code, "family": "DF", "readiness": {"date": date, "missing": missing}}
+        for code, date, missing in (("half in", "2026-12-15", ["opening"]), ("gone", "2026-11-27", []))
+    ]
+    found = Deadline(Settings(), dt.datetime.fromisoformat(now)).overdue_indices(indices)
+    assert [index["index_code"] for index in found] == expected

@@ -8,7 +8,7 @@ groups:
         for: 10m
         labels: {severity: critical}
         annotations:
-          summary: "The day's files are overdue (family {{ $labels.family }})."
+          summary: "The deadline has passed, and the day's files are not all in (family {{ $labels.family }})."
       - alert: IndexfeedRoleDown
         expr: |
           absent(indexfeed_inbox_present{SERIES})
@@ -43,7 +43,7 @@ groups:
           summary: "Records were rejected ({{ $labels.reason }})."
       - alert: IndexfeedChecksFailing
         expr: max by (check) (indexfeed_failed_checks{SERIES}) > 0
-        for: 30m  # an evening's files disagree until the last of them is in
+        for: 30m  # a correction may come as several files
         labels: {severity: critical}
         annotations:
           summary: "The files of {{ $value }} indices disagree (check {{ $labels.check }})."

@@ -41,6 +41,10 @@ class Arrival:
     replayed_from: str | None = None
     changed_at: str | None = None
     """When the file on disk last changed, by the clock of its own volume."""
+    withdrawal: wire.Withdrawal | None = None
+    """Set if this takes back the file with its SHA-256."""
+    file_date: str | None = None
+    """By default, what the content says."""
 
 
 class Archive(FencedWriter):
@@ -166,10 +170,11 @@ def _manifest(arrival: Arrival, partition: int, offsets: list[int]) -> wire.Mani
         "first_offset": offsets[0] if offsets else None,
         "last_offset": offsets[-1] if offsets else None,
         "received_at": arrival.received_at,
-        "file_date": glance.file_date(file.content),
+        "file_date": arrival.file_date or glance.file_date(file.content),
         "changed_at": arrival.changed_at,
         "fingerprint": arrival.fingerprint,
         "refusal": file.refusal and {"reason": file.refusal.reason, "message": file.refusal.message},
         "replayed_from": arrival.replayed_from,
+        "withdrawal": arrival.withdrawal,
     }
     return cast(wire.Manifest, {name: value for name, value in manifest.items() if value is not None})

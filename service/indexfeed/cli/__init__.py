@@ -26,6 +26,7 @@ for command in (
     services.kafka,
     files.decode,
     files.ingest,
+    files.withdraw,
     queries.events,
     queries.state,
     queries.files,

@@ -1,9 +1,10 @@
 """The demo: all roles on a simulated month, and what to try next."""
 
+import asyncio
 import os
 import shutil
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,10 +12,13 @@ from typing import Any
 
 import orjson
 
+from indexfeed.api import subscribe
 from indexfeed.cli import display
 from indexfeed.cli.files import write_files, yesterday
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
+from indexfeed.errors import SetupError
+from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
 
@@ -49,7 +53,7 @@ def run_demo(options: dict[str, Any]) -> None:
 def _fill_inbox(settings: Settings) -> list[str]:
     assert settings.inbox
     names: list[str] = []
-    for files in evenings(yesterday(), _DAYS, 1, settings.calendar, _PRODUCTS):
+    for files in evenings(yesterday(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"]):
         write_files(settings.inbox, files.items())
         names += files
     with_names = next(evenings(yesterday(), 1, 1, settings.calendar, (*_PRODUCTS, "statistics")))
@@ -58,14 +62,28 @@ def _fill_inbox(settings: Settings) -> list[str]:
 
 
 def _has_caught_up(service: Service, names: list[str]) -> bool:
-    """Whether the last evening's names, close and opening list have all reached the state."""
-    last_day = max(name[-12:-4] for name in names if name.startswith("dfv"))
+    """Whether the last evening has reached the state, with its names and its correction."""
+    last_day = max(name[3:11] for name in names if name.startswith("dfv"))
     for code in _HEADLINES:
         state = orjson.loads(service.get(f"/indices/{code}") or b"{}")
         days = [state.get(part, {}).get("source", {}).get("file_date", "") for part in ("close", "opening")]
         if "name" not in state or any(day.replace("-", "") != last_day for day in days):
             return False
+        if state["readiness"]["status"] != "ready":
+            return False
     return True
+
+
+async def _last_correction(settings: Settings) -> str:
+    stream = subscribe(settings.broker, prefix=settings.prefix, types=[CorrectionApplied], follow=False)
+    with suppress(SetupError):  # someone's own broker may not allow the topic
+        found = [
+            c async for c in stream if isinstance(c, CorrectionApplied) and c.index_code in _HEADLINES and c.source
+        ]
+        if found and (source := found[-1].source):
+            what = f"{found[-1].index_code}'s {found[-1].part} of {found[-1].date}"
+            return f"Each evening one file was corrected. {source.file} replaced {what}, and subscribers were told."
+    return "Each evening one file was corrected."
 
 
 def _present(service: Service, file_count: int) -> None:
@@ -76,10 +94,12 @@ def _present(service: Service, file_count: int) -> None:
         command = f"{sys.executable} -m indexfeed"
     where = f" --broker {settings.broker} --prefix {settings.prefix}" if settings.prefix != "jse" else ""
     say(
-        f"These figures are simulated. They went as {file_count} files through Kafka at {settings.broker}.\n\n"
+        f"These figures are simulated. They went as {file_count} files through Kafka at {settings.broker}.\n"
+        f"{asyncio.run(_last_correction(settings))}\n\n"
         f"Open {service.address} in a browser, or try in another terminal:\n"
         f"  {command} state J200{where}\n"
         f"  {command} events --index J200 --type ExDividendScheduled{where}\n"
+        f"  {command} events --type CorrectionApplied{where}\n"
         f"  curl {service.address}/indices/J200/constituents.csv\n"
         f"  cp YOUR_FILE {settings.inbox}/\n\n"
         "Ctrl-C stops everything."

@@ -1,7 +1,8 @@
 """States and files as tables, for a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -9,15 +10,18 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from indexfeed.cli.terminal import printable
-from indexfeed.model import Json
+from indexfeed.model import wire
+
+if TYPE_CHECKING:
+    from indexfeed.history.files import Entry
 
 _LARGEST_SHOWN = 10
 
 
-def show_indices(states: Iterable[Json]) -> None:
+def show_indices(states: Iterable[wire.IndexState], overdue: Collection[str] = ()) -> None:
     rows = []
     for state in states:
-        close = state.get("close", {})
+        close: Mapping[str, Any] = state.get("close") or {}
         rows.append(
             (
                 state["index_code"],
@@ -25,14 +29,16 @@ def show_indices(states: Iterable[Json]) -> None:
                 close.get("date"),
                 _number(close.get("level")),
                 _change(close.get("change_pct")),
-                _verdict(state["checks"]),
+                _readiness(state, overdue),
             )
         )
-    _show(None, ("Index", "Name", "Close", ">Level", ">Change", "Checks"), rows, "No index has a state yet.")
+    _show(None, ("Index", "Name", "Close", ">Level", ">Change", "Readiness"), rows, "No index has a state yet.")
 
 
-def show_index(state: Json) -> None:
+def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
     Console().print(Text(printable(f"{state['index_code']} {state.get('name', '')}"), "bold"))
+    evening = f"Evening of {state['readiness']['date']}: " if "readiness" in state else ""
+    Console().print(Text(evening) + _readiness(state, overdue), "")
     if close := state.get("close"):
         level, total_return = _number(close["level"]), _number(close.get("total_return_level"))
         row = close["date"], level, _change(close.get("change_pct")), total_return, close.get("constituent_count")
@@ -50,11 +56,11 @@ def show_index(state: Json) -> None:
                 for m in members[:_LARGEST_SHOWN]
             ],
         )
-    expected = state.get("forecast", {}).get("amendments", [])
-    for title, amendments, day in (
+    tables: list[tuple[str, Sequence[Mapping[str, Any]], str]] = [
         ("Amendments", state["amendments"], "date"),
-        ("Expected", expected, "effective_date"),
-    ):
+        ("Expected", state["forecast"]["amendments"] if "forecast" in state else [], "effective_date"),
+    ]
+    for title, amendments, day in tables:
         rows = [(a.get(day), a.get("name"), a.get("amendment_code"), _prices(a), a.get("notes")) for a in amendments]
         _show(title, ("Date", "Name", "Code", "Price", "Notes"), rows)
     _show(
@@ -69,12 +75,13 @@ def show_index(state: Json) -> None:
     _show(None, ("Check", "Finding"), [(c["name"], c["message"]) for c in state["checks"] if c["status"] == "failed"])
 
 
-def show_files(files: Sequence[Json]) -> None:
+def show_files(files: Sequence["Entry"]) -> None:
     rows = []
     for file in files:
-        report = file.get("report", {})
-        rejected = report.get("rejection_count")
-        counts = report.get("event_count", "pending"), Text(str(rejected), "red") if rejected else rejected
+        report = file.get("report")
+        rejected = report["rejection_count"] if report else None
+        events = "withdrawn" if "withdrawn" in file else report["event_count"] if report else "pending"
+        counts = events, Text(str(rejected), "red") if rejected else rejected
         rows.append(
             (file["received_at"][:16].replace("T", " "), file["name"], file["sha256"][:10], file["line_count"], *counts)
         )
@@ -113,7 +120,7 @@ def _exact(value: str | None) -> str | None:
     return value and f"{Decimal(value).normalize():f}"
 
 
-def _prices(amendment: Json) -> str:
+def _prices(amendment: Mapping[str, Any]) -> str:
     prices = (_exact(amendment.get(name)) for name in ("closing_price", "adjusted_price"))
     return " to ".join(dict.fromkeys(filter(None, prices)))
 
@@ -122,7 +129,18 @@ def _change(value: str | None) -> Text | None:
     return None if value is None else Text(f"{Decimal(value):+.2f}%", "red" if value.startswith("-") else "green")
 
 
-def _verdict(checks: list[Json]) -> Text:
+def _readiness(state: wire.IndexState, overdue: Collection[str]) -> Text:
+    if "retired" in state or "readiness" not in state:
+        return Text("retired" if "retired" in state else "not known yet")
+    readiness = state["readiness"]
+    status, failed, missing = readiness["status"], readiness["failed"], readiness["missing"]
+    words = [f"failed {', '.join(failed)}"] * bool(failed) + [f"waiting for {', '.join(missing)}"] * bool(missing)
+    if state["index_code"] in overdue:
+        return Text("; ".join(["overdue", *words]), "bold red")
+    return Text("; ".join(words) or "ready", {"ready": "green", "waiting": "yellow", "failed": "bold red"}[status])
+
+
+def _verdict(checks: list[wire.Check]) -> Text:
     statuses = [check["status"] for check in checks]
     if failed := statuses.count("failed"):
         return Text(f"{failed} failed", "bold red")

@@ -1,4 +1,4 @@
-"""Commands that start from files: decode, ingest and simulate."""
+"""Commands that start from files: decode, ingest, withdraw and simulate."""
 
 import itertools
 import os
@@ -7,15 +7,18 @@ import time
 from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, Partitions, Prefix, option
-from indexfeed.cli.terminal import emit, plural, progress, say
+from indexfeed.cli.terminal import emit, plural, printable, progress, say
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
+
+if TYPE_CHECKING:
+    from indexfeed.kafka.connection import Kafka
 
 
 def decode(
@@ -61,7 +64,7 @@ def decode(
 
 def ingest(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")],
-    force: Annotated[bool, option("force", "Publish known files again, to undo a correction.")] = False,
+    force: Annotated[bool, option("force", "Publish known files again, to undo a correction or withdrawal.")] = False,
     broker: Broker = None,
     prefix: Prefix = None,
     partitions: Partitions = None,
@@ -90,6 +93,40 @@ def ingest(
     raise typer.Exit(1 if tally.problems else 0)
 
 
+def withdraw(
+    file: Annotated[str, typer.Argument(metavar="SHA256", help="The file's hash, a unique start of it, or its name.")],
+    reason: Annotated[str, option("reason", "Why. It is kept with the withdrawal.", "TEXT")],
+    dry_run: Annotated[bool, option("dry-run", "Only say what it would affect.")] = False,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    closures: Closures = None,
+) -> None:
+    """Take a file back: every answer becomes what it would be without it. `ingest --force` restores it."""
+    from indexfeed.archive import withdrawal
+    from indexfeed.cli.connecting import with_kafka
+    from indexfeed.history import files, withdrawing
+
+    if not 0 < len(reason.strip()) <= 1000:
+        raise SetupError("--reason must say why, in at most 1,000 characters")
+
+    async def work(kafka: "Kafka") -> str:
+        manifest = await files.the_one(kafka, file)
+        say(f"{manifest['name']}, SHA-256 {manifest['sha256'][:12]}, received {manifest['received_at'][:19]}Z")
+        if await withdrawing.is_withdrawn(kafka, manifest):
+            return "It has been withdrawn already."
+        for effect in await withdrawing.effects(kafka, manifest):
+            say(f"  {effect}")
+        if dry_run:
+            return "Nothing was changed."
+        withdrawn_at = await withdrawal.withdraw(kafka, manifest, printable(reason.strip()))
+        say("The withdrawal is in the archive. Waiting for the states; Ctrl-C ends the wait only.")
+        if await withdrawing.until_applied(kafka, withdrawn_at):
+            return "Withdrawn. To restore the file, publish it with `indexfeed ingest --force`."
+        return "No processor is running; the states will change when one does."
+
+    say(with_kafka(work, broker=broker, prefix=prefix, closures=closures))
+
+
 def simulate(
     out: Annotated[Path, option("out", "The folder to write to.", "DIR")],
     days: Annotated[int, option("days", "Trading days to write. Default: 1.", "N")] = 1,
@@ -98,26 +135,40 @@ def simulate(
     products: Annotated[
         str | None, option("products", "Families such as DF,DC,csv, and statistics, intraday. Default: all.", "LIST")
     ] = None,
+    mishaps: Annotated[
+        str | None,
+        option("mishaps", "Any of corrections, damage and strays (files to withdraw): one of each an evening.", "LIST"),
+    ] = None,
     closures: Closures = None,
 ) -> None:
     """Write the files of a simulated market. Every figure in them is invented."""
     from indexfeed.simulate.evening import PRODUCTS, evenings
+    from indexfeed.simulate.mishaps import MISHAPS, STRAY
 
     known = {product.lower(): product for product in PRODUCTS}
     chosen = listed(products.lower()) if products else list(known)
     if unknown := [product for product in chosen if product not in known]:
         raise SetupError(f"--products has {unknown[0]}, expected some of {','.join(PRODUCTS)}")
+    troubles = listed(mishaps.lower()) if mishaps else []
+    if unknown := [trouble for trouble in troubles if trouble not in MISHAPS]:
+        raise SetupError(f"--mishaps has {unknown[0]}, expected some of {','.join(MISHAPS)}")
     if not 1 <= days <= 5000:
         raise SetupError(f"--days is {days}, expected 1 to 5000")
     last_day = date.fromisoformat(options.iso_date("end", end) or yesterday().isoformat())
     count = 0
     with progress() as tell:
-        simulated = evenings(last_day, days, seed, options.calendar(closures), [known[name] for name in chosen])
+        simulated = evenings(
+            last_day, days, seed, options.calendar(closures), [known[name] for name in chosen], troubles
+        )
         for number, files in enumerate(simulated, 1):
             write_files(out, files.items())
             count += len(files)
             tell("simulating", number, days)
     say(f"{plural(count, 'simulated file')} for {plural(days, 'trading day')} in {out}")
+    if "strays" in troubles:
+        say(f"Files with {STRAY} in their names are wrong; take each back with `indexfeed withdraw`.")
+    if last_day > date.today() + timedelta(days=1):
+        say(f"To publish days that are still to come, set INDEXFEED_DAYS_AHEAD={(last_day - date.today()).days + 1}.")
 
 
 def yesterday() -> date:

@@ -8,7 +8,7 @@ import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, FromOffset, Partitions, Prefix, option
-from indexfeed.cli.terminal import emit, plural, progress, say
+from indexfeed.cli.terminal import emit, plural, progress, say, write
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 
@@ -53,29 +53,38 @@ def state(
     from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.history import states as history
+    from indexfeed.history.summaries import summary_of
+    from indexfeed.history.timeliness import Deadline
 
     day, codes = options.iso_date("as-of", as_of), [code.upper()] if code else []
-    states = with_kafka(
-        lambda kafka: history.states_as_of(kafka, day, codes) if day else history.states(kafka),
-        broker=broker,
-        prefix=prefix,
-        closures=closures,
-    )
+
+    async def work(kafka: "Kafka") -> tuple[dict[str, bytes], Deadline]:
+        found = await (history.states_as_of(kafka, day, codes) if day else history.states(kafka))
+        return found, Deadline(kafka.settings)
+
+    states, deadline = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     if codes and codes[0] not in states:
         raise SetupError(
             f"there is no state for {code}{f' as of {day}' if day else ''}; `indexfeed state` lists the indices"
         )
     chosen = [states[key] for key in codes or sorted(states)]
+    read = list(map(orjson.loads, chosen))
+    overdue = [] if day else [state["index_code"] for state in read if deadline.is_missed_by(summary_of(state))]
     if not sys.stdout.isatty():
         emit(chosen)
     elif codes:
-        display.show_index(orjson.loads(chosen[0]))
+        display.show_index(read[0], overdue)
     else:
-        display.show_indices(map(orjson.loads, chosen))
+        display.show_indices(read, overdue)
+    if overdue:
+        more = f" and {len(overdue) - 5:,} more" if len(overdue) > 5 else ""
+        say(f"warning: files of {deadline.evening} are overdue for {' '.join(overdue[:5])}{more}")
 
 
 def files(
-    export: Annotated[str | None, option("export", "Write this file's original bytes to stdout.", "SHA256")] = None,
+    export: Annotated[
+        str | None, option("export", "Write the bytes of the file with this hash or name.", "SHA256")
+    ] = None,
     broker: Broker = None,
     prefix: Prefix = None,
 ) -> None:
@@ -85,7 +94,7 @@ def files(
     from indexfeed.history import files as history
 
     if export:
-        sys.stdout.buffer.write(with_kafka(lambda kafka: history.original(kafka, export), broker=broker, prefix=prefix))
+        write(with_kafka(lambda kafka: history.original(kafka, export), broker=broker, prefix=prefix))
     elif sys.stdout.isatty():
         display.show_files(with_kafka(history.files, broker=broker, prefix=prefix))
     else:

@@ -1,4 +1,4 @@
-"""Makes events of an account's records: picks each record's indices and settles repeats."""
+"""Makes events of an account's records: settles repeats, and gives each index its own."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
@@ -10,14 +10,23 @@ import orjson
 from indexfeed.formats import codes, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Account, Record
+from indexfeed.formats.routing import Router
 from indexfeed.model import Json
 from indexfeed.model.stored import to_json
 
 _INVESTABILITIES = ("previous_investability_pct", "new_investability_pct")
 
 
-def assemble(account: Account, findings: Findings) -> None:
-    _ASSEMBLERS.get(account.event_type, _one_for_each_index)(account, findings)
+def assemble(accounts: list[Account], findings: Findings) -> None:
+    router = Router(accounts)
+    for account in accounts:
+        for record in account.records:
+            record.indices = router.indices_of(account, record.fields)
+        if account.event_type == "ConstituentAmended":
+            _amendments(account, findings, router)
+        else:
+            _ASSEMBLERS.get(account.event_type, _one_for_each_index)(account, findings)
+        findings.cover(account)
 
 
 def _one_for_each_index(account: Account, findings: Findings) -> None:
@@ -32,8 +41,9 @@ def _constituents(account: Account, findings: Findings) -> None:
     _publish_lists(account, findings, "members", records, [record.stock for record in records])
 
 
-def _amendments(account: Account, findings: Findings) -> None:
+def _amendments(account: Account, findings: Findings, router: Router) -> None:
     records, identities = _actions(account, findings)
+    router.narrow_moves(account, records)
     for index, chosen in _by_index(records, identities).items():
         for record in map(records.__getitem__, chosen.values()):
             findings.publish(account, record.line, index, record.fields | _doubt(account, index))
@@ -90,7 +100,6 @@ def _instruments(account: Account, findings: Findings) -> None:
 
 _ASSEMBLERS: dict[str, Callable[[Account, Findings], None]] = {
     "ConstituentsListed": _constituents,
-    "ConstituentAmended": _amendments,
     "AmendmentsForecast": _forecast,
     "ExDividendScheduled": _dividends,
     "MemberCodesListed": partial(_slots, "members"),
@@ -111,7 +120,6 @@ def _whole_content(record: Record) -> Hashable:
 def _routable(account: Account, findings: Findings) -> list[Record]:
     records = []
     for record in account.records:
-        record.indices = account.indices_of(record.fields)
         if record.indices:
             records.append(record)
         else:

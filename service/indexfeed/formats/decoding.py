@@ -23,8 +23,7 @@ def decode(file: PlainFile, calendar: Calendar, received_at: str | None = None) 
             accounts = ftse_csv.read(text, findings)
         else:
             accounts = fixed_width.read(text, findings, calendar)
-        for account in accounts:
-            assemble(account, findings)
+        assemble(accounts, findings)
     except Refused as refusal:
         return refuse(file, refusal, received_at)
     return findings.finish(len(text.lines))

@@ -1,6 +1,7 @@
 """Collects one file's events, rejections and warnings, and writes them as messages."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import accumulate
 from operator import itemgetter
 from typing import Literal, NamedTuple
 
@@ -9,9 +10,8 @@ import orjson
 from indexfeed.formats import limits
 from indexfeed.formats.records import Account
 from indexfeed.model import FORMAT_VERSION, Json, wire
-from indexfeed.model.stored import Encoded, to_json
-
-_ID_DIGITS = 24
+from indexfeed.model.parts import part_of
+from indexfeed.model.stored import ID_DIGITS, Encoded, to_json
 
 
 class Fault(NamedTuple):
@@ -45,10 +45,12 @@ class Findings:
         self._name = name
         self._sha256 = sha256
         self._received_at = received_at
-        self._id = sha256[:_ID_DIGITS]
+        self._id = sha256[:ID_DIGITS]
         self._events: list[tuple[int, Encoded]] = []
         self._output_bytes = 0
         self._families: dict[str, str] = {}
+        self._indices: dict[Account, set[str]] = defaultdict(set)
+        self._coverage: list[wire.Coverage] = []
         self._faults: list[Fault] = []
         self._fault_count = 0
         self._warnings: list[str] = []
@@ -61,6 +63,7 @@ class Findings:
         event: Json = {"type": account.event_type, "id": identity, "format_version": FORMAT_VERSION}
         if index:
             event["index_code"] = key
+            self._indices[account].add(key)
         event["date"] = account.date
         event["family"] = account.family
         if account.record_type:
@@ -77,6 +80,21 @@ class Findings:
         self._events.append((line, Encoded(topic, key, account.event_type, identity, value)))
         if account.file_date > self._families.get(account.family, ""):
             self._families[account.family] = account.file_date
+
+    def cover(self, account: Account) -> None:
+        """Note what an account spoke of, once its events are published."""
+        if part := part_of(account.event_type, account.constants.get("basis")):
+            self._coverage.append(
+                {
+                    "part": part,
+                    "date": account.date,
+                    "series": account.series,
+                    "family": account.index_family,
+                    "indices": sorted(self._indices.pop(account, ())),
+                    "doubted": sorted(account.doubted),
+                    "all_doubted": account.all_doubted,
+                }
+            )
 
     def reject(self, fault: Fault) -> None:
         self._fault_count += 1
@@ -107,8 +125,15 @@ class Findings:
             "event_counts": dict(Counter(event.type for event in events)),
             "families": self._families,
             "warnings": self._warnings,
+            "coverage": self._newest_coverage(),
         }
         return Decoded(events, [self._rejection(n, fault) for n, fault in enumerate(faults, 1)], report)
+
+    def _newest_coverage(self) -> list[wire.Coverage]:
+        """As much as a report has room for, which is all unless the file holds years."""
+        newest = sorted(self._coverage, key=itemgetter("date"), reverse=True)
+        sizes = accumulate(len(orjson.dumps(coverage)) for coverage in newest)
+        return [coverage for coverage, size in zip(newest, sizes, strict=True) if size <= limits.COVERAGE_BYTES]
 
     def _rejection(self, number: int, fault: Fault) -> wire.RecordRejected:
         rejection: wire.RecordRejected = {

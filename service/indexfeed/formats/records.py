@@ -18,7 +18,7 @@ class Record:
     stock: str = ""
 
 
-@dataclass
+@dataclass(eq=False)
 class Account:
     """All records of one kind, record type and day in a file."""
 
@@ -31,25 +31,24 @@ class Account:
     """Event fields that follow from the kind of record, such as `basis`."""
     follows_markers: bool
     """Whether a stock record goes to every index in its markers, or to its header's index alone."""
+    series: str = ""
+    """What each day's file of one product shares: the record type, or the subject of a CSV's title."""
+    index_family: str = ""
+    """As `family`, but of a CSV the one that its title names."""
     records: list[Record] = field(default_factory=list)
     doubted: set[str] = field(default_factory=set)
     all_doubted: bool = False
 
-    def indices_of(self, fields: Json) -> list[str]:
-        if "index_code" in fields:
-            return [fields["index_code"]]
-        header = fields.get("header_index_code")
-        markers: list[str] = fields.get("index_markers", [])
-        if header is None:
-            return markers
-        if not self.follows_markers:
-            return [header]
-        return markers if header in markers else [header, *markers]
-
     def doubt(self, salvaged: Json) -> None:
         """Mark as incomplete the lists that a rejected record may belong to, given what could be read."""
-        known = "index_code" in salvaged or "index_markers" in salvaged or not self.follows_markers
-        indices = self.indices_of(salvaged) if known else []
+        if "index_code" in salvaged:
+            indices = [salvaged["index_code"]]
+        elif not self.follows_markers and "header_index_code" in salvaged:
+            indices = [salvaged["header_index_code"]]
+        elif "index_markers" in salvaged:
+            indices = [*filter(None, [salvaged.get("header_index_code")]), *salvaged["index_markers"]]
+        else:
+            indices = []
         self.doubted.update(indices)
         self.all_doubted |= not indices
 

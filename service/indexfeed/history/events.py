@@ -63,6 +63,8 @@ def starting_at(kafka: Kafka, kind: str, offsets: Offsets, ends: Offsets) -> dic
 async def events(
     kafka: Kafka, selection: Selection, offsets: Offsets, *, follow: bool, kind: str = "events"
 ) -> AsyncGenerator[list[ConsumerRecord], None]:
+    if not kafka.topics[kind].partitions:
+        raise SetupError(f"the topic {kafka.topics[kind].name} does not exist, or the ACLs hide it")
     async with Cursor(kafka, kind) as cursor:
         ends = await cursor.ends()
         for partition, offset in starting_at(kafka, kind, offsets, ends).items():

@@ -1,39 +1,71 @@
 """What became of each file, and its bytes."""
 
 from contextlib import AsyncExitStack
+from typing import NotRequired, cast
 
-from indexfeed.archive.reader import ArchiveReader, manifests
+from indexfeed.archive.reader import Archived, ArchiveReader, manifests
 from indexfeed.errors import SetupError
+from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all
-from indexfeed.model import Json
+from indexfeed.model import wire
 from indexfeed.model.stored import parsed
 
 
-async def files(kafka: Kafka) -> list[Json]:
-    """Every manifest in order of arrival, with its report and rejections once it is decoded."""
-    found: dict[tuple[str, str], Json] = {
-        (m["received_at"], m["sha256"]): {**m, "rejections": []} async for m in manifests(kafka)
+class Entry(Archived):
+    rejections: list[wire.RecordRejected]
+    report: NotRequired[wire.FileDecoded]
+    withdrawn: NotRequired[wire.FileWithdrawn]
+
+
+async def files(kafka: Kafka) -> list[Entry]:
+    """Every delivery in order of arrival, with its report and rejections once it is decoded."""
+    found = {
+        (m["received_at"], m["sha256"]): cast(Entry, {**m, "rejections": []})
+        async for m in manifests(kafka)
+        if "withdrawal" not in m
     }
     async for record in read_all(kafka, "reports"):
-        report = parsed(record.value) or {}
-        if report and (entry := found.get((report["source"]["received_at"], report["source"]["sha256"]))):
-            if report["type"] == "FileDecoded":
-                entry["report"] = report
-            else:
-                entry["rejections"].append(report)
+        report: wire.AnyReport | None = parsed(record.value)
+        if not report:
+            continue
+        delivery = report["source"]["received_at"], report["source"]["sha256"]
+        if report["type"] == "FileWithdrawn":
+            for (received_at, sha256), earlier in found.items():
+                if sha256 == delivery[1] and received_at < delivery[0]:
+                    earlier.setdefault("withdrawn", report)
+        elif delivery in found and report["type"] == "FileDecoded":
+            found[delivery]["report"] = report
+        elif delivery in found and report["type"] == "RecordRejected":
+            found[delivery]["rejections"].append(report)
     return [found[key] for key in sorted(found)]
 
 
-async def original(kafka: Kafka, sha256: str) -> bytes:
-    """The archived bytes of the file whose SHA-256 starts with `sha256`."""
-    matching = {m["sha256"]: m async for m in manifests(kafka) if m["sha256"].startswith(sha256.lower())}
-    if len(matching) != 1:
-        raise SetupError(
-            f"{'several archived files have' if matching else 'no archived file has'} the SHA-256 {sha256}"
+async def the_one(kafka: Kafka, hash_or_name: str) -> Archived:
+    """The last delivery of the file with this name, with or without its folder, or with this start of its SHA-256."""
+    matching = {
+        m["sha256"]: m
+        async for m in manifests(kafka)
+        if hash_or_name and "withdrawal" not in m
+        if m["sha256"].startswith(hash_or_name.lower()) or f"/{m['name']}".endswith(f"/{hash_or_name}")
+    }
+    if not matching:
+        raise SetupError(f'no archived file has the name or SHA-256 "{hash_or_name}"; see `indexfeed files`')
+    if len(matching) > 1:
+        some = ", ".join(
+            f"{m['sha256'][:12]} ({m['name']}, {m['received_at'][:19]}Z)" for m in [*matching.values()][-4:]
         )
+        raise SetupError(f'several archived files have the name or SHA-256 "{hash_or_name}"; give one hash: {some}')
+    return matching.popitem()[1]
+
+
+async def read(kafka: Kafka, manifest: wire.Manifest) -> PlainFile:
     async with AsyncExitStack() as clients:
-        file = await ArchiveReader(kafka, clients).file(*matching.values())
+        return await ArchiveReader(kafka, clients).file(manifest)
+
+
+async def original(kafka: Kafka, hash_or_name: str) -> bytes:
+    file = await read(kafka, await the_one(kafka, hash_or_name))
     if file.refusal:
         raise SetupError(f"the bytes of {file.name} are not in the archive: {file.refusal.message}")
     return file.content

@@ -11,7 +11,7 @@ from aiokafka import ConsumerRecord
 
 from indexfeed.archive.reader import manifests
 from indexfeed.errors import SetupError
-from indexfeed.history.store import Cache, Change
+from indexfeed.history.store import Change, Store
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Cursor, topic_ends
@@ -92,7 +92,7 @@ class Follower:
             self.dismiss_listeners()
         self._damaged = False
         try:
-            opened = Cache(self._path, afresh=afresh)
+            opened = Store(self._path, afresh=afresh)
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:
@@ -109,7 +109,7 @@ class Follower:
                         task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _is_of_these_topics(self, kafka: Kafka, cache: Cache) -> bool:
+    async def _is_of_these_topics(self, kafka: Kafka, cache: Store) -> bool:
         ends = {kind: await topic_ends(kafka, kind) for kind in KINDS}
         beyond = any(at > ends[kind].get(p, 0) for kind in KINDS for p, at in self._offsets[kind].items())
         if beyond or not (first := cache.first_manifest()):
@@ -117,7 +117,7 @@ class Follower:
         async with aclosing(manifests(kafka, {first["position"]["partition"]: first["position"]["offset"]})) as found:
             return await anext(found, None) == first
 
-    async def _copy(self, kafka: Kafka, cache: Cache, kind: str) -> None:
+    async def _copy(self, kafka: Kafka, cache: Store, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             async for records in cursor.until():
@@ -127,7 +127,7 @@ class Follower:
                 if records := await cursor.poll(seconds=5):
                     await self._store(cache, kind, records)
 
-    async def _store(self, cache: Cache, kind: str, records: list[ConsumerRecord]) -> None:
+    async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
         async with self._writing:
             changes = await asyncio.to_thread(cache.store, kind, records)
         self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}

@@ -1,69 +1,123 @@
-"""Reads the cache. Each call opens it anew, so it sees one moment and outlives a rebuild."""
+"""Reads the store, and answers as-of questions. Each call opens it anew, so it sees one moment."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import groupby, islice
 from pathlib import Path
 
 import orjson
 
-from indexfeed.history.store import unpacked
-from indexfeed.model import Json
-from indexfeed.state.fold import LISTS, REMEMBERED_DAYS, SERIES, days_before, fold
+from indexfeed.history.store import WITHDRAWAL_OF_FILE, unpacked, uri_to_read
+from indexfeed.history.summaries import Summary
+from indexfeed.model import Json, wire
+from indexfeed.model.times import days_after
+from indexfeed.state.current import Current
+from indexfeed.state.facts import Fact
+from indexfeed.state.ledger import EVENINGS, REMEMBERED_DAYS, Ledger
+from indexfeed.state.notices import Notices, notice_of
+from indexfeed.state.standing import Standing
 from indexfeed.trading_days import Calendar
 
-_UP_TO = "FROM events WHERE code = ? AND part = ? AND file_date <= ?"
+_LAST_DAY = "2999-12-31"
 
 
 class Queries:
-    def __init__(self, path: Path, calendar: Calendar) -> None:
-        self._uri = f"{path.resolve().as_uri()}?mode=ro"
+    def __init__(self, path: Path | None, calendar: Calendar) -> None:
+        self._uri = uri_to_read(path)
         self._calendar = calendar
+        self._read: tuple[object, Notices] = None, Notices()
 
-    def summaries(self) -> list[bytes]:
+    def summaries(self) -> list[Summary]:
         with self._open() as db:
-            return [summary for (summary,) in db.execute("SELECT summary FROM states ORDER BY code")]
+            return [orjson.loads(summary) for (summary,) in db.execute("SELECT summary FROM states ORDER BY code")]
 
-    def state(self, code: str) -> bytes | None:
+    def state(self, code: str) -> tuple[bytes, Summary] | None:
         with self._open() as db:
-            row = db.execute("SELECT body FROM states WHERE code = ?", (code,)).fetchone()
-        return row[0] if row else None
+            row = db.execute("SELECT body, summary FROM states WHERE code = ?", (code,)).fetchone()
+        return (row[0], orjson.loads(row[1])) if row else None
 
-    def state_as_of(self, code: str, day: str) -> Json | None:
-        """The fold of all events from files dated up to `day`, made from just those that can win."""
+    def codes(self) -> list[str]:
+        """Of all indices that have ever had an event."""
         with self._open() as db:
+            return [code for (code,) in db.execute("SELECT DISTINCT code FROM voices ORDER BY code")]
 
-            def events(part: str, rows: str, *more: str) -> list[Json]:
-                query = f"SELECT body FROM events WHERE rowid IN (SELECT id FROM ({rows}))"
-                return [orjson.loads(unpacked(body)) for (body,) in db.execute(query, (code, part, day, *more))]
-
-            best_of_two_days = f"SELECT rowid AS id, max(rank) {_UP_TO} GROUP BY day ORDER BY day DESC LIMIT 2"
-            found = [event for part in SERIES for event in events(part, best_of_two_days)]
-            newest = max((event["date"] for event in found), default=None)
-            for part in (*LISTS, "forecast", "name"):
-                found += events(part, f"SELECT rowid AS id, max(rank) {_UP_TO}")
-            for part, days in REMEMBERED_DAYS.items():
-                found += events(part, f"SELECT rowid AS id {_UP_TO} AND day >= ?", days_before(newest, days))
-        return fold(None, found, self._calendar)
+    def state_as_of(self, code: str, day: str) -> wire.IndexState | None:
+        """The fold of the files dated up to `day`, their later corrections and withdrawals included."""
+        with self._open() as db:
+            notices = self._notices(db).up_to(min(day, _LAST_DAY), self._calendar)
+            ledger = self._ledger(db, code, day, notices)
+            ledger.prune()
+            return (
+                Current(ledger, notices, lambda row: _event(db, row)).state() if ledger.days or ledger.names else None
+            )
 
     def closes(self, code: str, first: str, last: str) -> list[bytes]:
-        """The winning close of each day, oldest first."""
-        query = (
-            "SELECT body, max(rank) FROM events WHERE code = ? AND part = 'close' AND day BETWEEN ? AND ?"
-            " GROUP BY day ORDER BY day"
-        )
+        """The close that stands on each day, oldest first."""
         with self._open() as db:
-            return [unpacked(body) for body, _ in db.execute(query, (code, first, last))]
+            notices = self._notices(db)
+            ledger = self._ledger(db, code, _LAST_DAY, notices, closes_since=first)
+            standing = Standing(ledger, notices)
+            closes = (standing.on(day).standing.get("close") for day in sorted(ledger.days) if first <= day <= last)
+            return [_event(db, max(ledger.bodies[close].items())[1]) for close in closes if close]
 
-    def states_holding(self, isin: str) -> list[Json]:
-        query = "SELECT body FROM states WHERE code IN (SELECT code FROM holdings WHERE isin = ?) ORDER BY code"
+    def _ledger(
+        self, db: sqlite3.Connection, code: str, day: str, notices: Notices, closes_since: str = _LAST_DAY
+    ) -> Ledger[int]:
+        """Of just the facts that a ledger would not forget: each voice's first, and its latest months."""
+
+        def facts(voice: int, order: str) -> Iterator[tuple[Fact, int]]:
+            # A fixed-width tracker applies to a day after its file's, but never weeks after.
+            query = (
+                f"SELECT fact, event FROM facts WHERE voice = ? AND day <= ? AND file_date <= ? ORDER BY day {order}"
+            )
+            for fields, row in db.execute(query, (voice, days_after(min(day, _LAST_DAY), 30), day)):
+                fact = Fact(*orjson.loads(fields))
+                if not notices.is_withdrawn(fact.received_at, fact.file):
+                    yield fact, row
+
+        ledger = Ledger[int](code, self._calendar)
+        for voice, part, kind in db.execute("SELECT id, part, kind FROM voices WHERE code = ?", (code,)).fetchall():
+            for fact, row in islice(facts(voice, "ASC"), 1):
+                ledger.add(fact, row, notices)
+            first = ""
+            for count, (each, of_day) in enumerate(groupby(facts(voice, "DESC"), key=lambda found: found[0].day)):
+                first = first or min(days_after(each, -REMEMBERED_DAYS), closes_since if part == "close" else each)
+                # Only their reports tell one CSV service from another, so all of their facts are taken.
+                if count > EVENINGS and each < first and kind != "csv":
+                    break
+                for fact, row in of_day:
+                    ledger.add(fact, row, notices)
+        return ledger
+
+    def _notices(self, db: sqlite3.Connection) -> Notices:
+        """Kept until another report comes."""
+        first = "SELECT min(received_at) FROM files"
+        version = db.execute(f"SELECT partition, next, ({first}) FROM offsets WHERE kind = 'reports'").fetchall()
+        read, notices = self._read
+        if read != version:
+            rows = db.execute("SELECT report FROM files WHERE report NOT NULL UNION ALL SELECT report FROM withdrawals")
+            notices = Notices(notice for (report,) in rows if (notice := notice_of(orjson.loads(report))))
+            self._read = version, notices
+        return notices
+
+    def stock_of(self, isin: str) -> tuple[set[str], list[wire.IndexState]]:
+        """The constituent codes that go with an ISIN, and the states that mention either."""
         with self._open() as db:
-            return [orjson.loads(body) for (body,) in db.execute(query, (isin,))]
+            held = db.execute("SELECT DISTINCT stock FROM holdings WHERE isin = ?", (isin,)).fetchall()
+            earlier = db.execute("SELECT stock, received_at, file FROM isins WHERE isin = ?", (isin,)).fetchone()
+            if not held and earlier and not self._notices(db).is_withdrawn(*earlier[1:]):
+                held = [earlier[:1]]
+            stocks = {stock for (stock,) in held if stock}
+            holders = f"SELECT code FROM holdings WHERE isin = ? OR stock IN ({','.join('?' * len(stocks))})"
+            rows = db.execute(f"SELECT body FROM states WHERE code IN ({holders}) ORDER BY code", (isin, *stocks))
+            return stocks, [orjson.loads(body) for (body,) in rows]
 
     def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int) -> list[Json]:
         """Newest first, each as `indexfeed files` prints it."""
         query = (
-            "SELECT received_at, sha256, manifest, report FROM files WHERE manifest IS NOT NULL AND received_at < ?"
+            f"SELECT received_at, sha256, manifest, report, ({WITHDRAWAL_OF_FILE}) FROM files"
+            " WHERE manifest IS NOT NULL AND received_at < ?"
             + (" AND received_at IN (SELECT received_at FROM rejections)" if only_rejected else "")
             + " ORDER BY received_at DESC LIMIT ?"
         )
@@ -72,8 +126,9 @@ class Queries:
             return [
                 orjson.loads(manifest)
                 | ({"report": orjson.loads(report)} if report else {})
+                | ({"withdrawn": orjson.loads(withdrawn)} if withdrawn else {})
                 | {"rejections": [orjson.loads(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]}
-                for at, sha256, manifest, report in db.execute(query, (before, limit)).fetchall()
+                for at, sha256, manifest, report, withdrawn in db.execute(query, (before, limit)).fetchall()
             ]
 
     def business_dates(self) -> dict[str, str]:
@@ -86,3 +141,7 @@ class Queries:
         with closing(sqlite3.connect(self._uri, uri=True)) as db:
             db.execute("BEGIN")
             yield db
+
+
+def _event(db: sqlite3.Connection, row: int) -> bytes:
+    return unpacked(db.execute("SELECT body FROM events WHERE id = ?", (row,)).fetchone()[0])

@@ -9,20 +9,20 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing
 from dataclasses import dataclass
 
+from aiokafka import ConsumerRecord
+
 from indexfeed.archive.loads import Load
 from indexfeed.archive.reader import Archived, ArchiveReader, manifests
 from indexfeed.archive.writer import Archive, Arrival
 from indexfeed.errors import SetupError
-from indexfeed.formats.findings import Decoded
 from indexfeed.history import events
-from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
 from indexfeed.processor.decoder import Decoder
+from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter
 from indexfeed.settings import Settings
-from indexfeed.state.ranking import STATELESS_TYPES
-from indexfeed.state.refold import BATCH_BYTES
+from indexfeed.state.fold import BATCH_BYTES
 
 Progress = Callable[[str, int, int], None]
 """Told a step's name, how much of it is done, and its total."""
@@ -73,6 +73,7 @@ async def _copy(source: Kafka, target: Kafka, wanted: list[Archived], progress: 
         for number, manifest in enumerate(wanted, 1):
             file = await reader.file(manifest)
             arrival = Arrival(file, manifest.get("fingerprint"), manifest["received_at"], source.settings.prefix)
+            arrival.withdrawal, arrival.file_date = manifest.get("withdrawal"), manifest.get("file_date")
             load.add(arrival, len(file.content))
             if load.is_full or number == len(wanted):
                 await archive.publish(load.take())
@@ -82,7 +83,9 @@ async def _copy(source: Kafka, target: Kafka, wanted: list[Archived], progress: 
 async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
     replayed = Replayed()
 
-    def count(decoded: Decoded) -> None:
+    def count(decoded: Outcome) -> None:
+        if isinstance(decoded, Withdrawn):
+            return
         replayed.files += 1
         replayed.events += decoded.report["event_count"]
         replayed.rejections += decoded.report["rejection_count"]
@@ -109,10 +112,10 @@ async def _fold(target: Kafka, progress: Progress) -> None:
             aclosing(StateWriter(target, partition, {})) as writer,
             Cursor(target, "events", {partition: done[partition]}) as cursor,
         ):
-            batch: list[tuple[bytes, bytes]] = []
+            batch: list[ConsumerRecord] = []
             size = 0
             async for records in cursor.until(ends):
-                batch += [(r.key, r.value) for r in records if envelopes.type_of(r.headers) not in STATELESS_TYPES]
+                batch += records
                 size += sum(len(record.value) for record in records)
                 done[partition] = records[-1].offset + 1
                 if size >= BATCH_BYTES:

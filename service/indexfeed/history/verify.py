@@ -2,27 +2,33 @@
 
 import asyncio
 import hashlib
+import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, suppress
 from dataclasses import dataclass, field
 
 import orjson
 from aiokafka import ConsumerRecord
 
 from indexfeed.archive.reader import ArchiveReader, manifests
-from indexfeed.history.states import states
+from indexfeed.history.states import states, until_withdrawals_are_folded
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, read_all, topic_ends
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import Json
+from indexfeed.model.parts import STATELESS_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.processor.outcomes import outcome
-from indexfeed.state.refold import Refold
+from indexfeed.state.facts import fact_of
+from indexfeed.state.fold import Fold
+from indexfeed.state.notices import Notice, Notices, notice_of
+from indexfeed.state.saving import fitted
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
+_COVERAGE = re.compile(rb',"coverage":\[.*\](?=,"manifest")')
 
 Delivery = tuple[str, str]
 """A file's time of receipt and SHA-256."""
@@ -43,13 +49,18 @@ async def verify(kafka: Kafka, progress: Callable[[str, int, int], None]) -> Ver
     async for kind, record, delivery, _ in _published(kafka, ends):
         checksums[delivery] += _digest(kind, record.key or b"", record.value or b"")
 
-    verified, refold = Verified(), Refold(kafka.settings.calendar, kafka.topics["state"].largest_value)
+    verified = Verified()
     expected: dict[Delivery, dict[str, tuple[int, Json]]] = {}
     archived = [manifest async for manifest in manifests(kafka, ends=ends["files"])]
+    withdrawals = [
+        Notice(m["received_at"], m["sha256"], m["name"], "", (), True) for m in archived if "withdrawal" in m
+    ]
+    fold = Fold(kafka.settings.calendar, Notices(withdrawals))
     async with AsyncExitStack() as clients:
         reader = ArchiveReader(kafka, clients)
         for verified.files, manifest in enumerate(archived, 1):
-            messages = outcome(kafka, manifest, await reader.file(manifest)).messages()
+            result = outcome(kafka, manifest, await reader.file(manifest))
+            messages = result.messages()
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
             if checksums.pop(delivery := (manifest["received_at"], manifest["sha256"]), 0) != sum(digests):
@@ -57,15 +68,23 @@ async def verify(kafka: Kafka, progress: Callable[[str, int, int], None]) -> Ver
                     m.id: (digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]})
                     for m, digest in zip(messages, digests, strict=True)
                 }
+            if (notice := notice_of(result.report)) and not notice.is_withdrawal:
+                fold.hear(notice)
             for message in messages:
-                if message.topic == "events":
-                    refold.add(message.key, message.type, message.value)
+                if (
+                    message.topic == "events"
+                    and message.type not in STATELESS_TYPES
+                    and (fact := fact_of(message.value))
+                ):
+                    fold.add(fact, message.value)
             progress("verifying", verified.files, len(archived))
 
     if expected or checksums:
         verified.differences += await _name_messages(kafka, ends, expected | {key: {} for key in checksums})
-    verified.states = len(refold.states())
-    verified.differences += _name_states(refold.states(), await states(kafka, ends["state"]))
+    limit = kafka.topics["state"].largest_value
+    folded = {state["index_code"]: fitted(state, limit) for state, _ in fold.changed_states()}
+    verified.states = len(folded)
+    verified.differences += _name_states(folded, await states(kafka, ends["state"]))
     return verified
 
 
@@ -76,6 +95,8 @@ async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
         files = await topic_ends(kafka, "files")
         decoding, decoded = await _behind(kafka, "files")
         folding, folded = await _behind(kafka, "events")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(until_withdrawals_are_folded(kafka), kafka.settings.stall_seconds)
         ends = {kind: await topic_ends(kafka, kind) for kind in (*_OUTPUTS, "state", "files")}
         if (decoded, folded) != before:
             deadline, before = time.monotonic() + _STANDSTILL_SECONDS, (decoded, folded)
@@ -103,6 +124,8 @@ async def _published(
 
 
 def _digest(kind: str, key: bytes, value: bytes) -> int:
+    if kind == "reports":  # the first release wrote no coverage, and a state that it gets wrong shows by itself
+        value = _COVERAGE.sub(b"", value)
     return int.from_bytes(hashlib.sha256(b"\n".join((kind.encode(), key, value))).digest()[:16])
 
 

@@ -26,7 +26,16 @@ def wrap(message: Encoded, received_at: str, *, more_follows: bool) -> Outgoing:
 
 
 def type_of(headers: Iterable[tuple[str, bytes]]) -> str:
-    return next((value.decode(errors="replace") for name, value in headers if name == "ce_type" and value), "")
+    return _text(headers, "ce_type")
+
+
+def time_of(headers: Iterable[tuple[str, bytes]]) -> str:
+    """When the message's file was received; empty if someone else wrote the message."""
+    return _text(headers, "ce_time")
+
+
+def _text(headers: Iterable[tuple[str, bytes]], wanted: str) -> str:
+    return next((value.decode(errors="replace") for name, value in headers if name == wanted and value), "")
 
 
 def more_follows(headers: Iterable[tuple[str, bytes]]) -> bool:

@@ -58,5 +58,5 @@ def refusal(error: BaseException | None, settings: Settings) -> SetupError | Non
             return SetupError(f"the broker does not offer SASL {settings.sasl_mechanism} on this port")
         if "AuthorizationFailed" in type(error).__name__:
             return SetupError(f"the broker's ACLs deny access under the prefix {settings.prefix}: {error}")
-        error = error.__cause__ or error.__context__
+        error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     return None

@@ -1,4 +1,4 @@
-"""The six topics: their names, creating those that are missing, and checking those that exist."""
+"""The topics: their names, creating those that are missing, and checking those that exist."""
 
 import asyncio
 import logging
@@ -27,6 +27,7 @@ _CONFIGS = {
     "events": _FOREVER | {"max.message.bytes": str(8 * MIB)},
     "reference": _FOREVER,
     "reports": _FOREVER,
+    "corrections": _FOREVER,
     # Small segments get compacted soon, which keeps a processor's start short.
     "state": {
         "cleanup.policy": "compact",
@@ -36,12 +37,15 @@ _CONFIGS = {
     },
 }
 _PAIRS = (("raw", "files"), ("events", "state"))
+_OPTIONAL = "corrections"
+"""An installation that was set up for the first release may be unable to have it, and must go on working."""
 
 
 @dataclass
 class Topic:
     name: str
     partitions: int = 0
+    """0 if the topic is not there."""
     largest_value: int = _DEFAULT_MESSAGE_BYTES - _FRAMING_BYTES
     _placed: dict[str, int] = field(default_factory=dict)
 
@@ -62,21 +66,36 @@ class Topic:
 async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool) -> dict[str, Topic]:
     """The topics by short name. Writers pass `create`, which also refuses topics that would lose history."""
     topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
-    if missing := await _count_partitions(admin, topics):
+    missing = await _count_partitions(admin, topics)
+    if needed := [kind for kind in missing if kind != _OPTIONAL]:
         if not create:
-            raise SetupError(f"the topic {topics[missing[0]].name} does not exist on {settings.broker}; check --prefix")
-        await _create(admin, settings, topics, missing)
-        async with asyncio.timeout(30):
-            while await _count_partitions(admin, topics):
-                await asyncio.sleep(0.05)
+            raise SetupError(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
+        await _create(admin, settings, topics, needed, patience=30)
+    if create and _OPTIONAL in missing:
+        try:
+            await _create(admin, settings, topics, [_OPTIONAL], patience=5)
+        except (SetupError, TimeoutError) as error:
+            do_without(topics[_OPTIONAL], str(error) or "the ACLs hide it")
     for kind, config in (await _configs(admin, topics)).items():
         topics[kind].largest_value = int(config["max.message.bytes"]) - _FRAMING_BYTES
-        if create:
-            _check(kind, topics[kind], config)
+        if create and (fault := _fault(kind, topics[kind], config)):
+            if kind != _OPTIONAL:
+                raise SetupError(fault)
+            do_without(topics[kind], fault)
     for first, second in _PAIRS if create else ():
         if topics[first].partitions != topics[second].partitions:
             raise SetupError(f"{topics[first].name} and {topics[second].name} must have the same number of partitions")
     return topics
+
+
+def do_without(topic: Topic, why: str) -> None:
+    topic.partitions = 0
+    log.warning(
+        "corrections are not published (%s). Create %s with retention.ms=-1, allow Read, Write, Describe and"
+        " DescribeConfigs on it, and restart the processors",
+        why,
+        topic.name,
+    )
 
 
 async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> list[str]:
@@ -88,7 +107,9 @@ async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]
     return [kind for kind, topic in topics.items() if not topic.partitions]
 
 
-async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
+async def _create(
+    admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str], patience: float
+) -> None:
     replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
     partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
     durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
@@ -103,10 +124,13 @@ async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[s
     for name, code, *details in response.topic_errors:
         if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
             raise SetupError(f"cannot create the topic {name}: {details[0] or errors.for_code(code).message}")
+    async with asyncio.timeout(patience):
+        while set(kinds).intersection(await _count_partitions(admin, topics)):
+            await asyncio.sleep(0.05)
 
 
 async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict[str, dict[str, Any]]:
-    kinds = {topic.name: kind for kind, topic in topics.items()}
+    kinds = {topic.name: kind for kind, topic in topics.items() if topic.partitions}
     configs = {}
     for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in kinds]):
         for code, _, _, name, entries in response.resources:
@@ -119,13 +143,14 @@ async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict
     return configs
 
 
-def _check(kind: str, topic: Topic, config: dict[str, Any]) -> None:
+def _fault(kind: str, topic: Topic, config: dict[str, Any]) -> str | None:
     wrong = [key for key, value in _FOREVER.items() if config[key] != value]
     if wrong and not (kind == "state" and config["cleanup.policy"] == "compact"):
         key = "cleanup.policy" if kind == "state" else wrong[0]
-        raise SetupError(
+        return (
             f"the topic {topic.name} has {key}={config[key]}, which would delete history;"
             f" set it to {_CONFIGS[kind][key]}"
         )
     if topic.largest_value < BATCH_BYTES:
-        raise SetupError(f"the topic {topic.name} needs max.message.bytes of at least {_DEFAULT_MESSAGE_BYTES}")
+        return f"the topic {topic.name} needs max.message.bytes of at least {_DEFAULT_MESSAGE_BYTES}"
+    return None

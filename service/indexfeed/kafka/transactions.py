@@ -23,8 +23,8 @@ from indexfeed.kafka.topics import BATCH_BYTES, Topic
 
 log = logging.getLogger(__name__)
 
-Outgoing: TypeAlias = tuple[bytes, bytes, list[tuple[str, bytes]]]
-"""Key, value and headers."""
+Outgoing: TypeAlias = tuple[bytes, bytes | None, list[tuple[str, bytes]]]
+"""Key, value and headers. Without a value, it deletes its key from a compacted topic."""
 Result = TypeVar("Result")
 
 TIMEOUT_SECONDS = 30

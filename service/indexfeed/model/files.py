@@ -18,8 +18,12 @@ class Refusal(Model):
     message: str = Field(description="Why the file's bytes were not archived.")
 
 
+class Withdrawal(Model):
+    reason: str = Field(description="Why, in the operator's words.")
+
+
 class Manifest(Stored):
-    """One archived file. Its `format_version` also covers its lines, which are bare bytes."""
+    """One archived file, or the withdrawal of one. Its `format_version` also covers its lines, which are bare bytes."""
 
     name: str = Field(description="Path below the inbox; for a zip member, archive/member.")
     sha256: str = Field(description="SHA-256 of the file's bytes, in hex.")
@@ -35,6 +39,19 @@ class Manifest(Stored):
     fingerprint: str | None = optional("Digest of path, size and times; saves rereading after a restart.")
     refusal: Refusal | None = optional("Set if the file broke a limit or could not be unpacked.")
     replayed_from: str | None = optional("The prefix that a replay copied this file from.")
+    withdrawal: Withdrawal | None = optional("Set if this takes back the file with this SHA-256. It has no lines.")
+
+
+class Coverage(Model):
+    """What a file says of one part of the state and one day, also where that is nothing."""
+
+    part: str = Field(description="The part, such as close or amendments.")
+    date: dt.date = Field(description="The day that it applies to.")
+    series: str = Field(description="The record type; or csv, and the indices that its title names.")
+    family: str = Field(description="The family; of a CSV, the one that its title names, or else csv.")
+    indices: list[str] = Field(description="The indices that it gave events for.")
+    doubted: list[str] = Field(description="The indices for which a record was rejected or may be lost.")
+    all_doubted: bool = Field(description="Whether that may be so for any index.")
 
 
 class FileDecoded(Message):
@@ -47,7 +64,16 @@ class FileDecoded(Message):
     event_counts: dict[str, int] = Field(description="Events published, by type.")
     families: dict[str, dt.date] = Field(description="The newest file date of each family with events.")
     warnings: list[str] = Field(description="What was read although it was irregular.")
+    coverage: list[Coverage] | None = optional("The parts and days that it speaks of; of very many, the newest.")
     manifest: Position | None = optional("Where the file's manifest is.")
+
+
+class FileWithdrawn(Message):
+    """An operator took a file back. `source.received_at` is when; deliveries of it before then no longer count."""
+
+    type: Literal["FileWithdrawn"] = Field(description="The kind of message.")
+    reason: str = Field(description="Why, in the operator's words.")
+    manifest: Position | None = optional("Where the withdrawal is in the archive.")
 
 
 class RecordRejected(Message):

@@ -5,7 +5,7 @@ from typing import Annotated, TypeAlias, get_args
 
 from pydantic import Field, TypeAdapter
 
-from indexfeed.model import events, files, statistics
+from indexfeed.model import corrections, events, files, statistics
 
 AnyIndexEvent: TypeAlias = (
     events.IndexClosed
@@ -24,8 +24,8 @@ AnyIndexEvent: TypeAlias = (
     | statistics.IndexSnapshotTaken
 )
 AnyReferenceEvent: TypeAlias = statistics.ExchangeRateQuoted | statistics.InstrumentSnapshotTaken
-AnyReport: TypeAlias = files.FileDecoded | files.RecordRejected
-AnyMessage: TypeAlias = AnyIndexEvent | AnyReferenceEvent | AnyReport
+AnyReport: TypeAlias = files.FileDecoded | files.RecordRejected | files.FileWithdrawn
+AnyMessage: TypeAlias = AnyIndexEvent | AnyReferenceEvent | AnyReport | corrections.CorrectionApplied
 
 
 @cache
@@ -34,7 +34,7 @@ def _adapter() -> TypeAdapter[AnyMessage]:
 
 
 def parse_message(value: bytes | str) -> AnyMessage:
-    """Read one event or report from its JSON."""
+    """Read one event, report or correction from its JSON."""
     return _adapter().validate_json(value)
 
 
@@ -42,4 +42,5 @@ TOPIC_MODELS = {
     "events": get_args(AnyIndexEvent),
     "reference": get_args(AnyReferenceEvent),
     "reports": get_args(AnyReport),
+    "corrections": (corrections.CorrectionApplied,),
 }

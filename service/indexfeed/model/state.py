@@ -37,11 +37,20 @@ class Check(Model):
     message: str = Field(description="The figures compared and the tolerance, or what is lacking.")
 
 
+class Readiness(Model):
+    """Whether an evening's files are all in, and agree."""
+
+    date: dt.date = Field(description="The newest evening of which anything has come.")
+    status: Literal["ready", "waiting", "failed"] = Field(description="Failed if a check fails, else waiting or ready.")
+    missing: list[str] = Field(description="The parts that the index waits for.")
+    failed: list[str] = Field(description="The names of the checks that fail.")
+
+
 class IndexState(Stored):
     """All that is current about one index."""
 
     index_code: str = Field(description="The index, such as J200.")
-    name: str | None = optional("The newest English name that any record gave.")
+    name: str | None = optional("The newest English name that has taken effect.")
     close: IndexClosed | None = optional("The newest close.")
     prior_close: IndexClosed | None = optional("The close before that.")
     divisor: DivisorAnnounced | None = optional("The newest divisor, usually for the day after the close.")
@@ -52,5 +61,7 @@ class IndexState(Stored):
     forecast: AmendmentsForecast | None = optional("Amendments expected within five trading days.")
     amendments: list[ConstituentAmended] = Field(description="Those to come and of the last 14 days.")
     dividends: list[ExDividendScheduled] = Field(description="Those to come and of the last 14 days.")
+    retired: Literal[True] | None = optional("Present if its files have gone on without it for over ten trading days.")
+    readiness: Readiness | None = optional("The go signal. Left out only of a state that an earlier release wrote.")
     checks: list[Check] = Field(description="Whether the files behind this state agree.")
-    standings: dict[str, str] = Field(description="The fold's own notes on which files won; opaque.")
+    standings: dict[str, str] = Field(description="The fold's own notes; opaque.")

@@ -7,6 +7,9 @@ import orjson
 from indexfeed.errors import SetupError
 from indexfeed.model import FORMAT_VERSION
 
+ID_DIGITS = 24
+"""Of a file's SHA-256, at the start of its messages' ids."""
+
 
 class Encoded(NamedTuple):
     """A message ready for its topic."""

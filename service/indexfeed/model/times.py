@@ -1,6 +1,7 @@
 """Dates and times as messages spell them. Both compare as text."""
 
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import lru_cache
 
 SOUTH_AFRICA = timezone(timedelta(hours=2))
 
@@ -14,5 +15,6 @@ def local_day(time: str) -> date:
     return datetime.fromisoformat(time).astimezone(SOUTH_AFRICA).date()
 
 
+@lru_cache(maxsize=4096)
 def days_after(day: str, days: int) -> str:
     return (date.fromisoformat(day) + timedelta(days=days)).isoformat()

@@ -533,6 +533,16 @@ class IndexSnapshotTaken(TypedDict):
     total_return_move: NotRequired[str]
 
 
+class Coverage(TypedDict):
+    part: str
+    date: str
+    series: str
+    family: str
+    indices: list[str]
+    doubted: list[str]
+    all_doubted: bool
+
+
 class Position(TypedDict):
     partition: int
     offset: int
@@ -549,6 +559,7 @@ class FileDecoded(TypedDict):
     event_counts: dict[str, int]
     families: dict[str, str]
     warnings: list[str]
+    coverage: NotRequired[list[Coverage]]
     manifest: NotRequired[Position]
 
 
@@ -563,6 +574,15 @@ class RecordRejected(TypedDict):
     field: NotRequired[str]
     start: NotRequired[int]
     end: NotRequired[int]
+
+
+class FileWithdrawn(TypedDict):
+    format_version: int
+    type: Literal["FileWithdrawn"]
+    id: str
+    source: Source
+    reason: str
+    manifest: NotRequired[Position]
 
 
 class ExchangeRateQuoted(TypedDict):
@@ -607,9 +627,26 @@ class InstrumentSnapshotTaken(TypedDict):
     move: NotRequired[str]
 
 
+class CorrectionApplied(TypedDict):
+    format_version: int
+    type: Literal["CorrectionApplied"]
+    id: str
+    index_code: str
+    part: str
+    date: str
+    reason: str
+    superseded: list[str]
+    restored: list[str]
+    source: NotRequired[Source]
+
+
 class Refusal(TypedDict):
     reason: str
     message: str
+
+
+class Withdrawal(TypedDict):
+    reason: str
 
 
 class Manifest(TypedDict):
@@ -628,6 +665,7 @@ class Manifest(TypedDict):
     fingerprint: NotRequired[str]
     refusal: NotRequired[Refusal]
     replayed_from: NotRequired[str]
+    withdrawal: NotRequired[Withdrawal]
 
 
 class WeightedMember(TypedDict):
@@ -709,6 +747,13 @@ class WeightedList(TypedDict):
     members: list[WeightedMember]
 
 
+class Readiness(TypedDict):
+    date: str
+    status: Literal["ready", "waiting", "failed"]
+    missing: list[str]
+    failed: list[str]
+
+
 class Check(TypedDict):
     name: str
     date: NotRequired[str]
@@ -730,6 +775,8 @@ class IndexState(TypedDict):
     forecast: NotRequired[AmendmentsForecast]
     amendments: list[ConstituentAmended]
     dividends: list[ExDividendScheduled]
+    retired: NotRequired[Literal[True]]
+    readiness: NotRequired[Readiness]
     checks: list[Check]
     standings: dict[str, str]
 
@@ -754,4 +801,5 @@ AnyIndexEvent: TypeAlias = (
 AnyReport: TypeAlias = (
     FileDecoded
     | RecordRejected
+    | FileWithdrawn
 )

@@ -14,27 +14,34 @@ from typing import Any, cast
 from faust.types import StreamT
 
 from indexfeed import metrics
-from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.processor import faust_adaptations as adapted
 from indexfeed.processor import state_writer
 from indexfeed.processor.decoder import Decoder
+from indexfeed.processor.inputs import Stored
 from indexfeed.processor.pending import PendingEvents
 from indexfeed.processor.state_writer import StateWriter
 from indexfeed.roles.health import Backlog, Health
 from indexfeed.settings import Settings
-from indexfeed.state.ranking import STATELESS_TYPES
 
 log = logging.getLogger(__name__)
 
 _PRECEDENCE_SECONDS = 5
+_ATTEND_SECONDS = 0.2
 
 
 async def process(settings: Settings, health: Health) -> None:
     metrics.processor()
     await Processor(await Kafka.connect(settings, create=True, wait=True), health).run()
+
+
+async def _attend(writer: StateWriter) -> None:
+    """Until it resigns."""
+    while True:
+        await writer.attend()
+        await asyncio.sleep(_ATTEND_SECONDS)
 
 
 class Processor:
@@ -98,9 +105,8 @@ class Processor:
         batch = list(filter(adapted.is_current, batch))
         if not batch or partition not in self._writers:
             return
-        messages = [e.message for e in batch if envelopes.type_of(adapted.headers_of(e)) not in STATELESS_TYPES]
         with suppress(Resigned):
-            await self._writers[partition].fold([(m.key, m.value) for m in messages if m.key and m.value])
+            await self._writers[partition].fold([cast(Stored, event.message) for event in batch])
             for event in batch:
                 adapted.acknowledge(event)
             state_writer.observe_delay(adapted.headers_of(batch[0]))
@@ -131,7 +137,7 @@ class Processor:
             self._spawn(decoder.catch_up())
         for partition in owned[self._kafka.topics["events"].name]:
             writer = self._writers[partition] = StateWriter(self._kafka, partition, self._table.data)
-            self._spawn(writer.open())
+            self._spawn(_attend(writer))
         self._assigned = True
         log.info("decoding partitions %s, keeping state partitions %s", list(self._decoders), list(self._writers))
 
@@ -152,10 +158,11 @@ class Processor:
         events = self._kafka.topics["events"].name
         decoded = {partition: decoder.watermark or 0 for partition, decoder in self._decoders.items()}
         folded = {partition: consumer.progress(events, partition) for partition in self._writers}
+        refolded = sum(writer.refolded for writer in self._writers.values())
         backlogs = {"rebalance": Backlog(None, None, busy=not self._assigned)}
         for stage, done in (("decode", decoded), ("tables", folded)):
             lag = await self._lags[stage].behind(done)
-            backlogs[stage] = Backlog(lag, done, busy=lag > 0)
+            backlogs[stage] = Backlog(lag, (done, refolded if stage == "tables" else 0), busy=lag > 0)
         return backlogs
 
     async def _run_faust(self) -> None:

@@ -16,13 +16,12 @@ from indexfeed import metrics
 from indexfeed.archive.loads import Load
 from indexfeed.archive.reader import Archived, ArchiveReader, parse_manifest
 from indexfeed.formats.containers import PlainFile
-from indexfeed.formats.findings import Decoded
 from indexfeed.formats.limits import MIB
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
-from indexfeed.processor.outcomes import outcome
+from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
 from indexfeed.processor.watermark import find_watermark
 
 log = logging.getLogger(__name__)
@@ -33,7 +32,7 @@ _Read = tuple[int, Archived | None, PlainFile | None]
 
 
 class Decoder(FencedWriter):
-    def __init__(self, kafka: Kafka, partition: int, on_commit: Callable[[Decoded], None] | None = None) -> None:
+    def __init__(self, kafka: Kafka, partition: int, on_commit: Callable[[Outcome], None] | None = None) -> None:
         super().__init__(kafka, f"decode.{partition}")
         self._partition = partition
         self._on_commit = on_commit or _announce
@@ -67,7 +66,7 @@ class Decoder(FencedWriter):
         if end is None or self.watermark is None or self.watermark < end:
             await self._run(work)
 
-    async def _decode_next(self, *, wait: bool) -> tuple[list[Decoded], int]:
+    async def _decode_next(self, *, wait: bool) -> tuple[list[Outcome], int]:
         """A transaction's worth of files, and the watermark after them; 0 if there are none."""
         read = self._read
         while not read.is_full:
@@ -78,18 +77,18 @@ class Decoder(FencedWriter):
             read.add((records[0].offset, manifest, file), len(file.content) if file else 0)
         return await asyncio.to_thread(self._decode, read) if read else ([], 0)
 
-    def _decode(self, read: Load[_Read]) -> tuple[list[Decoded], int]:
+    def _decode(self, read: Load[_Read]) -> tuple[list[Outcome], int]:
         """Stops early if the events grow large, as those of a small file may."""
-        results: list[Decoded] = []
+        results: list[Outcome] = []
         size = 0
         while read and size < _OUTPUT_BYTES:
             offset, manifest, file = read.pop()
             if manifest and file:
-                results.append(outcome(self._kafka, manifest, file))
-                size += sum(len(event.value) for event in results[-1].events)
+                results.append(result := outcome(self._kafka, manifest, file))
+                size += 0 if isinstance(result, Withdrawn) else sum(len(event.value) for event in result.events)
         return results, offset + 1
 
-    async def _commit(self, results: list[Decoded], watermark: int) -> None:
+    async def _commit(self, results: list[Outcome], watermark: int) -> None:
         kafka, outgoing = self._kafka, _by_partition(self._kafka, results)
         note = ",".join(map(str, self._reports_from.values()))
         async with self._transaction() as transaction:
@@ -115,7 +114,7 @@ class Decoder(FencedWriter):
         self._read = Load[_Read]()
 
 
-def _by_partition(kafka: Kafka, results: list[Decoded]) -> dict[tuple[str, int], list[Outgoing]]:
+def _by_partition(kafka: Kafka, results: list[Outcome]) -> dict[tuple[str, int], list[Outgoing]]:
     outgoing: dict[tuple[str, int], list[Outgoing]] = defaultdict(list)
     for decoded in results:
         received_at = decoded.report["source"]["received_at"]
@@ -126,7 +125,10 @@ def _by_partition(kafka: Kafka, results: list[Decoded]) -> dict[tuple[str, int],
     return outgoing
 
 
-def _announce(decoded: Decoded) -> None:
+def _announce(decoded: Outcome) -> None:
+    if isinstance(decoded, Withdrawn):
+        log.warning("%s is withdrawn: %s", decoded.report["source"]["file"], decoded.report["reason"])
+        return
     report, measured = decoded.report, metrics.processor()
     source = report["source"]
     measured.files.inc()

@@ -1,25 +1,49 @@
 """What is published for one manifest."""
 
 import logging
-from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from indexfeed.archive.reader import Archived
-from indexfeed.formats import limits
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode, refuse
-from indexfeed.formats.findings import Decoded
+from indexfeed.formats.findings import Decoded, encoded_report
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
+from indexfeed.model import FORMAT_VERSION, wire
+from indexfeed.model.stored import ID_DIGITS, Encoded
+from indexfeed.model.times import days_after, local_day
 
 log = logging.getLogger(__name__)
 
 
-def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Decoded:
-    """What is published for an archived file. Never raises: no file may stop the ones behind it."""
+class Withdrawn(NamedTuple):
+    report: wire.FileWithdrawn
+
+    def messages(self) -> list[Encoded]:
+        return [encoded_report(self.report)]
+
+
+Outcome = Decoded | Withdrawn
+
+
+def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
+    """Never raises: no file may stop the ones behind it."""
     received_at = manifest["received_at"]
+    if "withdrawal" in manifest:
+        return Withdrawn(
+            {
+                "type": "FileWithdrawn",
+                "id": f"{file.sha256[:ID_DIGITS]}-withdrawn",
+                "format_version": FORMAT_VERSION,
+                "source": {"file": file.name, "sha256": file.sha256, "received_at": received_at},
+                "reason": manifest["withdrawal"]["reason"],
+                "manifest": manifest["position"],
+            }
+        )
     try:
         decoded = decode(file, kafka.settings.calendar, received_at)
-        _check_publishable(kafka, decoded, received_at)
+        _check_dates(kafka, decoded.report, received_at)
+        _check_sizes(kafka, decoded)
     except Refused as refusal:
         decoded = refuse(file, refusal, received_at)
     except Exception as error:
@@ -30,11 +54,21 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Decoded:
     return decoded
 
 
-def _check_publishable(kafka: Kafka, decoded: Decoded, received_at: str) -> None:
-    # The later date wins the state, so one mistyped year would shut out every sound file after it.
-    newest = max(decoded.report["families"].values(), default="")
-    if newest > (datetime.fromisoformat(received_at) + timedelta(days=limits.DAYS_AHEAD)).date().isoformat():
-        raise Refused("future_date", f"dated {newest}, more than {limits.DAYS_AHEAD} days after it arrived")
+def _check_dates(kafka: Kafka, report: wire.FileDecoded, received_at: str) -> None:
+    """The later date wins the state, so one mistyped day would shut out the sound files until then."""
+    settings, arrived = kafka.settings, local_day(received_at).isoformat()
+    last_evening = days_after(arrived, settings.days_ahead)
+    # A fixed-width record bears its run date. A CSV of what is to come may bear the day that it applies to.
+    parts = {coverage["part"] for coverage in report.get("coverage", ())}
+    looks_ahead = parts.isdisjoint(("close", "constituents"))
+    for family, day in report["families"].items():
+        last = settings.calendar.trading_days_after(last_evening, int(family == "csv" and looks_ahead))
+        if day > last:
+            words = f"dated {day}, but it arrived on {arrived} and can be dated {last} at the latest"
+            raise Refused("future_date", f"{words}; for simulated files, raise INDEXFEED_DAYS_AHEAD")
+
+
+def _check_sizes(kafka: Kafka, decoded: Decoded) -> None:
     for event in decoded.events:
         topic = kafka.topics[event.topic]
         if len(event.value) > topic.largest_value:

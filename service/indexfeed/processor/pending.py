@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from indexfeed.kafka import envelopes
 from indexfeed.processor.faust_adaptations import Event, headers_of
-from indexfeed.state.refold import BATCH_BYTES
+from indexfeed.state.fold import BATCH_BYTES
 
 _LULL_SECONDS = 0.005
 _LONGEST_WAIT_SECONDS = 1
@@ -16,12 +16,14 @@ _OVERHEAD_BYTES = 2_000
 class PendingEvents:
     """Hands over whole files only, since half of a tracker would fail a check for a moment.
 
-    When it is full it hands over all that it has, and nothing more is fetched until then.
+    Only a file that fills it alone is handed over in pieces. While it is full, nothing more is fetched.
     """
 
     def __init__(self) -> None:
         self._events: dict[int, list[Event]] = defaultdict(list)
         self._whole: dict[int, int] = {}
+        self._unfinished: set[tuple[int, str]] = set()
+        """Two decoders' files may be interleaved."""
         self._size = 0
         self._some = asyncio.Event()
 
@@ -37,7 +39,11 @@ class PendingEvents:
         partition = event.message.partition
         self._events[partition].append(event)
         self._size += _size_of(event)
-        if not envelopes.more_follows(headers_of(event)):
+        file = partition, envelopes.time_of(headers_of(event))
+        if envelopes.more_follows(headers_of(event)):
+            self._unfinished.add(file)
+        else:
+            self._unfinished.discard(file)
             self._whole[partition] = len(self._events[partition])
             self._some.set()
         if self.is_full:
@@ -49,19 +55,21 @@ class PendingEvents:
         with suppress(TimeoutError):
             async with asyncio.timeout(_LONGEST_WAIT_SECONDS):
                 size = -1
-                while size != self._size and not self.is_full:
+                while (size != self._size or self._unfinished) and not self.is_full:
                     size = self._size
                     # Under backlog, the next fetch is worth waiting for.
                     await asyncio.sleep(_LULL_SECONDS * (10 if size > BATCH_BYTES / 16 else 1))
 
     def take(self) -> dict[int, list[Event]]:
-        counts = {partition: len(events) for partition, events in self._events.items()} if self.is_full else self._whole
+        counts = self._whole or {partition: len(events) for partition, events in self._events.items()}
         taken = {partition: self._events[partition][:count] for partition, count in counts.items()}
         for partition, events in taken.items():
             del self._events[partition][: len(events)]
             self._size -= sum(map(_size_of, events))
         self._whole = {}
-        self._some.clear()
+        self._unfinished.clear()
+        if not self.is_full:
+            self._some.clear()
         return taken
 
 

@@ -1,6 +1,6 @@
 """Finds how far a partition of the archive has been decoded.
 
-Each FileDecoded names its manifest, so the reports are the record of that. The offset that the decoder
+Each file's last report names its manifest, so the reports are the record of that. The offset that the decoder
 commits with them is a shortcut, and cannot be trusted alone: Kafka drops it after an idle week, an operator
 can reset it, and a broker with KAFKA-20734 can leave it uncommitted. So the offset carries a note of where
 the reports then stood, and those after it are read too.
@@ -23,7 +23,7 @@ async def find_watermark(kafka: Kafka, partition: int) -> tuple[int, dict[int, i
     start = dict.fromkeys(ends, 0) | dict(zip(ends, noted, strict=False))
     if (await topic_ends(kafka, "files"))[partition] > watermark:
         async for record in read_all(kafka, "reports", start, ends):
-            if envelopes.type_of(record.headers) == "FileDecoded":
+            if envelopes.type_of(record.headers) in ("FileDecoded", "FileWithdrawn"):
                 position = (parsed(record.value) or {}).get("manifest", {})
                 if position.get("partition") == partition:
                     watermark = max(watermark, position["offset"] + 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 from functools import partial
+from random import Random
 
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES, RecordType
 from indexfeed.model import Json
@@ -10,6 +11,7 @@ from indexfeed.simulate import fixed_width, ftse_csv, market_records
 from indexfeed.simulate.family_records import FamilyRecords
 from indexfeed.simulate.indices import FAMILY_CODES
 from indexfeed.simulate.market import Market
+from indexfeed.simulate.mishaps import with_mishaps
 from indexfeed.trading_days import Calendar
 
 PRODUCTS = (*FAMILY_CODES, "statistics", "intraday")
@@ -37,22 +39,33 @@ _MARKET_RECORDS: dict[str, Callable[[Market, RecordType], Iterable[Json]]] = {
 
 
 def evenings(
-    last_day: date, days: int, seed: int, calendar: Calendar, products: Collection[str] = PRODUCTS
+    last_day: date,
+    days: int,
+    seed: int,
+    calendar: Calendar,
+    products: Collection[str] = PRODUCTS,
+    mishaps: Collection[str] = (),
 ) -> Iterator[dict[str, bytes]]:
     """The files, by name, of `days` trading days that end on or before `last_day`."""
     first_day = last_day if calendar.is_open(last_day) else calendar.before(last_day)
     for _ in range(days - 1):
         first_day = calendar.before(first_day)
     market = Market(first_day, seed, calendar, set(products) & set(FAMILY_CODES) or {"DF"})
+    random = Random(seed)
     for number in range(days):
         market.advance()
-        files: dict[str, list[str]] = {}
-        for kind, records in _fixed_width_records(market, products, is_first=not number):
-            lines = files.setdefault(f"{kind.name.lower()}{market.day:%Y%m%d}.txt", [])
-            lines += fixed_width.lines(kind, records, market.day)
-        if "csv" in products:
-            files |= {name: list(lines) for name, lines in _csv_files(market)}
-        yield {name: "\n".join([*lines, ""]).encode() for name, lines in files.items() if lines}
+        files = _files(market, products, is_first=not number)
+        yield with_mishaps(files, mishaps, market, lambda wrong, family: _files(wrong, [family]), random)
+
+
+def _files(market: Market, products: Collection[str], *, is_first: bool = False) -> dict[str, bytes]:
+    files: dict[str, list[str]] = {}
+    for kind, records in _fixed_width_records(market, products, is_first):
+        lines = files.setdefault(f"{kind.name.lower()}{market.day:%Y%m%d}.txt", [])
+        lines += fixed_width.lines(kind, records, market.day)
+    if "csv" in products:
+        files |= {name: list(lines) for name, lines in _csv_files(market)}
+    return {name: "\n".join([*lines, ""]).encode() for name, lines in files.items() if lines}
 
 
 def _days(kind: RecordType) -> int:

@@ -1,6 +1,10 @@
 """Printed numbers with their uncertainty, so that every tolerance follows from the printed precision."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+Fields: TypeAlias = Mapping[str, Any]
+"""An event or member, where a table says which of its fields to read."""
 
 _FLOAT_ERROR = 1e-13
 
@@ -49,6 +53,14 @@ def padded(number: str, least_places: int) -> Figure:
     """For a field wider than the figure it carries: zeros after `least_places` decimals are padding."""
     whole, _, fraction = number.partition(".")
     return printed(f"{whole}.{fraction[:least_places]}{fraction[least_places:].rstrip('0')}")
+
+
+def in_points(number: str) -> Figure:
+    return padded(number, least_places=2)  # levels are quoted to two decimals, in fields of eight
+
+
+def in_xd(number: str) -> Figure:
+    return padded(number, least_places=3)
 
 
 def total(figures: list[Figure]) -> Figure:

@@ -1,80 +1,94 @@
-"""Folds one index's events into its state.
+"""Folds events and notices into the states of all indices.
 
-Guarantee: the result depends on the set of events alone, not on their order, repetition or batching.
-Each part keeps the maximum under a total order, and what is forgotten is forgotten by a cutoff that only
-moves forward. So redelivery and late files cannot corrupt a state.
+Guarantee: a state depends on the set of events and notices alone, not on their order, repetition or batching. So
+redelivery and late files cannot corrupt it. Two things are asked of the caller: a file's notice comes before its
+events, and a withdrawal before all events. For a withdrawal that comes later, start a new fold.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from datetime import date, timedelta
+from collections.abc import Iterable, Iterator
 
-from indexfeed.model import FORMAT_VERSION, Json
-from indexfeed.state.checks import run_checks
-from indexfeed.state.ranking import account_date, account_rank, gives_name, part_of, rank
-from indexfeed.state.weights import with_weights
+from indexfeed.model import wire
+from indexfeed.state import corrections, endings
+from indexfeed.state.checks import Memo
+from indexfeed.state.current import Current
+from indexfeed.state.facts import Fact
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.notices import Notice, Notices
 from indexfeed.trading_days import Calendar
 
-SERIES = ("close", "divisor")
-"""Parts that also keep the runner-up date, as `prior_close` and `prior_divisor`."""
-LISTS = ("constituents", "opening", "review")
-SHOWN_DAYS = 14
-REMEMBERED_DAYS = {"amendments": SHOWN_DAYS, "dividends": 60}
-"""How long a day's winning file is remembered. A dividend may be announced well before its ex-date."""
+BATCH_BYTES = 16 * 1024 * 1024
+"""Of events that are held before what cannot be shown is forgotten."""
 
 
-def fold(state: Json | None, events: Iterable[Json], calendar: Calendar) -> Json | None:
-    """The state after `events`, or None if nothing is known yet. Changes none of its arguments."""
-    old = state or {}
-    code = old.get("index_code")
-    standings: dict[str, str] = dict(old.get("standings", {}))
-    name = old.get("name")
-    rivals: dict[str, list[Json]] = defaultdict(list)
-    for event in events:
-        if gives_name(event) and rank(event) > standings.get("name", ""):
-            code, name, standings["name"] = event["index_code"], event["index_name"], rank(event)
-        if part := part_of(event):
-            code = event["index_code"]
-            rivals[part].append(event)
-    if code is None:
-        return None
+class Fold:
+    def __init__(self, calendar: Calendar, notices: Notices, ledgers: Iterable[Ledger[bytes]] = ()) -> None:
+        self._calendar = calendar
+        self.notices = notices
+        self.ledgers = {ledger.index_code: ledger for ledger in ledgers}
+        # However old, these days stay known in full: the withdrawal, and its undoing, change what stands on them.
+        days = notices.days_of_withdrawn() - {""}
+        self._kept_days = days | {calendar.trading_days_after(day, 1) for day in days}
+        self._size = 0
+        self._memos: dict[str, Memo] = defaultdict(dict)
+        self._retired: set[str] = set()
+        self._changed = set(self.ledgers)
+        self._unjudged: dict[str, set[str]] = defaultdict(set)
+        self._unjudged_since = dict.fromkeys(self.ledgers, "")
+        self._withdrawn: dict[str, list[Fact]] = defaultdict(list)
 
-    new: Json = {"format_version": FORMAT_VERSION, "index_code": code, "name": name}
-    for part in SERIES:
-        held = [old[key] for key in (part, f"prior_{part}") if key in old]
-        new[part], new[f"prior_{part}"] = _two_newest_days(held + rivals[part])
-    for part in (*LISTS, "forecast"):
-        winner = max(([old[part]] if part in old else []) + rivals[part], key=rank, default=None)
-        new[part] = with_weights(winner) if winner and part in LISTS and winner is not old.get(part) else winner
-    newest = max((new[part]["date"] for part in SERIES if new[part]), default=None)
-    for part in REMEMBERED_DAYS:
-        new[part] = _accounts(part, old.get(part, []) + rivals[part], standings, newest)
-    new = {key: value for key, value in new.items() if value is not None}
-    return new | {"checks": run_checks(new, calendar), "standings": dict(sorted(standings.items()))}
+    def add(self, fact: Fact, event: bytes) -> None:
+        code = fact.index_code
+        if self.notices.is_withdrawn(fact.received_at, fact.file):
+            self._withdrawn[code].append(fact)
+            return
+        ledger = self.ledgers.get(code) or self.ledgers.setdefault(code, Ledger(code, self._calendar))
+        since = ledger.add(fact, event, self.notices)
+        if since is not None:
+            self._unjudged_since[code] = min(since, self._unjudged_since.get(code, since))
+        self._unjudged[code].add(fact.day)
+        self._changed.add(code)
+        self._size += len(event)
+        if self._size > BATCH_BYTES:
+            self._prune()
 
+    def hear(self, notice: Notice) -> None:
+        """Take the notice of a delivery."""
+        self.notices.add(notice)
+        for cover in notice.covers:
+            if self.notices.is_in_doubt(cover.day):
+                self._changed.update(self.ledgers)
+            for code, ledger in self.ledgers.items() if cover.part == "forecast" else ():
+                if cover.leaves_out(code) and any(account.series == cover.series for account in ledger.bodies):
+                    self._changed.add(code)
+                    self._unjudged[code].add(cover.day)
 
-def days_before(day: str | None, days: int) -> str:
-    """An ISO date; without a day, a text that sorts before every date."""
-    return (date.fromisoformat(day) - timedelta(days=days)).isoformat() if day else ""
+    def corrections(self, announced: dict[str, set[str]]) -> list[wire.CorrectionApplied]:
+        """What has to be announced since the last call. Updates `announced`, the superseded ids by index."""
+        found = []
+        for code in sorted({*self._unjudged, *self._unjudged_since, *self._withdrawn}):
+            ledger = self.ledgers.get(code) or Ledger(code, self._calendar)
+            days, first = self._unjudged.pop(code, set()), ledger.remembered_from
+            if (since := self._unjudged_since.pop(code, None)) is not None:
+                days |= {day for day in ledger.days if day >= since}
+            known = {day for day in ledger.with_earlier_mentions(days) if day >= first or day in self._kept_days}
+            said = announced.setdefault(code, set())
+            for correction in list(corrections.due(ledger, known, self._withdrawn.pop(code, ()), self.notices, said)):
+                corrections.note(said, correction)
+                found.append(correction)
+        return found
 
+    def changed_states(self, also: Iterable[str] = ()) -> Iterator[tuple[wire.IndexState, Current[bytes]]]:
+        """Those that may have changed since the last call."""
+        self._changed.update(self.ledgers.keys() & also)
+        self._prune()
+        retired = {code for code, ledger in self.ledgers.items() if endings.is_retired(ledger, self.notices)}
+        codes, self._changed, self._retired = self._changed | (retired ^ self._retired), set(), retired
+        for code in sorted(codes):
+            current = Current(self.ledgers[code], self.notices, bytes)
+            yield current.state(self._memos[code]), current
 
-def _two_newest_days(events: list[Json]) -> list[Json | None]:
-    by_day: dict[str, Json | None] = {event["date"]: event for event in sorted(events, key=rank)}
-    return [*reversed(by_day.values()), None, None][:2]
-
-
-def _accounts(part: str, events: list[Json], standings: dict[str, str], newest: str | None) -> list[Json]:
-    """For each day, the events of the one file whose account stands. Updates `standings`."""
-    keys = [f"{part} {account_date(event)}" for event in events]
-    for key, event in zip(keys, events, strict=True):
-        standings[key] = max(standings.get(key, ""), account_rank(event))
-    forgotten = f"{part} {days_before(newest, REMEMBERED_DAYS[part])}"
-    for key in [key for key in standings if key.startswith(part) and key < forgotten]:
-        del standings[key]
-    cutoff = days_before(newest, SHOWN_DAYS)
-    standing = {
-        event["id"]: event
-        for key, event in zip(keys, events, strict=True)
-        if event["date"] >= cutoff and standings.get(key) == account_rank(event)
-    }
-    return sorted(standing.values(), key=lambda e: (e["date"], account_date(e), e["source"]["line"], e["id"]))
+    def _prune(self) -> None:
+        for code in self._changed:
+            self.ledgers[code].prune(self._kept_days)
+        self._size = 0

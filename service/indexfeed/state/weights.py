@@ -5,9 +5,10 @@ only where it is known to belong to this index. Where no weight can be known, no
 """
 
 from decimal import Decimal
+from typing import cast
 
-from indexfeed.model import Json
-from indexfeed.state.figures import Figure, printed, total
+from indexfeed.model import wire
+from indexfeed.state.figures import Fields, Figure, printed, total
 
 FACTORS = ("weighting_factor", "rafi_factor", "capping_factor")
 _PRINTED = ("index_weight_pct", "shariah_top40_weight_pct", "value_index_weight_pct", "growth_index_weight_pct")
@@ -16,16 +17,16 @@ _MANY_INDICES = frozenset({"DF", "GI", "DY", "DH", "DI", "DO", "DS", "csv"})
 _PLACES = Decimal("0.000001")
 
 
-def with_weights(event: Json) -> Json:
+def with_weights(event: wire.ConstituentsListed) -> wire.WeightedList:
     members = event["members"]
-    weights = _own(event) or _adding_up(event) or _from_caps(event)
+    weights = own_weights(event) or _adding_up(event) or _from_caps(event)
     if not weights:
-        return event
+        return cast(wire.WeightedList, event)
     weighted = [m if w is None else {**m, "weight_pct": w} for m, w in zip(members, weights, strict=True)]
-    return event | {"members": weighted}
+    return cast(wire.WeightedList, {**event, "members": weighted})
 
 
-def _own(event: Json) -> list[str | None]:
+def own_weights(event: Fields) -> list[str | None]:
     """The printed weights, in a family whose records belong to one index."""
     members, code = event["members"], event["index_code"]
     alone = all("header_index_code" in member or member.get("index_markers") == [code] for member in members)
@@ -33,7 +34,7 @@ def _own(event: Json) -> list[str | None]:
     return weights if event["family"] not in _MANY_INDICES and alone and any(weights) else []
 
 
-def _adding_up(event: Json) -> list[str | None]:
+def _adding_up(event: Fields) -> list[str | None]:
     """The one column of printed weights that comes to 100 over this list."""
     if event["family"] == "DF" or not event["complete"]:
         return []
@@ -42,7 +43,7 @@ def _adding_up(event: Json) -> list[str | None]:
     return whole[0] if whole and all(column == whole[0] for column in whole) else []
 
 
-def _from_caps(event: Json) -> list[str | None]:
+def _from_caps(event: Fields) -> list[str | None]:
     """Shares of the net market cap, in an index that is weighted by nothing else."""
     members = event["members"]
     reweighted = event["family"] == "DY" or any(factor in member for member in members for factor in FACTORS)

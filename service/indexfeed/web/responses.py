@@ -3,17 +3,19 @@
 import csv
 import datetime as dt
 import io
+from collections.abc import Iterable
+from typing import Any, cast
 
 from pydantic import Field
 
 from indexfeed.history.store import stocks_in
-from indexfeed.model import Json
+from indexfeed.model import Json, wire
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled
-from indexfeed.model.files import FileDecoded, Manifest, Position, RecordRejected
-from indexfeed.model.state import Check, WeightedMember
+from indexfeed.model.files import FileDecoded, FileWithdrawn, Manifest, Position, RecordRejected
+from indexfeed.model.parts import LISTS, ROWS
+from indexfeed.model.state import Check, Readiness, WeightedMember
 from indexfeed.model.stocks import ExpectedAmendment
-from indexfeed.state.fold import LISTS
 
 _FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
 _NUMERIC = {name for name, field in WeightedMember.model_fields.items() if "Decimal" in str(field.annotation)}
@@ -22,10 +24,14 @@ _NUMERIC = {name for name, field in WeightedMember.model_fields.items() if "Deci
 class IndexSummary(Model):
     index_code: str = Field(description="The index, such as J200.")
     name: str | None = optional("Its name.")
+    family: str | None = optional("The family of its files.")
     date: dt.date | None = optional("The day of its newest close.")
     level: Exact | None = optional("The level at that close, in points.")
     change_pct: Exact | None = optional("Its change since the close before, in percent.")
     constituent_count: int | None = optional("Lines of stock at that close.")
+    retired: bool | None = optional("Present if its files have gone on without it.")
+    readiness: Readiness | None = optional("Whether its newest evening's files are all in, and agree.")
+    overdue: bool = Field(False, description="Whether it lacks a part of the last evening whose deadline has passed.")
     failed_checks: list[Check] = Field(description="The checks that its state fails.")
 
 
@@ -43,60 +49,67 @@ class IndexForecast(ExpectedAmendment):
 
 class Security(Model):
     isin: str = Field(description="International Securities Identification Number.")
+    constituent_code: str | None = optional("FTSE's lasting key, by which it is followed across a change of ISIN.")
     name: str | None = optional("The security's name.")
     indices: list[Membership] = Field(
         description="One entry an index: the closing list if it is on that, else the opening or review."
     )
-    amendments: list[ConstituentAmended] = Field(description="Amendments that apply after each index's close.")
+    amendments: list[ConstituentAmended] = Field(description="Amendments that apply after the newest evening.")
     forecast: list[IndexForecast] = Field(description="Amendments that are expected and may still change.")
-    dividends: list[ExDividendScheduled] = Field(description="Dividends that go ex after each index's close.")
+    dividends: list[ExDividendScheduled] = Field(description="Dividends that go ex after the newest evening.")
 
 
 class Timeliness(Model):
     business_dates: dict[str, dt.date] = Field(description="By family, its newest close, or else its newest file.")
-    overdue: list[str] = Field(description="Expected families that missed the last deadline; `any` if all did.")
+    overdue: list[str] = Field(description="Expected families that missed the last deadline; `any` if any index did.")
+    overdue_indices: list[str] | None = optional("The indices that lack a part of that evening; left out if none does.")
 
 
 class FileEntry(Manifest):
     position: Position = Field(description="Where the manifest is.")
     report: FileDecoded | None = optional("Left out until the file is decoded.")
+    withdrawn: FileWithdrawn | None = optional("Present if this delivery has been withdrawn.")
     rejections: list[RecordRejected] = Field(description="The file's first rejections.")
 
 
-def security(isin: str, states: list[Json]) -> Json:
-    def own(stocks: list[Json]) -> list[Json]:
-        return [stock for stock in stocks if stock.get("isin") == isin]
+def security(isin: str, stocks: set[str], states: list[wire.IndexState], today: str) -> Json:
+    """`stocks` are its constituent codes. What is dated after the evening `today` is coming."""
+
+    def own(rows: Iterable[Any]) -> list[Json]:
+        return [row for row in rows if row.get("isin") == isin or row.get("constituent_code") in stocks]
 
     found: Json = {"isin": isin, "indices": [], "amendments": [], "forecast": [], "dividends": []}
+    found |= {"constituent_code": min(stocks)} if len(stocks) == 1 else {}
     for state in states:
         about = {"index_code": state["index_code"]}
-        closed = state.get("close", {}).get("date", "")
-        if names := [stock["name"] for stock in own(list(stocks_in(state))) if "name" in stock]:
+        closed = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default="")
+        if names := [stock["name"] for stock in own(stocks_in(cast(Json, state))) if "name" in stock]:
             found.setdefault("name", names[0])
-        for listed in (state[part] for part in LISTS if part in state):
-            # A review or opening list that the close has overtaken says nothing about today.
-            if (members := own(listed["members"])) and (listed["basis"] == "close" or listed["date"] >= closed):
+        for listed in filter(None, (state.get(part) for part in LISTS)):
+            # An opening list that the close has overtaken says nothing about today.
+            if (members := own(listed["members"])) and (listed["basis"] != "open" or listed["date"] > closed):
                 entry = {"index_name": state.get("name"), "basis": listed["basis"], "date": listed["date"]}
                 entry["weight_pct"] = members[0].get("weight_pct")
                 found["indices"].append(about | {key: value for key, value in entry.items() if value is not None})
                 break
-        for part in ("amendments", "dividends"):
-            found[part] += [event for event in own(state[part]) if event["date"] > closed]
-        expected = own(state.get("forecast", {}).get("amendments", []))
-        found["forecast"] += [about | entry for entry in expected if entry.get("effective_date", "9") > closed]
+        for part in ROWS:
+            found[part] += [event for event in own(state[part]) if event["date"] > today]
+        expected = own(state["forecast"]["amendments"] if "forecast" in state else ())
+        found["forecast"] += [about | entry for entry in expected if entry.get("effective_date", "9") > today]
     return found
 
 
-def as_csv(listed: Json) -> str:
+def as_csv(listed: wire.WeightedList, readiness: str) -> str:
     members = listed["members"]
     present = {name for member in members for name in member} - {"extra", *_FIRST_COLUMNS}
-    columns = [*_FIRST_COLUMNS, *(name for name in WeightedMember.model_fields if name in present)]
-    common = {key: listed[key] for key in ("index_code", "date", "basis", "complete")}
+    columns = [*_FIRST_COLUMNS, *(name for name in WeightedMember.model_fields if name in present), "readiness"]
+    common = ("index_code", "date", "basis", "complete")
     out = io.StringIO()
     writer = csv.writer(out)
     writer.writerow([*common, *columns])
     for member in members:
-        writer.writerow([_cell(name, (common | member).get(name)) for name in (*common, *columns)])
+        row = {**listed, **member, "readiness": readiness}
+        writer.writerow([_cell(name, row.get(name)) for name in (*common, *columns)])
     return out.getvalue()
 
 

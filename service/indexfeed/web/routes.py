@@ -11,15 +11,17 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from indexfeed.history import timeliness
 from indexfeed.history.follower import Follower
 from indexfeed.history.queries import Queries
-from indexfeed.model import Json
+from indexfeed.history.summaries import Summary, summary_of
+from indexfeed.model import wire
 from indexfeed.model.events import IndexClosed
+from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
 from indexfeed.settings import Settings
-from indexfeed.state.ranking import PART_OF_BASIS
-from indexfeed.web import responses, timeliness
+from indexfeed.web import responses
 
 _KEEP_ALIVE_SECONDS = 15
 
@@ -59,8 +61,8 @@ class Page(NoParameters):
     rejections: int = Field(20, ge=0, le=1001, description="The most rejections to give for each file.")
 
 
-def _json(body: bytes) -> Response:
-    return Response(body, media_type="application/json")
+def _json(body: bytes, headers: dict[str, str] | None = None) -> Response:
+    return Response(body, media_type="application/json", headers=headers)
 
 
 def _array(entries: list[bytes]) -> Response:
@@ -74,38 +76,46 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         if not follower.caught_up.issuperset(kinds):
             raise HTTPException(503, "the cache is still reading the topics", {"Retry-After": "2"})
 
-    def state_of(code: str, as_of: dt.date | None = None) -> bytes:
-        need("events" if as_of else "state")
+    def state_of(code: str, as_of: dt.date | None = None) -> tuple[bytes, dict[str, str]]:
+        """With the headers that say whether it can be traded on."""
+        need(*(("events", "reports") if as_of else ("state",)))
+        found: tuple[bytes, Summary] | None
         if as_of:
             state = queries.state_as_of(code.upper(), as_of.isoformat())
-            body = orjson.dumps(state) if state else None
+            found = (orjson.dumps(state), summary_of(state)) if state else None
         else:
-            body = queries.state(code.upper())
-        if not body:
+            found = queries.state(code.upper())
+        if not found:
             raise HTTPException(404, f"code: there is no state for {code}" + (f" as of {as_of}" if as_of else ""))
-        return body
+        body, summary = found
+        status: str = summary["readiness"]["status"] if "readiness" in summary else "waiting"
+        headers = {"Indexfeed-Readiness": status}
+        if not as_of:
+            headers["Indexfeed-Overdue"] = str(timeliness.Deadline(settings).is_missed_by(summary)).lower()
+        return body, headers
 
-    def list_of(code: str, which: WhichList) -> Json:
-        listed: Json | None = orjson.loads(state_of(code, which.as_of)).get(PART_OF_BASIS[which.basis])
-        if not listed:
+    def list_of(code: str, which: WhichList) -> tuple[wire.WeightedList, dict[str, str]]:
+        state, headers = state_of(code, which.as_of)
+        if not (listed := orjson.loads(state).get(PART_OF_BASIS[which.basis])):
             raise HTTPException(404, f"basis: {code} has no list with the basis {which.basis}")
-        return listed
+        return listed, headers
 
     @router.get("/indices", response_model=list[responses.IndexSummary])
     def indices(_: Annotated[NoParameters, Query()]) -> Response:
-        """Every index, with its level and its failed checks."""
+        """Every index, with its level, its readiness and its failed checks."""
         need("state")
-        return _array(queries.summaries())
+        deadline = timeliness.Deadline(settings)
+        return _json(orjson.dumps([{**s, "overdue": deadline.is_missed_by(s)} for s in queries.summaries()]))
 
     @router.get("/indices/{code}", response_model=IndexState)
     def index_state(code: Code, when: Annotated[AsOf, Query()]) -> Response:
-        """One index's state."""
-        return _json(state_of(code, when.as_of))
+        """One index's state. The headers Indexfeed-Readiness and Indexfeed-Overdue come with it and with its lists."""
+        return _json(*state_of(code, when.as_of))
 
     @router.get("/indices/{code}/history", response_model=list[IndexClosed])
     def history(code: Code, period: Annotated[Period, Query()]) -> Response:
         """The close of each day, oldest first, with corrections applied."""
-        need("events")
+        need("events", "reports")
         state_of(code)
         first, last = period.since or dt.date.min, period.until or dt.date.max
         if first > last:
@@ -115,16 +125,18 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
     @router.get("/indices/{code}/constituents", response_model=WeightedList)
     def constituents(code: Code, which: Annotated[WhichList, Query()]) -> Response:
         """The members, with their weights."""
-        return _json(orjson.dumps(list_of(code, which)))
+        listed, headers = list_of(code, which)
+        return _json(orjson.dumps(listed), headers)
 
     @router.get(
         "/indices/{code}/constituents.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
     )
     def constituents_csv(code: Code, which: Annotated[WhichList, Query()]) -> Response:
         """The members, with their weights, for a spreadsheet."""
-        listed = list_of(code, which)
-        disposition = f'attachment; filename="{code.upper()}-{which.basis}-{listed["date"]}.csv"'
-        return Response(responses.as_csv(listed), media_type="text/csv", headers={"Content-Disposition": disposition})
+        listed, headers = list_of(code, which)
+        headers["Content-Disposition"] = f'attachment; filename="{code.upper()}-{which.basis}-{listed["date"]}.csv"'
+        readiness = "overdue" if headers.get("Indexfeed-Overdue") == "true" else headers["Indexfeed-Readiness"]
+        return Response(responses.as_csv(listed, readiness), media_type="text/csv", headers=headers)
 
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
@@ -133,9 +145,11 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
     ) -> Response:
         """One security's indices and weights, and its coming actions and dividends."""
         need("state")
-        if not (states := queries.states_holding(isin.upper())):
+        stocks, states = queries.stock_of(isin.upper())
+        if not states:
             raise HTTPException(404, f"isin: no index holds {isin}")
-        return _json(orjson.dumps(responses.security(isin.upper(), states)))
+        today = timeliness.newest_evening(queries.summaries())
+        return _json(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:
@@ -149,15 +163,18 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
 
     @router.get("/timeliness", response_model=responses.Timeliness)
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
-        """Whether the last trading day's files have come."""
-        need("reports")
-        dates = queries.business_dates()
-        late = [family for family, is_late in timeliness.overdue_now(dates, settings).items() if is_late]
-        return _json(orjson.dumps({"business_dates": dates, "overdue": late}))
+        """Whether the last trading day's files have all come."""
+        need("reports", "state")
+        dates, summaries, deadline = queries.business_dates(), queries.summaries(), timeliness.Deadline(settings)
+        late = [family for family, is_late in deadline.overdue_families(dates, summaries).items() if is_late]
+        codes = [index["index_code"] for index in deadline.overdue_indices(summaries)]
+        found = {"business_dates": dates, "overdue": late}
+        return _json(orjson.dumps(found | {"overdue_indices": codes} if codes else found))
 
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def changes(_: Annotated[NoParameters, Query()]) -> Response:
-        """Server-sent events: `state` (an index's summary), `file` (a manifest) and `report` (a FileDecoded).
+        """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
+        (a FileDecoded) and `withdrawal` (a FileWithdrawn).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """

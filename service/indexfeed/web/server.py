@@ -4,14 +4,16 @@ import asyncio
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from typing import Any
 
-import orjson
 import uvicorn
+from prometheus_client import Gauge
 
 from indexfeed import metrics
+from indexfeed.history import timeliness
 from indexfeed.history.follower import Follower
 from indexfeed.history.queries import Queries
 from indexfeed.kafka.connection import Kafka
@@ -19,12 +21,12 @@ from indexfeed.ports import listen
 from indexfeed.roles.health import Backlog, Health
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.web import timeliness
 from indexfeed.web.app import create_app
 
 log = logging.getLogger(__name__)
 
 _READY_WITH = {"state", "files", "reports"}
+_STATUSES = ("ready", "waiting", "failed")
 
 
 class _Server(uvicorn.Server):
@@ -62,11 +64,24 @@ async def serve(settings: Settings, health: Health) -> None:
 def _measure(settings: Settings, queries: Queries) -> None:
     measured = metrics.api()
     with suppress(sqlite3.DatabaseError):  # the follower is about to rebuild the cache
-        failed = Counter(c["name"] for summary in queries.summaries() for c in orjson.loads(summary)["failed_checks"])
-        for name in (*CHECK_NAMES, "state_size"):
+        summaries, dates, deadline = queries.summaries(), queries.business_dates(), timeliness.Deadline(settings)
+        followed = timeliness.followed(summaries, settings)
+        failed = Counter(check["name"] for index in followed for check in index["failed_checks"])
+        for name in (*CHECK_NAMES, "state_size", "fold"):
             measured.failed_checks.labels(name).set(failed[name])
-        dates = queries.business_dates()
-        for family, day in dates.items():
-            measured.business_date.labels(family).set(datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp())
-        for family, is_late in timeliness.overdue_now(dates, settings).items():
+        days = {(family,): datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp() for family, day in dates.items()}
+        _set_all(measured.business_date, days)
+        statuses = {index["index_code"]: index["readiness"]["status"] for index in followed if "readiness" in index}
+        _set_all(measured.readiness, {(c, s): s == status for c, status in statuses.items() for s in _STATUSES})
+        measured.indices_overdue.set(len(deadline.overdue_indices(summaries)))
+        for family, is_late in deadline.overdue_families(dates, summaries).items():
             measured.overdue.labels(family).set(is_late)
+
+
+def _set_all(gauge: Gauge, values: Mapping[Any, float]) -> None:
+    """By labels. Other series are removed, as a withdrawal can take a whole index or family away."""
+    for sample in next(iter(gauge.collect())).samples:
+        if (labels := tuple(sample.labels.values())) not in values:
+            gauge.remove(*labels)
+    for labels, value in values.items():
+        gauge.labels(*labels).set(value)

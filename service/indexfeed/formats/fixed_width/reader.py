@@ -7,6 +7,7 @@ from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.fixed_width.fields import BadField, Line
 from indexfeed.formats.fixed_width.joining import Broken, Raw, join, label, place
+from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.formats.fixed_width.sorting import Group, Sorter
 from indexfeed.formats.fixed_width.widths import Widths
 from indexfeed.formats.records import Account, Record
@@ -28,7 +29,20 @@ def read(text: Text, findings: Findings, calendar: Calendar) -> list[Account]:
     groups = list(sorter.groups.values())
     findings.file_date = groups[0].run_date if groups else None
     open_line = len(text.lines) if text.open_ended else None
+    groups += _perhaps_lost(groups)
     return [_GroupReader(group, open_line, findings, calendar).read() for group in groups]
+
+
+def _perhaps_lost(groups: list[Group]) -> list[Group]:
+    """Unreadable lines in a tracker may have been all that it had of another part."""
+    present = {(group.kind, group.run_date) for group in groups}
+    damaged = dict.fromkeys((group.kind.name, group.run_date) for group in groups if group.beside_damage)
+    return [
+        Group(kind, run_date, beside_damage=True)
+        for name, run_date in damaged
+        for kind in RECORD_TYPES
+        if kind.name == name and kind.next_day and (kind, run_date) not in present
+    ]
 
 
 class _GroupReader:
@@ -41,6 +55,7 @@ class _GroupReader:
         self._account = Account(
             kind.event_type, kind.name[:2], kind.name, group.run_date, day, kind.constants, kind.follows_markers
         )
+        self._account.series, self._account.index_family = kind.name, kind.name[:2]
         self._account.all_doubted = group.beside_damage
         self._headers: dict[str, Json] = {}
         # A line of exactly its layout's length can be read as it is.

@@ -37,8 +37,10 @@ def _of_family(code: str, family: Family) -> Iterator[RecordType]:
         sub_types = tuple(sub_type.split())
         joining = joining if len(lines) > 1 else "single"
         next_day = letter in "TO"
+        # An action befalls the stock, whichever index's header it stands under.
+        follows_markers = family.follows_markers or event_type in ("ConstituentAmended", "AmendmentsForecast")
         return RecordType(
-            code + letter, sub_types, header, lines, event_type, joining, constants, next_day, family.follows_markers
+            code + letter, sub_types, header, lines, event_type, joining, constants, next_day, follows_markers
         )
 
     starts = family.headers

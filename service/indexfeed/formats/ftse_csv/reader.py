@@ -44,7 +44,8 @@ def read(text: Text, findings: Findings) -> list[Account]:
     container = _Container(spelling, findings)
     for number, line in enumerate(text.lines, 1):
         container.take(number, line)
-    if not container.sections:
+    named = tables.named_by(container.title)
+    if not container.sections and not (named == (tables.FORECAST,) and container.ended and not container.damaged):
         raise Refused("missing_column", "an FTSE file in which no line of column headings is recognised")
     container.report_strays()
     cut_row = None
@@ -54,8 +55,13 @@ def read(text: Text, findings: Findings) -> list[Account]:
         if text.open_ended and rows and rows[-1][0] == len(text.lines):
             cut_row = rows.pop()
     accounts = [_read_section(section, container.title, day, spelling, findings) for section in container.sections]
+    # A five-day file without a table has nothing to announce, and a damaged file may have lost a whole table.
+    if not accounts or container.damaged or not container.ended:
+        accounts += [_empty(table, day) for table in named]
+    subject = tables.subject_of(container.title_lines)
     merged: dict[str, Account] = {}
     for account in sorted(accounts, key=lambda account: not account.records):
+        account.series, account.index_family = f"csv {subject}".strip(), tables.family_of(subject)
         account.all_doubted |= container.damaged or not container.ended
         if (first := merged.setdefault(account.event_type, account)) is not account:
             first.records += account.records
@@ -84,8 +90,12 @@ class _Container:
         self._strays: list[list[tuple[int, str]]] = []
         self._stray_run = False
         self.sections: list[_Section] = []
-        self.title = ""
+        self.title_lines: list[str] = []
         self.ended = False
+
+    @property
+    def title(self) -> str:
+        return " ".join(reversed(self.title_lines))
 
     @property
     def damaged(self) -> bool:
@@ -110,7 +120,7 @@ class _Container:
         elif self.sections or bare.count(self._spelling.delimiter) >= 3:
             self._stray(number, line, was_stray)
         elif len(self.title) < 500:
-            self.title = f"{bare} {self.title}"
+            self.title_lines.append(bare)
 
     def report_strays(self) -> None:
         for run in self._strays:
@@ -138,7 +148,7 @@ def _read_section(section: _Section, title: str, day: str, spelling: Spelling, f
     def fit(table: tables.Table) -> int:
         return len(tables.matches(table, section.headings))
 
-    table = max(tables.allowed_by(title), key=fit)
+    table = max(tables.named_by(title) or tables.WITHOUT_TITLE, key=fit)
     try:
         if table.event_type != "ConstituentsListed" and fit(tables.CONSTITUENTS) > fit(table) + 2:
             raise UnusableTable("the title does not say whether these are closing, opening or review constituents")
@@ -146,9 +156,13 @@ def _read_section(section: _Section, title: str, day: str, spelling: Spelling, f
     except UnusableTable as error:
         message = f"{error}; its {len(section.rows):,} rows are not read"
         findings.reject(Fault(section.number, section.line, "missing_column", message))
-        return Account(table.event_type, "csv", None, day, day, table.constants, True, all_doubted=True)
+        return _empty(table, day, all_doubted=True)
     reader.read(section.rows)
     return reader.account
+
+
+def _empty(table: tables.Table, day: str, *, all_doubted: bool = False) -> Account:
+    return Account(table.event_type, "csv", None, day, day, table.constants, True, all_doubted=all_doubted)
 
 
 def _may_be_headings(line: str) -> bool:

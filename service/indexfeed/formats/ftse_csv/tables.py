@@ -31,6 +31,7 @@ _WORDS = {
     "prev": "previous",
     "adj": "adjustment",
     "rand": "zar",
+    "sharia": "shariah",
     "ftse": "",
     "the": "",
 }
@@ -210,13 +211,34 @@ _BY_TITLE = (
     (r"\bconstituents?\b", (CONSTITUENTS,)),
 )
 # Only the title tells close, opening and review lists apart, so none of them is read without one.
-_WITHOUT_TITLE = (*_TRACKER, FORECAST, VALUATION)
-ALL = (*_WITHOUT_TITLE, CONSTITUENTS)
+WITHOUT_TITLE = (*_TRACKER, FORECAST, VALUATION)
+ALL = (*WITHOUT_TITLE, CONSTITUENTS)
+_NOT_THE_SUBJECT = re.compile(
+    r"\b(?:(?:five|5) ?d(?:ay)?|tracker|valuations?|indicative|review|open(?:ing)?|constituents?"
+    r"|service|index|indices|series|jse|\d\d? \w{1,3} \d{4}|\d{4}(?: \d\d \d\d)?)\b"
+)
+_FAMILIES = (
+    ("capped.* shariah|shariah.* capped", "DE"),
+    ("shariah", "DH"),
+    ("capped.* rafi|rafi.* capped", "DA"),
+    ("rafi", "DI"),
+    ("^(?:africa|(?:africa )?(?:all share|top 40))$", "DF"),
+)
 
 
-def allowed_by(title: str) -> tuple[Table, ...]:
+def named_by(title: str) -> tuple[Table, ...]:
     words = normalised(title)
-    return next((tables for pattern, tables in _BY_TITLE if re.search(pattern, words)), _WITHOUT_TITLE)
+    return next((tables for pattern, tables in _BY_TITLE if re.search(pattern, words)), ())
+
+
+def subject_of(title_lines: list[str]) -> str:
+    """The indices that a title speaks of, such as 'rafi 40': the same on every day and in every service."""
+    line = next((line for line in title_lines if named_by(line)), "")
+    return " ".join(_NOT_THE_SUBJECT.sub("", normalised(line)).split())
+
+
+def family_of(subject: str) -> str:
+    return next((family for pattern, family in _FAMILIES if re.search(pattern, subject)), "csv")
 
 
 def matches(table: Table, headings: list[str]) -> dict[Column, list[int]]:

@@ -1,36 +1,29 @@
 """Checks of an index's own figures: level, divisor, and the step from one close to the next."""
 
-from datetime import date
-
-from indexfeed.model import Json
-from indexfeed.state.checks.verdicts import Lacking, Verdict, all_of, compare, day_after, part, value
-from indexfeed.state.figures import Figure, padded, printed
-from indexfeed.trading_days import Calendar
+from indexfeed.model import wire
+from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, all_of, compare, given, value
+from indexfeed.state.figures import Fields, Figure, in_points, in_xd, padded, printed
 
 
-def _points(number: str) -> Figure:
-    return padded(number, least_places=2)  # levels are quoted to two decimals, in fields of eight
-
-
-def level(state: Json, calendar: Calendar) -> Verdict:
-    close = part(state, "close")
+def level(evidence: Evidence) -> Verdict:
+    close = evidence.close()
     cap = value(close, "market_cap_millions")
     # The day's own tracker announces the divisor, and the next one repeats it.
-    given = (
-        _tracker(state, close["date"]).get("new_divisor"),
-        _tracker(state, day_after(close, calendar)).get("previous_divisor"),
-    )
-    divisors = [divisor for divisor in dict.fromkeys(given) if divisor and float(divisor)]
-    if not divisors:
-        raise Lacking(f"the divisor in force on {close['date']}")
-    stated, figure = f"level {close['level']}", _points(close["level"])
+    own, following = evidence.tracker(close["date"]), evidence.tracker(evidence.day_after(close))
+    stated = own["new_divisor"] if own else None, following.get("previous_divisor") if following else None
+    words, figure = f"level {close['level']}", in_points(close["level"])
     return all_of(
-        [compare(stated, figure, f"market cap {cap} / divisor {d}", printed(cap).over(printed(d))) for d in divisors]
+        (
+            compare(words, figure, f"market cap {cap} / divisor {divisor}", printed(cap).over(printed(divisor)))
+            for divisor in dict.fromkeys(stated)
+            if divisor and float(divisor)
+        ),
+        f"the divisor in force on {close['date']}",
     )
 
 
-def divisor_change(state: Json, calendar: Calendar) -> Verdict:
-    tracker = part(state, "divisor")
+def divisor_change(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
     levels, words = [], []
     for side in ("new", "previous"):
         cap, divisor = value(tracker, f"{side}_market_cap_millions"), value(tracker, f"{side}_divisor")
@@ -39,24 +32,35 @@ def divisor_change(state: Json, calendar: Calendar) -> Verdict:
     return compare(f"{words[0]} = {levels[0].value:.6f}", levels[0], words[1], levels[1])
 
 
-def daily_change(state: Json, calendar: Calendar) -> Verdict:
-    return _change(*_consecutive_closes(state, calendar), "level", "change_pct")
+def divisor_chain(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
+    before = evidence.tracker(evidence.calendar.eve_of(tracker["date"]))
+    if not (before and given(tracker, "previous_divisor")):
+        raise Lacking(f"a previous divisor, and the tracker for the trading day before {tracker['date']}")
+    previous, announced = tracker["previous_divisor"], before["new_divisor"]
+    words = f"the one announced for {before['date']}"
+    return compare(f"previous divisor {previous}", printed(previous), words, printed(announced))
 
 
-def total_return(state: Json, calendar: Calendar) -> Verdict:
-    prior, close = _consecutive_closes(state, calendar)
+def daily_change(evidence: Evidence) -> Verdict:
+    return _change(*_consecutive_closes(evidence), "level", "change_pct")
+
+
+def total_return(evidence: Evidence) -> Verdict:
+    prior, close = _consecutive_closes(evidence)
     now, before = value(close, "total_return_level"), value(prior, "total_return_level")
-    xd = close.get("xd_today") or _tracker(state, close["date"]).get("xd_points")
+    tracker = None if "xd_today" in close else evidence.tracker(close["date"])
+    xd = tracker.get("xd_points") if tracker else close.get("xd_today")
     if xd is None:
         raise Lacking("the day's XD adjustment")
-    today, yesterday, dividends = _points(close["level"]), _points(prior["level"]), padded(xd, least_places=3)
+    today, yesterday, dividends = in_points(close["level"]), in_points(prior["level"]), in_xd(xd)
     # v11 43.1 reinvests on the ex-date but gives no formula: accept reinvestment at the open or the close.
     growths = {
         f"{close['level']} / ({prior['level']} - XD {xd})": today.over(yesterday.minus(dividends)),
         f"({close['level']} + XD {xd}) / {prior['level']}": today.plus(dividends).over(yesterday),
     }
     readings = [
-        compare(f"total return {now}", _points(now), f"{before} x {words}", _points(before).times(growth))
+        compare(f"total return {now}", in_points(now), f"{before} x {words}", in_points(before).times(growth))
         for words, growth in growths.items()
     ]
     verdicts = [max(readings, key=lambda reading: reading.passed)]
@@ -65,29 +69,15 @@ def total_return(state: Json, calendar: Calendar) -> Verdict:
     return all_of(verdicts)
 
 
-def trading_days(state: Json, calendar: Calendar) -> Verdict:
-    close, prior = part(state, "close"), part(state, "prior_close")
-    first = day_after(prior, calendar)
-    if first >= close["date"]:
-        return Verdict(True, f"no trading day lies between the closes of {prior['date']} and {close['date']}")
-    last = calendar.before(date.fromisoformat(close["date"])).isoformat()
-    missing = first if first == last else f"{first} to {last}"
-    return Verdict(False, f"no close for {missing}, between those of {prior['date']} and {close['date']}")
-
-
-def _tracker(state: Json, day: str) -> Json:
-    return next((state[p] for p in ("divisor", "prior_divisor") if p in state and state[p]["date"] == day), {})
-
-
-def _consecutive_closes(state: Json, calendar: Calendar) -> tuple[Json, Json]:
-    close, prior = part(state, "close"), part(state, "prior_close")
-    if day_after(prior, calendar) != close["date"]:
+def _consecutive_closes(evidence: Evidence) -> tuple[wire.IndexClosed, wire.IndexClosed]:
+    close, prior = evidence.close(), evidence.prior_close()
+    if evidence.day_after(prior) != close["date"]:
         raise Lacking(f"the close of the trading day before {close['date']}")
     return prior, close
 
 
-def _change(prior: Json, close: Json, level: str, change: str) -> Verdict:
+def _change(prior: Fields, close: Fields, level: str, change: str) -> Verdict:
     stated = value(close, change)
-    derived = _points(close[level]).over(_points(prior[level])).minus(Figure(1, 0)).scaled(100)
+    derived = in_points(close[level]).over(in_points(prior[level])).minus(Figure(1, 0)).scaled(100)
     words = f"({close[level]} / {prior[level]} - 1) x 100"
     return compare(f"change {stated}%", padded(stated, least_places=2), words, derived)

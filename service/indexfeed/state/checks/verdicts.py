@@ -1,19 +1,18 @@
 """What checks are made of: taking inputs from the state, and wording a comparison."""
 
-from datetime import date
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from indexfeed.model import Json
-from indexfeed.state.figures import Figure
+from indexfeed.model import wire
+from indexfeed.state.figures import Fields, Figure
+from indexfeed.state.readiness import Evening
 from indexfeed.trading_days import Calendar
 
-_PARTS_IN_WORDS = {
-    "close": "a close",
-    "prior_close": "an earlier close",
-    "divisor": "a divisor",
-    "constituents": "a constituent list",
-    "opening": "an opening list",
-}
+DailyList: TypeAlias = Literal["constituents", "opening"]
+_Event = TypeVar("_Event", bound=Fields)
+
+_NAMED = 3
 
 
 class Lacking(Exception):
@@ -25,21 +24,79 @@ class Verdict(NamedTuple):
     message: str
 
 
-def part(state: Json, name: str) -> Json:
-    if name not in state:
-        raise Lacking(_PARTS_IN_WORDS[name])
-    found: Json = state[name]
-    return found
+@dataclass
+class Evidence:
+    """A state, as checks see it. It notes the files of all that they take, so that a failure can name them."""
+
+    state: wire.IndexState
+    calendar: Calendar
+    evening: Evening
+    borrowed: Collection[str]
+    """Lists that hold another family's figures."""
+    subscribed: Collection[str]
+    """Amendments and dividends, if a tracker without any is evidence that there are none."""
+    divisors_of: Callable[[str], list[str]]
+    """The new and the previous divisor of any day's tracker, also one that the state no longer shows."""
+    files: dict[str, None] = field(default_factory=dict)
+
+    def close(self) -> wire.IndexClosed:
+        return self._current("close", self.state.get("close"), "a close")
+
+    def prior_close(self) -> wire.IndexClosed:
+        return self._current("close", self.state.get("prior_close"), "an earlier close")
+
+    def divisor(self) -> wire.DivisorAnnounced:
+        return self._current("divisor", self.state.get("divisor"), "a divisor")
+
+    def listed(self, part: DailyList) -> wire.WeightedList:
+        return self._current(
+            part, self.state.get(part), "an opening list" if part == "opening" else "a constituent list"
+        )
+
+    def own_list(self, part: DailyList, day: str) -> wire.WeightedList | None:
+        """The list of that day, if it is whole and has this index's figures."""
+        found = self.state.get(part)
+        return (
+            self.cite(found)
+            if found and (found["date"], found["complete"], part in self.borrowed) == (day, True, False)
+            else None
+        )
+
+    def tracker(self, day: str) -> wire.DivisorAnnounced | None:
+        held = (self.state.get("divisor"), self.state.get("prior_divisor"))
+        return next((self.cite(divisor) for divisor in held if divisor and divisor["date"] == day), None)
+
+    def amendments(self, day: str) -> list[wire.ConstituentAmended]:
+        return [self.cite(amendment) for amendment in self.state["amendments"] if amendment["date"] == day]
+
+    def day_after(self, event: Fields) -> str:
+        return self.calendar.trading_days_after(event["date"], 1)
+
+    def cite(self, event: _Event) -> _Event:
+        self.files[event["source"]["file"]] = None
+        return event
+
+    def _current(self, part: str, event: _Event | None, words: str) -> _Event:
+        if event is None:
+            raise Lacking(words)
+        if part not in self.evening.usual:
+            raise Lacking(f"{words} of the last ten evenings")
+        return self.cite(event)
 
 
-def value(fields: Json, name: str) -> Any:
+def value(fields: Fields, name: str) -> Any:
     if name not in fields:
         raise Lacking(f"{name}, which the file leaves blank")
     return fields[name]
 
 
-def day_after(event: Json, calendar: Calendar) -> str:
-    return calendar.after(date.fromisoformat(event["date"])).isoformat()
+def given(fields: Fields, name: str) -> bool:
+    """Some writers fill a blank with zeros."""
+    return bool(float(fields.get(name, 0)))
+
+
+def label(stock: Fields) -> str:
+    return str(stock.get("name") or stock.get("constituent_code") or stock.get("isin"))
 
 
 def compare(stated: str, given: Figure, derivation: str, derived: Figure) -> Verdict:
@@ -52,5 +109,13 @@ def compare(stated: str, given: Figure, derivation: str, derived: Figure) -> Ver
     )
 
 
-def all_of(verdicts: list[Verdict]) -> Verdict:
-    return Verdict(all(v.passed for v in verdicts), "; ".join(v.message for v in verdicts))
+def all_of(verdicts: Iterable[Verdict], lacking: str = "") -> Verdict:
+    """Words the steps that failed, or else those that were made. If none was, the check lacks something."""
+    if not (made := list(verdicts)):
+        raise Lacking(lacking)
+    return summary([v.message for v in made if not v.passed], "; ".join(v.message for v in made))
+
+
+def summary(faults: list[str], all_well: str) -> Verdict:
+    more = [f"and {len(faults) - _NAMED} more"] if len(faults) > _NAMED else []
+    return Verdict(not faults, "; ".join(faults[:_NAMED] + more) or all_well)

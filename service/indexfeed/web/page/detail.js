@@ -1,8 +1,9 @@
-// One index: its level, chart, weights, what is coming, and its checks.
+// One index: its readiness, level, chart, weights, what is coming, and its checks.
 
 import { download } from "./api.js";
 import { chart } from "./chart.js";
 import { change, day, el, number, plural, table } from "./dom.js";
+import { readinessLine } from "./readiness.js";
 
 function facts(state) {
   const { close = {}, divisor } = state;
@@ -35,18 +36,13 @@ function weights(state) {
   );
 }
 
-function coming(state) {
-  const closed = state.close?.date ?? "";
-  const announced = Math.max(...[closed, state.divisor?.date].filter(Boolean).map(Date.parse), 0);
+function coming(state, today) {
   const action = (a) => [a.amendment ?? a.amendment_code, a.notes].filter(Boolean).join(": ");
   const rows = [
     ...state.amendments.map((a) => ({ ...a, what: action(a) })),
     ...state.dividends.map((d) => ({ ...d, what: `${d.dividend ?? ""} dividend of ${number(d.amount, 2, 6)} ${d.currency ?? ""}`.trim() })),
-    // Once a day's tracker is here, its amendments stand in for the forecast of that day.
-    ...(state.forecast?.amendments ?? [])
-      .filter((a) => Date.parse(a.effective_date) > announced)
-      .map((a) => ({ ...a, date: a.effective_date, what: action(a), expected: true })),
-  ].filter((row) => row.date > closed).sort((a, b) => a.date.localeCompare(b.date));
+    ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: action(a), expected: true })),
+  ].filter((row) => row.date > today).sort((a, b) => a.date.localeCompare(b.date));
   const columns = [
     ["Date", "", (row) => day(row.date, !row.date.startsWith(new Date().getFullYear()))],
     ["Member and event", "wrap", (row) => [row.name ?? row.isin, el("small", {}, row.what, row.expected && " (expected)")]],
@@ -72,7 +68,7 @@ function checks(state, wasOpen) {
   );
 }
 
-export function showDetail(panel, state, closes) {
+export function showDetail(panel, state, closes, summary, today) {
   const scrolled = [...panel.querySelectorAll("[data-scroll]")].map((box) => [box.dataset.scroll, box.scrollTop]);
   const same = panel.dataset.code === state.index_code;
   const { close } = state;
@@ -84,9 +80,10 @@ export function showDetail(panel, state, closes) {
       el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name),
       close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
     ),
+    readinessLine({ ...summary, readiness: state.readiness }),
     chart(closes, Math.max(panel.clientWidth - 32, 240)),
     facts(state),
-    el("div", { class: "pair" }, weights(state), coming(state)),
+    el("div", { class: "pair" }, weights(state), coming(state, today)),
     checks(state, same && panel.querySelector("details")?.open),
   );
   for (const [name, top] of same ? scrolled : []) panel.querySelector(`[data-scroll=${name}]`).scrollTop = top;

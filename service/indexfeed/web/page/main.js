@@ -44,19 +44,21 @@ async function loadDetail() {
   const since = new Date(Date.parse(state.close?.date ?? "2000-01-01") - 366 * DAY).toISOString().slice(0, 10);
   const closes = await get(`${path}/history?since=${since}`).catch(() => []);
   if (code !== selected()) return;
-  ifChanged("detail", [state, closes.length, $("detail").clientWidth], () => showDetail($("detail"), state, closes));
+  const today = indices.map((index) => index.readiness?.date ?? "").sort().at(-1);
+  const inputs = [state, closes, indices.find((index) => index.index_code === code), today];
+  ifChanged("detail", [inputs, $("detail").clientWidth], () => showDetail($("detail"), ...inputs));
 }
 
 async function load() {
-  const [summaries, files, withRejections, { overdue }, ready] = await Promise.all([
+  const [summaries, files, withRejections, timeliness, ready] = await Promise.all([
     get("indices"), get("files?rejections=0"), get("files?rejected=true&limit=100"), get("timeliness"), fetch("readyz"),
   ]);
   indices = summaries;
-  const rejected = withRejections.filter((file) => Date.parse(file.received_at) > Date.now() - DAY);
+  const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
   $("main").hidden = false;
   $("totals").replaceChildren(...totals(indices, files, rejected));
-  ifChanged("problems", [indices.map((index) => index.failed_checks), rejected, overdue], () => {
-    $("problems").replaceChildren(...problems(indices, rejected, files.length ? overdue : []));
+  ifChanged("problems", [indices.map((index) => index.failed_checks), rejected, timeliness], () => {
+    $("problems").replaceChildren(...problems(indices, rejected, files.length ? timeliness : {}));
     $("attention").hidden = !$("problems").children.length;
   });
   ifChanged("files", files, () => $("files").replaceChildren(fileTable(files)));

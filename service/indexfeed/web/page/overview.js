@@ -1,8 +1,10 @@
 // The evening at a glance: totals, what needs attention, all indices, and the latest files.
 
 import { change, day, el, moment, number, plural, table } from "./dom.js";
+import { statusOf, statusTag } from "./readiness.js";
 
 const MOST_FAILED_CHECKS = 100;
+const MOST_NAMED = 10;
 
 function tile(name, value, note, isBad) {
   return el("div", { class: "card" }, el("span", { class: "quiet" }, name), el("b", { class: isBad && "bad" }, value), el("small", {}, note));
@@ -13,7 +15,12 @@ export function totals(indices, files, rejected) {
   const closed = indices.filter((index) => index.date === newest).length;
   const failing = indices.filter((index) => index.failed_checks.length).length;
   const rejections = rejected.reduce((sum, file) => sum + (file.report?.rejection_count ?? 0), 0);
+  const current = indices.filter((index) => index.readiness && !index.retired);
+  const count = (word) => current.filter((index) => statusOf(index) === word).length;
+  const ready = count("ready");
+  const notReady = ["failed", "overdue", "waiting"].filter(count).map((word) => `${count(word)} ${word}`).join(", ");
   return [
+    tile("Ready", `${number(ready, 0)} of ${number(current.length, 0)}`, notReady || (ready > 0 && "all files are in and agree"), current.some((index) => index.overdue || index.readiness.status === "failed")),
     tile("Newest close", newest ? day(newest, true) : "None yet", newest && `${closed} of ${plural(indices.length, "index", "indices")}`),
     tile("Last file", files.length ? moment(files[0].received_at) : "None yet", files[0]?.name),
     tile("Rejections", number(rejections, 0), `in ${plural(rejected.length, "file")} of the last 24 hours`, rejections > 0),
@@ -28,13 +35,13 @@ function markedLine({ text, start, end }) {
   return el("pre", {}, part(0, start - 1), el("mark", {}, part(start - 1, end) || " "), part(end));
 }
 
-export function problems(indices, rejected, overdue) {
+export function problems(indices, rejected, { overdue = [], overdue_indices: late = [] }) {
   const failed = indices.flatMap((index) => index.failed_checks.map((check) => ({ ...check, code: index.index_code })));
   const item = (tag, ...content) => el("li", {}, el("span", { class: "tag failed" }, tag), ...content);
   const more = (count, noun) => (count > 0 ? [el("li", { class: "quiet" }, `and ${plural(count, `more ${noun}`)}`)] : []);
   return [
     ...overdue.map((family) =>
-      item("overdue", `The last trading day's ${family === "any" ? "" : `${family} `}files have not come.`),
+      item("overdue", `The last trading day's ${family === "any" ? "" : `${family} `}files have not all come.`, family === "any" && late.length > 0 && ` Lacking for ${late.slice(0, MOST_NAMED).join(", ")}${late.length > MOST_NAMED ? ` and ${late.length - MOST_NAMED} more` : ""}.`),
     ),
     ...rejected.flatMap((file) => [
       ...file.rejections.map((rejection) => item("rejected", rejection.message, rejection.text && markedLine(rejection))),
@@ -60,12 +67,14 @@ export function indexTable(indices, search, selected) {
     )],
     ["Level", "figure", (index) => [number(index.level), index.date < newest && el("small", {}, day(index.date, true))]],
     ["Change", "figure", (index) => change(index.change_pct)],
+    ["Files", "figure", statusTag],
   ];
   const ifEmpty = indices.length ? "No index matches." : "No index yet. Put a file in the inbox.";
   return table(columns, matching, ifEmpty, (index) => ({ "aria-current": index.index_code === selected && "true" }));
 }
 
-function outcome({ report }) {
+function outcome({ report, withdrawn }) {
+  if (withdrawn) return el("span", { class: "tag warned", title: withdrawn.reason }, "withdrawn");
   if (!report) return el("span", { class: "tag" }, "decoding");
   if (report.rejection_count) return el("span", { class: "tag failed" }, `${number(report.rejection_count, 0)} rejected`);
   if (!report.warnings.length) return el("span", { class: "tag passed" }, "decoded");

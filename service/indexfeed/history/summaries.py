@@ -1,0 +1,35 @@
+"""A state in one line, as the list of indices gives it."""
+
+from collections.abc import Mapping
+from typing import NotRequired, TypedDict, cast
+
+from indexfeed.model import wire
+
+
+class Summary(TypedDict):
+    index_code: str
+    name: NotRequired[str]
+    family: NotRequired[str]
+    date: NotRequired[str]
+    level: NotRequired[str]
+    change_pct: NotRequired[str]
+    constituent_count: NotRequired[int]
+    retired: NotRequired[bool]
+    readiness: NotRequired[wire.Readiness]
+    overdue: NotRequired[bool]
+    failed_checks: list[wire.Check]
+
+
+def summary_of(state: wire.IndexState) -> Summary:
+    close: Mapping[str, object] = state.get("close") or {}
+    daily = (state.get("close"), state.get("constituents"), state.get("divisor"), state.get("opening"))
+    fields = {
+        "index_code": state["index_code"],
+        "name": state.get("name"),
+        "family": next((part["family"] for part in daily if part), None),
+        **{name: close.get(name) for name in ("date", "level", "change_pct", "constituent_count")},
+        "retired": state.get("retired"),
+        "readiness": state.get("readiness"),
+        "failed_checks": [check for check in state["checks"] if check["status"] == "failed"],
+    }
+    return cast(Summary, {name: value for name, value in fields.items() if value is not None})

@@ -1,0 +1,29 @@
+"""Which family calculates the well-known indices.
+
+A stock's markers name indices of any family, and no file says which is whose. For an index that is not here, the
+family is the one whose records name it.
+"""
+
+CORE = "DF"
+
+_CODES = {
+    CORE: "J200 J201 J202 J203 J204 J205 J206 J210 J211 J212 J213",
+    "DC": "J300 J303",
+    "DP": "J400 J403",
+    "DR": "J251",
+    "DH": "J140 J143",
+    "DE": "J141",
+    "DI": "J260 J263",
+    "DA": "J283",
+    "DQ": "J2EQ",
+    "DT": "J3EQ",
+    "DU": "J4EQ",
+    "DV": "J5EQ",
+    "D8": "J310",
+}
+HOME_FAMILIES = {code: family for family, codes in _CODES.items() for code in codes.split()}
+
+
+def is_special(family: str) -> bool:
+    """Whether it holds only some of the market, or weights it otherwise. `csv` is a family that is not known."""
+    return family not in (CORE, "csv")

@@ -1,0 +1,31 @@
+"""The parts of an index's state, and which events feed each."""
+
+from typing import Final, Literal, TypeAlias
+
+ListPart: TypeAlias = Literal["constituents", "opening", "review"]
+
+LISTS: Final[tuple[ListPart, ...]] = ("constituents", "opening", "review")
+SERIES: Final = ("close", "divisor")
+"""Parts that also keep the day before, as `prior_close` and `prior_divisor`."""
+ROWS: Final = ("amendments", "dividends")
+"""Parts in which a file may have any number of events for one index and day."""
+DAILY: Final = ("close", "constituents", "divisor", "opening")
+"""Parts that come every evening."""
+OF_NEXT_DAY: Final = ("divisor", *ROWS, "opening")
+"""Parts that come on the evening before their date."""
+
+PART_OF_BASIS: Final[dict[str, ListPart]] = {"close": "constituents", "open": "opening", "review": "review"}
+_PART_OF_TYPE = {
+    "IndexClosed": "close",
+    "DivisorAnnounced": "divisor",
+    "AmendmentsForecast": "forecast",
+    "ConstituentAmended": "amendments",
+    "ExDividendScheduled": "dividends",
+}
+
+STATELESS_TYPES = frozenset({"IndexRangeReported", "IndexTradingReported", "MemberCodesListed", "IntradayLevelsListed"})
+"""Events that can change no state, so a reader may skip them unparsed."""
+
+
+def part_of(event_type: str, basis: str | None) -> str | None:
+    return PART_OF_BASIS.get(basis or "") if event_type == "ConstituentsListed" else _PART_OF_TYPE.get(event_type)

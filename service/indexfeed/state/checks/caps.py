@@ -1,0 +1,69 @@
+"""The market cap that an index counts of each member, under the readings that the documents leave open."""
+
+from collections.abc import Sequence
+
+from indexfeed.model import wire
+from indexfeed.model.indices import HOME_FAMILIES
+from indexfeed.state.checks.verdicts import Lacking, Verdict, compare, value
+from indexfeed.state.figures import Fields, Figure, printed, total
+from indexfeed.state.voices import IN_DOLLARS
+
+GROSS, NET, CAPPED = "gross_market_cap_millions", "net_market_cap_millions", "capped_market_cap_millions"
+STYLE_CAPS = ("value_market_cap_millions", "growth_market_cap_millions")
+_UNFACTORED = ("DF", "DC", "DP", "D7", "DR", "DH", "DE", "DK", "DL", "DM", "DO", "GI", "DS", "NT", "D5", "D6")
+
+
+def may_have_factors(tracker: wire.DivisorAnnounced) -> bool:
+    """Whether the index may count a stock at other than price x shares x investability."""
+    if tracker["family"] == "csv":
+        return HOME_FAMILIES.get(tracker["index_code"]) not in _UNFACTORED
+    return tracker["family"] not in _UNFACTORED
+
+
+def factor_of(member: Fields) -> str | None:
+    return "weighting_factor" if "weighting_factor" in member else "rafi_factor" if "rafi_factor" in member else None
+
+
+def net_holds_factor(members: Sequence[Fields]) -> bool:
+    """The documents leave open whether a net cap includes the family's factor; most members decide."""
+    votes = 0
+    for member in members:
+        if (factor := factor_of(member)) and {GROSS, NET, "investability_pct"} <= member.keys():
+            plain = printed(member[GROSS]).times(printed(member["investability_pct"])).scaled(0.01)
+            net = printed(member[NET])
+            votes += net.agrees(plain.times(printed(member[factor]))) - net.agrees(plain)
+    return votes >= 0
+
+
+def counted_caps(listed: wire.WeightedList) -> list[Figure]:
+    factored = net_holds_factor(listed["members"])
+    return [_counted(member, factored) for member in listed["members"]]
+
+
+def _counted(member: Fields, factored: bool) -> Figure:
+    if CAPPED in member:
+        return printed(member[CAPPED])
+    net, factor = printed(value(member, NET)), factor_of(member)
+    return net.times(printed(member[factor])) if factor and not factored else net
+
+
+def currency_of(divisor: wire.DivisorAnnounced, state: wire.IndexState) -> str:
+    """Of a tracker's market caps, which it does not state."""
+    if divisor["family"] != "csv":
+        return "USD" if divisor["family"] in IN_DOLLARS else "ZAR"
+    return state["close"].get("currency", "ZAR") if "close" in state else "ZAR"
+
+
+def against_sum(words: str, cap: str, currency: str | None, listed: wire.WeightedList) -> Verdict:
+    members = listed["members"]
+    if currency and listed.get("market_cap_currency", currency) != currency:
+        raise Lacking("members' market caps in the currency of the index")
+    if listed["family"] == "DY" and any(name in member for member in members[:1] for name in STYLE_CAPS):
+        # No document says which index code is the value index, so either half may be this one's.
+        readings = [[printed(value(member, name)) for member in members] for name in STYLE_CAPS]
+    elif listed["family"] == "DY":
+        raise Lacking("the members' value and growth caps, which this list does not have")
+    else:
+        readings = [counted_caps(listed)]
+    nearest = min(map(total, readings), key=lambda derived: abs(derived.value - float(cap)))
+    return compare(f"{words} {cap}", printed(cap), f"the sum of {len(members)} members", nearest)

@@ -1,0 +1,172 @@
+"""Checks of the way from a close to the next open: the tracker, its amendments, and the lists at either end."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from indexfeed.model import Json, wire
+from indexfeed.state.checks.caps import against_sum, currency_of, may_have_factors
+from indexfeed.state.checks.verdicts import (
+    DailyList,
+    Evidence,
+    Lacking,
+    Verdict,
+    all_of,
+    compare,
+    given,
+    label,
+    summary,
+    value,
+)
+from indexfeed.state.endings import stock_of
+from indexfeed.state.figures import Fields, Figure, printed, total
+from indexfeed.state.weights import FACTORS
+
+_TERMS = ("shares", "investability_pct", *FACTORS)
+_AFTER = {name: f"new_{name}" for name in _TERMS} | {"price": "adjusted_price"}
+_BEFORE = {name: f"previous_{name}" for name in _TERMS} | {"price": "closing_price"}
+
+
+def against_close(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
+    eve, verdicts = evidence.calendar.eve_of(tracker["date"]), []
+    if (close := evidence.state.get("close")) and close["date"] == eve:
+        evidence.cite(close)
+        if given(tracker, "previous_constituent_count") and given(close, "constituent_count"):
+            verdicts.append(_count("previous", tracker, "the close's", close["constituent_count"]))
+        if given(tracker, "previous_market_cap_millions") and given(close, "market_cap_millions"):
+            cap, closed = tracker["previous_market_cap_millions"], close["market_cap_millions"]
+            verdicts.append(compare(f"previous cap {cap}", printed(cap), "the close's", printed(closed)))
+    verdicts += _against_list(evidence, tracker, "previous", "constituents", eve)
+    return all_of(verdicts, f"the tracker's previous count or cap, and the close or complete list of {eve}")
+
+
+def against_opening(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
+    lacking = f"the tracker's new count or cap, and the index's own complete opening list of {tracker['date']}"
+    return all_of(_against_list(evidence, tracker, "new", "opening", tracker["date"]), lacking)
+
+
+def _against_list(
+    evidence: Evidence, tracker: wire.DivisorAnnounced, side: str, part: DailyList, day: str
+) -> Iterator[Verdict]:
+    if listed := evidence.own_list(part, day):
+        if given(tracker, f"{side}_constituent_count"):
+            yield _count(side, tracker, "the list's", len(listed["members"]))
+        if given(tracker, cap := f"{side}_market_cap_millions"):
+            with suppress(Lacking):
+                yield against_sum(f"{side} cap", value(tracker, cap), currency_of(tracker, evidence.state), listed)
+
+
+def _count(side: str, tracker: Fields, whose: str, count: int) -> Verdict:
+    stated = tracker[f"{side}_constituent_count"]
+    return Verdict(stated == count, f"the {side} count is {stated} and {whose} is {count}")
+
+
+def counts(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
+    before, after = value(tracker, "previous_constituent_count"), value(tracker, "new_constituent_count")
+    if not (before and after):
+        raise Lacking("the number of members before and after")
+    actions = Counter(amendment.get("amendment_code") for amendment in evidence.amendments(tracker["date"]))
+    words = f"the count goes from {before} to {after}, with {actions['CA']} added and {actions['CD']} deleted"
+    return Verdict(after - before == actions["CA"] - actions["CD"], words)
+
+
+def caps(evidence: Evidence) -> Verdict:
+    tracker = evidence.divisor()
+    amendments = _all_amendments(evidence, tracker["date"])
+    if not (given(tracker, "previous_market_cap_millions") and given(tracker, "new_market_cap_millions")):
+        raise Lacking("the market cap before and after")
+    if not amendments and "amendments" not in evidence.subscribed:
+        raise Lacking("the tracker's amendments")
+    closing = evidence.own_list("constituents", evidence.calendar.eve_of(tracker["date"]))
+    if amendments and (tracker["family"] == "DY" or any(a["family"] != tracker["family"] for a in amendments)):
+        raise Lacking("amendments with the shares that this index counts")
+    members: dict[str, Fields] = {stock_of(member): member for member in closing["members"]} if closing else {}
+    currency, changes = currency_of(tracker, evidence.state), []
+    for amendment in amendments:
+        stock, action = stock_of(amendment), amendment.get("amendment_code")
+        if action not in ("CA", "CD") and not _moves_a_cap(amendment):
+            continue
+        is_known = stock in members or not may_have_factors(tracker)
+        before = {**_terms(amendment, _BEFORE), **members.get(stock, {})}
+        after = members[stock] = _amended(before, amendment)
+        if not (is_known or any(factor in after for factor in FACTORS)):
+            raise Lacking(f"the closing list, for any factor of {label(amendment)}")
+        changes += [_cap(after, amendment, currency)] if action != "CD" else []
+        changes += [_cap(before, amendment, currency).scaled(-1)] if action != "CA" else []
+    previous, new = tracker["previous_market_cap_millions"], tracker["new_market_cap_millions"]
+    words = f"previous cap {previous} with {len(amendments)} amendments"
+    return compare(f"new cap {new}", printed(new), words, total([printed(previous), *changes]))
+
+
+def _moves_a_cap(amendment: Fields) -> bool:
+    return "price_adjustment_factor" in amendment or any(name in amendment for name in _AFTER.values())
+
+
+def _cap(terms: Fields, amendment: Fields, currency: str) -> Figure:
+    if not {"price", "shares", "investability_pct"} <= terms.keys() or amendment.get("currency", currency) != currency:
+        raise Lacking(f"the price in {currency}, shares and investability of {label(amendment)}")
+    cap = printed(terms["price"]).times(printed(terms["investability_pct"])).scaled(terms["shares"] / 1e8)
+    for factor in FACTORS:
+        cap = cap.times(printed(terms[factor])) if factor in terms else cap
+    return cap
+
+
+def opening_list(evidence: Evidence) -> Verdict:
+    closing, opening = evidence.listed("constituents"), evidence.listed("opening")
+    day = opening["date"]
+    if day != evidence.day_after(closing) or not (closing["complete"] and opening["complete"]):
+        raise Lacking("complete closing and opening lists of consecutive trading days")
+    amendments = _all_amendments(evidence, day)
+    if not evidence.tracker(day) and not amendments:
+        raise Lacking(f"the tracker for {day}")
+    everyone: Sequence[Fields] = [*closing["members"], *opening["members"], *amendments]
+    key = "constituent_code" if all("constituent_code" in stock for stock in everyone) else "isin"
+    expected: dict[str, Fields] = {value(member, key): member for member in closing["members"]}
+    for amendment in amendments:
+        code, action = value(amendment, key), amendment.get("amendment_code")
+        if action == "CD":
+            expected.pop(code, None)
+        elif code in expected or action == "CA":
+            expected[code] = _amended(expected.get(code) or {"name": label(amendment)}, amendment)
+    # A list that markers gave has another index's investability and factors.
+    names = ("shares", "price") if evidence.borrowed else tuple(_AFTER)
+    opened: dict[str, Fields] = {value(member, key): member for member in opening["members"]}
+    faults = [f"{label(m)} is missing at the open" for code, m in expected.items() if code not in opened]
+    for code, member in opened.items():
+        if code not in expected:
+            faults.append(f"{label(member)} is there at the open without an addition")
+        elif name := _first_difference(expected[code], member, names):
+            faults.append(f"{label(member)} opens with {name} {member[name]}, expected {expected[code][name]}")
+    words = f"{len(closing['members'])} members and {len(amendments)} amendments give the {len(opened)} at the open"
+    return summary(faults, words)
+
+
+def _all_amendments(evidence: Evidence, day: str) -> list[wire.ConstituentAmended]:
+    amendments = evidence.amendments(day)
+    if any("complete" in amendment for amendment in amendments):
+        raise Lacking(f"a tracker for {day} with all its amendments")
+    return amendments
+
+
+def _terms(amendment: Fields, names: dict[str, str]) -> Json:
+    return {name: amendment[field] for name, field in names.items() if field in amendment}
+
+
+def _amended(member: Fields, amendment: Fields) -> Json:
+    terms = dict(member)
+    if "price_adjustment_factor" in amendment and float(amendment["price_adjustment_factor"]) != 1:
+        terms.pop("price", None)  # unknown unless the adjusted price is given too
+    return terms | _terms(amendment, _AFTER)
+
+
+def _first_difference(expected: Fields, found: Fields, names: Sequence[str]) -> str | None:
+    for name in names:
+        ours, theirs = expected.get(name), found.get(name)
+        if ours == theirs or ours is None or theirs is None:
+            continue
+        if name == "shares" or not printed(ours).agrees(printed(theirs)):
+            return name
+    return None

@@ -1,0 +1,82 @@
+"""When things stop being current. All goes by the dates of files, since the fold has no clock."""
+
+from calendar import FRIDAY
+from datetime import date, timedelta
+from typing import Any
+
+from indexfeed.model import wire
+from indexfeed.model.parts import DAILY
+from indexfeed.model.times import days_after
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.notices import Notices
+from indexfeed.state.standing import Standing
+
+RETIRED_AFTER = 10
+"""Trading days."""
+_LONGEST_REVIEW_NOTICE_DAYS = 45
+
+
+def is_retired(ledger: Ledger[Any], notices: Notices) -> bool:
+    """Whether the files that used to name the index have gone on without it."""
+    if not ledger.evenings:
+        return False
+    # One more, as a tracker is dated a day ahead.
+    last = ledger.calendar.trading_days_after(ledger.evenings[-1], RETIRED_AFTER + 1)
+    return any(notices.newest_day(account.series) > last for account in ledger.bodies if account.part in DAILY)
+
+
+def still_expected(
+    forecast: wire.AmendmentsForecast, final_until: str, amendments: list[wire.ConstituentAmended]
+) -> wire.AmendmentsForecast | None:
+    """Without the entries that a tracker has given the final terms of, or has passed over."""
+    done = {
+        (amendment.get("amendment_code"), stock_of(amendment))
+        for amendment in amendments
+        if amendment["date"] > forecast["date"] and amendment.get("amendment_code") in ("CA", "CD")
+    }
+    last_day = days_after(forecast["date"], 7)
+    entries = [
+        entry
+        for entry in forecast["amendments"]
+        if entry.get("effective_date", last_day) > final_until
+        and (entry.get("amendment_code"), stock_of(entry)) not in done
+    ]
+    return {**forecast, "amendments": entries} if entries else None
+
+
+def review_is_over(
+    review: wire.ConstituentsListed, closing: wire.ConstituentsListed | None, ledger: Ledger[Any], standing: Standing
+) -> bool:
+    """A review list does not say when it takes effect. Its changes show that, and otherwise the calendar does."""
+    if ledger.today > _last_evening_before_effect(review["date"]):
+        return True
+    if closing and closing["date"] > review["date"] and _terms(closing) == _terms(review):
+        return True
+    proposed = set(map(stock_of, review["members"]))
+    has_newcomers = not closing or not proposed <= set(map(stock_of, closing["members"]))
+    for account in ledger.accounts_since(review["date"]):
+        if account.part == "amendments" and review["date"] < account.day <= ledger.today and standing.stands(account):
+            for action, _, stock in (subject.partition(" ") for subject in ledger.days[account.day][account].values()):
+                if (action, stock in proposed) == ("CA", True):
+                    return True
+                if (action, stock in proposed) == ("CD", False) and not has_newcomers:
+                    return True
+    return False
+
+
+def stock_of(stock: wire.Member | wire.ConstituentAmended | wire.ExpectedAmendment | wire.ExDividendScheduled) -> str:
+    return stock.get("constituent_code") or stock.get("isin", "")
+
+
+def _terms(listed: wire.ConstituentsListed) -> set[object]:
+    return {(stock_of(m), m.get("shares"), float(m.get("investability_pct", 0))) for m in listed["members"]}
+
+
+def _last_evening_before_effect(announced: str) -> str:
+    """Quarterly reviews take effect after the third Friday of March, June, September and December."""
+    day = date.fromisoformat(announced)
+    for _ in range(_LONGEST_REVIEW_NOTICE_DAYS):
+        if day.month % 3 == 0 and day.weekday() == FRIDAY and 15 <= day.day <= 21:
+            break
+        day += timedelta(days=1)
+    return day.isoformat()

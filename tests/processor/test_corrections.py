@@ -1,0 +1,127 @@
+"""Corrections, withdrawals and folding again, through real roles and the real broker."""
+
+import hashlib
+
+import orjson
+
+from tests.support import csv_files
+from tests.support.decoding import as_bytes, fold_all
+from tests.support.evenings import MONDAY, TUESDAY, Evening
+from tests.support.service import Service, get, json_lines, patched, until
+
+FILES = {
+    "monday.txt": MONDAY.whole() + MONDAY.dividend(50, date="18/12/2026"),
+    "second.txt": MONDAY.divisor(xd_points="0.001"),
+    "third.txt": MONDAY.divisor(),
+}
+STRAY = TUESDAY.close(level=1) + Evening("1208", "X1").close() + MONDAY.close(level=2)
+
+
+def told(service):
+    return [(c["part"], c["reason"], c.get("source", {}).get("file")) for c in service.values("corrections")]
+
+
+DIE_BEFORE_COMMITTING = """
+import os
+from indexfeed.kafka import transactions
+write = transactions.Transaction.write
+async def dying(self, topic, *rest):
+    if topic.name.endswith("state") and getattr(self, "has_corrected", False):
+        os._exit(9)
+    self.has_corrected = topic.name.endswith("corrections")
+    return await write(self, topic, *rest)
+transactions.Transaction.write = dying
+"""
+OTHER_RULES = "from indexfeed.state import current\ncurrent.RULES += 1"
+
+
+def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_state_topic(service):
+    service.ingest(FILES)
+    assert service.start("process", patched(DIE_BEFORE_COMMITTING)).process.wait() == 9
+    assert service.records("corrections", committed=False)
+    worker = service.start("process")
+    service.decoded(3)
+    states = service.folded()
+    expected = [
+        ("dividends", "corrected", "second.txt"),
+        ("divisor", "corrected", "second.txt"),
+        ("divisor", "corrected", "third.txt"),
+    ]
+    assert told(service) == expected and states == fold_all(service.messages())
+    assert {record.key() for record in service.records("corrections")} == {b"J200"}
+    assert worker.stop() == 0
+
+    worker = service.start("process", patched(OTHER_RULES))
+    until(lambda: service.states()["J200"] == states["J200"] | {"standings": {"rules": "3"}})
+    assert worker.stop() == 0
+
+    service.admin.delete_topics([f"{service.prefix}.state"])[f"{service.prefix}.state"].result()
+    until(lambda: not service.partitions("state"))
+    service.start("process").ready()
+    until(lambda: service.states() == states)
+    assert told(service) == expected
+
+
+def test_a_withdrawal_reaches_every_answer_survives_a_replay_and_can_be_undone(service):
+    service.start("process")
+    api = service.start("serve").ready()
+
+    def answers():
+        paths = ("indices", "indices/J200", "indices/J200/history", "indices/J200?as_of=2026-12-08", "timeliness")
+        return [get(f"{api.url}/{path}").json() for path in (*paths, "indices/X1")]
+
+    service.ingest(FILES)
+    service.decoded(3)
+    states = service.folded()
+    before = until(lambda: (found := answers())[1] == found[3] == states["J200"] and found)
+    service.ingest({"stray.txt": STRAY})
+    until(lambda: len((found := answers())[0]) == len(found[2]) == 2)
+    with_stray = service.folded()
+
+    tried = service.call("withdraw", "stray.txt", "--reason", "not ours", "--dry-run")
+    assert "close of 2026-12-07 to 2026-12-08: J200 X1" in tried.stderr and len(service.records("files")) == 4
+    sha256 = hashlib.sha256(as_bytes(STRAY)).hexdigest()
+    assert service.call("withdraw", sha256[:8].upper(), "--reason", "not ours").returncode == 0
+    assert service.states() == states
+    until(lambda: answers() == before)
+    assert told(service)[-3:] == [("close", "withdrawn", "monday.txt"), *[("close", "withdrawn", None)] * 2]
+    listed = json_lines(service.call("files"))
+    assert listed == get(f"{api.url}/files").json()[::-1]
+    assert [entry.get("withdrawn", {}).get("reason") for entry in listed] == [None, None, None, "not ours"]
+    assert "withdrawn already" in service.call("withdraw", "stray.txt", "--reason", "again").stderr
+    assert service.call("files", "--export", "stray.txt").stdout == as_bytes(STRAY)
+
+    copy = Service(service.broker, f"{service.prefix}b", service.folder)
+    assert service.call("replay", "--into", copy.prefix).returncode == service.call("verify").returncode == 0
+    assert (copy.states(), copy.values("corrections")) == (states, service.values("corrections"))
+
+    service.ingest({"stray.txt": STRAY}, "--force")
+    service.decoded(5)
+    assert service.folded()["J200"]["close"]["id"] == with_stray["J200"]["close"]["id"]
+    assert told(service)[-1] == ("close", "restored", "stray.txt")
+
+
+def test_an_unknown_or_ambiguous_file_changes_nothing_and_a_withdrawal_waits_for_a_processor(service):
+    for level in (1, 2):
+        service.ingest({"close.txt": MONDAY.close(level=level)})
+    for name, said in (("close.txt", "several archived files"), ("lose.txt", "no archived file"), ("", "no archived")):
+        done = service.call("withdraw", name, "--reason", "a slip")
+        assert done.returncode == 2 and said in done.stderr
+    _, second = service.values("files")
+    assert "No processor is running" in service.call("withdraw", second["sha256"], "--reason", "a slip").stderr
+    service.start("process")
+    until(lambda: [reason for _, reason, _ in told(service)] == ["corrected", "withdrawn"])
+    assert service.states()["J200"]["close"]["level"] == "1.00000000"
+
+
+def test_a_five_day_file_without_events_ends_the_forecast_also_across_a_restart(service):
+    rows = [csv_files.FIVE_DAY, f"14/12/2026,18/12/2026,{csv_files.AMENDMENT}"]
+    worker = service.start("process")
+    service.ingest({"a.csv": csv_files.container("Five Day Tracker", rows, day="14/12/2026")})
+    service.decoded(1)
+    assert "forecast" in service.folded()["J143"] and worker.stop() == 0
+    service.start("process")
+    service.ingest({"b.csv": csv_files.container("Five Day Tracker", rows[:1], day="15/12/2026")})
+    until(lambda: "forecast" not in service.states()["J143"])
+    assert "folding the events" not in service.started[-1].log
+    assert orjson.loads(service.call("state", "J143", "--as-of", "2026-12-14").stdout)["forecast"]
