@@ -17,6 +17,7 @@ SECTIONS = {
     "workers": backlog.two_workers,
     "latency": latency.one_file,
     "restart": latency.after_a_kill,
+    "withdrawal": latency.withdrawal,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,
     "decade": scale.ten_years,

@@ -1,5 +1,6 @@
-"""How long a subscriber waits: for one file on an idle service, and after a worker is killed."""
+"""How long a subscriber waits: for one file on an idle service, after a worker is killed, and for a withdrawal."""
 
+import datetime as dt
 import statistics
 import time
 
@@ -7,6 +8,9 @@ import uvloop
 
 from benchmarks import floors
 from benchmarks.harness import Bench, constituent_files, load, nth, read_until, show, subscribed, write
+from indexfeed.simulate.evening import evenings
+from indexfeed.trading_days import Calendar
+from tests.support.service import get, until
 
 _INDICES = 58
 _IDLE_SECONDS = 0.3
@@ -51,3 +55,23 @@ def after_a_kill(bench: Bench) -> None:
                 service.drop({name: content})
                 times.append(read_until(states, lambda m, n=name: n.encode() in m.value()) - started)
     show("from kill -9 and restart to the next state, worst of 5", f"{max(times):.1f} s", "under 10 s", max(times) < 10)
+
+
+def withdrawal(bench: Bench) -> None:
+    with bench.service() as service:
+        count = 0
+        for files in evenings(dt.date(2026, 12, 15), 250, 1, Calendar(), ["DF"]):
+            count += len(write(service.inbox, files))
+        _, _, api = (service.start(role).ready() for role in ("watch", "process", "serve"))
+        service.decoded(count)
+
+        def has_last_close() -> list[bool]:
+            paths = ("", "/history?since=2026-12-15")
+            return ["dfv20261215.txt" in get(f"{api.url}/indices/J203{path}").text for path in paths]
+
+        until(lambda: all(has_last_close()), 300)
+        started = time.perf_counter()
+        service.call("withdraw", "dfv20261215.txt", "--reason", "a benchmark")
+        until(lambda: not any(has_last_close()))
+        seconds = time.perf_counter() - started
+    show("from the command to the API, a year of the core family", f"{seconds:.1f} s", "under 10 s", seconds < 10)

@@ -10,7 +10,7 @@ tests:
       - {series: 'indexfeed_files_overdue{SERIES,family="any"}', values: 0x30 1x5 0x60}
       - {series: 'indexfeed_broker_up{SERIES}', values: 1x30 0x5 1x60}
       - {series: 'indexfeed_lag{SERIES,stage="decode"}', values: 0x20 90x15 0x60}
-      - {series: 'indexfeed_failed_checks{SERIES,check="list_freshness"}', values: 0x20 58x15 0x60}
+      - {series: 'indexfeed_failed_checks{SERIES,check="level"}', values: 0x20 58x15 0x60}
       - {series: 'indexfeed_rejections_total{SERIES,reason="bad_value"}', values: 7x90}
       - {series: 'indexfeed_broker_up{namespace="feeds",job="another-release"}', values: 0x90}
     promql_expr_test:
