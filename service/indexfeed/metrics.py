@@ -82,6 +82,8 @@ def processor() -> Processor:
     # A series that first appears at 1 shows no increase, so the first rejection would raise no alert.
     for reason in REJECTION_REASONS:
         found.rejections.labels(reason)
+    for reason in ("corrected", "outranked", "damaged", "withdrawn", "restored"):
+        found.corrections.labels(reason)
     return found
 
 
