@@ -1,11 +1,14 @@
-FROM python:3.11-slim-bookworm AS build
+# Any image with Python 3.11 or later and its venv module will do.
+ARG BASE=python:3.11-slim-bookworm
+
+FROM $BASE AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
 RUN python -m venv /opt/indexfeed \
     && /opt/indexfeed/bin/pip install --no-cache-dir -c constraints.txt .
 
-FROM python:3.11-slim-bookworm
+FROM $BASE
 COPY --from=build /opt/indexfeed /opt/indexfeed
 RUN install -d -o 10001 -g 10001 /data
 # Only `serve` writes, and only below /data, so the root file system can be read-only.

@@ -2,14 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Without Java 17 or later, the local Kafka gets one from a Python package.
 JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || echo java)
+CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
-.PHONY: demo test installs lint chaos bench generate constraints
+.PHONY: demo test scenarios installs containers lint chaos bench generate constraints
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
 
 test: .venv/tests
-	$(BIN)/pytest -n 3 --dist loadgroup -m "not installs"
+	$(BIN)/pytest -n 3 --dist loadgroup -m "not (installs or scenarios or containers)"
+
+scenarios: .venv/tests
+	$(BIN)/pytest -n 3 --dist loadgroup -m scenarios
+
+containers: .venv/tests
+	$(BIN)/pytest -m containers --timeout 1800
 
 installs: .venv/tests
 	$(BIN)/pytest -n 2 -m installs
@@ -20,9 +27,10 @@ lint: .venv/tests
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-chaos: .venv/tests
+chaos: scenarios
 	$(BIN)/pytest tests/state -n 2 --timeout 3600 --simulated-days 250 --histories 5000
-	$(BIN)/pytest tests/chaos -s --timeout 3600 --faults $(or $(FAULTS),240) --fault-seed $(or $(SEED),1)
+	$(CHAOS) -k one_broker --faults $(or $(FAULTS),240)
+	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),70)
 
 bench: .venv/tests .venv-peers/ready
 	$(BIN)/python -m benchmarks $(ONLY)

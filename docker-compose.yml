@@ -13,8 +13,9 @@ x-role: &role
       condition: service_healthy
   environment:
     INDEXFEED_BROKER: kafka:19092
-    INDEXFEED_TOKEN: ${INDEXFEED_TOKEN:-}
-    INDEXFEED_CLOSURES: ${INDEXFEED_CLOSURES:-}
+    # From the shell, if set. Some podman-compose releases would take ${NAME:-} literally.
+    INDEXFEED_TOKEN:
+    INDEXFEED_CLOSURES:
   healthcheck:
     test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8080/readyz')"]
     interval: 10s

@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--faults", type=int, default=8, help="faults in the chaos test")
+    parser.addoption("--faults", type=int, help="faults in a chaos test; by default one of each kind")
     parser.addoption("--histories", type=int, default=60, help="random histories to compare with the reference")
     parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
     parser.addoption("--fault-seed", type=int, default=1)
@@ -27,7 +27,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(items):
     """Tests that share a costly fixture run in one process, and the slow ones start first."""
     for item in items:
-        for fixture in {"month", "live", "secured"} & set(item.fixturenames):
+        for fixture in {"month", "live", "secured", "archived"} & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(fixture))
     items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "roles", "kafka", "deployment"))
     items.sort(key=lambda item: "false_alarm" not in item.name)

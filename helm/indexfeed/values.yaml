@@ -12,10 +12,14 @@ kafka:
   replicationFactor: 3  # lower it for a cluster of fewer brokers
   securityProtocol: PLAINTEXT  # or SSL, SASL_SSL, SASL_PLAINTEXT
   sasl:
-    mechanism: SCRAM-SHA-512  # or SCRAM-SHA-256, PLAIN
+    mechanism: SCRAM-SHA-512  # or SCRAM-SHA-256, PLAIN, OAUTHBEARER
     existingSecret: ""
     usernameKey: username
     passwordKey: password
+    oauth:  # the user name and password are the client's id and secret
+      tokenUrl: ""
+      scope: ""
+      extensions: ""  # as NAME=VALUE with commas
   tls:
     caSecret: ""  # without it, the image's public CAs
     caKey: ca.crt
@@ -55,6 +59,7 @@ api:
     requests: {cpu: 100m, memory: 192Mi}
     limits: {memory: 512Mi}
   cacheSize: 10Gi
+  serveStale: false  # stay on the Service while Kafka is away, with answers marked as stale
   token:
     existingSecret: ""
     key: token
@@ -76,6 +81,19 @@ replay:
   closures: null  # to replay with another calendar while the roles keep calendar.closures
   since: ""
   partitions: null  # kafka.partitions
+
+backup:
+  enabled: false
+  schedule: "0 23 * * *"  # South African time
+  # One of these two. It should not share its fate with Kafka's disks.
+  existingClaim: ""
+  volume: {}
+
+networkPolicy:
+  enabled: false
+  from: []  # peers that may reach the API and the metrics, such as Prometheus and the ingress controller
+  kafka: []  # peers that are the brokers; without any, all addresses on the ports of kafka.bootstrapServers
+  extraEgress: []  # further rules, for brokers on other ports or a token endpoint
 
 podDisruptionBudget:
   enabled: true

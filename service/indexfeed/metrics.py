@@ -18,6 +18,7 @@ REJECTION_REASONS = (
 class Common(NamedTuple):
     broker_up: Gauge
     lag: Gauge
+    held_up: Gauge
 
 
 class Watcher(NamedTuple):
@@ -34,6 +35,7 @@ class Processor(NamedTuple):
     rejections: Counter
     skipped: Counter
     corrections: Counter
+    unarchived: Gauge
     delay: Histogram
 
 
@@ -43,6 +45,7 @@ class Api(NamedTuple):
     overdue: Gauge
     readiness: Gauge
     indices_overdue: Gauge
+    stale: Gauge
 
 
 @cache
@@ -50,6 +53,11 @@ def common() -> Common:
     return Common(
         Gauge("indexfeed_broker_up", "1 if this role reaches Kafka"),
         Gauge("indexfeed_lag", "Files (stage watch) or messages that wait for a stage", ["stage"]),
+        Gauge(
+            "indexfeed_held_up_messages",
+            "High watermark less the last stable offset, while that stands still",
+            ["topic"],
+        ),
     )
 
 
@@ -72,6 +80,7 @@ def processor() -> Processor:
         Counter("indexfeed_rejections", "Rejections committed", ["reason"]),
         Counter("indexfeed_events_skipped", "Messages on the events topic that could not be folded"),
         Counter("indexfeed_corrections", "Corrections that the fold has made", ["reason"]),
+        Gauge("indexfeed_files_lost_from_archive", "Files that were decoded, and that the archive no longer has"),
         Histogram(
             "indexfeed_arrival_to_commit_seconds",
             "From a file's archiving to the commit of its events (stage decode) or state (stage tables)",
@@ -95,4 +104,5 @@ def api() -> Api:
         Gauge("indexfeed_files_overdue", "1 if a trading day's deadline passed without all its files", ["family"]),
         Gauge("indexfeed_readiness", "1 for the status that an index has, else 0", ["index_code", "status"]),
         Gauge("indexfeed_indices_overdue", "Indices that lack a part of the last evening whose deadline has passed"),
+        Gauge("indexfeed_api_stale", "1 if the API marks its answers as stale"),
     )

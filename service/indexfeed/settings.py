@@ -31,6 +31,11 @@ class Settings(BaseSettings):
     replication_factor: int | None = Field(
         None, ge=1, description="Replicas of each topic that is created. Without it, up to 3 as the cluster allows."
     )
+    max_message_bytes: int = Field(
+        1_000_000,
+        ge=1_000_000,
+        description="The limit of the events and state topics, if the ACLs deny DescribeConfigs.",
+    )
 
     compression: Literal["zstd", "gzip", "none"] = Field(
         "zstd", description="Of what is written: zstd, gzip, or none for subscribers whose client has neither."
@@ -39,11 +44,16 @@ class Settings(BaseSettings):
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         "PLAINTEXT", description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."
     )
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
-        "PLAIN", description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
+        "PLAIN", description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."
     )
-    sasl_username: str | None = Field(None, description="User name for SASL.")
-    sasl_password: SecretStr | None = Field(None, description="Password for SASL.")
+    sasl_username: str | None = Field(None, description="User name for SASL; for OAuth, the client id.")
+    sasl_password: SecretStr | None = Field(None, description="Password for SASL; for OAuth, the client secret.")
+    sasl_oauth_token_url: str | None = Field(None, description="The OAuth token endpoint, with https.")
+    sasl_oauth_scope: str | None = Field(None, description="The scope to ask for.")
+    sasl_oauth_extensions: str = Field(
+        "", pattern=r"^([A-Za-z]+=[!-+\--~]+(,|$))*$", description="SASL extensions, as NAME=VALUE with commas."
+    )
     ssl_ca_file: Path | None = Field(None, description="PEM file of the CAs to trust. Without it, the system's.")
     ssl_cert_file: Path | None = Field(None, description="PEM client certificate, for mutual TLS.")
     ssl_key_file: Path | None = Field(None, description="PEM key of that certificate.")
@@ -74,6 +84,9 @@ class Settings(BaseSettings):
         None, ge=0, le=65535, description="Port of the probes of `watch` (8081 if free) and `process` (8082 if free)."
     )
     token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
+    serve_stale: bool = Field(
+        False, description="Whether the API stays ready while its cache cannot follow Kafka. It marks answers as stale."
+    )
     deadline: time = Field(time(20), description="South African time after which a trading day's files are overdue.")
     expected_families: str = Field("", description="Families that must each arrive by then, such as DF,DC,csv.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(

@@ -56,3 +56,12 @@ def push_a_file(service, api, **options):
     service.drop({"a.csv": tracker()})
     response = until(lambda: (found := get(f"{api.url}/indices/J143", **options)).is_success and found)
     assert response.json()["divisor"]["new_divisor"] == "10.500000"
+
+
+def pods(objects):
+    specs = [found["spec"] for found in of_kind(objects, "Deployment", "Job")]
+    specs += [found["spec"]["jobTemplate"]["spec"] for found in of_kind(objects, "CronJob")]
+    return {
+        (pod := spec["template"]["spec"])["containers"][0]["name"]: pod | {"replicas": spec.get("replicas")}
+        for spec in specs
+    }

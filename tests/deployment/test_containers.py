@@ -32,7 +32,7 @@ def test_compose_runs_the_kafka_that_the_fault_tests_run():
 
 def start(service, name, **more):
     container = SERVICES[name]
-    given = {key: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value) for key, value in container["environment"].items()}
+    given = {key: value for key, value in container["environment"].items() if value}
     assert f"://{given['INDEXFEED_BROKER']}" in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
     targets = [volume.split(":")[1] for volume in container.get("volumes", [])]
     targets += [tmpfs.split(":")[0] for tmpfs in container.get("tmpfs", [])]

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from indexfeed.settings import Settings
-from tests.deployment.conftest import LEAST, MONITORED, of_kind, push_a_file, start_container
+from tests.deployment.conftest import LEAST, MONITORED, of_kind, pods, push_a_file, start_container
 from tests.support.outside import ROOT, tool
 from tests.support.service import Service, get, until
 
@@ -17,13 +17,18 @@ EVERYTHING = MONITORED | {
         "partitions": 4,
         "replicationFactor": 3,
         "securityProtocol": "SASL_SSL",
-        "sasl": {"existingSecret": "user"},
+        "sasl": {
+            "existingSecret": "user",
+            "mechanism": "OAUTHBEARER",
+            "oauth": {"tokenUrl": "https://login.example/token", "scope": "kafka", "extensions": "pool=a"},
+        },
         "tls": {"caSecret": "ca", "clientSecret": "client", "keyPasswordKey": "password"},
     },
     "inbox": {"volume": {"nfs": {"server": "files", "path": "/jse"}}, "subPath": "in", "supplementalGroups": [2000]},
     "calendar": {"closures": ["2026-11-04"], "expectedFamilies": ["DF", "csv"]},
     "api": {
         "replicas": 2,
+        "serveStale": True,
         "token": {"existingSecret": "token"},
         "ingress": {"enabled": True, "host": "feed.example", "tlsSecret": "site", "className": "nginx"},
     },
@@ -35,6 +40,13 @@ EVERYTHING = MONITORED | {
         "imageTag": "next",
         "closures": [],
     },
+    "backup": {"enabled": True, "existingClaim": "backups"},
+    "networkPolicy": {
+        "enabled": True,
+        "from": [{"namespaceSelector": {"matchLabels": {"team": "funds"}}}],
+        "kafka": [{"podSelector": {"matchLabels": {"app": "kafka"}}}],
+        "extraEgress": [{"ports": [{"port": 443}]}],
+    },
     "extraEnv": [{"name": "INDEXFEED_LOG_LEVEL", "value": "debug"}],
     "nodeSelector": {"pool": "data"},
     "tolerations": [{"key": "data", "operator": "Exists"}],
@@ -44,15 +56,8 @@ PAUSED = LEAST | {
     "podSecurityContext": {"runAsUser": None, "runAsGroup": None},
     "processor": {"replicas": 0},
     "podDisruptionBudget": {"enabled": False},
+    "networkPolicy": {"enabled": True},
 }
-
-
-def pods(objects):
-    return {
-        (pod := found["spec"]["template"]["spec"])["containers"][0]["name"]: pod
-        | {"replicas": found["spec"].get("replicas")}
-        for found in of_kind(objects, "Deployment", "Job")
-    }
 
 
 @pytest.mark.parametrize("values", [LEAST, EVERYTHING, PAUSED], ids=["least", "everything", "paused"])
@@ -91,6 +96,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "processor": 4,
         "api": 2,
         "replay": None,
+        "backup": None,
     }
     assert pods(objects)["watcher"]["containers"][0]["volumeMounts"][0]["readOnly"] is True
     assert [role for role, pod in pods(render(PAUSED)).items() if pod["replicas"]] == ["api"]
@@ -104,6 +110,14 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
     assert scraped == ["prod-indexfeed-metrics"]
 
 
+def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(render):
+    (closed,), (opened,) = (of_kind(render(values), "NetworkPolicy") for values in (PAUSED, EVERYTHING))
+    assert "ingress" not in closed["spec"] and closed["spec"]["policyTypes"] == ["Ingress", "Egress"]
+    assert opened["spec"]["ingress"][0]["from"] == EVERYTHING["networkPolicy"]["from"]
+    assert [[port["port"] for port in rule["ports"]] for rule in opened["spec"]["egress"]] == [[53, 53], [9093], [443]]
+    assert not of_kind(render(LEAST), "NetworkPolicy", "CronJob")
+
+
 @pytest.mark.parametrize(
     ("values", "said"),
     [
@@ -112,6 +126,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         (LEAST | {"kafka": LEAST["kafka"] | {"securityProtocol": "SASL_SSL"}}, "kafka.sasl.existingSecret"),
         (LEAST | {"kafka": LEAST["kafka"] | {"partitons": 2}}, "partitons"),
         (LEAST | {"api": {"ingress": {"enabled": True, "host": "feed.example"}}}, "licensed"),
+        (LEAST | {"backup": {"enabled": True}}, "backup.existingClaim"),
         (LEAST | {"replay": {"enabled": True, "into": "jse"}}, "live prefix"),
     ],
 )

@@ -56,6 +56,12 @@ def test_a_share_change_beside_a_demotion_does_not_let_the_deletion_through():
     assert reached(lines + leaves(30, "J201", code="IS")) == ["J200 CD C50", "J201 IS C30", "J203 IS C30"]
 
 
+def test_a_swap_in_one_index_does_not_reach_a_wider_one_whose_change_is_explained():
+    issue = ALL_SHARE.action(30, "IS", new_shares=1_500_000)
+    lines = ALL_SHARE.divisor(new_market_cap_millions=115) + leaves(50, "J200") + leaves(20, "J200", code="CA") + issue
+    assert [move for move in reached(lines) if "J203" in move] == ["J203 IS C30"]
+
+
 def test_one_in_and_one_out_reach_an_index_whose_count_stays():
     lines = ALL_SHARE.divisor((50, 30, 25)) + leaves(20, "J201") + leaves(25, "J201", code="CA")
     assert [move for move in reached(lines) if "J203" in move] == ["J203 CA C25", "J203 CD C20"]
@@ -75,10 +81,10 @@ def test_a_special_familys_markers_make_no_list_for_a_core_index(family):
 
 
 def test_nor_do_those_of_a_special_csv_while_a_core_csvs_do():
-    member = csv_files.MEMBERS[1].replace("J143", "J143 J200")
+    member = csv_files.MEMBERS[1].replace("J143", "J143 J150 J200")
     shariah = csv_files.container("Constituent", [csv_files.CONSTITUENTS, member])
     assert reached(shariah, "ConstituentsListed") == ["J143"]
-    assert reached(shariah.replace("Shariah All", "All"), "ConstituentsListed") == ["J143", "J200"]
+    assert reached(shariah.replace("Shariah All", "All"), "ConstituentsListed") == ["J143", "J150", "J200"]
 
 
 @pytest.mark.parametrize("family", ["DC", "DP", "D7", "DK"])

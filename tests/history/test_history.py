@@ -91,8 +91,8 @@ from indexfeed.archive import loads
 from indexfeed.kafka import transactions
 loads.TRANSACTION_FILES = 5
 advance = transactions.Transaction.advance
-async def dying(self, group, topic, partition, offset, *note):
-    await advance(self, group, topic, partition, offset, *note)
+async def dying(self, group, topic, partition, offset):
+    await advance(self, group, topic, partition, offset)
     if offset > 12:
         os._exit(9)
 transactions.Transaction.advance = dying

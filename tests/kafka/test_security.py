@@ -6,8 +6,10 @@ from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, R
 from cryptography.hazmat.primitives import serialization
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
+from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.service import Service, get, make_topics, until
+from tests.support.tokens import ISSUED, token_endpoint
 
 PASSWORD = "correct-horse-battery"
 WRONG = "not-the-right-one"
@@ -26,7 +28,7 @@ def secured(tmp_path_factory):
         certificate.private_key_pem.write_to_path(folder / f"{name}.key")
     server = ca.issue_cert("127.0.0.1")
     (folder / "server.pem").write_bytes(pkcs8(server.private_key_pem.bytes()) + server.cert_chain_pems[0].bytes())
-    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "OPEN": "SASL_PLAINTEXT"}
+    listeners = {"TLS": "SSL", "MUTUAL": "SSL", "SASL": "SASL_SSL", "OPEN": "SASL_PLAINTEXT", "OAUTH": "SASL_SSL"}
     listeners = {name: (protocol, free_port()) for name, protocol in listeners.items()}
     properties = {
         "ssl.keystore.type": "PEM",
@@ -40,6 +42,12 @@ def secured(tmp_path_factory):
         "listener.name.open.plain.sasl.jaas.config": JAAS.format(
             "plain.PlainLoginModule", f'user_feed="{PASSWORD}" user_limited="{PASSWORD}"'
         ),
+        "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+        "listener.name.oauth.oauthbearer.sasl.jaas.config": JAAS.format(
+            "oauthbearer.OAuthBearerLoginModule",
+            'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka"',
+        ),
+        "listener.name.oauth.oauthbearer.connections.max.reauth.ms": "3600000",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "ssl.principal.mapping.rules": "RULE:^.*$/feed/",
         "super.users": "User:ANONYMOUS;User:feed",
@@ -53,7 +61,10 @@ def secured(tmp_path_factory):
         "OPEN": user | {"security_protocol": "SASL_PLAINTEXT"},
     }
     scram = ["--add-scram", f"SCRAM-SHA-512=[name=feed,password={PASSWORD}]"]
-    with LocalKafka(folder, 0, listeners=listeners, properties=properties, format_options=scram) as kafka:
+    kafka = LocalKafka(folder, 0, listeners=listeners, properties=properties, format_options=scram)
+    with kafka, token_endpoint(server, "feed", PASSWORD) as url:
+        oauth = {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_url": url, "sasl_oauth_scope": "kafka"}
+        ways["OAUTH"] = ways["SASL"] | oauth | {"sasl_oauth_extensions": "logicalCluster=lkc-1"}
         yield kafka.address, {name: way | {"broker": f"127.0.0.1:{listeners[name][1]}"} for name, way in ways.items()}
 
 
@@ -73,7 +84,33 @@ def run_through(service, settings):
     assert PASSWORD not in running.log
 
 
-@pytest.mark.parametrize("way", ["TLS", "MUTUAL", "SASL"])
+@pytest.mark.scenarios
+def test_roles_go_on_when_their_oauth_tokens_expire(secured, tmp_path):
+    settings = secured[1]["OAUTH"] | {"sasl_oauth_scope": "kafka brief"}
+    with Service(secured[0], "brief", tmp_path) as service:
+        running = service.start("run", **settings)
+        running.logs("ready")
+        issued = len(ISSUED)
+        for number in (1, 2):
+            until(lambda number=number: len(ISSUED) > issued + 3 * number)
+            service.drop({"a.csv": tracker(f"{number}.0")})
+            until(lambda number=number: f'"new_divisor":"{number}.0"' in get(f"{running.url}/indices/J143").text)
+        assert running.process.poll() is None
+
+
+@pytest.mark.scenarios
+def test_without_describe_configs_a_setting_gives_the_message_limit(secured, tmp_path):
+    settings = secured[1]["OPEN"] | {"sasl_username": "limited", "max_message_bytes": 8_388_608}
+    many = [csv_files.MEMBERS[1].replace("C2,", f"C{number},") for number in range(3000)]
+    with Service(secured[0], "blind", tmp_path) as service:
+        allow(service, ResourceType.TOPIC, "blind.", "READ WRITE DESCRIBE CREATE")
+        allow_groups_and_transactions(service)
+        service.start("process", **settings).logs("the ACLs deny DescribeConfigs")
+        service.ingest({"a.csv": csv_files.container("Constituent", [csv_files.CONSTITUENTS, *many])})
+        assert service.decoded(1) and len(service.folded()["J143"]["constituents"]["members"]) == 3000
+
+
+@pytest.mark.parametrize("way", ["TLS", "MUTUAL", "SASL", "OAUTH"])
 def test_all_roles_work_through_a_secured_listener(secured, tmp_path, way):
     with Service(secured[0], way, tmp_path) as service:
         run_through(service, secured[1][way])
@@ -104,6 +141,7 @@ def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_
         run_through(service, settings)
 
 
+@pytest.mark.scenarios
 def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_once_they_have_it(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "older", tmp_path) as service:
@@ -131,6 +169,9 @@ def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_o
         ("OPEN", {"sasl_password": WRONG}, "refused the user name or password of feed"),
         ("OPEN", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SASL SCRAM-SHA-256"),
         ("OPEN", {"sasl_password": ""}, "needs INDEXFEED_SASL_USERNAME and INDEXFEED_SASL_PASSWORD"),
+        ("OAUTH", {"sasl_password": WRONG}, "the token endpoint answers 401 invalid_client"),
+        ("OAUTH", {"sasl_oauth_scope": "other"}, "the broker refused the token of feed"),
+        ("OAUTH", {"sasl_oauth_token_url": "ftp://127.0.0.1/"}, "starting with https://"),
         ("TLS", {"ssl_ca_file": "other-ca.pem"}, "certificate is not trusted"),
         ("TLS", {"ssl_ca_file": "absent.pem"}, "cannot read CA certificates"),
         ("MUTUAL", {"ssl_cert_file": "stranger.pem", "ssl_key_file": "stranger.key"}, "check the client certificate"),

@@ -12,7 +12,7 @@ from tests.support.service import patched, until
 IMPORTS = """
 import asyncio, os, signal
 from indexfeed.kafka import transactions
-from indexfeed.processor import decoder, faust_adaptations as adapted, state_writer, watermark
+from indexfeed.processor import decoder, faust_adaptations as adapted, inputs, state_writer
 """
 
 both_ways = pytest.mark.parametrize("kept", [True, False], ids=["with the measure", "without it"])
@@ -32,29 +32,33 @@ def last_of_all(service):
     return set(until(lambda: "LAST" in (states := service.states()) and states)) - {"LAST"}
 
 
-DIE_BEFORE_THE_WATERMARK = """
-async def die(*_):
-    await asyncio.gather(*[task for task in asyncio.all_tasks() if "Transaction.write" in repr(task)])
-    os._exit(9)
-transactions.Transaction.advance = die
+DIE_BEFORE_THE_REPORT = """
+write = transactions.Transaction.write
+async def dying(self, topic, *rest):
+    if topic.name.endswith("events"):
+        await write(self, topic, *rest)
+        os._exit(9)
+    await asyncio.Future()
+transactions.Transaction.write = dying
+transactions.Transaction.advance = lambda *_: asyncio.Future()
 """
 NO_TRANSACTIONS = """
 import contextlib, aiokafka
 @contextlib.asynccontextmanager
-async def bare(self):
+async def bare(self, *_, **__):
     async with aiokafka.AIOKafkaProducer(**self._kafka.options) as producer:
         yield transactions.Transaction(producer)
 decoder.Decoder._transaction = bare
 """
-FORGET_REPORTS = "watermark.envelopes = type('Blind', (), {'type_of': lambda _: ''})"
 
 
 @both_ways
-def test_1_events_and_watermark_commit_together(service, kept):
+def test_1_events_and_their_report_commit_together(service, kept):
     service.ingest({"a": about("J001")})
-    assert worker(service, DIE_BEFORE_THE_WATERMARK, "" if kept else NO_TRANSACTIONS).process.wait() == 9
+    service.put("reports", b"", b"")  # an empty reports topic beside events would be refused
+    assert worker(service, DIE_BEFORE_THE_REPORT, "" if kept else NO_TRANSACTIONS).process.wait() == 9
     assert len(service.records("events", committed=False)) == 1
-    worker(service, FORGET_REPORTS)
+    worker(service)
     last_of_all(service)
     assert [event["index_code"] for event in service.values("events")].count("J001") == (1 if kept else 2)
 
@@ -127,13 +131,10 @@ adapted.unacknowledged = eager
 
 @both_ways
 def test_5_an_event_is_acknowledged_only_when_its_state_is_committed(service, kept):
-    first = worker(service)  # with no state at all, its successor would fold everything again
-    service.ingest({"first": about("J000")})
-    assert service.decoded(1) and service.folded() and first.stop() == 0
     service.ingest({"a": about("J001")})
     assert worker(service, DIE_WHILE_FOLDING, "" if kept else ACKNOWLEDGE_ON_DELIVERY).process.wait() == 9
-    worker(service)
-    assert last_of_all(service) == ({"J000", "J001"} if kept else {"J000"})
+    worker(service, "inputs.has_facts = lambda *_: asyncio.sleep(0)")  # which would mend the loss
+    assert last_of_all(service) == ({"J001"} if kept else set())
 
 
 FREEZE_BEFORE_WRITING = """

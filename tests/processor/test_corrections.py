@@ -3,6 +3,7 @@
 import hashlib
 
 import orjson
+import pytest
 
 from tests.support import csv_files
 from tests.support.decoding import as_bytes, fold_all
@@ -112,6 +113,37 @@ def test_an_unknown_or_ambiguous_file_changes_nothing_and_a_withdrawal_waits_for
     service.start("process")
     until(lambda: [reason for _, reason, _ in told(service)] == ["corrected", "withdrawn"])
     assert service.states()["J200"]["close"]["level"] == "1.00000000"
+
+
+@pytest.mark.scenarios
+def test_a_correction_of_long_ago_is_announced_too_also_by_a_replay_into_several_partitions(service):
+    service.start("process")
+    service.ingest(
+        {"first.txt": Evening("0105").close()} | {f"{day}.txt": Evening(f"11{day}").close() for day in range(10, 28)}
+    )
+    service.ingest({"resent.txt": Evening("0105").close(level=1)})
+    until(lambda: told(service) == [("close", "corrected", "resent.txt")])
+    copy = Service(service.broker, f"{service.prefix}b", service.folder)
+    assert service.call("replay", "--into", copy.prefix, "--partitions", 3).returncode == 0
+    assert copy.values("corrections") == service.values("corrections")
+
+
+AS_THE_FIRST_RELEASE = """
+from indexfeed.processor import decoder
+outcome = decoder.outcome
+def unaware(kafka, manifest, file):
+    return outcome(kafka, {name: value for name, value in manifest.items() if name != "withdrawal"}, file)
+decoder.outcome = unaware
+"""
+
+
+@pytest.mark.scenarios
+def test_a_withdrawal_that_an_old_processor_took_for_a_file_is_applied_after_the_upgrade(service):
+    old = service.start("process", patched(AS_THE_FIRST_RELEASE)).ready()
+    service.ingest({"right.txt": MONDAY.close(), "stray.txt": TUESDAY.close()})
+    assert "until it is upgraded" in service.call("withdraw", "stray.txt", "--reason", "a slip").stderr
+    old.stop(), service.start("process")
+    until(lambda: service.states().get("J200", {}).get("close", {}).get("date") == "2026-12-07" and told(service))
 
 
 def test_a_five_day_file_without_events_ends_the_forecast_also_across_a_restart(service):

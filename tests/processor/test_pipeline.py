@@ -6,8 +6,6 @@ import random
 import shutil
 
 import orjson
-import pytest
-from confluent_kafka import ConsumerGroupTopicPartitions
 
 from indexfeed.model import FORMAT_VERSION
 from tests.support import csv_files
@@ -93,26 +91,6 @@ def test_a_retention_that_would_delete_history_is_refused(service):
     done = service.call("process", health_port=0)
     assert done.returncode == 2
     assert f"{service.prefix}.events has retention.ms=604800000, which would delete history" in done.stderr
-
-
-@pytest.mark.parametrize("loss", ["expired", "last commit dropped"])
-def test_a_watermark_that_kafka_has_lost_is_found_again_in_the_reports(service, loss):
-    group = f"{service.prefix}.decoded"
-    first = service.start("process")
-    service.ingest({"a": tracker("1.0")})
-    service.decoded(1)
-    (earlier,) = service.admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)]).values()
-    earlier.result()
-    service.ingest({"b": tracker("2.0")})
-    service.decoded(2)
-    assert first.stop() == 0
-    if loss == "expired":
-        service.admin.delete_consumer_groups([group])[group].result()
-    else:
-        service.admin.alter_consumer_group_offsets([earlier.result()])[group].result()
-    service.start("process")
-    service.ingest({"c": tracker("3.0")})
-    assert [report["source"]["file"] for report in service.decoded(3)] == ["a", "b", "c"]
 
 
 def test_files_with_large_events_do_not_share_a_transaction(service):

@@ -1,6 +1,7 @@
 """The rules of docs/state.md, written to be obvious. It looks at all messages every time and remembers nothing."""
 
 import datetime as dt
+from collections import defaultdict
 from itertools import groupby
 
 from tests.support.decoding import CALENDAR
@@ -56,6 +57,9 @@ class Reference:
         self.code = code
         self.events = [m for m in messages if m.get("index_code") == code]
         self.covers = [(c, received(m)) for m in messages if m["type"] == "FileDecoded" for c in m["coverage"]]
+        self.covers_by_day = defaultdict(list)
+        for cover, when in self.covers:
+            self.covers_by_day[cover["date"]].append((cover, when))
         self.families = {event["family"] for event in self.events}
         self.counted = [event for event in self.events if not self.is_void(event)]
         self.standing = [event for each in sorted(set(map(day, self.counted))) for event in self.standing_on(each)]
@@ -120,9 +124,36 @@ class Reference:
                         del held[rows]
             if name not in held or is_whole(account[0]) or not is_whole(held[name][0]):
                 held[name] = account
-        if "forecast" in held and today in self.days_that_drop(held["forecast"][0]):
-            del held["forecast"]
-        return [event for account in held.values() for event in account]
+        return [event for account in held.values() if not self.is_resent_without(account[0]) for event in account]
+
+    def is_resent_without(self, event):
+        if part(event) == "forecast":
+            return day(event) in self.days_that_drop(event)
+        files = {}
+        for cover, when in self.covers_by_day[day(event)]:
+            if cover["series"].startswith(event.get("record_type", "csv")):
+                files.setdefault(when, {})[cover["part"]] = cover
+        first = files[received(event)]
+        named = {code for cover in first.values() for code in cover["named"]}
+        for later in (covers for when, covers in files.items() if when > received(event)):
+            mentions = [later[name] for name in (part(event), "divisor") if name in later]
+            if any(self.code in c["indices"] + c["doubted"] or c["all_doubted"] for c in mentions):
+                continue
+            if (
+                list(later) == [part(event)]
+                and not later[part(event)]["indices"]
+                and part(event) not in ("close", "divisor")
+            ):
+                return True
+            restates = part(event) in later or ("divisor" in first and "divisor" in later)
+            if (
+                restates
+                and self.code not in named
+                and named
+                and named <= {c for v in later.values() for c in v["named"]}
+            ):
+                return True
+        return False
 
     def days_that_drop(self, forecast):
         return [

@@ -80,6 +80,7 @@ def test_the_fold_and_its_corrections_agree_with_the_reference(seed):
     stream = random_stream(chance, longest_gap=25 if is_long else 2)
     outcome = stream.run()
     assert stream.run(chance) == outcome
+    assert len({correction["id"] for correction in outcome.corrections}) == len(outcome.corrections)
     messages = stream.messages + chance.sample(stream.messages, 5)
     assert fold_all(chance.sample(messages, len(messages))) == outcome.states
 
@@ -92,5 +93,4 @@ def test_the_fold_and_its_corrections_agree_with_the_reference(seed):
         assert [part for part in state["readiness"]["missing"] if part in DAILY] == missing, code
         assert date in (None, state["readiness"]["date"]) and "fold" not in state["readiness"]["failed"]
         standing |= {event["id"] for event in reference.standing}
-    if not is_long:  # corrections cover 60 days
-        assert standing_ids(stream.events, outcome.corrections) == standing
+    assert standing_ids(stream.events, outcome.corrections) == standing

@@ -37,7 +37,8 @@ def test_an_earlier_or_a_damaged_five_day_file_ends_nothing():
     damaged = Evening("1209", "J201").forecast(1, "IS", "20261214") + WEDNESDAY.forecast(
         20, "CD", "20261211", secondary_line="?"
     )
-    assert "forecast" in state_of(first, Evening("1207", "J201").forecast(1, "IS", "20261214"), damaged)
+    state = state_of(first, Evening("1207", "J201").forecast(1, "IS", "20261214"), damaged, Evening("1210").close())
+    assert "forecast" in state and failed(state) == {"completeness"}
 
 
 def test_an_entry_ends_when_the_tracker_gives_the_final_terms_or_passes_it_over():
@@ -46,6 +47,7 @@ def test_an_entry_ends_when_the_tracker_gives_the_final_terms_or_passes_it_over(
     assert codes(state_of(forecast, MONDAY.action(50, "IS"))["forecast"]["amendments"]) == ["C30", "C20"]
     assert codes(state_of(forecast, TUESDAY.divisor())["forecast"]["amendments"]) == ["C20"]
     assert "forecast" not in state_of(forecast, TUESDAY.action(20, "CD"))
+    assert "forecast" not in state_of(MONDAY.forecast(50, "SB", "20261210"), TUESDAY.action(50, "SB"))
 
 
 def test_an_index_retires_when_its_files_go_on_without_it_and_returns_with_its_next_file():
@@ -70,7 +72,10 @@ def review(day="02/12/2026"):
 def test_a_review_list_stays_until_the_review_and_then_lapses():
     before = [review(), MONDAY.whole(), TUESDAY.close() + TUESDAY.action(20, "CD")]
     assert "review" in state_of(*before, WEDNESDAY.close() + WEDNESDAY.action(25, "CA"))
-    assert "review" not in state_of(*before, WEDNESDAY.action(25, "CA"), Evening("1210").close())
+    assert "review" in state_of(review(), MONDAY.whole(), TUESDAY.action(25, "CA"), WEDNESDAY.close())
+    changes = TUESDAY.action(25, "CA") + TUESDAY.action(20, "CD")
+    assert "review" in state_of(review(), MONDAY.whole(), TUESDAY.close() + changes)
+    assert "review" not in state_of(review(), MONDAY.whole(), changes, WEDNESDAY.close())
     assert "review" not in state_of(*before, WEDNESDAY.members((50, 30, 25)))
     # Without a sign of it in the files, it is over after the third Friday.
     assert "review" in state_of(review(), Evening("1218").close())

@@ -4,6 +4,7 @@ import pytest
 
 from indexfeed.formats.fixed_width.families import FAMILIES
 from tests.support import csv_files
+from tests.support.csv_files import AMENDMENT, AMENDMENTS, DIVIDEND, DIVIDENDS
 from tests.support.evenings import MONDAY, TUESDAY, Evening, december
 from tests.support.stream import Stream, codes, failed, standing_ids, state_of
 
@@ -39,6 +40,39 @@ def test_a_correction_takes_away_down_to_the_last_row(family):
 
 def test_so_does_a_corrected_csv():
     assert rows(state_of(csv_files.tracker(), csv_files.tracker(amendments=(), dividends=()), index="J143")) == ([], [])
+
+
+def test_a_csv_part_that_is_sent_again_without_rows_takes_its_own_rows_and_no_others():
+    first = [csv_files.container("Tracker", [h, row]) for h, row in ((AMENDMENTS, AMENDMENT), (DIVIDENDS, DIVIDEND))]
+    stream = Stream(*first, csv_files.container("Tracker", [AMENDMENTS]))
+    assert rows(stream.states()["J143"]) == ([], ["C2"])
+    assert told(stream) == [("amendments", "corrected", ["file1"], [], "file3")]
+
+
+def test_what_markers_alone_gave_falls_when_its_file_is_sent_again_without_it():
+    both = {"markers": ["J200", "J201"]}
+    first = MONDAY.divisor((50, 30)) + MONDAY.action(20, "CD", **both) + MONDAY.members(**both)
+    state = state_of(first, MONDAY.divisor() + MONDAY.members(), index="J201")
+    assert state["amendments"] == [] and state["readiness"]["missing"] == ["constituents"]
+    assert "constituents" not in state
+
+
+def test_a_file_for_one_index_takes_nothing_from_another():
+    other = Evening(index="J201")
+    first = MONDAY.whole() + other.whole() + other.action(50, "NC")
+    assert state_of(first, MONDAY.whole(), index="J201") == state_of(first, index="J201")
+
+
+def test_damage_to_an_earlier_evening_is_in_doubt_if_it_arrives_late_or_bears_on_a_coming_dividend():
+    def dividends(date, **second):
+        return MONDAY.dividend(50, date=date, xd_points=0) + MONDAY.dividend(30, 1, 2, date, xd_points=0, **second)
+
+    def is_in_doubt(date, order):
+        files = dividends(date), dividends(date, secondary_line="?"), TUESDAY.close()
+        return "completeness" in failed(state_of(*(files[n] for n in order)))
+
+    assert is_in_doubt("08/12/2026", (0, 2, 1)) and is_in_doubt("10/12/2026", (0, 1, 2))
+    assert not is_in_doubt("08/12/2026", (0, 1, 2))
 
 
 def test_subscribers_are_told_of_each_part_that_a_correction_replaces_or_empties():
@@ -124,7 +158,7 @@ def test_a_tracker_that_is_run_again_next_morning_doubles_no_dividend_and_falls_
 
     stream = Stream(MONDAY.close() + with_split(MONDAY), with_split(TUESDAY))
     morning = stream.states()["J200"]
-    assert len(morning["dividends"]) == 1 and morning["readiness"]["status"] != "ready"
+    assert len(morning["dividends"]) == 1 and failed(morning) == {"xd_sum"}
     stream.publish(TUESDAY.divisor())
     state, corrections = stream.states()["J200"], stream.run().corrections
     assert [(e["date"], e["source"]["file"]) for e in state["amendments"] + state["dividends"]] == [
@@ -149,7 +183,7 @@ def test_a_capped_index_that_only_markers_list_has_members_but_no_weights():
 
 
 def test_a_special_familys_markers_make_no_list_for_an_index_that_another_family_closes():
-    shariah = Evening("1208", "J143", "DH").opening([50], markers=["J143", "J520"])
+    shariah = Evening("1208", "J803", "DO").opening([50], markers=["J803", "J520"])
     csv = csv_files.container(
         "Constituent", [csv_files.CONSTITUENTS, csv_files.MEMBERS[1].replace("J143", "J143 J520")]
     )
@@ -193,3 +227,16 @@ def test_withdrawing_a_correction_of_long_ago_restores_what_it_had_replaced():
     stream = Stream(Evening("0105").close(), Evening("0105").close(level=1), *(e.close() for e in december(13)))
     stream.withdraw(2)
     assert told(stream)[-1] == ("close", "withdrawn", ["file2"], ["file1"], "file1")
+
+
+def test_a_csv_that_the_first_release_decoded_counts_as_of_the_same_product():
+    five_day = [csv_files.FIVE_DAY, f"14/12/2026,18/12/2026,{AMENDMENT}"]
+    forecast, empty = (
+        csv_files.container("Five Day Tracker", t, day=f"1{n}/12/2026") for n, t in ((4, five_day), (5, five_day[:1]))
+    )
+    stream = Stream(forecast, csv_files.tracker(amendments=()), csv_files.tracker("11.0", (), ()), empty)
+    for number in (0, 2):
+        del stream.deliveries[number][-1]["coverage"]
+    state = stream.states()["J143"]
+    assert state["divisor"]["new_divisor"] == "11.0" and state["dividends"] == [] and "forecast" not in state
+    assert {reason for _, reason, *_ in told(stream)} == {"corrected"}

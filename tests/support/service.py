@@ -91,12 +91,12 @@ class Running:
         response = get(self.url + path)
         return response and response.status_code
 
-    def ready(self):
+    def ready(self, seconds=90):
         def is_ready():
             assert self.process.poll() is None, self.log
             return self.status("/readyz") == 200
 
-        until(is_ready)
+        until(is_ready, seconds)
         return self
 
     def metric(self, series):
@@ -116,6 +116,10 @@ class Topics:
         self.broker = broker
         self.prefix = prefix
         self._config = {"bootstrap.servers": broker, "log_level": 0}
+        self.reconnect()
+
+    def reconnect(self):
+        """librdkafka can wait a minute for a coordinator that was killed."""
         self.admin = AdminClient(self._config)
 
     def consumer(self, committed=True, fetch_wait_ms=10):

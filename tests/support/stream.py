@@ -41,7 +41,14 @@ class Stream:
     def withdraw(self, number):
         report = self.deliveries[number - 1][-1]
         source = {**report["source"], "received_at": received(len(self.deliveries) + 1)}
-        withdrawn = {"type": "FileWithdrawn", "id": "w", "format_version": 1, "source": source, "reason": "a slip"}
+        withdrawn = {
+            "type": "FileWithdrawn",
+            "id": "w",
+            "format_version": 1,
+            "source": source,
+            "reason": "a slip",
+            "message": "withdrawn",
+        }
         self.deliveries.append([withdrawn])
         return withdrawn
 
@@ -70,7 +77,7 @@ class Stream:
 class _Processor:
     def __init__(self, deliveries):
         self._deliveries = deliveries
-        self._progress = saving.Progress("", 0)
+        self._progress = saving.Progress("", 0, 0, 0)
         self._reported = 0
         self.saved, self.corrections = {}, []
         self.restart(0)
@@ -81,20 +88,21 @@ class _Processor:
             corrections.note(announced.setdefault(correction["index_code"], set()), correction)
         self._turns = Turns(CALENDAR, lambda _: True, announced)
         self._note(max(done, self._reported))
+        self._turns.old_days = set(self._progress.old_days)
         self._turns.start(self._progress.clock, [saving.loaded(*message, CALENDAR) for message in self.saved.values()])
 
     def take(self, first, end, reports_ahead):
         turns = self._turns
         self._note(end + reports_ahead)
         deliveries = by_delivery(self._facts(self._deliveries[first:end]))
-        while turns.advance(deliveries):
+        while turns.advance(deliveries) or (turns.old_days and end >= len(self._deliveries)):
             turns.start(turns.clock)
             turns.refold(self._facts(self._deliveries))
         for state, current in turns.fold.changed_states(also=turns.touched):
             self.saved[state["index_code"]] = saving.saved(state, current, 10**8)
         self.saved = {code: message for code, message in self.saved.items() if code in turns.fold.ledgers}
         self.corrections += [correction for _, correction in turns.corrections]
-        self._progress = saving.Progress(turns.clock, 0)
+        self._progress = saving.Progress(turns.clock, 0, 0, 0, sorted(turns.old_days))
         turns.corrections, turns.touched = [], set()
 
     def _note(self, end):

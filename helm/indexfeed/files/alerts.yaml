@@ -10,20 +10,43 @@ groups:
         annotations:
           summary: "The deadline has passed, and the day's files are not all in (family {{ $labels.family }})."
       - alert: IndexfeedRoleDown
+        # A role in a crash loop answers now and then, so its absence alone would never last.
         expr: |
-          absent(indexfeed_inbox_present{SERIES})
-          or absent(indexfeed_files_decoded_total{SERIES})
-          or absent(indexfeed_files_overdue{SERIES})
+          count(
+            absent(indexfeed_inbox_present{SERIES})
+            or absent(indexfeed_files_decoded_total{SERIES})
+            or absent(indexfeed_files_overdue{SERIES})
+            or (avg_over_time(up{SERIES}[10m]) < 0.6 and up{SERIES})
+            or changes(process_start_time_seconds{SERIES}[15m]) >= 2
+          ) > 0
         for: 15m
         labels: {severity: critical}
         annotations:
-          summary: The watcher, all processors or all API pods are down.
+          summary: The watcher, all processors or all API pods are down, or a pod keeps crashing.
       - alert: IndexfeedBrokerUnreachable
         expr: min(indexfeed_broker_up{SERIES}) == 0
         for: 10m
         labels: {severity: critical}
         annotations:
           summary: A role cannot reach Kafka.
+      - alert: IndexfeedTransactionStuck
+        expr: max by (topic) (indexfeed_held_up_messages{SERIES}) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "An open transaction keeps subscribers from the end of {{ $labels.topic }}."
+      - alert: IndexfeedAnswersStale
+        expr: max(indexfeed_api_stale{SERIES}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The API's cache cannot follow Kafka.
+      - alert: IndexfeedArchiveLostFiles
+        expr: sum(indexfeed_files_lost_from_archive{SERIES}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive lacks {{ $value }} files that were decoded."
       - alert: IndexfeedLagging
         expr: sum by (stage) (indexfeed_lag{SERIES}) > 0
         for: 30m

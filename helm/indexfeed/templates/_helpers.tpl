@@ -37,6 +37,7 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
   "CLOSURES" (join "," .Values.calendar.closures)
   "DEADLINE" .Values.calendar.deadline
   "EXPECTED_FAMILIES" (join "," .Values.calendar.expectedFamilies)
+  "SERVE_STALE" .Values.api.serveStale
   "HOST" "0.0.0.0"
   "PORT" 8080
   "HEALTH_PORT" 8080
@@ -56,6 +57,11 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 {{- end }}
 {{- if hasPrefix "SASL" $kafka.securityProtocol }}
 {{- $_ := set $settings "SASL_MECHANISM" $kafka.sasl.mechanism }}
+{{- if eq $kafka.sasl.mechanism "OAUTHBEARER" }}
+{{- $_ := set $settings "SASL_OAUTH_TOKEN_URL" (required "set kafka.sasl.oauth.tokenUrl" $kafka.sasl.oauth.tokenUrl) }}
+{{- $_ := set $settings "SASL_OAUTH_SCOPE" $kafka.sasl.oauth.scope }}
+{{- $_ := set $settings "SASL_OAUTH_EXTENSIONS" $kafka.sasl.oauth.extensions }}
+{{- end }}
 {{- $secret := required "set kafka.sasl.existingSecret" $kafka.sasl.existingSecret }}
 {{ include "indexfeed.fromSecret" (list "INDEXFEED_SASL_USERNAME" $secret $kafka.sasl.usernameKey) }}
 {{ include "indexfeed.fromSecret" (list "INDEXFEED_SASL_PASSWORD" $secret $kafka.sasl.passwordKey) }}
@@ -72,7 +78,7 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 
 {{/*
 A pod template. Takes a dict: root, role, args, resources, and optionally
-env, mounts, volumes (lists), groups, tag, and once (for a Job).
+env, mounts, volumes (lists), groups, fsGroup, tag, and once (for a Job).
 */}}
 {{- define "indexfeed.pod" -}}
 {{- $values := .root.Values }}
@@ -104,6 +110,10 @@ spec:
     {{- end }}
     {{- with .groups }}
     supplementalGroups: {{ toJson . }}
+    {{- end }}
+    {{- with .fsGroup }}
+    fsGroup: {{ . }}
+    fsGroupChangePolicy: OnRootMismatch
     {{- end }}
     seccompProfile: {type: RuntimeDefault}
   containers:

@@ -30,8 +30,11 @@ class RawLines:
         self._start = 0
         """The offset of the first of `_lines`."""
 
-    async def between(self, first: int, last: int) -> list[bytes]:
-        """The lines of these offsets, or fewer if the topic no longer has them all."""
+    async def between(self, first: int, last: int, *, wait: bool = True) -> list[bytes]:
+        """The lines of these offsets, or fewer if the topic does not have them all.
+
+        With `wait`, raises TimeoutError if it may yet show them.
+        """
         if first < self._start:
             self._fetched, self._lines, self._start = MemoryRecords(b""), [], 0
         lines: list[bytes] = []
@@ -46,11 +49,11 @@ class RawLines:
                     self._start, self._lines = batch.base_offset, [record.value or b"" for record in batch]
                     if offset >= self._start + len(self._lines):  # someone has compacted the topic
                         break
-            elif not await self._fetch(offset):
+            elif not await self._fetch(offset, wait):
                 break
         return lines
 
-    async def _fetch(self, offset: int) -> bool:
+    async def _fetch(self, offset: int, wait: bool) -> bool:
         """False if the broker says that there is nothing at this offset."""
         topic, partition = self._place
         request = FetchRequest(_WAIT_MS, 1, MIB, _READ_UNCOMMITTED, [(topic, [(partition, offset, MIB)])])
@@ -67,5 +70,7 @@ class RawLines:
             self._fetched = MemoryRecords(batches)
             if self._fetched.has_next():
                 return True
+            if not wait:
+                return False
         # A new leader may take long to show all that its predecessor had, so this is no proof of loss.
         raise TimeoutError(f"{topic} does not show offset {offset} yet")

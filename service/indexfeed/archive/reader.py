@@ -3,12 +3,13 @@
 import hashlib
 import logging
 from collections.abc import AsyncGenerator
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, aclosing
 from typing import cast
 
 from aiokafka import AIOKafkaClient, ConsumerRecord
 from pydantic import ValidationError
 
+from indexfeed.archive import search
 from indexfeed.archive.raw_lines import RawLines
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
@@ -27,6 +28,10 @@ class Archived(wire.Manifest):
     position: wire.Position
 
 
+def delivery_of(manifest: wire.Manifest) -> tuple[str, str]:
+    return manifest["received_at"], manifest["sha256"]
+
+
 def parse_manifest(record: ConsumerRecord) -> Archived | None:
     """None for a message that someone else put on the topic."""
     try:
@@ -40,10 +45,14 @@ def parse_manifest(record: ConsumerRecord) -> Archived | None:
 async def manifests(
     kafka: Kafka, start: Offsets | None = None, ends: Offsets | None = None
 ) -> AsyncGenerator[Archived, None]:
+    """Each delivery once, though a copy of the topic may repeat it."""
+    seen = set()
     async with Cursor(kafka, "files", start) as cursor:
         async for records in cursor.until(ends):
             for manifest in filter(None, map(parse_manifest, records)):
-                yield manifest
+                if (delivery := delivery_of(manifest)) not in seen:
+                    seen.add(delivery)
+                    yield manifest
 
 
 class ArchiveReader:
@@ -53,22 +62,39 @@ class ArchiveReader:
         self._kafka = kafka
         self._clients = clients
         self._readers: dict[int, RawLines] = {}
+        self._search: search.Search | None = None
 
     async def file(self, manifest: wire.Manifest) -> PlainFile:
         """A file whose lines are gone or changed comes back refused."""
         name, sha256 = manifest["name"], manifest["sha256"]
         if refusal := manifest.get("refusal"):
             return PlainFile(name, sha256, b"", Refused(refusal["reason"], refusal["message"]))
-        lines = await self._lines(manifest) if "last_offset" in manifest else []
-        content = b"\n".join([*lines, b""] if manifest["final_newline"] else lines)
-        if hashlib.sha256(content).hexdigest() != sha256:
-            message = "the archived lines do not give the file's SHA-256; publish it again with `ingest --force`"
-            return PlainFile(name, sha256, b"", Refused("archive_mismatch", message))
-        return PlainFile(name, sha256, content)
+        async with aclosing(self._readings(manifest)) as readings:
+            async for lines in readings:
+                content = b"\n".join([*lines, b""] if manifest["final_newline"] else lines)
+                if hashlib.sha256(content).hexdigest() == sha256:
+                    return PlainFile(name, sha256, content)
+        message = "the archived lines do not give the file's SHA-256; publish it again with `ingest --force`"
+        return PlainFile(name, sha256, b"", Refused("archive_mismatch", message))
 
-    async def _lines(self, manifest: wire.Manifest) -> list[bytes]:
-        partition, last = manifest["partition"], manifest["last_offset"]
-        first = manifest.get("first_offset") or 0
+    async def _readings(self, manifest: wire.Manifest) -> AsyncGenerator[list[bytes], None]:
+        """Where the manifest says, or else wherever the file's key is."""
+        if "last_offset" not in manifest:
+            yield []
+            return
+        place, count = (
+            (manifest["partition"], manifest.get("first_offset") or 0, manifest["last_offset"]),
+            manifest["line_count"],
+        )
+        yield await self._lines(*place, wait=False)
+        self._search = self._search or await search.Search.start(self._kafka, self._clients)
+        for enough in (count, None):
+            runs = await self._search.runs_of(manifest["sha256"], enough)
+            for lines in search.readings([line for run in runs for line in await self._lines(*run)], count):
+                yield lines
+        yield await self._lines(*place)
+
+    async def _lines(self, partition: int, first: int, last: int, *, wait: bool = True) -> list[bytes]:
         raw = self._kafka.topics["raw"]
         if not (0 <= partition < raw.partitions and 0 <= first <= last):
             return []
@@ -78,4 +104,4 @@ class ArchiveReader:
             await client.bootstrap()
             await client.add_topic(raw.name)
             self._readers[partition] = RawLines(client, raw, partition)
-        return await self._readers[partition].between(first, last)
+        return await self._readers[partition].between(first, last, wait=wait)

@@ -10,7 +10,7 @@ from indexfeed.model import wire
 
 # A processor of the first release reads any manifest as a file. This makes it report that it cannot.
 _FOR_EARLIER_RELEASES = Refused(
-    "unknown_format", "a withdrawal, which this release cannot apply; upgrade and repeat it"
+    "unknown_format", "a withdrawal, which this release cannot apply; it will be after the upgrade"
 )
 
 

@@ -17,12 +17,14 @@ from typing import cast
 
 import orjson
 
+from indexfeed.archive.decoded import decoded_deliveries
 from indexfeed.archive.reader import parse_manifest
+from indexfeed.errors import StartOver
 from indexfeed.formats import glance
 from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor
+from indexfeed.kafka.cursor import Cursor, topic_ends
 from indexfeed.kafka.transactions import FencedWriter, Transaction
 from indexfeed.model import FORMAT_VERSION, Json, wire
 from indexfeed.model.times import as_text
@@ -37,7 +39,7 @@ class Arrival:
     file: PlainFile
     fingerprint: str | None = None
     received_at: str | None = None
-    """Given by a replay; otherwise set when the file is archived."""
+    """Set when the file is archived, unless `is_copy`."""
     replayed_from: str | None = None
     changed_at: str | None = None
     """When the file on disk last changed, by the clock of its own volume."""
@@ -45,6 +47,21 @@ class Arrival:
     """Set if this takes back the file with its SHA-256."""
     file_date: str | None = None
     """By default, what the content says."""
+    is_copy: bool = False
+
+    @classmethod
+    def copy_of(cls, manifest: wire.Manifest, file: PlainFile) -> "Arrival":
+        """The same delivery, for another archive."""
+        return cls(
+            file,
+            manifest.get("fingerprint"),
+            manifest["received_at"],
+            manifest.get("replayed_from"),
+            manifest.get("changed_at"),
+            manifest.get("withdrawal"),
+            manifest.get("file_date"),
+            is_copy=True,
+        )
 
 
 class Archive(FencedWriter):
@@ -55,9 +72,13 @@ class Archive(FencedWriter):
         self._repeats = repeats
         self._known: set[int] = set()
         self._read = kafka.topics["files"].beginning()
+        self.written: dict[int, int] = {}
+        """For each partition, the offset after the last manifest that it has committed."""
         self._latest = ""
         self._has_read = False
         self._by_others: dict[str, wire.Manifest] = {}
+        self._lost: set[tuple[str, str]] = set()
+        """The SHA-256 and time of deliveries that were decoded, and that the archive no longer has."""
 
     def has_fingerprint(self, fingerprint: str) -> bool:
         return _token(fingerprint) in self._known
@@ -72,26 +93,32 @@ class Archive(FencedWriter):
                 if (identity := self._identity(arrival.file.sha256, arrival.received_at)) not in self._known:
                     new.setdefault(identity, arrival)
             tried.extend(new.values())
-            if new:
-                await self._commit(list(new.values()))
+            rest = list(new.values())
+            while share := self._within_budget(rest, _size):
+                await self._commit(share)
+                del rest[: len(share)]
 
         await self._run(attempt)
         self._by_others.clear()
         return list({id(arrival): arrival for arrival in tried}.values())
 
-    async def _commit(self, arrivals: list[Arrival]) -> None:
+    async def _commit(self, arrivals: Sequence[Arrival]) -> None:
         by_partition: dict[int, list[Arrival]] = defaultdict(list)
         for arrival in arrivals:
-            if not arrival.replayed_from:
+            if not arrival.is_copy:
                 arrival.received_at = self._time_for(arrival)
             by_partition[self._kafka.topics["raw"].partition_of(_feed(arrival.file.name))].append(arrival)
-        async with self._transaction() as transaction:
+        async with self._transaction(sum(map(_size, arrivals)), is_divisible=len(arrivals) > 1) as transaction:
             written = await asyncio.gather(*(self._write(transaction, *share) for share in by_partition.items()))
-        for manifests in written:
+        for partition, (manifests, last) in zip(by_partition, written, strict=True):
+            self.written[partition] = last + 1
             for manifest in manifests:
                 self._remember(manifest)
 
-    async def _write(self, transaction: Transaction, partition: int, arrivals: list[Arrival]) -> list[wire.Manifest]:
+    async def _write(
+        self, transaction: Transaction, partition: int, arrivals: list[Arrival]
+    ) -> tuple[list[wire.Manifest], int]:
+        """Returns the manifests, and the offset of the last."""
         topics = self._kafka.topics
         files = [(arrival.file.sha256.encode(), _lines(arrival.file.content)) for arrival in arrivals]
         offsets = await transaction.write(
@@ -101,13 +128,18 @@ class Archive(FencedWriter):
         for arrival, (_, lines) in zip(arrivals, files, strict=True):
             manifests.append(_manifest(arrival, partition, offsets[at : at + len(lines)]))
             at += len(lines)
-        await transaction.write(
-            topics["files"], partition, ((m["sha256"].encode(), orjson.dumps(m), envelopes.JSON) for m in manifests)
-        )
-        return manifests
+        messages = ((m["sha256"].encode(), orjson.dumps(m), envelopes.JSON) for m in manifests)
+        return manifests, (await transaction.write(topics["files"], partition, messages))[-1]
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         is_return = self._has_read and not self._repeats
+        if self.written:
+            present = await topic_ends(self._kafka, "files", uncommitted=True)
+            if any(present[partition] < offset for partition, offset in self.written.items()):
+                raise StartOver(f"{self._kafka.topics['files'].name} has lost its last messages")
+        if not self._has_read:
+            reported = decoded_deliveries(self._kafka, None, await topic_ends(self._kafka, "reports"))
+            self._lost = {(sha256, received_at) async for (received_at, sha256), _ in reported}
         async with Cursor(self._kafka, "files", self._read) as cursor:
             ends = await cursor.ends()
             async for records in cursor.until(ends):
@@ -115,10 +147,11 @@ class Archive(FencedWriter):
                     self._remember(manifest)
                     if is_return:
                         self._by_others[manifest["name"]] = manifest
-        self._read, self._has_read = ends, True
+        self._read, self._has_read, self._lost = ends, True, set(self._lost)
 
     def _remember(self, manifest: wire.Manifest) -> None:
         self._known.add(self._identity(manifest["sha256"], manifest["received_at"]))
+        self._lost.discard((manifest["sha256"], manifest["received_at"]))
         if "fingerprint" in manifest:
             self._known.add(_token(manifest["fingerprint"]))
         self._latest = max(self._latest, manifest["received_at"])
@@ -130,8 +163,11 @@ class Archive(FencedWriter):
         """Later than every manifest's, even if clocks disagree: the file received last wins the state.
 
         But if we read it before a freeze or an outage, and another watcher has archived its correction
-        meanwhile, it goes just before that one.
+        meanwhile, it goes just before that one. And a file that the archive has lost gets its old time back, so that
+        it is not decoded again.
         """
+        if lost := [received_at for sha256, received_at in self._lost if sha256 == arrival.file.sha256]:
+            return min(lost)
         other = self._by_others.get(arrival.file.name)
         if other and arrival.changed_at and other.get("changed_at", "") > arrival.changed_at:
             return as_text(datetime.fromisoformat(other["received_at"]) - timedelta(microseconds=1))
@@ -140,6 +176,10 @@ class Archive(FencedWriter):
             now = max(now, datetime.fromisoformat(self._latest) + timedelta(microseconds=1))
         self._latest = as_text(now)
         return self._latest
+
+
+def _size(arrival: Arrival) -> int:
+    return len(arrival.file.content)
 
 
 def _token(text: str) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import files, queries, services
+from indexfeed.cli import backups, files, queries, services
 from indexfeed.errors import SetupError
 
 app = typer.Typer(
@@ -32,6 +32,8 @@ for command in (
     queries.files,
     queries.replay,
     queries.verify,
+    backups.backup,
+    backups.restore,
     files.simulate,
 ):
     app.command()(command)

@@ -15,12 +15,14 @@ from indexfeed.local_kafka.registry import settings_for_client
 Result = TypeVar("Result")
 
 
-def with_kafka(work: Callable[[Kafka], Awaitable[Result]], *, create: bool = False, **options: Any) -> Result:
+def with_kafka(
+    work: Callable[[Kafka], Awaitable[Result]], *, create: bool = False, archive_only: bool = False, **options: Any
+) -> Result:
     settings = settings_for_client(**options)
     logs.configure("cli", "warning", plain=True)
 
     async def connected() -> Result:
-        return await work(await Kafka.connect(settings, create=create))
+        return await work(await Kafka.connect(settings, create=create, archive_only=archive_only))
 
     try:
         with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:

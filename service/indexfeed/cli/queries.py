@@ -94,7 +94,9 @@ def files(
     from indexfeed.history import files as history
 
     if export:
-        write(with_kafka(lambda kafka: history.original(kafka, export), broker=broker, prefix=prefix))
+        write(
+            with_kafka(lambda kafka: history.original(kafka, export), archive_only=True, broker=broker, prefix=prefix)
+        )
     elif sys.stdout.isatty():
         display.show_files(with_kafka(history.files, broker=broker, prefix=prefix))
     else:
@@ -122,7 +124,7 @@ def replay(
         with progress() as tell:
             return await replaying.replay(kafka, target, offsets, day, tell)
 
-    done = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
+    done = with_kafka(work, archive_only=True, broker=broker, prefix=prefix, closures=closures)
     counts = f"{plural(done.events, 'event')}, {plural(done.rejections, 'rejection')}"
     say(f"{plural(done.files, 'file')} replayed into {into}: {counts}")
 

@@ -14,6 +14,7 @@ from indexfeed.delivery.folders import Version
 from indexfeed.delivery.inbox import Inbox
 from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.roles.health import Backlog, Health
 from indexfeed.settings import Settings
@@ -48,17 +49,19 @@ class _Watcher:
 
     async def run(self, health: Health) -> None:
         helpers = [
-            asyncio.create_task(health.monitor(self._backlog)),
+            asyncio.create_task(health.monitor(self._kafka, self._backlog)),
             asyncio.create_task(self._changes.follow(self._path)),
         ]
+        guard = Guard(self._kafka, lambda: self._archive.written)
+        helpers += (work := [asyncio.create_task(self._loop(health)), asyncio.create_task(guard.run())])
         try:
-            await self._archive.open()
-            await self._loop(health)
+            await asyncio.gather(*work)
         finally:
             for helper in helpers:
                 helper.cancel()
 
     async def _loop(self, health: Health) -> None:
+        await self._archive.open()
         inbox, on_folder = self._inbox, self._changes.watch_renames_into
         next_scan = 0.0
         while True:
@@ -106,5 +109,5 @@ class _Watcher:
         self._metrics.present.set(self._inbox.present)
         self._metrics.unreadable.set(self._inbox.unreadable_count)
         await self._meter.behind({})
-        position = self._steps, self._inbox.looked_at
+        position = self._steps, self._inbox.looked_at, self._archive.commit_count
         return {"watch": Backlog(self._inbox.waiting_count, position, busy=not self._idle)}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from indexfeed.model import Json
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Record:
     line: int
     text: str
@@ -38,6 +38,10 @@ class Account:
     records: list[Record] = field(default_factory=list)
     doubted: set[str] = field(default_factory=set)
     all_doubted: bool = False
+
+    def named(self) -> set[str]:
+        codes = (record.fields.get("index_code") or record.fields.get("header_index_code") for record in self.records)
+        return set(filter(None, codes))
 
     def doubt(self, salvaged: Json) -> None:
         """Mark as incomplete the lists that a rejected record may belong to, given what could be read."""

@@ -7,26 +7,34 @@ So they are held against what else the file says of each index.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from itertools import chain, combinations
+from itertools import combinations
+from math import prod
 
 from indexfeed.formats.records import Account, Record
 from indexfeed.model import Json
-from indexfeed.model.indices import CORE, HOME_FAMILIES, is_special
+from indexfeed.model.indices import CODE_STARTS, HOME_FAMILIES, is_special
 
 _SIGNS = {"CA": 1, "CD": -1}
 _MOST_MOVES_TRIED = 10
+_TERMS = (
+    ("closing_price", "adjusted_price"),
+    ("previous_shares", "new_shares"),
+    ("previous_investability_pct", "new_investability_pct"),
+)
+_Move = tuple[str, int]
+"""A stock, and 1 if it is added or -1 if it is deleted."""
 
 
 class Router:
     """For all accounts of one file."""
 
     def __init__(self, accounts: Iterable[Account]) -> None:
-        self._named: dict[str, set[str | None]] = defaultdict(set)
+        self._named: dict[str, set[str]] = defaultdict(set)
         self._divisors: dict[tuple[str, str], dict[str, Json]] = {}
         for account in accounts:
-            fields = [record.fields for record in account.records]
-            self._named[account.family].update(f.get("index_code") or f.get("header_index_code") for f in fields)
+            self._named[account.family] |= account.named()
             if account.event_type == "DivisorAnnounced":
+                fields = [record.fields for record in account.records]
                 by_index = {f.get("index_code") or f.get("header_index_code", ""): f for f in fields}
                 self._divisors[account.family, account.file_date] = by_index
 
@@ -46,16 +54,17 @@ class Router:
     def _may_be_of_family(self, account: Account, code: str) -> bool:
         if code in self._named[account.family]:
             return True
+        if account.index_family in CODE_STARTS:
+            return code.startswith(CODE_STARTS[account.index_family])
         if home := HOME_FAMILIES.get(code):
-            # The Shariah and RAFI files serve their capped siblings too.
-            return home == account.index_family or (home != CORE and account.family in ("DH", "DI", "csv"))
+            return home == account.index_family
         return not self._divisors.get((account.family, account.file_date))
 
     def narrow_moves(self, account: Account, records: list[Record]) -> None:
         """Keep additions and deletions from marked indices whose own divisor records show that they are untouched."""
         by_index: dict[str, list[Record]] = defaultdict(list)
         for record in records:
-            for index in record.indices if record.fields.get("amendment_code") in _SIGNS else ():
+            for index in record.indices:
                 by_index[index].append(record)
         spared: dict[int, set[str]] = defaultdict(set)
         for index, divisor in self._divisors.get((account.family, account.file_date), {}).items():
@@ -65,12 +74,13 @@ class Router:
             record.indices = [index for index in record.indices if index not in spared[record.line]] or record.indices
 
 
-def _not_meant(index: str, moves: list[Record], divisor: Json, *, is_complete: bool) -> list[Record]:
+def _not_meant(index: str, actions: list[Record], divisor: Json, *, is_complete: bool) -> list[Record]:
+    moves = [record for record in actions if record.fields.get("amendment_code") in _SIGNS]
     own = {_move(record) for record in moves if record.fields.get("header_index_code") == index}
     marked = {_move(record): record for record in moves if _move(record) not in own}
     count, cap = _change(divisor, "constituent_count"), _change(divisor, "market_cap_millions")
     if cap == 0 and not count:
-        meant: Iterable[tuple[str, int]] = ()
+        meant: Iterable[_Move] = ()
     elif count is None or not is_complete:
         meant = marked
     else:
@@ -78,32 +88,32 @@ def _not_meant(index: str, moves: list[Record], divisor: Json, *, is_complete: b
         left = {
             (stock, sign): record for (stock, sign), record in marked.items() if (stock, -sign) not in {*own, *marked}
         }
-        own_caps = [_cap(record) for record in moves if record.fields.get("header_index_code") == index]
-        meant = _explaining(left, count - _net(own), None if cap is None else cap - sum(own_caps))
+        certain = [r for r in actions if r not in moves or r.fields.get("header_index_code") == index]
+        meant = _explaining(left, count - _net(own), cap, [side for record in certain for side in _caps(record)])
     kept = {*own, *meant}
     return [record for record in moves if _move(record) not in kept]
 
 
-def _explaining(moves: dict[tuple[str, int], Record], count: Decimal, cap: Decimal | None) -> Iterable[tuple[str, int]]:
+def _explaining(
+    moves: dict[_Move, Record], count: Decimal, cap: Decimal | None, certain: list[Decimal]
+) -> Iterable[_Move]:
     """The moves that give this change of count and cap. In doubt, all; the state's checks then compare them."""
-    if cap is not None and len(moves) <= _MOST_MOVES_TRIED:
-        caps = {move: _cap(record) for move, record in moves.items()}
-        fitting = [
-            chosen
-            for chosen in chain.from_iterable(combinations(moves, size) for size in range(len(moves) + 1))
-            if _net(chosen) == count
-            and abs(sum((caps[move] for move in chosen), -cap)) * 1000 <= sum(abs(caps[move]) for move in chosen)
-        ]
-        if len(fitting) == 1:
-            return fitting[0]
+
+    def fits(chosen: tuple[_Move, ...]) -> bool:
+        caps = [*certain, *(side for move in chosen for side in _caps(moves[move]))]
+        return _net(chosen) == count and cap is not None and abs(sum(caps, -cap)) * 5000 <= sum(map(abs, caps))
+
+    sizes = range(len(moves) + 1) if len(moves) <= _MOST_MOVES_TRIED else ()
+    if len(fitting := [chosen for size in sizes for chosen in combinations(moves, size) if fits(chosen)]) == 1:
+        return fitting[0]
     return () if not count and _net(moves) else moves
 
 
-def _net(moves: Iterable[tuple[str, int]]) -> int:
+def _net(moves: Iterable[_Move]) -> int:
     return sum(sign for _, sign in moves)
 
 
-def _move(record: Record) -> tuple[str, int]:
+def _move(record: Record) -> _Move:
     return record.stock, _SIGNS[record.fields["amendment_code"]]
 
 
@@ -112,11 +122,11 @@ def _change(divisor: Json, figure: str) -> Decimal | None:
     return after - before if before or after else None
 
 
-def _cap(record: Record) -> Decimal:
-    """What the move adds to an index's market cap, in millions; zero if the record does not say."""
+def _caps(record: Record) -> list[Decimal]:
+    """What an action takes from an index's market cap and adds to it, in millions; zero if it does not say."""
 
-    def given(*names: str) -> Decimal:
-        return next((value for name in names if (value := Decimal(record.fields.get(name, 0)))), Decimal(0))
+    def cap(*terms: tuple[str, str]) -> Decimal:
+        return prod((Decimal(record.fields.get(a) or record.fields.get(b, 0)) for a, b in terms), start=Decimal("1e-8"))
 
-    cap = given("adjusted_price", "closing_price") * given("new_shares", "previous_shares")
-    return _move(record)[1] * cap * given("new_investability_pct", "previous_investability_pct") / 10**8
+    before, after = cap(*_TERMS), cap(*(pair[::-1] for pair in _TERMS))
+    return {"CA": [after], "CD": [-before]}.get(record.fields.get("amendment_code", ""), [-before, after])

@@ -1,20 +1,20 @@
-"""Keeps the cache up with the topics, and tells listeners what has changed."""
+"""Keeps the API's cache up with the topics, and tells listeners what has changed."""
 
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Iterator
-from contextlib import aclosing, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from aiokafka import ConsumerRecord
 
-from indexfeed.archive.reader import manifests
-from indexfeed.errors import SetupError
-from indexfeed.history.store import Change, Store
+from indexfeed.errors import SetupError, StartOver
+from indexfeed.history.store import Change, Store, mark_of
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
-from indexfeed.kafka.cursor import Cursor, topic_ends
+from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.roles.health import Backlog
 
@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 KINDS = ("state", "files", "reports", "events")
 _LISTENER_BACKLOG = 2_000
+_RETRY_SECONDS = 2
+_Result = TypeVar("_Result")
 
 
 class _CacheLost(Exception):
@@ -38,6 +40,14 @@ class Follower:
         self._damaged = False
         self.caught_up: set[str] = set()
         """Topics of which the cache holds all that was there when following began."""
+        self.inherited: set[str] = set()
+        """Topics that an earlier run had caught up with, and that this one has not yet."""
+        self.is_out_of_room = False
+
+    def inherit(self) -> None:
+        """Count on what the cache holds, before Kafka has been heard from."""
+        with suppress(sqlite3.DatabaseError, OSError), closing(Store(self._path, afresh=False)) as cache:
+            self.inherited = cache.caught_up()
 
     async def run(self, kafka: Kafka) -> None:
         afresh = False
@@ -45,6 +55,10 @@ class Follower:
             try:
                 await self._follow(kafka, afresh)
             except (sqlite3.OperationalError, PermissionError) as error:
+                if self._is_for_want_of_room(error):
+                    afresh = False
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    continue
                 if afresh and not self.caught_up:
                     raise self._unusable(error) from None
                 afresh = True
@@ -57,13 +71,23 @@ class Follower:
                 afresh = False
                 await asyncio.sleep(0.5)
 
+    def _is_for_want_of_room(self, error: Exception) -> bool:
+        """Deleting the cache would not help for long, and what it holds can still be served."""
+        code = getattr(error, "sqlite_errorcode", 0)
+        is_full = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
+        if is_full and not self.is_out_of_room:
+            log.error("the cache %s cannot grow (%s), so answers are stale; make room on its disk", self._path, error)
+        self.is_out_of_room = is_full
+        return is_full
+
     def _unusable(self, error: Exception) -> SetupError:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_ERROR:
             return SetupError(f"SQLite {sqlite3.sqlite_version} cannot run the cache ({error}); it needs 3.34 or later")
         return SetupError(f"cannot write the cache {self._path} ({error}); give --data-dir")
 
-    def report_damage(self) -> None:
-        self._damaged = True
+    def report(self, error: sqlite3.DatabaseError) -> None:
+        """Of a reader. An operational error only means that the cache is being rebuilt."""
+        self._damaged |= not isinstance(error, sqlite3.OperationalError) or "UTF-8" in str(error)
 
     @contextmanager
     def listening(self) -> Iterator[asyncio.Queue[Change | None]]:
@@ -84,21 +108,25 @@ class Follower:
         for kind in KINDS:
             meter = self._meters.setdefault(kind, LagMeter(kafka, kind))
             lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
-        return Backlog(lag, repr(self._offsets), busy=lag > 0)
+        self.is_out_of_room &= lag > 0
+        return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
 
     async def _follow(self, kafka: Kafka, afresh: bool) -> None:
         if afresh:
-            self.caught_up.clear()
-            self.dismiss_listeners()
+            self._forget(*KINDS)
         self._damaged = False
         try:
             opened = Store(self._path, afresh=afresh)
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:
+            for kind in KINDS:
+                if not await _still_has(kafka, kind, cache.offsets(kind), cache.marks(kind)):
+                    if kind != "state":
+                        raise _CacheLost("it was built from other topics")
+                    self._forget(kind)  # which compaction alone can bring about
+                    cache.forget_states()
             self._offsets = {kind: cache.offsets(kind) for kind in KINDS}
-            if any(self._offsets.values()) and not await self._is_of_these_topics(kafka, cache):
-                raise _CacheLost("it was built from other topics")
             tasks = [asyncio.create_task(self._copy(kafka, cache, kind)) for kind in KINDS]
             tasks.append(asyncio.create_task(self._guard()))
             try:
@@ -109,27 +137,29 @@ class Follower:
                         task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _is_of_these_topics(self, kafka: Kafka, cache: Store) -> bool:
-        ends = {kind: await topic_ends(kafka, kind) for kind in KINDS}
-        beyond = any(at > ends[kind].get(p, 0) for kind in KINDS for p, at in self._offsets[kind].items())
-        if beyond or not (first := cache.first_manifest()):
-            return False
-        async with aclosing(manifests(kafka, {first["position"]["partition"]: first["position"]["offset"]})) as found:
-            return await anext(found, None) == first
+    def _forget(self, *kinds: str) -> None:
+        self.caught_up.difference_update(kinds)
+        self.inherited.difference_update(kinds)
+        self.dismiss_listeners()
 
     async def _copy(self, kafka: Kafka, cache: Store, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             async for records in cursor.until():
                 await self._store(cache, kind, records)
+            await self._write(lambda: cache.note_caught_up(kind))
             self.caught_up.add(kind)
+            self.inherited.discard(kind)
             while True:
                 if records := await cursor.poll(seconds=5):
                     await self._store(cache, kind, records)
 
-    async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
+    async def _write(self, work: Callable[[], _Result]) -> _Result:
         async with self._writing:
-            changes = await asyncio.to_thread(cache.store, kind, records)
+            return await asyncio.to_thread(work)
+
+    async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
+        changes = await self._write(lambda: cache.store(kind, records))
         self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}
         for queue in list(self._listeners):
             if queue.qsize() > _LISTENER_BACKLOG:
@@ -143,3 +173,17 @@ class Follower:
         while self._path.exists() and not self._damaged:
             await asyncio.sleep(0.2)
         raise _CacheLost("it was damaged" if self._damaged else "it was deleted")
+
+
+async def _still_has(kafka: Kafka, kind: str, offsets: dict[int, int], marks: dict[int, int]) -> bool:
+    """Whether the last message that the cache took from each partition is where it was."""
+    if not offsets:
+        return True
+    ends = await topic_ends(kafka, kind, uncommitted=True)
+    if any(offset > ends.get(partition, 0) for partition, offset in offsets.items()):
+        return False
+    try:
+        last = read_all(kafka, kind, {partition: offset - 1 for partition, offset in offsets.items()}, offsets)
+        return marks == {record.partition: mark_of(record) async for record in last}
+    except StartOver:
+        return False

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import orjson
 
-from indexfeed.history.store import WITHDRAWAL_OF_FILE, unpacked, uri_to_read
+from indexfeed.history.store import WITHDRAWAL_OF_FILE, loaded, unpacked, uri_to_read
 from indexfeed.history.summaries import Summary
 from indexfeed.model import Json, wire
+from indexfeed.model.stored import ID_DIGITS
 from indexfeed.model.times import days_after
 from indexfeed.state.current import Current
 from indexfeed.state.facts import Fact
@@ -20,6 +21,8 @@ from indexfeed.state.standing import Standing
 from indexfeed.trading_days import Calendar
 
 _LAST_DAY = "2999-12-31"
+_EVENTS_SEARCHED = 5_000
+"""Some evenings' worth, in case the first file that gave an ISIN has been withdrawn."""
 
 
 class Queries:
@@ -30,12 +33,12 @@ class Queries:
 
     def summaries(self) -> list[Summary]:
         with self._open() as db:
-            return [orjson.loads(summary) for (summary,) in db.execute("SELECT summary FROM states ORDER BY code")]
+            return [loaded(summary) for (summary,) in db.execute("SELECT summary FROM states ORDER BY code")]
 
     def state(self, code: str) -> tuple[bytes, Summary] | None:
         with self._open() as db:
             row = db.execute("SELECT body, summary FROM states WHERE code = ?", (code,)).fetchone()
-        return (row[0], orjson.loads(row[1])) if row else None
+        return (unpacked(row[0]), loaded(row[1])) if row else None
 
     def codes(self) -> list[str]:
         """Of all indices that have ever had an event."""
@@ -72,7 +75,7 @@ class Queries:
                 f"SELECT fact, event FROM facts WHERE voice = ? AND day <= ? AND file_date <= ? ORDER BY day {order}"
             )
             for fields, row in db.execute(query, (voice, days_after(min(day, _LAST_DAY), 30), day)):
-                fact = Fact(*orjson.loads(fields))
+                fact = Fact(*loaded(fields))
                 if not notices.is_withdrawn(fact.received_at, fact.file):
                     yield fact, row
 
@@ -97,21 +100,29 @@ class Queries:
         read, notices = self._read
         if read != version:
             rows = db.execute("SELECT report FROM files WHERE report NOT NULL UNION ALL SELECT report FROM withdrawals")
-            notices = Notices(notice for (report,) in rows if (notice := notice_of(orjson.loads(report))))
+            notices = Notices(notice for (report,) in rows if (notice := notice_of(loaded(report))))
             self._read = version, notices
         return notices
 
     def stock_of(self, isin: str) -> tuple[set[str], list[wire.IndexState]]:
         """The constituent codes that go with an ISIN, and the states that mention either."""
         with self._open() as db:
-            held = db.execute("SELECT DISTINCT stock FROM holdings WHERE isin = ?", (isin,)).fetchall()
-            earlier = db.execute("SELECT stock, received_at, file FROM isins WHERE isin = ?", (isin,)).fetchone()
-            if not held and earlier and not self._notices(db).is_withdrawn(*earlier[1:]):
-                held = [earlier[:1]]
-            stocks = {stock for (stock,) in held if stock}
+            held = [stock for (stock,) in db.execute("SELECT stock FROM holdings WHERE isin = ?", (isin,))]
+            stocks = set(filter(None, held or self._earlier_stocks(db, isin)))
             holders = f"SELECT code FROM holdings WHERE isin = ? OR stock IN ({','.join('?' * len(stocks))})"
             rows = db.execute(f"SELECT body FROM states WHERE code IN ({holders}) ORDER BY code", (isin, *stocks))
-            return stocks, [orjson.loads(body) for (body,) in rows]
+            return stocks, [loaded(body) for (body,) in rows]
+
+    def _earlier_stocks(self, db: sqlite3.Connection, isin: str) -> list[str | None]:
+        """The constituent code is a stock's lasting key, by which an ISIN that it once had still finds it."""
+        query = "SELECT body FROM events WHERE id >= (SELECT first_event FROM isins WHERE isin = ?) LIMIT ?"
+        for (body,) in db.execute(query, (isin, _EVENTS_SEARCHED)):
+            if b'"isin":"%b"' % isin.encode() in (value := unpacked(body)):
+                event = orjson.loads(value)
+                source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
+                if not self._notices(db).is_withdrawn(source["received_at"], source["sha256"][:ID_DIGITS]):
+                    return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
+        return []
 
     def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int) -> list[Json]:
         """Newest first, each as `indexfeed files` prints it."""
@@ -124,10 +135,10 @@ class Queries:
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
         with self._open() as db:
             return [
-                orjson.loads(manifest)
-                | ({"report": orjson.loads(report)} if report else {})
-                | ({"withdrawn": orjson.loads(withdrawn)} if withdrawn else {})
-                | {"rejections": [orjson.loads(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]}
+                loaded(manifest)
+                | ({"report": loaded(report)} if report else {})
+                | ({"withdrawn": loaded(withdrawn)} if withdrawn else {})
+                | {"rejections": [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]}
                 for at, sha256, manifest, report, withdrawn in db.execute(query, (before, limit)).fetchall()
             ]
 

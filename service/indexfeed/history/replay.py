@@ -5,17 +5,17 @@ Each step keeps its place in the new topics, so a replay that is run again does 
 """
 
 import asyncio
-from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aiokafka import ConsumerRecord
 
-from indexfeed.archive.loads import Load
-from indexfeed.archive.reader import Archived, ArchiveReader, manifests
-from indexfeed.archive.writer import Archive, Arrival
+from indexfeed.archive.copying import Progress, publish_copies
+from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
+from indexfeed.archive.writer import Arrival
 from indexfeed.errors import SetupError
 from indexfeed.history import events
+from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
 from indexfeed.processor.decoder import Decoder
@@ -23,9 +23,6 @@ from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter
 from indexfeed.settings import Settings
 from indexfeed.state.fold import BATCH_BYTES
-
-Progress = Callable[[str, int, int], None]
-"""Told a step's name, how much of it is done, and its total."""
 
 
 @dataclass
@@ -50,34 +47,29 @@ async def replay(source: Kafka, into: Settings, offsets: Offsets, since: str | N
     async for manifest in manifests(target):
         if manifest.get("replayed_from") != prefix:
             raise SetupError(f"{into.prefix} holds files that were not replayed from {prefix}; choose an unused prefix")
-        copied.add((manifest["received_at"], manifest["sha256"]))
+        copied.add(delivery_of(manifest))
     if await target.has_processors():
         raise SetupError(f"processors are running on {into.prefix}, so it is live; choose an unused prefix")
     wanted = [
         manifest
         async for manifest in manifests(source, start, ends)
-        if (manifest["received_at"], manifest["sha256"]) not in copied
-        and (since is None or manifest.get("file_date", "") >= since)
+        if delivery_of(manifest) not in copied and (since is None or manifest.get("file_date", "") >= since)
     ]
-    await _copy(source, target, sorted(wanted, key=lambda manifest: manifest["received_at"]), progress)
-    replayed = await _decode(target, len(copied) + len(wanted), progress)
+    async with AsyncExitStack() as clients:
+        reader = ArchiveReader(source, clients)
+        arrivals = (
+            replace(Arrival.copy_of(manifest, await reader.file(manifest)), replayed_from=prefix)
+            for manifest in sorted(wanted, key=delivery_of)
+        )
+        await publish_copies(target, arrivals, lambda done: progress("copying", done, len(wanted)))
+    return await catch_up(target, len(copied) + len(wanted), progress)
+
+
+async def catch_up(target: Kafka, total: int, progress: Progress) -> Replayed:
+    """Does the processors' work on an archive of `total` files."""
+    replayed = await _decode(target, total, progress)
     await _fold(target, progress)
     return replayed
-
-
-async def _copy(source: Kafka, target: Kafka, wanted: list[Archived], progress: Progress) -> None:
-    async with AsyncExitStack() as clients:
-        reader, archive = ArchiveReader(source, clients), Archive(target, repeats=True)
-        clients.push_async_callback(archive.aclose)
-        load = Load[Arrival]()
-        for number, manifest in enumerate(wanted, 1):
-            file = await reader.file(manifest)
-            arrival = Arrival(file, manifest.get("fingerprint"), manifest["received_at"], source.settings.prefix)
-            arrival.withdrawal, arrival.file_date = manifest.get("withdrawal"), manifest.get("file_date")
-            load.add(arrival, len(file.content))
-            if load.is_full or number == len(wanted):
-                await archive.publish(load.take())
-                progress("copying", number, len(wanted))
 
 
 async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
@@ -118,8 +110,14 @@ async def _fold(target: Kafka, progress: Progress) -> None:
                 batch += records
                 size += sum(len(record.value) for record in records)
                 done[partition] = records[-1].offset + 1
-                if size >= BATCH_BYTES:
-                    await writer.fold(batch, done=done[partition])
+                whole = (
+                    [at for at, record in enumerate(batch, 1) if not envelopes.more_follows(record.headers)]
+                    if size >= BATCH_BYTES
+                    else []
+                )
+                if whole:
+                    await writer.fold(batch[: whole[-1]], done=batch[whole[-1] - 1].offset + 1)
                     progress("folding", sum(done.values()), sum(ends.values()))
-                    batch, size = [], 0
+                    batch, size = batch[whole[-1] :], 0
             await writer.fold(batch, done=done[partition])
+            await writer.attend(is_last=True)

@@ -2,8 +2,10 @@
 
 import re
 import sqlite3
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import cramjam
 import orjson
@@ -11,8 +13,9 @@ from aiokafka import ConsumerRecord
 
 from indexfeed.archive.reader import parse_manifest
 from indexfeed.history.summaries import summary_of
+from indexfeed.kafka import envelopes
 from indexfeed.model import Json, wire
-from indexfeed.model.parts import LISTS
+from indexfeed.model.parts import LISTS, REFERENCE_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import local_day
 from indexfeed.processor.inputs import facts_in
@@ -25,12 +28,14 @@ _IN_MEMORY = "file:store?mode=memory&cache=shared"
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
 _SCHEMA = f"""
 PRAGMA journal_mode = WAL;
-CREATE TABLE offsets (kind TEXT, partition INTEGER, next INTEGER, PRIMARY KEY (kind, partition));
+CREATE TABLE offsets (kind TEXT, partition INTEGER, next INTEGER, mark INTEGER, PRIMARY KEY (kind, partition));
+CREATE TABLE caught_up (kind TEXT PRIMARY KEY);
+CREATE TABLE seen (received_at TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE states (code TEXT PRIMARY KEY, summary BLOB, body BLOB);
 CREATE TABLE holdings (code TEXT, isin TEXT, stock TEXT, PRIMARY KEY (code, isin, stock)) WITHOUT ROWID;
 CREATE INDEX by_isin ON holdings (isin);
 CREATE INDEX by_stock ON holdings (stock);
-CREATE TABLE isins (isin TEXT PRIMARY KEY, stock TEXT, received_at TEXT, file TEXT);
+CREATE TABLE isins (isin TEXT PRIMARY KEY, first_event INTEGER);
 CREATE TABLE voices (id INTEGER PRIMARY KEY, code TEXT, part TEXT, kind TEXT, traits TEXT);
 CREATE INDEX of_index ON voices (code);
 CREATE TABLE facts (voice INTEGER, day TEXT, event INTEGER, file_date TEXT, fact BLOB, PRIMARY KEY (voice, day, event))
@@ -47,6 +52,7 @@ WITHDRAWAL_OF_FILE = (
     "SELECT w.report FROM withdrawals w WHERE w.sha256 = files.sha256 AND w.received_at > files.received_at"
     " ORDER BY w.received_at LIMIT 1"
 )
+_REPORTS_THAT_COUNT = f"SELECT report FROM files WHERE report NOT NULL AND NOT EXISTS ({WITHDRAWAL_OF_FILE})"
 
 Change = tuple[str, bytes]
 """A server-sent event's name and data."""
@@ -56,8 +62,25 @@ def uri_to_read(path: Path | None) -> str:
     return f"{path.resolve().as_uri()}?mode=ro" if path else _IN_MEMORY
 
 
-def unpacked(body: bytes) -> bytes:
-    return body if body.startswith(b"{") else bytes(cramjam.zstd.decompress(body))
+def packed(body: bytes, *, is_rarely_read: bool = False) -> bytes:
+    """With a checksum, since SQLite does not notice damage inside a value."""
+    body = bytes(cramjam.zstd.compress(body, level=1)) if is_rarely_read and len(body) > _PACKED_ABOVE else body
+    return zlib.crc32(body).to_bytes(4) + body
+
+
+def unpacked(stored: bytes) -> bytes:
+    if not isinstance(stored, bytes) or zlib.crc32(body := stored[4:]).to_bytes(4) != stored[:4]:
+        raise sqlite3.DatabaseError("a value does not give its checksum")
+    return body if body.startswith((b"{", b"[")) else bytes(cramjam.zstd.decompress(body))
+
+
+def loaded(stored: bytes) -> Any:
+    return orjson.loads(unpacked(stored))
+
+
+def mark_of(record: ConsumerRecord) -> int:
+    """Tells a message from another that has come to have its offset."""
+    return zlib.crc32(record.value or b"", record.timestamp % 2**32)
 
 
 def stocks_in(state: Json) -> Iterator[Json]:
@@ -94,9 +117,21 @@ class Store:
     def offsets(self, kind: str) -> dict[int, int]:
         return dict(self._db.execute("SELECT partition, next FROM offsets WHERE kind = ?", (kind,)))
 
-    def first_manifest(self) -> Json | None:
-        row = self._db.execute("SELECT manifest FROM files WHERE manifest IS NOT NULL LIMIT 1").fetchone()
-        return dict(orjson.loads(row[0])) if row else None
+    def marks(self, kind: str) -> dict[int, int]:
+        return dict(self._db.execute("SELECT partition, mark FROM offsets WHERE kind = ?", (kind,)))
+
+    def caught_up(self) -> set[str]:
+        """The topics that have ever been read to their end."""
+        return {kind for (kind,) in self._db.execute("SELECT kind FROM caught_up")}
+
+    def note_caught_up(self, kind: str) -> None:
+        with self._db:
+            self._db.execute("REPLACE INTO caught_up VALUES (?)", (kind,))
+
+    def forget_states(self) -> None:
+        with self._db:
+            for rows in ("states", "holdings", "offsets WHERE kind = 'state'", "caught_up WHERE kind = 'state'"):
+                self._db.execute(f"DELETE FROM {rows}")
 
     def store(self, kind: str, records: list[ConsumerRecord]) -> list[Change]:
         """Store messages together with the offsets after them."""
@@ -108,8 +143,9 @@ class Store:
         }
         with self._db:
             changes = list(storers[kind](records))
-            ends = {record.partition: record.offset + 1 for record in records}
-            self._db.executemany("REPLACE INTO offsets VALUES (?, ?, ?)", [(kind, *end) for end in ends.items()])
+            for last in {record.partition: record for record in records}.values():
+                row = kind, last.partition, last.offset + 1, mark_of(last)
+                self._db.execute("REPLACE INTO offsets VALUES (?, ?, ?, ?)", row)
         return changes
 
     def _states(self, records: list[ConsumerRecord]) -> Iterator[Change]:
@@ -120,7 +156,9 @@ class Store:
             state = parsed(record.value)
             if state and "checks" in state:
                 summary = orjson.dumps(summary_of(state))
-                self._db.execute("INSERT INTO states VALUES (?, ?, ?)", (code, summary, record.value))
+                self._db.execute(
+                    "INSERT INTO states VALUES (?, ?, ?)", (code, packed(summary), packed(record.value.lstrip()))
+                )
                 held = {(code, s.get("isin", ""), s.get("constituent_code", "")) for s in stocks_in(state)}
                 self._db.executemany("INSERT INTO holdings VALUES (?, ?, ?)", held)
                 yield "state", summary
@@ -129,13 +167,19 @@ class Store:
 
     def _events(self, records: list[ConsumerRecord]) -> Iterable[Change]:
         for fact, event in facts_in(records):
-            body = bytes(cramjam.zstd.compress(event, level=1)) if len(event) > _PACKED_ABOVE else event
+            body = packed(event.lstrip(), is_rarely_read=True)
             row = self._db.execute("INSERT INTO events (body) VALUES (?)", (body,)).lastrowid
             place = self._voice_of(fact), fact.day, row, fact.file_date
-            self._db.execute("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", (*place, orjson.dumps(tuple(fact))))
-            if new := set(_ISINS.findall(event)) - self._isins:
-                self._note_isins(fact, orjson.loads(event))
-                self._isins |= new
+            self._db.execute("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", (*place, packed(orjson.dumps(tuple(fact)))))
+            for isin in set(_ISINS.findall(event)) - self._isins:
+                self._db.execute("INSERT INTO isins VALUES (?, ?)", (isin.decode(), row))
+                self._isins.add(isin)
+        for received_at in {envelopes.time_of(record.headers) for record in records}:
+            if self._db.execute("INSERT OR IGNORE INTO seen VALUES (?)", (received_at,)).rowcount:
+                for (report,) in self._db.execute(
+                    f"{_REPORTS_THAT_COUNT} AND received_at = ?", (received_at,)
+                ).fetchall():
+                    self._note_business_dates(loaded(report))
         return ()
 
     def _voice_of(self, fact: Fact) -> int | None:
@@ -146,14 +190,6 @@ class Store:
             insert = "INSERT INTO voices (code, part, kind, traits) VALUES (?, ?, ?, ?)"
             self._voices[voice] = self._db.execute(insert, voice).lastrowid
         return self._voices[voice]
-
-    def _note_isins(self, fact: Fact, event: Json) -> None:
-        """The constituent code is a stock's lasting key, by which an ISIN that it once had still finds it."""
-        stocks = event.get("members") or event.get("amendments") or [event]
-        self._db.executemany(
-            "INSERT OR IGNORE INTO isins VALUES (?, ?, ?, ?)",
-            [(s["isin"], s.get("constituent_code"), fact.received_at, fact.file) for s in stocks if "isin" in s],
-        )
 
     def _manifests(self, records: list[ConsumerRecord]) -> Iterator[Change]:
         for manifest in filter(None, map(parse_manifest, records)):
@@ -166,15 +202,14 @@ class Store:
             report = parsed(record.value) or {}
             if report.get("type") == "RecordRejected":
                 source = report["source"]
-                row = source["received_at"], source["sha256"], record.value
+                row = source["received_at"], source["sha256"], packed(record.value)
                 self._db.execute("INSERT INTO rejections VALUES (?, ?, ?)", row)
             elif (notice := notice_of(parsed(record.value))) and notice.is_withdrawal:
-                row = notice.sha256, notice.received_at, record.value
+                row = notice.sha256, notice.received_at, packed(record.value)
                 self._db.execute("REPLACE INTO withdrawals VALUES (?, ?, ?)", row)
                 self._db.execute("DELETE FROM business_dates")
-                standing = f"SELECT report FROM files WHERE report IS NOT NULL AND NOT EXISTS ({WITHDRAWAL_OF_FILE})"
-                for (body,) in self._db.execute(standing):
-                    self._note_business_dates(orjson.loads(body))
+                for (body,) in self._db.execute(_REPORTS_THAT_COUNT):
+                    self._note_business_dates(loaded(body))
                 yield "withdrawal", record.value
             elif notice:
                 self._set_file("report", report["source"], record.value)
@@ -185,10 +220,14 @@ class Store:
         self._db.execute(
             f"INSERT INTO files (received_at, sha256, {column}) VALUES (?1, ?2, ?3)"
             f" ON CONFLICT (received_at, sha256) DO UPDATE SET {column} = ?3",
-            (delivery["received_at"], delivery["sha256"], body),
+            (delivery["received_at"], delivery["sha256"], packed(body)),
         )
 
     def _note_business_dates(self, report: Json) -> None:
+        """Only once its events can be read: an open transaction may hold them back from every subscriber."""
+        is_seen = self._db.execute("SELECT 1 FROM seen WHERE received_at = ?", (report["source"]["received_at"],))
+        if not is_seen.fetchone() and report["event_counts"].keys() - REFERENCE_TYPES:
+            return
         # A CSV tracker bears tomorrow's date, and must not pass for tomorrow's files.
         received = local_day(report["source"]["received_at"])
         has_closes = "IndexClosed" in report["event_counts"]

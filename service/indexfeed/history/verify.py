@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import orjson
 from aiokafka import ConsumerRecord
 
-from indexfeed.archive.reader import ArchiveReader, manifests
+from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.history.states import states, until_withdrawals_are_folded
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, read_all, topic_ends
@@ -28,7 +28,7 @@ from indexfeed.state.saving import fitted
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
-_COVERAGE = re.compile(rb',"coverage":\[.*\](?=,"manifest")')
+_NOT_COMPARED = re.compile(rb'(,"coverage":\[.*\])?,"manifest":{[^}]*}}$')
 
 Delivery = tuple[str, str]
 """A file's time of receipt and SHA-256."""
@@ -46,7 +46,10 @@ async def verify(kafka: Kafka, progress: Callable[[str, int, int], None]) -> Ver
     """Holds one checksum for each file, and single messages only of the files whose checksums differ."""
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
-    async for kind, record, delivery, _ in _published(kafka, ends):
+    of_the_first_release: dict[Delivery, Notice | None] = {}
+    async for kind, record, delivery, found in _published(kafka, ends):
+        if found.get("type") == "FileDecoded" and "coverage" not in found:
+            of_the_first_release[delivery] = notice_of(parsed(record.value))
         checksums[delivery] += _digest(kind, record.key or b"", record.value or b"")
 
     verified = Verified()
@@ -63,12 +66,12 @@ async def verify(kafka: Kafka, progress: Callable[[str, int, int], None]) -> Ver
             messages = result.messages()
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
-            if checksums.pop(delivery := (manifest["received_at"], manifest["sha256"]), 0) != sum(digests):
+            if checksums.pop(delivery := delivery_of(manifest), 0) != sum(digests):
                 expected[delivery] = {
                     m.id: (digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]})
                     for m, digest in zip(messages, digests, strict=True)
                 }
-            if (notice := notice_of(result.report)) and not notice.is_withdrawal:
+            if (notice := of_the_first_release.get(delivery) or notice_of(result.report)) and not notice.is_withdrawal:
                 fold.hear(notice)
             for message in messages:
                 if (
@@ -124,8 +127,9 @@ async def _published(
 
 
 def _digest(kind: str, key: bytes, value: bytes) -> int:
-    if kind == "reports":  # the first release wrote no coverage, and a state that it gets wrong shows by itself
-        value = _COVERAGE.sub(b"", value)
+    if kind == "reports":
+        # The first release wrote no coverage, and a copy of the topics has other offsets.
+        value = _NOT_COMPARED.sub(b"", value)
     return int.from_bytes(hashlib.sha256(b"\n".join((kind.encode(), key, value))).digest()[:16])
 
 

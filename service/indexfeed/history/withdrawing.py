@@ -43,7 +43,9 @@ async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
             async for records in cursor.until():
                 for report in (parsed(r.value) for r in records if withdrawn_at.encode() in (r.value or b"")):
                     if report["type"] != "FileWithdrawn":
-                        raise SetupError("a processor of an earlier release has ignored the withdrawal; upgrade it")
+                        raise SetupError(
+                            "a processor of an earlier release has put the withdrawal off until it is upgraded"
+                        )
                     return await until_withdrawals_are_folded(kafka)
             if not await kafka.has_processors():
                 return False

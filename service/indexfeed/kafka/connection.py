@@ -11,7 +11,8 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaError, for_code
+from aiokafka.errors import KafkaError, NotEnoughReplicasError, SaslAuthenticationFailed, for_code
+from aiokafka.protocol.admin import SaslAuthenticateRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from indexfeed.errors import SetupError
@@ -34,8 +35,13 @@ class Kafka:
     topics: dict[str, Topic]
 
     @classmethod
-    async def connect(cls, settings: Settings, *, create: bool = False, wait: bool = False) -> "Kafka":
-        """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is."""
+    async def connect(
+        cls, settings: Settings, *, create: bool = False, wait: bool = False, archive_only: bool = False
+    ) -> "Kafka":
+        """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is.
+
+        With `archive_only`, the other topics need not be there.
+        """
         credentials = security.client_options(settings)
         options = {"bootstrap_servers": settings.broker, "client_id": "indexfeed", **credentials}
         said = -float("inf")
@@ -43,7 +49,8 @@ class Kafka:
             try:
                 await _greet(settings, credentials)
                 async with _admin(options) as admin:
-                    return cls(settings, options, await topics.find(admin, settings, create=create))
+                    found = await topics.find(admin, settings, create=create, archive_only=archive_only)
+                return cls(settings, options, found)
             except UNREACHABLE as error:
                 if mistake := security.refusal(error, settings):
                     raise mistake from None
@@ -76,15 +83,31 @@ class Kafka:
         return AIOKafkaConsumer(**self.options, **(defaults | options))
 
     async def committed(self, group: str, kind: str) -> dict[int, int]:
-        return {partition: offset for partition, (offset, _) in (await self.checkpoints(group, kind)).items()}
-
-    async def checkpoints(self, group: str, kind: str) -> dict[int, tuple[int, str]]:
-        """A group's offsets in one topic with their notes, for the partitions that have one."""
+        """A group's offsets in one topic, for the partitions that have one."""
         topic = self.topics[kind]
         asked = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
         async with _admin(self.options) as admin:
             found = await admin.list_consumer_group_offsets(group, partitions=asked)
-        return {at.partition: (entry.offset, entry.metadata or "") for at, entry in found.items() if entry.offset >= 0}
+        return {at.partition: entry.offset for at, entry in found.items() if entry.offset >= 0}
+
+    async def check_topics(self) -> None:
+        """Raises if they are no longer as they were found."""
+        async with _admin(self.options) as admin:
+            await topics.check_again(admin, self.topics)
+
+    async def check_writable(self) -> None:
+        """Raises if too few brokers are up. The rest may still answer every question, and without a quorum of
+        controllers they even list the dead as alive."""
+        async with _admin(self.options) as admin:
+            brokers, described = (await admin.describe_cluster())["brokers"], await admin.describe_topics()
+        credentials = {
+            name: value for name, value in self.options.items() if name not in ("bootstrap_servers", "client_id")
+        }
+        await asyncio.gather(*(_ask(b["host"], b["port"], credentials, MetadataRequest([])) for b in brokers))
+        ours = {topic.name for topic in self.topics.values()}
+        for partition in (p for topic in described if topic["topic"] in ours for p in topic["partitions"]):
+            if partition["leader"] < 0 or len(partition["isr"]) < min(2, len(partition["replicas"]) - 1):
+                raise NotEnoughReplicasError
 
     async def has_processors(self) -> bool:
         async with _admin(self.options) as admin:
@@ -129,11 +152,9 @@ async def _greet(settings: Settings, credentials: dict[str, Any]) -> None:
     hosts = collect_hosts(settings.broker)
     for number, (host, port, _) in enumerate(hosts, 1):
         try:
-            connection = await create_conn(host, port, request_timeout_ms=5_000, **credentials)
-            try:
-                await connection.send(MetadataRequest([]))
-            finally:
-                connection.close()
+            answer = await _ask(host, port, credentials, MetadataRequest([]))
+            if not answer.brokers and "sasl_oauth_token_provider" in credentials:
+                await _hear_out_the_login(host, port, credentials)
         except UNREACHABLE as error:
             if number == len(hosts) or security.refusal(error, settings):
                 raise
@@ -141,7 +162,24 @@ async def _greet(settings: Settings, credentials: dict[str, Any]) -> None:
             return
 
 
+async def _ask(host: str, port: int, credentials: dict[str, Any], request: Any) -> Any:
+    connection = await create_conn(host, port, request_timeout_ms=5_000, **credentials)
+    try:
+        return await connection.send(request)
+    finally:
+        connection.close()
+
+
+async def _hear_out_the_login(host: str, port: int, credentials: dict[str, Any]) -> None:
+    """A broker says that it refuses a token only after one more message (RFC 7628), which aiokafka does not send."""
+    answer = await _ask(host, port, credentials, SaslAuthenticateRequest(b"\x01"))
+    if for_code(answer.error_code) is SaslAuthenticationFailed:
+        raise SaslAuthenticationFailed(answer.error_message)
+
+
 def _cause(error: Exception, settings: Settings) -> str:
+    if "token endpoint" in str(error):
+        return str(error.args[0])
     if isinstance(error, OSError) and not isinstance(error, TimeoutError | ConnectionResetError):
         return "connection refused" if isinstance(error, ConnectionRefusedError) else str(error)
     return f"it does not reply in {settings.security_protocol}; if it is up, check INDEXFEED_SECURITY_PROTOCOL"

@@ -1,16 +1,21 @@
 """Reads the committed messages of one topic, without a consumer group."""
 
+import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Mapping
 from typing import Self, TypeAlias
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import OffsetOutOfRangeError
 
+from indexfeed.errors import StartOver
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.topics import Topic
 
 Offsets: TypeAlias = Mapping[int, int]
 """An offset for each partition."""
+
+log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 60
 
@@ -22,7 +27,8 @@ class Cursor:
         self._kafka = kafka
         self._topic = kafka.topics[kind]
         self._start = self._topic.beginning() if start is None else start
-        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms)
+        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms, auto_offset_reset="none")
+        self._may_start_late = kind == "state"
 
     async def __aenter__(self) -> Self:
         try:
@@ -50,8 +56,25 @@ class Cursor:
         return {partition.partition: offset for partition, offset in found.items()}
 
     async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
-        found = await self._consumer.getmany(*map(self._at, partitions), timeout_ms=seconds * 1000, max_records=most)
+        try:
+            found = await self._consumer.getmany(
+                *map(self._at, partitions), timeout_ms=seconds * 1000, max_records=most
+            )
+        except OffsetOutOfRangeError as error:
+            for place, offset in error.args[0].items():
+                await self._out_of_range(place, offset)
+            return []
         return [record for records in found.values() for record in records]
+
+    async def _out_of_range(self, place: TopicPartition, offset: int) -> None:
+        """Offset 0 asks for the beginning, wherever that is now. No other position is ever moved."""
+        where = f"{place.topic} partition {place.partition}"
+        first = (await self._consumer.beginning_offsets([place]))[place]
+        if offset or not first:
+            raise StartOver(f"{where} no longer has offset {offset}: it has lost messages, or was made anew")
+        if not self._may_start_late:
+            log.warning("%s has lost its messages before offset %d; check its retention", where, first)
+        self._consumer.seek(place, first)
 
     async def until(self, ends: Offsets | None = None) -> AsyncGenerator[list[ConsumerRecord], None]:
         """Batches of all messages before `ends`, by default the present ends. Raises TimeoutError if stuck."""

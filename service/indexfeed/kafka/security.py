@@ -6,6 +6,7 @@ from typing import Any
 from aiokafka import errors
 
 from indexfeed.errors import SetupError
+from indexfeed.kafka.oauth import ClientCredentials, TokenRefused
 from indexfeed.settings import Settings
 
 
@@ -21,8 +22,11 @@ def client_options(settings: Settings) -> dict[str, Any]:
         if not (settings.sasl_username and settings.sasl_password):
             raise SetupError(f"{protocol} needs INDEXFEED_SASL_USERNAME and INDEXFEED_SASL_PASSWORD")
         options["sasl_mechanism"] = settings.sasl_mechanism
-        options["sasl_plain_username"] = settings.sasl_username
-        options["sasl_plain_password"] = settings.sasl_password.get_secret_value()
+        user, password = settings.sasl_username, settings.sasl_password.get_secret_value()
+        if settings.sasl_mechanism == "OAUTHBEARER":
+            options["sasl_oauth_token_provider"] = ClientCredentials(settings, user, password)
+        else:
+            options |= {"sasl_plain_username": user, "sasl_plain_password": password}
     elif settings.sasl_username:
         raise SetupError("a SASL user is set, so INDEXFEED_SECURITY_PROTOCOL must be SASL_SSL or SASL_PLAINTEXT")
     return options
@@ -48,6 +52,10 @@ def _tls_context(settings: Settings) -> ssl.SSLContext:
 def refusal(error: BaseException | None, settings: Settings) -> SetupError | None:
     """The operator's mistake behind a client's error, or None if waiting may cure it."""
     while error is not None:
+        if isinstance(error, TokenRefused):
+            return SetupError(error.args[0])
+        if isinstance(error, errors.SaslAuthenticationFailed) and settings.sasl_mechanism == "OAUTHBEARER":
+            return SetupError(f"the broker refused the token of {settings.sasl_username}: {error.args[0]!s:.200}")
         if isinstance(error, ssl.SSLCertVerificationError):
             return SetupError(f"the broker's certificate is not trusted: {error.verify_message}")
         if isinstance(error, ssl.SSLError) and "ALERT" in str(error.reason):

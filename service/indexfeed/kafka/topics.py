@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
-from indexfeed.errors import SetupError
+from indexfeed.errors import SetupError, StartOver
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -22,21 +22,20 @@ _FRAMING_BYTES = 2_000
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
-    "raw": _FOREVER,
-    "files": _FOREVER,
-    "events": _FOREVER | {"max.message.bytes": str(8 * MIB)},
-    "reference": _FOREVER,
-    "reports": _FOREVER,
-    "corrections": _FOREVER,
-    # Small segments get compacted soon, which keeps a processor's start short.
-    "state": {
-        "cleanup.policy": "compact",
-        "max.message.bytes": str(32 * MIB),
-        "segment.bytes": str(64 * MIB),
-        "min.cleanable.dirty.ratio": "0.1",
-    },
+    **dict.fromkeys(("raw", "files", "events", "reference", "reports", "corrections"), _FOREVER),
+    "state": {"cleanup.policy": "compact"},
 }
-_PAIRS = (("raw", "files"), ("events", "state"))
+# Small segments get compacted soon, which keeps a processor's start short.
+_COMPACTED_SOON = {"segment.bytes": str(64 * MIB), "min.cleanable.dirty.ratio": "0.1"}
+_ADVISED: tuple[dict[str, dict[str, str]], ...] = (
+    {"events": {"max.message.bytes": str(8 * MIB)}, "state": {"max.message.bytes": str(32 * MIB)} | _COMPACTED_SOON},
+    {"events": {"max.message.bytes": str(8 * MIB)}, "state": {"max.message.bytes": str(8 * MIB)} | _COMPACTED_SOON},
+    *({kind: {"max.message.bytes": str(size)} for kind in ("events", "state")} for size in (8 * MIB, 2 * MIB)),
+    {},
+    {},  # and without min.insync.replicas
+)
+ARCHIVE = ("raw", "files")
+_PAIRS = (ARCHIVE, ("events", "state"))
 _OPTIONAL = "corrections"
 """An installation that was set up for the first release may be unable to have it, and must go on working."""
 
@@ -63,11 +62,11 @@ class Topic:
         return partition
 
 
-async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool) -> dict[str, Topic]:
+async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool, archive_only: bool) -> dict[str, Topic]:
     """The topics by short name. Writers pass `create`, which also refuses topics that would lose history."""
     topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
     missing = await _count_partitions(admin, topics)
-    if needed := [kind for kind in missing if kind != _OPTIONAL]:
+    if needed := [kind for kind in missing if kind != _OPTIONAL and (kind in ARCHIVE or not archive_only)]:
         if not create:
             raise SetupError(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
         await _create(admin, settings, topics, needed, patience=30)
@@ -76,16 +75,40 @@ async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool) 
             await _create(admin, settings, topics, [_OPTIONAL], patience=5)
         except (SetupError, TimeoutError) as error:
             do_without(topics[_OPTIONAL], str(error) or "the ACLs hide it")
-    for kind, config in (await _configs(admin, topics)).items():
-        topics[kind].largest_value = int(config["max.message.bytes"]) - _FRAMING_BYTES
-        if create and (fault := _fault(kind, topics[kind], config)):
+    configs = await _configs(admin, topics)
+    for kind, topic in topics.items():
+        if kind in configs:
+            topic.largest_value = int(configs[kind]["max.message.bytes"]) - _FRAMING_BYTES
+        elif topic.partitions:
+            log.warning("cannot check the retention of %s: the ACLs deny DescribeConfigs", topic.name)
+            if kind in ("events", "state"):
+                topic.largest_value = settings.max_message_bytes - _FRAMING_BYTES
+    if create:
+        _refuse_faults(topics, configs)
+    return topics
+
+
+async def check_again(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> None:
+    now = {kind: Topic(topic.name, 0, topic.largest_value) for kind, topic in topics.items() if topic.partitions}
+    if missing := await _count_partitions(admin, now):
+        raise StartOver(f"the topic {now[missing[0]].name} has been deleted")
+    if changed := [kind for kind, topic in now.items() if topic.partitions != topics[kind].partitions]:
+        raise StartOver(f"the topic {now[changed[0]].name} now has {now[changed[0]].partitions} partitions")
+    _refuse_faults(topics, await _configs(admin, now))
+
+
+def _refuse_faults(topics: dict[str, Topic], configs: dict[str, dict[str, Any]]) -> None:
+    for kind, config in configs.items():
+        if fault := _fault(kind, topics[kind], config):
             if kind != _OPTIONAL:
                 raise SetupError(fault)
             do_without(topics[kind], fault)
-    for first, second in _PAIRS if create else ():
+    for first, second in _PAIRS:
         if topics[first].partitions != topics[second].partitions:
-            raise SetupError(f"{topics[first].name} and {topics[second].name} must have the same number of partitions")
-    return topics
+            raise SetupError(
+                f"{topics[first].name} and {topics[second].name} must have the same number of partitions;"
+                " to change that number, use `indexfeed replay --into NEW --partitions N`"
+            )
 
 
 def do_without(topic: Topic, why: str) -> None:
@@ -113,17 +136,30 @@ async def _create(
     replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
     partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
     durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
-    response = await admin.create_topics(
-        [
-            NewTopic(
-                topics[k].name, partner.get(k) or settings.partitions, replicas, topic_configs=_CONFIGS[k] | durability
-            )
-            for k in kinds
+    # A managed service refuses settings beyond its own caps, so those that are only advised give way in turn.
+    pending, refusal = {topics[kind].name: kind for kind in kinds}, ""
+    for step, advised in enumerate(_ADVISED):
+        asked = [
+            NewTopic(name, partner.get(kind) or settings.partitions, replicas, topic_configs=_CONFIGS[kind] | advice)
+            for name, kind in pending.items()
+            for advice in [advised.get(kind, {}) | (durability if step < len(_ADVISED) - 1 else {})]
         ]
-    )
-    for name, code, *details in response.topic_errors:
-        if code and errors.for_code(code) is not errors.TopicAlreadyExistsError:
-            raise SetupError(f"cannot create the topic {name}: {details[0] or errors.for_code(code).message}")
+        for name, code, *details in (await admin.create_topics(asked)).topic_errors:
+            error = errors.for_code(code)
+            if error in (errors.NoError, errors.TopicAlreadyExistsError):
+                del pending[name]
+                if step and not code:
+                    log.info("%s was created with lesser settings, as the broker refused those advised", name)
+                continue
+            refusal = f"cannot create the topic {name}: {details[0] or error.message}"
+            if error.retriable:
+                raise error(refusal)
+            if error not in (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError):
+                raise SetupError(refusal)
+        if not pending:
+            break
+    else:
+        raise SetupError(refusal)
     async with asyncio.timeout(patience):
         while set(kinds).intersection(await _count_partitions(admin, topics)):
             await asyncio.sleep(0.05)
@@ -134,12 +170,10 @@ async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict
     configs = {}
     for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in kinds]):
         for code, _, _, name, entries in response.resources:
-            if errors.for_code(code) is errors.TopicAuthorizationFailedError:
-                log.warning("cannot check the retention of %s: the ACLs deny DescribeConfigs", name)
-            elif code:
-                raise errors.for_code(code)(name)
-            else:
+            if not code:
                 configs[kinds[name]] = {entry[0]: entry[1] for entry in entries}
+            elif errors.for_code(code) is not errors.TopicAuthorizationFailedError:
+                raise errors.for_code(code)(name)
     return configs
 
 
@@ -149,7 +183,7 @@ def _fault(kind: str, topic: Topic, config: dict[str, Any]) -> str | None:
         key = "cleanup.policy" if kind == "state" else wrong[0]
         return (
             f"the topic {topic.name} has {key}={config[key]}, which would delete history;"
-            f" set it to {_CONFIGS[kind][key]}"
+            f" set it to {_CONFIGS[kind][key]}. If the broker made the topic anew, see Recovery in the manual"
         )
     if topic.largest_value < BATCH_BYTES:
         return f"the topic {topic.name} needs max.message.bytes of at least {_DEFAULT_MESSAGE_BYTES}"

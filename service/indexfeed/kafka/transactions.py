@@ -10,11 +10,15 @@ not even whether its last commit went through, and starts again from the first s
 import asyncio
 import logging
 import random
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+import time
+from bisect import bisect_right
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from itertools import accumulate
 from typing import TypeAlias, TypeVar
 
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.errors import MessageSizeTooLargeError
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
@@ -26,9 +30,14 @@ log = logging.getLogger(__name__)
 Outgoing: TypeAlias = tuple[bytes, bytes | None, list[tuple[str, bytes]]]
 """Key, value and headers. Without a value, it deletes its key from a compacted topic."""
 Result = TypeVar("Result")
+Entry = TypeVar("Entry")
 
 TIMEOUT_SECONDS = 30
 """The broker aborts a transaction after this long, so a dead writer holds subscribers up no longer."""
+_LONGEST_SECONDS = 240
+"""For one file that a quota makes slow."""
+_SMALL_BYTES = 100_000
+_UNLIMITED = 2**40
 
 
 class Resigned(Exception):
@@ -60,9 +69,9 @@ class Transaction:
             offsets += range(first, first + count)
         return offsets
 
-    async def advance(self, group: str, topic: Topic, partition: int, offset: int, note: str = "") -> None:
+    async def advance(self, group: str, topic: Topic, partition: int, offset: int) -> None:
         """Commit a group's offset together with the messages."""
-        await self._producer.send_offsets_to_transaction({TopicPartition(topic.name, partition): (offset, note)}, group)
+        await self._producer.send_offsets_to_transaction({TopicPartition(topic.name, partition): offset}, group)
 
 
 class FencedWriter:
@@ -75,6 +84,10 @@ class FencedWriter:
         self._clients = AsyncExitStack()
         self._busy = asyncio.Lock()
         self._resigned = False
+        self._budget = _UNLIMITED
+        """The bytes that a transaction should keep below. It shrinks when one times out, as under a quota."""
+        self._seconds = TIMEOUT_SECONDS
+        self.commit_count = 0
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         """Read from Kafka what has been done. What is put on `clients` lasts as long as the producer."""
@@ -127,27 +140,50 @@ class FencedWriter:
             raise Resigned
 
     @asynccontextmanager
-    async def _transaction(self) -> AsyncIterator[Transaction]:
-        producer = self._producer
+    async def _transaction(self, size: int, *, is_divisible: bool) -> AsyncIterator[Transaction]:
+        """`size` is in the bytes that the caller holds against `_budget`."""
+        producer, started = self._producer, time.monotonic()
         assert producer is not None
-        async with asyncio.timeout(TIMEOUT_SECONDS):
-            await producer.begin_transaction()
-            try:
-                yield Transaction(producer)
-            except BaseException:
-                with suppress(Exception):  # a courtesy: the next take-over would abort it too
-                    await asyncio.wait_for(producer.abort_transaction(), 1)
-                raise
-            await producer.commit_transaction()
+        try:
+            async with asyncio.timeout(self._seconds):
+                await producer.begin_transaction()
+                try:
+                    yield Transaction(producer)
+                except BaseException:
+                    with suppress(Exception):  # a courtesy: the next take-over would abort it too
+                        await asyncio.wait_for(producer.abort_transaction(), 1)
+                    raise
+                await producer.commit_transaction()
+        except MessageSizeTooLargeError:
+            raise SetupError("the broker refuses a message as too large; lower INDEXFEED_MAX_MESSAGE_BYTES") from None
+        except Exception:
+            if time.monotonic() - started > self._seconds / 3:
+                self._give_way(size, is_divisible)
+            raise
+        self.commit_count += 1
+        if time.monotonic() - started < self._seconds / 10:
+            self._budget = max(self._budget, 2 * size)
+
+    def _give_way(self, size: int, is_divisible: bool) -> None:
+        if is_divisible:
+            self._budget = size // 4
+            log.warning("%s: a transaction of %d bytes took too long; the next will have a quarter", self._id, size)
+        elif size > _SMALL_BYTES and self._seconds < _LONGEST_SECONDS:
+            self._seconds = min(2 * self._seconds, _LONGEST_SECONDS)
+            log.warning("%s: one file of %d bytes took too long; the next try gets %d s", self._id, size, self._seconds)
+
+    def _within_budget(self, entries: Sequence[Entry], size_of: Callable[[Entry], int]) -> Sequence[Entry]:
+        """The first entries that fit, and always one."""
+        return entries[: max(1, bisect_right(list(accumulate(map(size_of, entries))), self._budget))]
 
     async def _take_over(self) -> None:
         compression = self._kafka.settings.compression
         self._producer = AIOKafkaProducer(
             **self._kafka.options,
             transactional_id=self._id,
-            transaction_timeout_ms=TIMEOUT_SECONDS * 1000,
+            transaction_timeout_ms=self._seconds * 1000,
             max_batch_size=BATCH_BYTES,
-            request_timeout_ms=15_000,
+            request_timeout_ms=self._seconds * 500,
             retry_backoff_ms=10,
             compression_type=None if compression == "none" else compression,
         )

@@ -12,7 +12,7 @@ class CorrectionApplied(Stored):
     """Events of one index, part and day have stopped standing, never came to stand, or stand again."""
 
     type: Literal["CorrectionApplied"] = Field(description="The kind of message.")
-    id: str = Field(description="Depends only on the other fields, leaving out times and file names.")
+    id: str = Field(description="Unique, and the same after a replay.")
     index_code: str = Field(description="The index, such as J200.")
     part: str = Field(description="close, constituents, opening, review, divisor, amendments, dividends or forecast.")
     date: dt.date = Field(description="The events' date; of dividends, their tracker_date.")

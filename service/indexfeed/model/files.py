@@ -50,6 +50,7 @@ class Coverage(Model):
     series: str = Field(description="The record type; or csv, and the indices that its title names.")
     family: str = Field(description="The family; of a CSV, the one that its title names, or else csv.")
     indices: list[str] = Field(description="The indices that it gave events for.")
+    named: list[str] = Field(description="Those that a record named by its own code or header, and not only marked.")
     doubted: list[str] = Field(description="The indices for which a record was rejected or may be lost.")
     all_doubted: bool = Field(description="Whether that may be so for any index.")
 
@@ -73,6 +74,7 @@ class FileWithdrawn(Message):
 
     type: Literal["FileWithdrawn"] = Field(description="The kind of message.")
     reason: str = Field(description="Why, in the operator's words.")
+    message: str = Field(description="The file and the reason, in one sentence.")
     manifest: Position | None = optional("Where the withdrawal is in the archive.")
 
 

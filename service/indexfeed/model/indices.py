@@ -22,6 +22,8 @@ _CODES = {
     "D8": "J310",
 }
 HOME_FAMILIES = {code: family for family, codes in _CODES.items() for code in codes.split()}
+CODE_STARTS = {"DH": ("J14",), "DE": ("J14",), "DI": ("J26", "J28"), "DA": ("J26", "J28")}
+"""Of all Shariah and all RAFI indices, whose files serve their capped siblings too."""
 
 
 def is_special(family: str) -> bool:

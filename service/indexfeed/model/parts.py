@@ -25,6 +25,8 @@ _PART_OF_TYPE = {
 
 STATELESS_TYPES = frozenset({"IndexRangeReported", "IndexTradingReported", "MemberCodesListed", "IntradayLevelsListed"})
 """Events that can change no state, so a reader may skip them unparsed."""
+REFERENCE_TYPES = frozenset({"ExchangeRateQuoted", "InstrumentSnapshotTaken"})
+"""Events that are about no index."""
 
 
 def part_of(event_type: str, basis: str | None) -> str | None:

@@ -18,3 +18,9 @@ def local_day(time: str) -> date:
 @lru_cache(maxsize=4096)
 def days_after(day: str, days: int) -> str:
     return (date.fromisoformat(day) + timedelta(days=days)).isoformat()
+
+
+def days_between(first: str, last: str) -> set[str]:
+    """Both included."""
+    count = (date.fromisoformat(last or first) - (start := date.fromisoformat(first))).days
+    return {(start + timedelta(days=number)).isoformat() for number in range(count + 1)}

@@ -539,6 +539,7 @@ class Coverage(TypedDict):
     series: str
     family: str
     indices: list[str]
+    named: list[str]
     doubted: list[str]
     all_doubted: bool
 
@@ -582,6 +583,7 @@ class FileWithdrawn(TypedDict):
     id: str
     source: Source
     reason: str
+    message: str
     manifest: NotRequired[Position]
 
 

@@ -14,11 +14,14 @@ from typing import Any, cast
 from faust.types import StreamT
 
 from indexfeed import metrics
-from indexfeed.kafka.connection import Kafka
+from indexfeed.archive.reader import parse_manifest
+from indexfeed.kafka import security
+from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.processor import faust_adaptations as adapted
-from indexfeed.processor import state_writer
+from indexfeed.processor import preflight, state_writer
 from indexfeed.processor.decoder import Decoder
 from indexfeed.processor.inputs import Stored
 from indexfeed.processor.pending import PendingEvents
@@ -34,7 +37,16 @@ _ATTEND_SECONDS = 0.2
 
 async def process(settings: Settings, health: Health) -> None:
     metrics.processor()
-    await Processor(await Kafka.connect(settings, create=True, wait=True), health).run()
+    kafka = await Kafka.connect(settings, create=True, wait=True)
+    while True:
+        try:
+            await preflight.check(kafka)
+            break
+        except UNREACHABLE as error:
+            if mistake := security.refusal(error, settings):
+                raise mistake from None
+            await asyncio.sleep(1)
+    await Processor(kafka, health).run()
 
 
 async def _attend(writer: StateWriter) -> None:
@@ -67,7 +79,8 @@ class Processor:
         app.on_rebalance_complete.connect(self._on_assigned)
 
     async def run(self) -> None:
-        self._spawn(self._health.monitor(self._backlog))
+        self._spawn(self._health.monitor(self._kafka, self._backlog))
+        self._spawn(Guard(self._kafka, self._watermarks).run())
         self._spawn(self._run_faust())
         self._spawn(self._fold())
         try:
@@ -83,6 +96,7 @@ class Processor:
             if decoder := self._decoders.get(event.message.partition):
                 with suppress(Resigned):
                     await decoder.catch_up(event.message.offset + 1)
+                    decoder.check_passed(event.message.offset, parse_manifest(event.message))
                     adapted.acknowledge(event)
 
     async def _gather(self, stream: StreamT[bytes]) -> None:
@@ -153,12 +167,16 @@ class Processor:
             self._closing.add(task := asyncio.create_task(writer.aclose()))
             task.add_done_callback(self._closing.discard)
 
+    def _watermarks(self) -> dict[int, int]:
+        return {partition: decoder.watermark or 0 for partition, decoder in self._decoders.items()}
+
     async def _backlog(self) -> dict[str, Backlog]:
         consumer = cast(adapted.Consumer, self._app.consumer)
         events = self._kafka.topics["events"].name
-        decoded = {partition: decoder.watermark or 0 for partition, decoder in self._decoders.items()}
+        decoded = self._watermarks()
         folded = {partition: consumer.progress(events, partition) for partition in self._writers}
-        refolded = sum(writer.refolded for writer in self._writers.values())
+        refolded = sum(writer.refolded + writer.commit_count for writer in self._writers.values())
+        metrics.processor().unarchived.set(sum(len(decoder.lost) for decoder in self._decoders.values()))
         backlogs = {"rebalance": Backlog(None, None, busy=not self._assigned)}
         for stage, done in (("decode", decoded), ("tables", folded)):
             lag = await self._lags[stage].behind(done)

@@ -1,7 +1,7 @@
 """Decodes one partition of the archive.
 
-Guarantee: each file's events, rejections and report are committed once and whole, because the
-watermark that says "decoded up to here" is committed in the same transaction. See `watermark`.
+Guarantee: each file's events, rejections and report are committed once and whole, because they share a transaction
+and a file that has a report is not decoded again. See `progress`.
 """
 
 import asyncio
@@ -13,22 +13,25 @@ from contextlib import AsyncExitStack
 from datetime import datetime
 
 from indexfeed import metrics
+from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.loads import Load
-from indexfeed.archive.reader import Archived, ArchiveReader, parse_manifest
+from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
+from indexfeed.errors import StartOver
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import MIB
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
+from indexfeed.model import wire
 from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
-from indexfeed.processor.watermark import find_watermark
+from indexfeed.processor.progress import find_progress
 
 log = logging.getLogger(__name__)
 
 _OUTPUT_BYTES = 16 * MIB
 _Read = tuple[int, Archived | None, PlainFile | None]
-"""An offset of the manifest topic, with its manifest and file unless the message is not ours."""
+"""An offset of the manifest topic, with its manifest and file unless it needs no decoding."""
 
 
 class Decoder(FencedWriter):
@@ -38,6 +41,7 @@ class Decoder(FencedWriter):
         self._on_commit = on_commit or _announce
         self.watermark: int | None = None
         """The offset of the next manifest; None until it has been read from Kafka."""
+        self.lost: set[Delivery] = set()
 
     async def catch_up(self, end: int | None = None) -> None:
         """Decode at least every manifest before the offset `end`, by default all that there are.
@@ -73,15 +77,27 @@ class Decoder(FencedWriter):
             if not (records := await self._manifests.poll(seconds=0.02 if wait and not read else 0, most=1)):
                 break
             manifest = parse_manifest(records[0])
-            file = await self._archive.file(manifest) if manifest else None
+            file = await self._archive.file(manifest) if manifest and self._is_new(manifest) else None
             read.add((records[0].offset, manifest, file), len(file.content) if file else 0)
         return await asyncio.to_thread(self._decode, read) if read else ([], 0)
+
+    def check_passed(self, offset: int, manifest: wire.Manifest | None) -> None:
+        """A manifest behind the watermark must be one that is known. If not, its offset was used twice."""
+        is_passed = self.watermark is not None and offset < self.watermark
+        if is_passed and manifest and delivery_of(manifest) not in self._decoded:
+            raise StartOver(f"{self._kafka.topics['files'].name} has another file at offset {offset} than it had")
+
+    def _is_new(self, manifest: Archived) -> bool:
+        self.lost.discard(delivery := delivery_of(manifest))
+        is_new = delivery not in self._decoded
+        self._decoded.add(delivery)
+        return is_new
 
     def _decode(self, read: Load[_Read]) -> tuple[list[Outcome], int]:
         """Stops early if the events grow large, as those of a small file may."""
         results: list[Outcome] = []
         size = 0
-        while read and size < _OUTPUT_BYTES:
+        while read and size < min(_OUTPUT_BYTES, max(self._budget, 1)):
             offset, manifest, file = read.pop()
             if manifest and file:
                 results.append(result := outcome(self._kafka, manifest, file))
@@ -90,24 +106,24 @@ class Decoder(FencedWriter):
 
     async def _commit(self, results: list[Outcome], watermark: int) -> None:
         kafka, outgoing = self._kafka, _by_partition(self._kafka, results)
-        note = ",".join(map(str, self._reports_from.values()))
-        async with self._transaction() as transaction:
-            written, _ = await asyncio.gather(
+        size = sum(len(value or b"") for messages in outgoing.values() for _, value, _ in messages)
+        async with self._transaction(size, is_divisible=len(results) > 1) as transaction:
+            await asyncio.gather(
                 asyncio.gather(
                     *(
                         transaction.write(kafka.topics[kind], partition, messages)
                         for (kind, partition), messages in outgoing.items()
                     )
                 ),
-                transaction.advance(kafka.watermark_group, kafka.topics["files"], self._partition, watermark, note),
+                transaction.advance(kafka.watermark_group, kafka.topics["files"], self._partition, watermark),
             )
         self.watermark = watermark
-        self._reports_from |= {p: at[-1] for (kind, p), at in zip(outgoing, written, strict=True) if kind == "reports"}
         for decoded in results:
             self._on_commit(decoded)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
-        self.watermark, self._reports_from = await find_watermark(self._kafka, self._partition)
+        progress = await find_progress(self._kafka, self._partition)
+        self.watermark, self._decoded, self.lost = progress.watermark, progress.decoded, progress.lost
         cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
         self._manifests = await clients.enter_async_context(cursor)
         self._archive = ArchiveReader(self._kafka, clients)
@@ -127,7 +143,7 @@ def _by_partition(kafka: Kafka, results: list[Outcome]) -> dict[tuple[str, int],
 
 def _announce(decoded: Outcome) -> None:
     if isinstance(decoded, Withdrawn):
-        log.warning("%s is withdrawn: %s", decoded.report["source"]["file"], decoded.report["reason"])
+        log.warning("%s", decoded.report["message"])
         return
     report, measured = decoded.report, metrics.processor()
     source = report["source"]

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
+from contextlib import aclosing
 from typing import Protocol
 
 from aiokafka import ConsumerRecord
@@ -28,6 +29,8 @@ _REPORT_SECONDS = 0.2
 class Stored(Protocol):
     """A message as Faust or aiokafka gives it."""
 
+    @property
+    def offset(self) -> int: ...
     @property
     def value(self) -> bytes | None: ...
     @property
@@ -80,11 +83,19 @@ class Reports:
                 self._turns.note(notice)
 
 
-async def old_facts(kafka: Kafka, partition: int, end: int) -> AsyncIterator[Facts]:
-    async with Cursor(kafka, "events", {partition: 0}) as cursor:
+async def old_facts(kafka: Kafka, partition: int, start: int, end: int) -> AsyncGenerator[Facts, None]:
+    async with Cursor(kafka, "events", {partition: start}) as cursor:
         async for records in cursor.until({partition: end}):
             yield list(facts_in(records))
             await asyncio.sleep(0)
+
+
+async def has_facts(kafka: Kafka, partition: int, start: int, end: int) -> bool:
+    async with aclosing(old_facts(kafka, partition, start, end)) as batches:
+        async for facts in batches:
+            if facts:
+                return True
+    return False
 
 
 async def announced(kafka: Kafka, partition: int) -> dict[str, set[str]]:

@@ -37,6 +37,7 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
                 "format_version": FORMAT_VERSION,
                 "source": {"file": file.name, "sha256": file.sha256, "received_at": received_at},
                 "reason": manifest["withdrawal"]["reason"],
+                "message": f"{file.name} was withdrawn: {manifest['withdrawal']['reason']}",
                 "manifest": manifest["position"],
             }
         )
@@ -73,5 +74,8 @@ def _check_sizes(kafka: Kafka, decoded: Decoded) -> None:
         topic = kafka.topics[event.topic]
         if len(event.value) > topic.largest_value:
             size = f"{event.type} of {event.key} has {len(event.value):,} bytes"
-            advice = f"raise max.message.bytes of {topic.name}, restart, and use `ingest --force`"
+            advice = (
+                f"raise max.message.bytes of {topic.name} (without DescribeConfigs, INDEXFEED_MAX_MESSAGE_BYTES too),"
+                " restart, and use `ingest --force`"
+            )
             raise Refused("too_large", f"no event is published, as {size}; {advice}")

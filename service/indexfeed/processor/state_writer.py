@@ -22,12 +22,15 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
 from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
 from indexfeed.model import wire
-from indexfeed.model.stored import Encoded
-from indexfeed.processor import inputs
+from indexfeed.model.stored import Encoded, parsed
+from indexfeed.processor import inputs, preflight
 from indexfeed.state import saving
 from indexfeed.state.turns import Turns, by_delivery
 
 log = logging.getLogger(__name__)
+
+_LULL_SECONDS = 3
+"""While history is being loaded, one refold at its end does for all."""
 
 
 class StateWriter(FencedWriter):
@@ -38,6 +41,7 @@ class StateWriter(FencedWriter):
         self._partition = partition
         self._table = table
         self._codes: set[str] = set()
+        self._busy_at = 0.0
         self.refolded = 0
         """Counts events, to show that a long refold is getting on."""
 
@@ -48,9 +52,15 @@ class StateWriter(FencedWriter):
         """
         await self._run(lambda: self._work(events, done))
 
-    async def attend(self) -> None:
-        """Take over, and act on reports that no event comes with, such as a withdrawal's. Call it often."""
-        await self._run(lambda: self._work((), None))
+    async def attend(self, *, is_last: bool = False) -> None:
+        """Take over, and do what no event brings about, such as a withdrawal. Call it often, or else last."""
+
+        async def work() -> None:
+            if self._turns.old_days and (is_last or time.monotonic() > self._busy_at + _LULL_SECONDS):
+                await self._refold("a file has changed a day of long ago")
+            await self._work((), None)
+
+        await self._run(work)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         kafka, calendar = self._kafka, self._kafka.settings.calendar
@@ -58,6 +68,8 @@ class StateWriter(FencedWriter):
         announced = await inputs.announced(kafka, self._partition)
         latest = {r.key: r async for r in read_all(kafka, "state", {self._partition: 0}) if r.key}
         for key, record in latest.items():
+            if record.value and "checks" in (parsed(record.value) or {}):
+                preflight.check_place(kafka, record)
             self._hold(key.decode(errors="replace"), record.value)
         place = kafka.topics["events"].partition_of
         self._turns = Turns(calendar, lambda code: place(code) == self._partition, announced)
@@ -65,15 +77,21 @@ class StateWriter(FencedWriter):
         self._reports = inputs.Reports(kafka, cursor, self._turns)
         await self._reports.read_to_the_end()
 
-        marks = [saving.progress_of(record.headers) for record in latest.values()]
+        marks = [saving.progress_of(r.headers) for r in sorted(latest.values(), key=lambda record: record.offset)]
         ledgers = [saving.loaded(r.value, r.headers, calendar) for r in latest.values() if r.value]
-        has_folded = announced or (await kafka.committed(kafka.process_group, "events")).get(self._partition)
-        if not (all(marks) and all(ledgers)) or (has_folded and not latest):
-            await self._refold("the states are lost, or were made by other rules", to_the_end=True)
+        last = (marks[-1] if marks else None) or saving.Progress("", 0, 0, 0)
+        committed = (await kafka.committed(kafka.process_group, "events")).get(self._partition, 0)
+        self._offset, self._turns.old_days = min(last.offset, committed), set(last.old_days)
+        if not (all(marks) and all(ledgers)):
+            await self._refold("some states were made by other rules, or are too large to go on from", to_the_end=True)
+        elif last.states != len(ledgers) or (announced and not marks):
+            await self._refold("states are lost", to_the_end=True)
+        elif last.offset < committed and await inputs.has_facts(kafka, self._partition, last.offset, committed):
+            await self._refold("the states lack events that the group has passed", to_the_end=True)
         else:
-            clock, withdrawals = max(filter(None, marks), default=("", 0))
-            self._turns.start(clock, filter(None, ledgers))
-            if withdrawals != len(self._turns.fold.notices.withdrawals):
+            self._turns.start(last.clock, filter(None, ledgers))
+            applied = {mark.withdrawals for r in latest.values() if r.value and (mark := saving.progress_of(r.headers))}
+            if applied - {len(self._turns.fold.notices.withdrawals)}:
                 await self._refold("a file was withdrawn")
         self._has_just_loaded = True
 
@@ -81,10 +99,12 @@ class StateWriter(FencedWriter):
         facts = inputs.facts_in(events, metrics.processor().skipped.inc)
         deliveries = await asyncio.to_thread(by_delivery, facts) if events else deque()
         await self._reports.read_new([delivery for delivery, _ in deliveries])
+        self._offset = max(self._offset, events[-1].offset + 1 if events else 0)
         if deliveries or self._turns.is_due() or self._has_just_loaded or done is not None:
             while withdrawal := await asyncio.to_thread(self._turns.advance, deliveries):
                 await self._refold(f"{withdrawal.name} was withdrawn")
             await self._commit(await asyncio.to_thread(self._changed), done)
+            self._busy_at = time.monotonic()
 
     async def _refold(self, why: str, *, to_the_end: bool = False) -> None:
         """The one way to start again from the events."""
@@ -92,15 +112,17 @@ class StateWriter(FencedWriter):
         turns, end = self._turns, (await topic_ends(self._kafka, "events", uncommitted=True))[self._partition]
         await self._reports.read_to_the_end()
         turns.start(max(turns.notices, default=("", ""))[0] if to_the_end else turns.clock)
-        async for facts in inputs.old_facts(self._kafka, self._partition, end):
+        async for facts in inputs.old_facts(self._kafka, self._partition, 0, end):
             if self._resigned:
                 raise Resigned
             turns.refold(facts)
             self.refolded += len(facts)
+        self._offset, self._has_just_loaded = end if to_the_end else self._offset, True
 
     def _changed(self) -> list[Outgoing]:
         fold, touched = self._turns.fold, self._turns.touched
-        progress = saving.Progress(self._turns.clock, len(fold.notices.withdrawals)).header()
+        counts = len(fold.notices.withdrawals), self._offset, len(fold.ledgers)
+        progress = saving.Progress(self._turns.clock, *counts, sorted(self._turns.old_days)).header()
         messages: list[Outgoing] = []
         for state, current in fold.changed_states(also=touched):
             code = state["index_code"]
@@ -110,26 +132,44 @@ class StateWriter(FencedWriter):
         return messages + [(code.encode(), None, [progress]) for code in sorted(self._codes - fold.ledgers.keys())]
 
     async def _commit(self, states: list[Outgoing], done: int | None) -> None:
-        kafka, turns = self._kafka, self._turns
-        corrections = _by_partition(kafka, turns.corrections)
+        """In one transaction, unless that has proved too slow. A correction always shares its index's."""
+        turns = self._turns
+        # A correction may be of an index that has no state.
+        states += [
+            (code, None, [])
+            for code in {c["index_code"].encode() for _, c in turns.corrections} - {s[0] for s in states}
+        ]
+        while states or done is not None:
+            share = self._within_budget(states, _size)
+            del states[: len(share)]
+            codes = {key.decode(errors="replace") for key, _, _ in share}
+            corrections = [entry for entry in turns.corrections if entry[1]["index_code"] in codes]
+            await self._write([state for state in share if state[2]], corrections, None if states else done)
+            done = done if states else None
+        for _, correction in turns.corrections:
+            metrics.processor().corrections.labels(correction["reason"]).inc()
+        turns.corrections, turns.touched, self._has_just_loaded = [], set(), False
+
+    async def _write(
+        self, states: list[Outgoing], corrections: list[tuple[str, wire.CorrectionApplied]], done: int | None
+    ) -> None:
+        kafka, outgoing = self._kafka, _by_partition(self._kafka, corrections)
+        if not (states or outgoing or done is not None):
+            return
         try:
-            if states or corrections or done is not None:
-                async with self._transaction() as transaction:
-                    for partition, messages in corrections.items():
-                        await transaction.write(kafka.topics["corrections"], partition, messages)
-                    await transaction.write(kafka.topics["state"], self._partition, states)
-                    if done is not None:
-                        await transaction.advance(kafka.process_group, kafka.topics["events"], self._partition, done)
+            async with self._transaction(sum(map(_size, states)), is_divisible=len(states) > 1) as transaction:
+                for partition, messages in outgoing.items():
+                    await transaction.write(kafka.topics["corrections"], partition, messages)
+                await transaction.write(kafka.topics["state"], self._partition, states)
+                if done is not None:
+                    await transaction.advance(kafka.process_group, kafka.topics["events"], self._partition, done)
         except TopicAuthorizationFailedError:
-            if not corrections:
+            if not outgoing:
                 raise
             topics.do_without(kafka.topics["corrections"], "the ACLs deny Write")
             raise KafkaError("starting over without corrections") from None
         for key, value, _ in states:
             self._hold(key.decode(), value)
-        for _, correction in turns.corrections:
-            metrics.processor().corrections.labels(correction["reason"]).inc()
-        turns.corrections, turns.touched, self._has_just_loaded = [], set(), False
 
     def _hold(self, code: str, state: bytes | None) -> None:
         if state:
@@ -142,6 +182,10 @@ class StateWriter(FencedWriter):
     def _release(self) -> None:
         while self._codes:
             self._table.pop(self._codes.pop(), None)
+
+
+def _size(message: Outgoing) -> int:
+    return len(message[1] or b"") + sum(len(value) for _, value in message[2])
 
 
 def _by_partition(kafka: Kafka, corrections: list[tuple[str, wire.CorrectionApplied]]) -> dict[int, list[Outgoing]]:

@@ -1,7 +1,7 @@
 """Whether a role is alive and ready.
 
 A role is stuck if work waits, the broker answers, and nothing moves; or if its event loop stands still.
-Time without a broker does not count, since a restart would not bring the broker back.
+Time without enough brokers does not count, since a restart would not bring them back.
 """
 
 import asyncio
@@ -11,11 +11,13 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from indexfeed import metrics
-from indexfeed.kafka.connection import UNREACHABLE, is_cancelled
+from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled
 
 log = logging.getLogger(__name__)
 
 _INTERVAL_SECONDS = 2
+_AFTER_AN_OUTAGE_SECONDS = 60
+"""Requests that were under way must time out before anything can move."""
 
 
 class Backlog(NamedTuple):
@@ -30,8 +32,11 @@ class Health:
     def __init__(self, stall_seconds: float) -> None:
         self.stall_seconds = stall_seconds
         self.is_ready: Callable[[], bool] = lambda: False
-        self._broker_up = False
+        self.needs_broker = True
+        """Whether the role is only ready while it reaches Kafka."""
+        self.broker_up = False
         self._beat = time.monotonic()
+        self._patient_until = 0.0
         self._stalls: dict[str, tuple[object, float, float]] = {}
 
     def stall(self) -> tuple[float, str]:
@@ -44,7 +49,7 @@ class Health:
         return (True, "ok") if seconds < self.stall_seconds else (False, f"{what} is stuck for {seconds:.0f} s")
 
     def readiness(self) -> tuple[bool, str]:
-        if not self._broker_up:
+        if self.needs_broker and not self.broker_up:
             return False, "waiting for the broker"
         return self.liveness() if self.is_ready() else (False, "starting")
 
@@ -54,26 +59,30 @@ class Health:
             self._beat = time.monotonic()
             await asyncio.sleep(0.25)
 
-    async def monitor(self, measure: Callable[[], Awaitable[dict[str, Backlog]]]) -> None:
+    async def monitor(self, kafka: Kafka, measure: Callable[[], Awaitable[dict[str, Backlog]]]) -> None:
         """Runs until cancelled. `measure` must ask the broker, and so raise if it is away."""
         lost = False
         while True:
             try:
                 async with asyncio.timeout(20):
-                    self._note(await measure())
+                    backlogs = await measure()
+                    before = {stage: position for stage, (position, _, _) in self._stalls.items()}
+                    if lost or any(b.busy and before.get(stage, ...) == b.position for stage, b in backlogs.items()):
+                        await kafka.check_writable()
+                    self._note(backlogs)
                 if lost:
                     log.info("the broker is back")
-                self._broker_up, lost = True, False
+                self.broker_up, lost = True, False
             except (*UNREACHABLE, asyncio.CancelledError) as error:
                 if is_cancelled():
                     raise
                 if not lost:
                     log.warning("the broker does not answer (%s); waiting for it", type(error).__name__)
-                self._broker_up, lost = False, True
-                self._stalls = {}
+                self.broker_up, lost = False, True
+                self._stalls, self._patient_until = {}, time.monotonic() + _AFTER_AN_OUTAGE_SECONDS
             except Exception:
                 log.exception("cannot measure the backlog")
-            metrics.common().broker_up.set(self._broker_up)
+            metrics.common().broker_up.set(self.broker_up)
             await asyncio.sleep(min(_INTERVAL_SECONDS, self.stall_seconds / 4))
 
     def _note(self, backlogs: dict[str, Backlog]) -> None:
@@ -82,7 +91,7 @@ class Health:
         for stage, backlog in backlogs.items():
             if backlog.lag is not None:
                 metrics.common().lag.labels(stage).set(backlog.lag)
-            if backlog.busy:
+            if backlog.busy and now > self._patient_until:
                 position, since, _ = self._stalls.get(stage, (backlog.position, now, now))
                 stalls[stage] = backlog.position, since if position == backlog.position else now, now
         self._stalls = stalls

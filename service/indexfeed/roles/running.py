@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import uvloop
 
-from indexfeed.errors import SetupError
+from indexfeed.errors import SetupError, StartOver
 from indexfeed.roles.health import Health
 from indexfeed.roles.probes import serve_probes
 from indexfeed.settings import Settings
@@ -27,7 +27,10 @@ _M_ARENA_MAX = -8
 
 
 def run_role(role: Role, settings: Settings, usual_probe_port: int | None = None) -> NoReturn:
-    """Exit with 0 on SIGTERM or Ctrl-C, 1 if the role fails or is stuck, and 2 if its set-up is unusable."""
+    """Exit with 0 on SIGTERM or Ctrl-C, 1 if the role fails or is stuck, and 2 if its set-up is unusable.
+
+    If the topics change under it, the process begins again in place, as that alone forgets all that it remembers.
+    """
     # A file makes thousands of short-lived objects and no cycles; collecting after every 700 costs a tenth.
     gc.freeze()
     gc.set_threshold(50_000)
@@ -55,6 +58,10 @@ async def _run(role: Role, settings: Settings, health: Health) -> None:
         asyncio.get_running_loop().add_signal_handler(number, stop)
     try:
         await work
+    except StartOver as error:
+        log.error("%s; starting again", error)
+        sys.stderr.flush()
+        os.execv(sys.executable, sys.orig_argv)
     except SetupError as error:
         log.error("%s", error)
         _leave(2)

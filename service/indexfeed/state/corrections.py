@@ -5,6 +5,7 @@ made twice, whether an event is delivered again or all is folded again.
 """
 
 import hashlib
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -22,7 +23,7 @@ _REASONS = ("withdrawn", "corrected", "damaged", "outranked")
 
 
 def note(announced: set[str], correction: wire.CorrectionApplied) -> None:
-    announced.update(correction["superseded"])
+    announced.update((correction["id"], *correction["superseded"]))
     announced.difference_update(correction["restored"])
 
 
@@ -57,17 +58,19 @@ def due(
             notice = speaker and notices.delivery(*speaker)
             for at in range(0, max(len(superseded), len(restored)), _MOST_IDS):
                 share = superseded[at : at + _MOST_IDS], restored[at : at + _MOST_IDS]
-                correction = _correction(code, part, day, reason, *share)
+                correction = _correction(code, part, day, reason, *share, announced)
                 yield {**correction, "source": notice.source} if notice else correction
 
 
 def _correction(
-    code: str, part: str, day: str, reason: str, superseded: list[str], restored: list[str]
+    code: str, part: str, day: str, reason: str, superseded: list[str], restored: list[str], announced: set[str]
 ) -> wire.CorrectionApplied:
-    digest = hashlib.sha256(repr((part, day, reason, superseded, restored)).encode()).hexdigest()
+    digest = hashlib.sha256(repr((part, day, reason, superseded, restored)).encode()).hexdigest()[:ID_DIGITS]
+    # The same may be said again, as when a file is withdrawn, restored and withdrawn.
+    ids = (f"{digest}-correction-{number}-{code}" for number in itertools.count(1))
     return {
         "type": "CorrectionApplied",
-        "id": f"{digest[:ID_DIGITS]}-correction-{code}",
+        "id": next(identity for identity in ids if identity not in announced),
         "format_version": FORMAT_VERSION,
         "index_code": code,
         "part": part,

@@ -34,6 +34,7 @@ class Current(Generic[Body]):
         self._load = load
         self._standing = Standing(ledger, notices)
         self._accounts: dict[str, Account] = {}
+        self._given_before: set[str] = set()
         self.shown: dict[Account, set[int]] = {}
 
     def state(self, memo: Memo | None = None) -> wire.IndexState:
@@ -72,11 +73,14 @@ class Current(Generic[Body]):
             parts["forecast"] = forecast
         state = cast(wire.IndexState, parts | rows)
 
-        evening = newest_evening(ledger, self._standing, self._notices)
+        forecast_day = state["forecast"]["date"] if "forecast" in state else None
+        evening = newest_evening(ledger, self._standing, self._notices, forecast_day)
         if is_retired:
             state["retired"] = True
             evening = Evening(evening.date, set(), [part for part in DAILY if part in evening.usual], set(), [])
-        evidence = Evidence(state, ledger.calendar, evening, self._borrowed(), self._subscribed(), self._divisors)
+        evidence = Evidence(
+            state, ledger.calendar, evening, self._borrowed(), self._subscribed(), self._divisors, self._given_before
+        )
         state["checks"], awaited = run_checks(evidence, memo)
         state["readiness"] = readiness(evening, state["checks"], awaited)
         state["standings"] = {"rules": str(RULES)}
@@ -105,6 +109,7 @@ class Current(Generic[Body]):
         rows, first = [], self.ledger.shown_from
         for account in self._standing.showable(part):
             repeated = self._standing.repeated(account) if part == "dividends" else {}
+            self._given_before.update(self.ledger.days[account.day][account][line] for line in repeated)
             for line, body in self.ledger.bodies[account].items():
                 if line not in repeated and (event := orjson.loads(self._load(body)))["date"] >= first:
                     rows.append(((event["date"], account.day, line), event))

@@ -29,10 +29,13 @@ def still_expected(
     forecast: wire.AmendmentsForecast, final_until: str, amendments: list[wire.ConstituentAmended]
 ) -> wire.AmendmentsForecast | None:
     """Without the entries that a tracker has given the final terms of, or has passed over."""
+    # An action may come sooner than was forecast. But a stock has its shares or weight changed time and again.
+    forecast_for = {(e.get("amendment_code"), stock_of(e), e.get("effective_date")) for e in forecast["amendments"]}
     done = {
-        (amendment.get("amendment_code"), stock_of(amendment))
+        (code, stock_of(amendment))
         for amendment in amendments
-        if amendment["date"] > forecast["date"] and amendment.get("amendment_code") in ("CA", "CD")
+        if amendment["date"] > forecast["date"] and (code := amendment.get("amendment_code")) not in ("IS", "IC", "SW")
+        if (code, stock_of(amendment), amendment["date"]) not in forecast_for
     }
     last_day = days_after(forecast["date"], 7)
     entries = [
@@ -53,14 +56,17 @@ def review_is_over(
     if closing and closing["date"] > review["date"] and _terms(closing) == _terms(review):
         return True
     proposed = set(map(stock_of, review["members"]))
-    has_newcomers = not closing or not proposed <= set(map(stock_of, closing["members"]))
+    members = set(map(stock_of, closing["members"])) if closing else set()
     for account in ledger.accounts_since(review["date"]):
         if account.part == "amendments" and review["date"] < account.day <= ledger.today and standing.stands(account):
-            for action, _, stock in (subject.partition(" ") for subject in ledger.days[account.day][account].values()):
-                if (action, stock in proposed) == ("CA", True):
+            moves = [subject.partition(" ") for subject in ledger.days[account.day][account].values()]
+            added = {stock for action, _, stock in moves if action == "CA"}
+            deleted = {stock for action, _, stock in moves if action == "CD"}
+            if closing:
+                if (added & proposed or deleted - proposed) and (members | added) - deleted == proposed:
                     return True
-                if (action, stock in proposed) == ("CD", False) and not has_newcomers:
-                    return True
+            elif added & proposed:
+                return True
     return False
 
 

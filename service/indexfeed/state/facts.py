@@ -1,7 +1,8 @@
 """The few fields that place an event in its index's ledger."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -85,13 +86,13 @@ def _fact(event: Json, members: bytes) -> Fact | None:
         event.get("complete", True),
         currency == "ZAR",
         is_named,
-        _subject(part, event),
+        subject_of(part, event),
         name,
         event.get("effective_date"),
     )
 
 
-def _subject(part: str | None, event: Json) -> str:
+def subject_of(part: str | None, event: Mapping[str, Any]) -> str:
     stock = event.get("constituent_code") or event.get("isin")
     if part == "divisor":
         return " ".join(dict.fromkeys((event["new_divisor"], event.get("previous_divisor", ""))))

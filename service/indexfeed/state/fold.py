@@ -6,14 +6,15 @@ events, and a withdrawal before all events. For a withdrawal that comes later, s
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from indexfeed.model import wire
+from indexfeed.model.times import days_after, days_between
 from indexfeed.state import corrections, endings
 from indexfeed.state.checks import Memo
 from indexfeed.state.current import Current
 from indexfeed.state.facts import Fact
-from indexfeed.state.ledger import Ledger
+from indexfeed.state.ledger import REMEMBERED_DAYS, Ledger
 from indexfeed.state.notices import Notice, Notices
 from indexfeed.trading_days import Calendar
 
@@ -22,13 +23,23 @@ BATCH_BYTES = 16 * 1024 * 1024
 
 
 class Fold:
-    def __init__(self, calendar: Calendar, notices: Notices, ledgers: Iterable[Ledger[bytes]] = ()) -> None:
+    def __init__(
+        self,
+        calendar: Calendar,
+        notices: Notices,
+        ledgers: Iterable[Ledger[bytes]] = (),
+        old_days: Collection[str] = (),
+    ) -> None:
+        """`old_days` are judged once, with the next corrections, even if they would by then be forgotten."""
         self._calendar = calendar
         self.notices = notices
         self.ledgers = {ledger.index_code: ledger for ledger in ledgers}
         # However old, these days stay known in full: the withdrawal, and its undoing, change what stands on them.
         days = notices.days_of_withdrawn() - {""}
         self._kept_days = days | {calendar.trading_days_after(day, 1) for day in days}
+        # A dividend may be given again up to as long after its day as a ledger remembers.
+        self._old_days = {d for day in old_days for d in days_between(days_after(day, -REMEMBERED_DAYS), day)}
+        self._held_days = {d for day in old_days for d in days_between(day, days_after(day, REMEMBERED_DAYS))}
         self._size = 0
         self._memos: dict[str, Memo] = defaultdict(dict)
         self._retired: set[str] = set()
@@ -58,25 +69,35 @@ class Fold:
         for cover in notice.covers:
             if self.notices.is_in_doubt(cover.day):
                 self._changed.update(self.ledgers)
+            for code in self.notices.indices_covered(cover.series, cover.day) & self.ledgers.keys():
+                self._changed.add(code)
+                self._unjudged[code].add(cover.day)
             for code, ledger in self.ledgers.items() if cover.part == "forecast" else ():
                 if cover.leaves_out(code) and any(account.series == cover.series for account in ledger.bodies):
                     self._changed.add(code)
-                    self._unjudged[code].add(cover.day)
 
     def corrections(self, announced: dict[str, set[str]]) -> list[wire.CorrectionApplied]:
         """What has to be announced since the last call. Updates `announced`, the superseded ids by index."""
-        found = []
+        found, judged = [], self._kept_days | self._old_days
         for code in sorted({*self._unjudged, *self._unjudged_since, *self._withdrawn}):
             ledger = self.ledgers.get(code) or Ledger(code, self._calendar)
             days, first = self._unjudged.pop(code, set()), ledger.remembered_from
             if (since := self._unjudged_since.pop(code, None)) is not None:
                 days |= {day for day in ledger.days if day >= since}
-            known = {day for day in ledger.with_earlier_mentions(days) if day >= first or day in self._kept_days}
+            known = {day for day in ledger.with_earlier_mentions(days) if day >= first or day in judged}
             said = announced.setdefault(code, set())
             for correction in list(corrections.due(ledger, known, self._withdrawn.pop(code, ()), self.notices, said)):
                 corrections.note(said, correction)
                 found.append(correction)
+        self._old_days, self._held_days = set(), set()
         return found
+
+    def cannot_judge(self, fact: Fact) -> bool:
+        """Whether its day has been forgotten, and something else may stand on that day."""
+        ledger, delivery = self.ledgers.get(fact.index_code), (fact.received_at, fact.file)
+        if not (ledger and fact.part) or fact.day >= ledger.remembered_from:
+            return False
+        return self.notices.is_contested(fact.index_code, fact.part, fact.day, delivery)
 
     def changed_states(self, also: Iterable[str] = ()) -> Iterator[tuple[wire.IndexState, Current[bytes]]]:
         """Those that may have changed since the last call."""
@@ -89,6 +110,7 @@ class Fold:
             yield current.state(self._memos[code]), current
 
     def _prune(self) -> None:
+        kept = self._kept_days | self._old_days | self._held_days
         for code in self._changed:
-            self.ledgers[code].prune(self._kept_days)
+            self.ledgers[code].prune(kept)
         self._size = 0

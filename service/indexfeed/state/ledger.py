@@ -55,7 +55,7 @@ class Ledger(Generic[Body]):
         self.bodies.setdefault(account, {}).setdefault(fact.line, body)
         if fact.part not in ("forecast", "review") and evening not in self.evenings:
             self.evenings = sorted([*self.evenings, evening])[-EVENINGS:]
-        since = self.voices.hear(Voice(family, fact.part, fact.is_named, fact.is_in_rand), fact.day)
+        since = self.voices.hear(Voice(family, fact.part, fact.is_named, fact.is_in_rand, fact.kind == "csv"), fact.day)
         return None if since and self.voices.is_alone else since
 
     def evening_of(self, account: Account) -> str:

@@ -9,8 +9,10 @@ from sys import intern
 from typing import NamedTuple, Self
 
 from indexfeed.model import wire
-from indexfeed.model.parts import OF_NEXT_DAY
+from indexfeed.model.indices import HOME_FAMILIES
+from indexfeed.model.parts import ROWS
 from indexfeed.model.stored import ID_DIGITS
+from indexfeed.model.times import days_between
 from indexfeed.trading_days import Calendar
 
 
@@ -25,6 +27,7 @@ class Cover(NamedTuple):
     family: str
     indices: tuple[str, ...] | None
     """None if an earlier release wrote the report."""
+    named: tuple[str, ...]
     doubted: tuple[str, ...]
     all_doubted: bool
 
@@ -44,6 +47,7 @@ class Notice(NamedTuple):
     file_date: str
     covers: tuple[Cover, ...] = ()
     is_withdrawal: bool = False
+    last_file_date: str = ""
 
     @property
     def file(self) -> str:
@@ -64,7 +68,8 @@ def notice_of(report: wire.AnyReport | None) -> Notice | None:
         notice = Notice(source.get("received_at", ""), source["sha256"], source["file"], source.get("file_date", ""))
         if report["type"] != "FileDecoded":
             return notice._replace(is_withdrawal=True)
-        return notice._replace(covers=tuple(_covers(report, notice.received_at, notice.file)))
+        covers = tuple(_covers(report, notice.received_at, notice.file))
+        return notice._replace(covers=covers, last_file_date=max(report["families"].values(), default=""))
     except (LookupError, TypeError, AttributeError):
         return None
 
@@ -72,13 +77,13 @@ def notice_of(report: wire.AnyReport | None) -> Notice | None:
 def _covers(report: wire.FileDecoded, received_at: str, file: str) -> Iterator[Cover]:
     for c in report.get("coverage", ()):
         day, part, series, family = map(intern, (c["date"], c["part"], c["series"], c["family"]))
-        indices = _shared(tuple(c["indices"]))
-        yield Cover(day, received_at, file, part, series, family, indices, tuple(c["doubted"]), c["all_doubted"])
+        indices, named = _shared(tuple(c["indices"])), _shared(tuple(c["named"]))
+        yield Cover(day, received_at, file, part, series, family, indices, named, tuple(c["doubted"]), c["all_doubted"])
     if "coverage" not in report and len(report["families"]) == 1:
         ((family, day),) = report["families"].items()
         for event_type, part, letter in (("IndexClosed", "close", "V"), ("AmendmentsForecast", "forecast", "F")):
             if event_type in report["event_counts"] and family != "csv" and not report["rejection_count"]:
-                yield Cover(day, received_at, file, part, family + letter, family, None, (), False)
+                yield Cover(day, received_at, file, part, family + letter, family, None, (), (), False)
 
 
 @lru_cache(maxsize=1024)
@@ -106,7 +111,8 @@ class Notices:
             self._forget_covers()
             for delivery in self._deliveries.values():
                 self._note_covers(delivery)
-        elif self._deliveries.setdefault((notice.received_at, notice.file), notice) is notice:
+        elif (notice.received_at, notice.file) not in self._deliveries:
+            self._deliveries[notice.received_at, notice.file] = notice
             self._note_covers(notice)
 
     def _forget_covers(self) -> None:
@@ -114,9 +120,12 @@ class Notices:
         self._five_day: dict[str, list[Cover]] = defaultdict(list)
         self._by_day: dict[str, list[Cover]] = defaultdict(list)
         self._days_in_doubt: set[str] = set()
+        self._files: dict[tuple[str, str], dict[tuple[str, str], list[Cover]]] = defaultdict(dict)
+        """Of each series and day, by time of receipt and id."""
 
     def _note_covers(self, notice: Notice) -> None:
         for cover in () if self.is_withdrawn(notice.received_at, notice.file) else notice.covers:
+            self._files[cover.series, cover.day].setdefault((cover.received_at, cover.file), []).append(cover)
             self._by_day[cover.day].append(cover)
             if cover.doubted or cover.all_doubted:
                 self._days_in_doubt.add(cover.day)
@@ -129,8 +138,21 @@ class Notices:
         return file in self._withdrawn_at and received_at < self._withdrawn_at[file]
 
     def days_of_withdrawn(self) -> set[str]:
-        withdrawn = (notice for key, notice in self._deliveries.items() if self.is_withdrawn(*key))
-        return {day for notice in withdrawn for day in (notice.file_date, *(cover.day for cover in notice.covers))}
+        days = set()
+        for key, notice in self._deliveries.items():
+            if self.is_withdrawn(*key) and notice.file_date:
+                days |= {notice.file_date, *(cover.day for cover in notice.covers)}
+                days |= days_between(notice.file_date, notice.last_file_date)
+        return days
+
+    def is_contested(self, code: str, part: str, day: str, delivery: tuple[str, str]) -> bool:
+        """Whether another file, or a withdrawal, bears on what this one says."""
+        parts = ("divisor", *ROWS) if part in ("divisor", *ROWS) else (part,)
+        return delivery[1] in self._withdrawn_at or any(
+            (cover.received_at, cover.file) != delivery and cover.part in parts
+            for cover in self._by_day.get(day, ())
+            if cover.indices is None or code in cover.indices
+        )
 
     def delivery(self, received_at: str, file: str) -> Notice | None:
         return self._deliveries.get((received_at, file))
@@ -150,17 +172,39 @@ class Notices:
     def dropping(self, code: str, series: str, day: str, received_at: str) -> Cover | None:
         """The first later five-day file that has nothing for the index."""
         covers = self._five_day.get(series, [])
+        if series == "csv":  # the first release did not report a CSV's title
+            alike = (c for name, each in self._five_day.items() if name.startswith("csv") for c in each)
+            covers = sorted(
+                (c for c in alike if c.series == "csv" or c.family == HOME_FAMILIES.get(code)), key=_arrival
+            )
         later = (covers[at] for at in range(bisect_right(covers, (day, received_at), key=_arrival), len(covers)))
         return next((cover for cover in later if cover.day <= self._last_day and cover.leaves_out(code)), None)
+
+    def resent_without(
+        self, code: str, part: str, series: str, day: str, delivery: tuple[str, str]
+    ) -> tuple[str, str] | None:
+        """The first later file that takes the place of this one, and has nothing of this part for the index."""
+        files = self._files.get((series, day), {})
+        if len(files) < 2 or delivery not in files:
+            return None
+        later = (other for other in sorted(files) if other > delivery)
+        return next((other for other in later if _drops(files[delivery], files[other], code, part)), None)
+
+    def indices_covered(self, series: str, day: str) -> set[str]:
+        """By any file of this series and day, if there are several."""
+        files = self._files.get((series, day), {})
+        return (
+            {code for covers in files.values() for c in covers for code in c.indices or ()} if len(files) > 1 else set()
+        )
 
     def is_in_doubt(self, day: str) -> bool:
         return day in self._days_in_doubt
 
-    def covers_if_in_doubt(self, evening: str, next_day: str) -> list[Cover]:
-        """Those of an evening's files, if any of them is damaged."""
-        days = self._days_in_doubt.intersection((evening, next_day))
-        covers = (c for day in days for c in self._by_day[day] if (c.part in OF_NEXT_DAY) == (day == next_day))
-        return [cover for cover in covers if cover.day <= self._last_day_of(cover.series)]
+    def days_in_doubt(self, first: str, last: str) -> set[str]:
+        return {day for day in self._days_in_doubt if first <= day <= last}
+
+    def covers_on(self, day: str) -> list[Cover]:
+        return [cover for cover in self._by_day.get(day, ()) if day <= self._last_day_of(cover.series)]
 
     def up_to(self, day: str, calendar: Calendar) -> Self:
         """A view of the files that are dated up to `day`."""
@@ -171,6 +215,22 @@ class Notices:
     def _last_day_of(self, series: str) -> str:
         """A fixed-width tracker or opening file is dated the evening before the day that it applies to."""
         return self._last_next_day if series[2:] in ("T", "O") else self._last_day
+
+
+def _drops(first: list[Cover], later: list[Cover], code: str, part: str) -> bool:
+    """A later file may be of other indices, or of other parts of a tracker. Only a clear resend takes away."""
+    said, says = ([cover for cover in covers if cover.part == part] for covers in (first, later))
+    if not all(cover.leaves_out(code) for cover in later if cover.part in (part, "divisor")):
+        return False
+    if part == "forecast" or (len(later) == len(says) == 1 and says[0].indices == ()):
+        return bool(says)
+    # What markers alone gave falls when all indices that the first file named are stated again.
+    named, names = ({index for cover in covers for index in cover.named} for covers in (first, later))
+    has_divisors = all(any(cover.part == "divisor" for cover in covers) for covers in (first, later))
+    if code in named or not (says or has_divisors):
+        return False
+    reached, reaches = ({index for cover in covers for index in cover.indices or ()} for covers in (said, says))
+    return named <= names if named else bool(reaches) and reaches < reached
 
 
 def _arrival(cover: Cover) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 Events that the state shows are not repeated in the ledger's header, but taken out of the state again.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias, cast
 
 import orjson
@@ -28,6 +28,12 @@ class Progress(NamedTuple):
     clock: str
     """The latest time of receipt of anything that it had folded."""
     withdrawals: int
+    offset: int
+    """Of the next event."""
+    states: int
+    """How many the partition held."""
+    old_days: Sequence[str] = ()
+    """Those whose corrections were still to be found."""
 
     def header(self) -> tuple[str, bytes]:
         return _PROGRESS, orjson.dumps({"format_version": FORMAT_VERSION, "rules": RULES, **self._asdict()})
@@ -36,7 +42,7 @@ class Progress(NamedTuple):
 def progress_of(headers: Iterable[tuple[str, bytes]]) -> Progress | None:
     """None unless these rules wrote the message."""
     saved = parsed(dict(headers).get(_PROGRESS)) or {}
-    return Progress(saved["clock"], saved["withdrawals"]) if saved.get("rules") == RULES else None
+    return Progress(*(saved[name] for name in Progress._fields)) if saved.get("rules") == RULES else None
 
 
 def saved(state: wire.IndexState, current: Current[bytes], limit: int) -> tuple[bytes, Headers]:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from indexfeed.model.parts import ROWS
+from indexfeed.model.parts import ROWS, SERIES
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.notices import Notices
 from indexfeed.state.voices import Account, Claim
@@ -31,7 +31,7 @@ def judge(ledger: Ledger[Any], day: str, notices: Notices) -> Judgement:
 
     def fell(part: str, by: Account) -> None:
         held = standing.pop(part)
-        fallen[held] = "corrected" if held.series == by.series else "outranked"
+        fallen[held] = "corrected" if held.series[:3] == by.series[:3] else "outranked"
 
     for account in sorted(accounts, key=lambda account: (voices.rank(account), account.part != "divisor")):
         # The JSE also sells a tracker's parts separately, so only rows that came with a divisor fall with it.
@@ -48,11 +48,12 @@ def judge(ledger: Ledger[Any], day: str, notices: Notices) -> Judgement:
             fell(account.part, account)
         standing[account.part] = account
 
-    if held := standing.get("forecast"):
-        resent = notices.dropping(ledger.index_code, held.series, day, held.received_at)
-        if resent and resent.day == day:
-            fallen[standing.pop("forecast")] = "corrected"
-            cleared_by["forecast"] = resent.received_at, resent.file
+    for part, held in list(standing.items()):
+        delivery = held.received_at, held.file
+        if part not in SERIES and (
+            resent := notices.resent_without(ledger.index_code, part, held.series, day, delivery)
+        ):
+            fallen[standing.pop(part)], cleared_by[part] = "corrected", resent
     return judgement
 
 

@@ -43,23 +43,32 @@ class Turns:
         """Each with the clock at which it arose. The caller empties this and `touched`."""
         self.touched: set[str] = set()
         """Indices whose ledgers have moved on, whether or not their states have."""
+        self.old_days: set[str] = set()
+        """Days that were changed after the ledgers had forgotten them. Their corrections need a new `start`."""
 
     def note(self, notice: Notice) -> None:
-        if self.notices.setdefault((notice.received_at, notice.file), notice) is not notice:
+        # A processor of the first release reports a withdrawal as a file, and a later one reports it again.
+        known = self.notices.get(delivery := (notice.received_at, notice.file))
+        if known and known.is_withdrawal >= notice.is_withdrawal:
             return
+        self.notices[delivery] = notice
         if self._waiting and notice < self._waiting[-1]:
             insort(self._waiting, notice)
         else:
             self._waiting.append(notice)
 
-    def start(self, clock: str, ledgers: Iterable[Ledger[bytes]] = ()) -> None:
+    def start(self, clock: str, ledgers: Iterable[Ledger[bytes]] | None = None) -> None:
         """Go on from saved ledgers. Without them, `refold` must be given all events."""
         self.clock = clock
         while self._waiting and self._waiting[0].received_at <= clock:
             self._waiting.popleft()
         self.touched |= self.fold.ledgers.keys()
         so_far = Notices(notice for notice in self.notices.values() if notice.received_at <= clock)
-        self.fold = Fold(self._calendar, so_far, ledgers)
+        if ledgers is None:
+            self.fold = Fold(self._calendar, so_far, (), self.old_days | so_far.days_of_withdrawn())
+            self.old_days = set()
+        else:
+            self.fold = Fold(self._calendar, so_far, ledgers)
 
     def refold(self, facts: Facts) -> None:
         """Takes those up to the clock. Later files keep their own turns."""
@@ -81,6 +90,7 @@ class Turns:
                 (received_at, _), facts = deliveries.popleft()
                 self.clock = max(self.clock, received_at)
                 self._add(facts)
+                self.old_days.update(fact.day for fact, _ in facts if self.fold.cannot_judge(fact))
             self._judge()
         return None
 

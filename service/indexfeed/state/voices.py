@@ -34,6 +34,7 @@ class Voice(NamedTuple):
     part: str
     is_named: bool
     is_in_rand: bool
+    is_csv: bool
 
 
 class Claim(IntEnum):
@@ -87,9 +88,12 @@ class Voices:
     def claim(self, family: str, part: str) -> Claim:
         if family == self._home:
             return Claim.HOME
-        if part in LISTS and any((family, part, True, in_rand) in self.spans for in_rand in (True, False)):
+        if part in LISTS and any((family, part, True, in_rand, False) in self.spans for in_rand in (True, False)):
             return Claim.HEADER
-        return Claim.FAMILY if family in self._owners else Claim.MARKERS
+        own = Claim.FAMILY if family in self._owners else Claim.MARKERS
+        # A CSV whose title is not known, as the first release did not report it, is as good as the index's others.
+        titled = {voice.family for voice in self.spans if voice.is_csv} - {"csv"} if family == "csv" else ()
+        return max([own, *(self.claim(other, part) for other in titled)])
 
     def rank(self, account: Account) -> Rank:
         claim = self.claim(account.family, account.part)

@@ -2,6 +2,7 @@
 
 import secrets
 import sqlite3
+from collections.abc import Callable
 from importlib.metadata import version
 from ipaddress import ip_address
 from pathlib import Path
@@ -24,7 +25,9 @@ _PAGE = Path(__file__).with_name("page")
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
-def create_app(settings: Settings, queries: Queries, follower: Follower, health: Health) -> FastAPI:
+def create_app(
+    settings: Settings, queries: Queries, follower: Follower, health: Health, staleness: Callable[[], str | None]
+) -> FastAPI:
     # The interactive documentation would load its scripts from the internet.
     app = FastAPI(title="indexfeed", version=version("indexfeed"), docs_url=None, redoc_url=None)
 
@@ -43,7 +46,8 @@ def create_app(settings: Settings, queries: Queries, follower: Follower, health:
             raise HTTPException(403, "Host: without a token, the API answers only to localhost")
 
     app.include_router(
-        data_routes(settings, queries, follower), dependencies=[Depends(check_token if settings.token else check_host)]
+        data_routes(settings, queries, follower, staleness),
+        dependencies=[Depends(check_token if settings.token else check_host)],
     )
 
     @app.get("/", include_in_schema=False)
@@ -69,8 +73,7 @@ def create_app(settings: Settings, queries: Queries, follower: Follower, health:
 
     @app.exception_handler(sqlite3.DatabaseError)
     async def cache_is_gone(request: Request, error: sqlite3.DatabaseError) -> Response:
-        if not isinstance(error, sqlite3.OperationalError):
-            follower.report_damage()
+        follower.report(error)
         return JSONResponse({"detail": "the cache is being rebuilt"}, 503, {"Retry-After": "2"})
 
     return app

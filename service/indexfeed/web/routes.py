@@ -3,7 +3,7 @@
 import asyncio
 import datetime as dt
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from typing import Annotated, Any, Literal
 
 import orjson
@@ -61,19 +61,17 @@ class Page(NoParameters):
     rejections: int = Field(20, ge=0, le=1001, description="The most rejections to give for each file.")
 
 
-def _json(body: bytes, headers: dict[str, str] | None = None) -> Response:
-    return Response(body, media_type="application/json", headers=headers)
-
-
-def _array(entries: list[bytes]) -> Response:
-    return _json(b"[" + b",".join(entries) + b"]")
-
-
-def data_routes(settings: Settings, queries: Queries, follower: Follower) -> APIRouter:
+def data_routes(
+    settings: Settings, queries: Queries, follower: Follower, staleness: Callable[[], str | None]
+) -> APIRouter:
     router = APIRouter()
 
+    def answer(body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json") -> Response:
+        stale = {"Indexfeed-Stale": why} if (why := staleness()) else {}
+        return Response(body, media_type=kind, headers=(headers or {}) | stale)
+
     def need(*kinds: str) -> None:
-        if not follower.caught_up.issuperset(kinds):
+        if not (follower.caught_up | follower.inherited).issuperset(kinds):
             raise HTTPException(503, "the cache is still reading the topics", {"Retry-After": "2"})
 
     def state_of(code: str, as_of: dt.date | None = None) -> tuple[bytes, dict[str, str]]:
@@ -105,12 +103,12 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         """Every index, with its level, its readiness and its failed checks."""
         need("state")
         deadline = timeliness.Deadline(settings)
-        return _json(orjson.dumps([{**s, "overdue": deadline.is_missed_by(s)} for s in queries.summaries()]))
+        return answer(orjson.dumps([{**s, "overdue": deadline.is_missed_by(s)} for s in queries.summaries()]))
 
     @router.get("/indices/{code}", response_model=IndexState)
     def index_state(code: Code, when: Annotated[AsOf, Query()]) -> Response:
         """One index's state. The headers Indexfeed-Readiness and Indexfeed-Overdue come with it and with its lists."""
-        return _json(*state_of(code, when.as_of))
+        return answer(*state_of(code, when.as_of))
 
     @router.get("/indices/{code}/history", response_model=list[IndexClosed])
     def history(code: Code, period: Annotated[Period, Query()]) -> Response:
@@ -120,13 +118,13 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         first, last = period.since or dt.date.min, period.until or dt.date.max
         if first > last:
             raise HTTPException(422, "since: it is later than until")
-        return _array(queries.closes(code.upper(), first.isoformat(), last.isoformat()))
+        return answer(b"[%b]" % b",".join(queries.closes(code.upper(), first.isoformat(), last.isoformat())))
 
     @router.get("/indices/{code}/constituents", response_model=WeightedList)
     def constituents(code: Code, which: Annotated[WhichList, Query()]) -> Response:
         """The members, with their weights."""
         listed, headers = list_of(code, which)
-        return _json(orjson.dumps(listed), headers)
+        return answer(orjson.dumps(listed), headers)
 
     @router.get(
         "/indices/{code}/constituents.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
@@ -136,7 +134,7 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         listed, headers = list_of(code, which)
         headers["Content-Disposition"] = f'attachment; filename="{code.upper()}-{which.basis}-{listed["date"]}.csv"'
         readiness = "overdue" if headers.get("Indexfeed-Overdue") == "true" else headers["Indexfeed-Readiness"]
-        return Response(responses.as_csv(listed, readiness), media_type="text/csv", headers=headers)
+        return answer(responses.as_csv(listed, "stale" if staleness() else readiness), headers, "text/csv")
 
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
@@ -149,7 +147,7 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         if not states:
             raise HTTPException(404, f"isin: no index holds {isin}")
         today = timeliness.newest_evening(queries.summaries())
-        return _json(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
+        return answer(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:
@@ -159,7 +157,7 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         if before and not 1900 < before.year < 9000:
             raise HTTPException(422, "before: expected a time such as 2026-12-15T18:00:00Z")
         limit = as_text(before) if before else "9"
-        return _json(orjson.dumps(queries.files(page.limit, limit, page.rejected, page.rejections)))
+        return answer(orjson.dumps(queries.files(page.limit, limit, page.rejected, page.rejections)))
 
     @router.get("/timeliness", response_model=responses.Timeliness)
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
@@ -168,8 +166,8 @@ def data_routes(settings: Settings, queries: Queries, follower: Follower) -> API
         dates, summaries, deadline = queries.business_dates(), queries.summaries(), timeliness.Deadline(settings)
         late = [family for family, is_late in deadline.overdue_families(dates, summaries).items() if is_late]
         codes = [index["index_code"] for index in deadline.overdue_indices(summaries)]
-        found = {"business_dates": dates, "overdue": late}
-        return _json(orjson.dumps(found | {"overdue_indices": codes} if codes else found))
+        if_any = {name: value for name, value in (("overdue_indices", codes), ("stale", staleness())) if value}
+        return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
 
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def changes(_: Annotated[NoParameters, Query()]) -> Response:

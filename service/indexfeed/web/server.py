@@ -5,7 +5,7 @@ import logging
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,6 +17,7 @@ from indexfeed.history import timeliness
 from indexfeed.history.follower import Follower
 from indexfeed.history.queries import Queries
 from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.guard import Guard
 from indexfeed.ports import listen
 from indexfeed.roles.health import Backlog, Health
 from indexfeed.settings import Settings
@@ -39,8 +40,26 @@ async def serve(settings: Settings, health: Health) -> None:
     listener = listen(settings.host, settings.port)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
     follower, queries = Follower(path), Queries(path, settings.calendar)
-    health.is_ready = lambda: follower.caught_up >= _READY_WITH
-    app = create_app(settings, queries, follower, health)
+    guard: Guard | None = None
+
+    def staleness() -> str | None:
+        """Why answers may be out of date, if they may."""
+        if not health.broker_up:
+            return "Kafka is away"
+        if follower.inherited:
+            return "the cache is catching up"
+        if follower.is_out_of_room:
+            return "the cache's disk is full"
+        return f"a transaction stays open on {guard.held_up[0]}" if guard and guard.held_up else None
+
+    if settings.serve_stale:
+        follower.inherit()
+    health.needs_broker = not settings.serve_stale
+    health.is_ready = lambda: (
+        follower.caught_up | follower.inherited >= _READY_WITH and (settings.serve_stale or not follower.is_out_of_room)
+    )
+    metrics.api().stale.set_function(lambda: bool(staleness()))
+    app = create_app(settings, queries, follower, health, staleness)
     server = _Server(
         uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=3)
     )
@@ -51,19 +70,20 @@ async def serve(settings: Settings, health: Health) -> None:
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():
-                await asyncio.to_thread(_measure, settings, queries)
+                await asyncio.to_thread(_measure, settings, queries, follower)
             return {"serve": await follower.backlog(kafka)}
 
-        await asyncio.gather(follower.run(kafka), health.monitor(backlog), asyncio.shield(serving))
+        guard = Guard(kafka)
+        await asyncio.gather(follower.run(kafka), guard.run(), health.monitor(kafka, backlog), asyncio.shield(serving))
     finally:
         follower.dismiss_listeners()
         server.should_exit = True
         await serving
 
 
-def _measure(settings: Settings, queries: Queries) -> None:
+def _measure(settings: Settings, queries: Queries, follower: Follower) -> None:
     measured = metrics.api()
-    with suppress(sqlite3.DatabaseError):  # the follower is about to rebuild the cache
+    try:
         summaries, dates, deadline = queries.summaries(), queries.business_dates(), timeliness.Deadline(settings)
         followed = timeliness.followed(summaries, settings)
         failed = Counter(check["name"] for index in followed for check in index["failed_checks"])
@@ -76,6 +96,8 @@ def _measure(settings: Settings, queries: Queries) -> None:
         measured.indices_overdue.set(len(deadline.overdue_indices(summaries)))
         for family, is_late in deadline.overdue_families(dates, summaries).items():
             measured.overdue.labels(family).set(is_late)
+    except sqlite3.DatabaseError as error:
+        follower.report(error)
 
 
 def _set_all(gauge: Gauge, values: Mapping[Any, float]) -> None:

@@ -6,6 +6,7 @@ from indexfeed.model import wire
 from indexfeed.state.checks.caps import currency_of, may_have_factors
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, compare, given, label, summary, value
 from indexfeed.state.endings import stock_of
+from indexfeed.state.facts import subject_of
 from indexfeed.state.figures import Fields, Figure, in_xd, padded, printed, total
 from indexfeed.state.weights import FACTORS
 
@@ -19,7 +20,7 @@ def each_xd(evidence: Evidence) -> Verdict:
     do not say. So those readings pass too.
     """
     tracker = evidence.divisor()
-    dividends = [d for d in evidence.state["dividends"] if max(d["date"], d["tracker_date"]) >= tracker["date"]]
+    dividends = [d for d in evidence.state["dividends"] if max(d["date"], d["tracker_date"]) >= evidence.evening.date]
     made, faults = 0, []
     for dividend in dividends:
         divisors = [divisor for divisor in evidence.divisors_of(dividend["tracker_date"]) if float(divisor)]
@@ -88,11 +89,12 @@ def xd_sum(evidence: Evidence) -> Verdict:
     if not all(given(dividend, "xd_points") and "complete" not in dividend for dividend in due):
         raise Lacking(f"all dividends of {day}, each with its XD")
     # A dividend that is announced late is reinvested on the day of its tracker.
-    late = [dividend for dividend in held if dividend["date"] < day == dividend["tracker_date"]]
-    readings = [total([in_xd(d.get("xd_points", "0")) for d in chosen]) for chosen in (due, due + late)]
-    if due and not in_xd(stated).agrees(readings[0]) and may_have_factors(tracker):
-        readings.append(total([in_xd(d["xd_points"]).times(_factor(d, evidence.state)) for d in due]))
-    verdicts = [compare(f"XD {stated}", in_xd(stated), f"the sum of {len(due)} dividends", each) for each in readings]
+    late = [d for d in held if d["date"] < day == d["tracker_date"]]
+    late = [dividend for dividend in late if subject_of("dividends", dividend) not in evidence.given_before]
+    readings = [[in_xd(d.get("xd_points", "0")) for d in chosen] for chosen in (due, due + late)]
+    if due and not in_xd(stated).agrees(total(readings[0])) and may_have_factors(tracker):
+        readings.append([in_xd(d["xd_points"]).times(_factor(d, evidence.state)) for d in due])
+    verdicts = [compare(f"XD {stated}", in_xd(stated), f"the sum of {len(r)} dividends", total(r)) for r in readings]
     return max(verdicts, key=lambda verdict: verdict.passed)
 
 

@@ -37,6 +37,8 @@ class Evidence:
     """Amendments and dividends, if a tracker without any is evidence that there are none."""
     divisors_of: Callable[[str], list[str]]
     """The new and the previous divisor of any day's tracker, also one that the state no longer shows."""
+    given_before: Collection[str]
+    """The subjects of dividends that more than one day's tracker gave."""
     files: dict[str, None] = field(default_factory=dict)
 
     def close(self) -> wire.IndexClosed:

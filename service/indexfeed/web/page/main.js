@@ -50,8 +50,8 @@ async function loadDetail() {
 }
 
 async function load() {
-  const [summaries, files, withRejections, timeliness, ready] = await Promise.all([
-    get("indices"), get("files?rejections=0"), get("files?rejected=true&limit=100"), get("timeliness"), fetch("readyz"),
+  const [summaries, files, withRejections, timeliness] = await Promise.all([
+    get("indices"), get("files?rejections=0"), get("files?rejected=true&limit=100"), get("timeliness"),
   ]);
   indices = summaries;
   const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
@@ -64,7 +64,7 @@ async function load() {
   ifChanged("files", files, () => $("files").replaceChildren(fileTable(files)));
   showIndices();
   await loadDetail();
-  setConnection(...(ready.ok ? ["Live", "live"] : ["Kafka is away; figures may be old", "lost"]));
+  setConnection(...(timeliness.stale ? [`Stale, as ${timeliness.stale}; figures may be old`, "lost"] : ["Live", "live"]));
 }
 
 async function refresh() {
@@ -92,6 +92,7 @@ async function signIn() {
 $("sign-in").addEventListener("submit", (event) => event.preventDefault());
 $("search").addEventListener("input", showIndices);
 addEventListener("resize", refresh);
+setInterval(() => $("main").hidden || refresh(), 15_000); // no change tells of a deadline or an outage
 addEventListener("hashchange", async () => {
   showIndices();
   await loadDetail();

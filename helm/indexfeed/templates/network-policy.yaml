@@ -1,0 +1,36 @@
+{{- $policy := .Values.networkPolicy | default dict }}
+{{- if $policy.enabled }}
+{{- $ports := list }}
+{{- range splitList "," .Values.kafka.bootstrapServers }}
+{{- $ports = append $ports (dict "port" (splitList ":" . | last | trim | atoi) "protocol" "TCP") }}
+{{- end }}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "indexfeed.name" . }}
+  labels:
+    {{- include "indexfeed.labels" . | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "indexfeed.selector" . | nindent 6 }}
+  policyTypes: [Ingress, Egress]
+  {{- /* An empty `from` would let everyone in. */}}
+  {{- with $policy.from }}
+  ingress:
+    - from: {{ toJson . }}
+      ports: [{port: http, protocol: TCP}]
+  {{- end }}
+  egress:
+    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    - ports: {{ uniq $ports | toJson }}
+      {{- with $policy.kafka }}
+      to: {{ toJson . }}
+      {{- end }}
+    {{- range $policy.extraEgress }}
+    - {{ toJson . }}
+    {{- end }}
+    {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}
+    {{- fail "allow the token endpoint in networkPolicy.extraEgress" }}
+    {{- end }}
+{{- end }}

@@ -1,0 +1,85 @@
+"""The API while Kafka is away, and when its cache's disk fills or its cache is damaged."""
+
+import os
+import random
+import subprocess
+
+import pytest
+
+from indexfeed.local_kafka.broker import LocalKafka, free_port
+from tests.support.csv_files import tracker
+from tests.support.decoding import all_files
+from tests.support.service import Service, get, until
+
+pytestmark = pytest.mark.scenarios
+
+
+def answered(api, path):
+    return until(lambda: (found := get(api.url + path)) and found.is_success and found)
+
+
+def test_if_asked_the_api_stays_ready_without_kafka_also_after_a_restart_and_marks_its_answers(tmp_path):
+    kafka, port = LocalKafka(tmp_path / "kafka", 0), free_port()
+    with Service(kafka.address, "jse", tmp_path) as service:
+        with kafka:
+            service.start("process")
+            service.ingest({"a": tracker()})
+            api = service.start("serve", port=port, serve_stale=True).ready()
+            state = answered(api, "/indices/J143").json()
+            until(lambda: "Indexfeed-Stale" not in answered(api, "/indices/J143?as_of=2026-12-17").headers)
+            kafka.child.process.kill()
+        api.logs("the broker does not answer")
+        for _ in range(2):
+            answer = answered(api.ready(), "/indices/J143")
+            assert (answer.json(), answer.headers["Indexfeed-Stale"]) == (state, "Kafka is away")
+            assert api.metric("indexfeed_api_stale") == 1 and api.stop() == 0
+            api = service.start("serve", port=port, serve_stale=True)
+        with kafka:
+            until(lambda: "Indexfeed-Stale" not in answered(api, "/indices").headers)
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    if os.geteuid() or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=30m", "tmpfs", folder]).returncode:
+        pytest.skip("needs root, to mount a small disk")
+    yield folder
+    subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_a_full_disk_makes_answers_stale_and_says_so_until_there_is_room(small_disk, service):
+    service.start("process")
+    service.ingest({"a": tracker()})
+    api = service.start("serve", stall_seconds=4).ready()
+    answered(api, "/indices/J143")
+    with pytest.raises(OSError, match="No space"):
+        (small_disk / "filler").write_bytes(bytes(40_000_000))
+    service.ingest(all_files(1, ("DF",)))
+    api.logs("cannot grow .* make room")
+    until(lambda: api.status("/readyz") == 503)
+    assert answered(api, "/indices/J143").headers["Indexfeed-Stale"] == "the cache's disk is full"
+    (small_disk / "filler").unlink()
+    until(lambda: "Indexfeed-Stale" not in answered(api, "/indices/J200").headers)
+    until(lambda: answered(api, "/indices/J200").json() == service.states()["J200"])
+    assert api.process.poll() is None and "rebuilding" not in api.log
+
+
+def test_a_damaged_cache_gives_no_wrong_answer_and_is_rebuilt(service):
+    service.start("process")
+    service.ingest(files := all_files(2, ("DT",)))
+    service.decoded(len(files))
+    state, port, chance = service.folded()["J3EQ"], free_port(), random.Random(1)
+    level = state["close"]["level"].encode()
+    for damage in (
+        lambda content: content.replace(level, b"9" + level[1:-1] + b"x"),
+        lambda content: content.replace(level, level[::-1].replace(b".", b"0")),
+        lambda content: content[:8192] + chance.randbytes(len(content) - 8192),
+        lambda content: content[: len(content) // 2],
+        bytes,
+    ):
+        api = service.start("serve", port=port)
+        for path in ("/indices/J3EQ", "/indices/J3EQ?as_of=2026-12-15"):
+            assert answered(api, path).json() == state
+        assert api.stop() == 0
+        for path in (service.folder / "data" / "cache").iterdir():
+            path.write_bytes(damage(path.read_bytes()))
