@@ -4,15 +4,15 @@ BIN := .venv/bin
 JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || echo java)
 CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
-.PHONY: demo test scenarios installs containers lint chaos bench generate constraints
+.PHONY: demo test scenarios installs containers lint chaos bench generate constraints compiled
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
 
-test: .venv/tests
+test: .venv/tests compiled
 	$(BIN)/pytest -n 3 --dist loadgroup -m "not (installs or scenarios or containers)"
 
-scenarios: .venv/tests
+scenarios: .venv/tests compiled
 	$(BIN)/pytest -n 3 --dist loadgroup -m scenarios
 
 containers: .venv/tests
@@ -42,6 +42,10 @@ constraints:
 	rm -rf .venv-pins && $(PYTHON) -m venv .venv-pins && .venv-pins/bin/pip install -q -e '.[dev,java]'
 	(head -1 constraints.txt; .venv-pins/bin/pip freeze --exclude-editable) > .venv-pins/new
 	mv .venv-pins/new constraints.txt && rm -rf .venv-pins
+
+# The tests start hundreds of processes, which under PYTHONDONTWRITEBYTECODE would each compile the package.
+compiled: .venv/tests
+	@$(BIN)/python -m compileall -q service
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("indexfeed needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -12,6 +12,8 @@ from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
 from tests.support.service import Service, patched, until
 
+pytestmark = pytest.mark.scenarios
+
 ODD = {"blank": b"\n\n", "empty": b"", "no end": tracker("1.0").rstrip().encode(), ".. é*.zip": b"PK\x03\x04 cut"}
 FILES = all_files(3, ("DT", "csv")) | {name.lstrip("."): content for name, content in ODD.items()}
 DIE_MIDWAY = """
@@ -52,7 +54,6 @@ def contents(topics):
     return sorted(manifests, key=lambda m: m["received_at"]), events, topics.states()
 
 
-@pytest.mark.scenarios
 def test_a_backup_moves_the_archive_to_another_broker_though_the_restore_is_interrupted(archived, tmp_path):
     with LocalKafka(tmp_path / "kafka", 0) as kafka, Service(kafka.address, "moved", tmp_path) as moved:
         assert moved.call("restore", archived.out, command=patched(DIE_MIDWAY)).returncode == 9
@@ -88,7 +89,6 @@ def test_a_backup_holds_ordinary_files_and_any_damage_to_it_is_found(archived, t
         path.write_bytes(sound)
 
 
-@pytest.mark.scenarios
 def test_a_damaged_or_interrupted_backup_is_refused_until_another_run_mends_it(archived, service, tmp_path):
     out = tmp_path / "out"
     assert archived.call("backup", "--out", out, command=patched(DIE_MIDWAY)).returncode == 9
@@ -110,7 +110,6 @@ def test_a_damaged_or_interrupted_backup_is_refused_until_another_run_mends_it(a
     assert "holds a backup of which" in other.call("backup", "--out", out).stderr
 
 
-@pytest.mark.scenarios
 def test_a_copy_of_the_archives_topics_can_be_exported_backed_up_replayed_and_run_on(archived, service, tmp_path):
     copy_topics(archived, service, ("raw", "files"), committed=False, repeat_every=701)
     assert service.call("files", "--export", "dtc20261215.txt").stdout == FILES["dtc20261215.txt"]
@@ -123,7 +122,6 @@ def test_a_copy_of_the_archives_topics_can_be_exported_backed_up_replayed_and_ru
     assert contents(replayed)[1:] == contents(service)[1:] == contents(archived)[1:]
 
 
-@pytest.mark.scenarios
 def test_on_a_copy_of_all_topics_new_files_are_neither_skipped_nor_repeated(archived, service):
     copy_topics(archived, service, ("raw", "files", "events", "reference", "reports", "corrections", "state"))
     service.start("process")

@@ -1,6 +1,6 @@
 """Seeded faults, after which nothing may be lost or repeated.
 
-`make test` fires each fault of the roles once, `make scenarios` each fault of a cluster, and `make chaos` hundreds.
+`make scenarios` fires each kind once, and `make chaos` hundreds.
 """
 
 from collections import Counter
@@ -32,6 +32,7 @@ OF_A_CLUSTER = [
 ]
 
 
+@pytest.mark.scenarios
 def test_on_one_broker(tmp_path, pytestconfig):
     with LocalKafka(tmp_path / "kafka", 0) as kafka:
         suffer(OneBroker, kafka, [*OF_ROLES, OneBroker.kill_broker], tmp_path, pytestconfig)

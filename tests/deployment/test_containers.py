@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 import yaml
 
 from indexfeed.local_kafka import jars
@@ -45,11 +46,13 @@ def start(service, name, **more):
     return running
 
 
+@pytest.mark.scenarios
 def test_the_compose_files_own_commands_carry_a_file_through(service):
     roles = [start(service, name, INDEXFEED_PREFIX=service.prefix) for name in ("watch", "process", "serve")]
     push_a_file(service, roles[2])
 
 
+@pytest.mark.scenarios
 def test_the_demo_profile_keeps_to_its_own_topics(service):
     demo = start(service, "demo")
     demo.logs("Ctrl-C stops everything")

@@ -135,6 +135,7 @@ def test_wrong_values_are_refused_by_name(helm, values, said):
     assert done.returncode and said in done.stderr
 
 
+@pytest.mark.scenarios
 def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, service):
     values = MONITORED | {
         "kafka": {

@@ -99,6 +99,7 @@ transactions.Transaction.advance = dying
 """
 
 
+@pytest.mark.scenarios
 def test_a_replay_resumes_gives_identical_events_and_leaves_the_live_topics_alone(live):
     kinds = ("raw", "files", "events", "reference", "reports", "state")
     before = {kind: len(live.records(kind, committed=False)) for kind in kinds}

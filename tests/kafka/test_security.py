@@ -111,6 +111,7 @@ def test_without_describe_configs_a_setting_gives_the_message_limit(secured, tmp
 
 
 @pytest.mark.parametrize("way", ["TLS", "MUTUAL", "SASL", "OAUTH"])
+@pytest.mark.scenarios
 def test_all_roles_work_through_a_secured_listener(secured, tmp_path, way):
     with Service(secured[0], way, tmp_path) as service:
         run_through(service, secured[1][way])

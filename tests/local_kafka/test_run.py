@@ -24,6 +24,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.scenarios
 def test_every_way_of_stopping_leaves_nothing_behind_and_the_next_start_finds_its_data(tmp_path):
     (tmp_path / "inbox").mkdir()
     (tmp_path / "inbox" / "a.csv").write_text(tracker())

@@ -15,7 +15,9 @@ from indexfeed.kafka import transactions
 from indexfeed.processor import decoder, faust_adaptations as adapted, inputs, state_writer
 """
 
-both_ways = pytest.mark.parametrize("kept", [True, False], ids=["with the measure", "without it"])
+both_ways = pytest.mark.parametrize(
+    "kept", [True, pytest.param(False, marks=pytest.mark.scenarios)], ids=["with the measure", "without it"]
+)
 
 
 def worker(service, *code):

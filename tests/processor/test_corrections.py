@@ -36,6 +36,7 @@ transactions.Transaction.write = dying
 OTHER_RULES = "from indexfeed.state import current\ncurrent.RULES += 1"
 
 
+@pytest.mark.scenarios
 def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_state_topic(service):
     service.ingest(FILES)
     assert service.start("process", patched(DIE_BEFORE_COMMITTING)).process.wait() == 9
@@ -102,6 +103,7 @@ def test_a_withdrawal_reaches_every_answer_survives_a_replay_and_can_be_undone(s
     assert told(service)[-1] == ("close", "restored", "stray.txt")
 
 
+@pytest.mark.scenarios
 def test_an_unknown_or_ambiguous_file_changes_nothing_and_a_withdrawal_waits_for_a_processor(service):
     for level in (1, 2):
         service.ingest({"close.txt": MONDAY.close(level=level)})

@@ -12,6 +12,7 @@ from tests.support.service import Service, patched, until
 ROLES = ("watch", "process", "serve")
 
 
+@pytest.mark.scenarios
 def test_roles_wait_for_an_absent_broker_and_outlast_its_death_without_failing_their_probes(tmp_path):
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "outage", tmp_path) as service:
@@ -76,6 +77,7 @@ def test_metrics_json_logs_and_sigterm(service):
         ("watch", "inbox.Inbox.scan = lambda *_: threading.Event().wait()", "the stage watch"),
     ],
 )
+@pytest.mark.scenarios
 def test_a_stuck_role_fails_its_probe_and_then_exits(service, role, fault, stuck):
     service.ingest({"a": tracker()})
     imports = "import asyncio, threading\nfrom indexfeed.delivery import inbox\n"

@@ -123,7 +123,10 @@ class FencedWriter:
                     if self._producer is None:
                         await self._take_over()
                     return await work()
-                except (SetupError, Resigned):
+                except Resigned:
+                    raise
+                except SetupError:
+                    await self._drop()  # or the next caller would find it half recovered
                     raise
                 except (Exception, asyncio.CancelledError) as error:
                     await self._drop()
