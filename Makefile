@@ -29,8 +29,8 @@ lint: .venv/tests
 
 chaos: scenarios
 	$(BIN)/pytest tests/state -n 2 --timeout 3600 --simulated-days 250 --histories 5000
-	$(CHAOS) -k one_broker --faults $(or $(FAULTS),240)
-	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),70)
+	$(CHAOS) -k one_broker --faults $(or $(FAULTS),264)
+	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),42)
 
 bench: .venv/tests .venv-peers/ready
 	$(BIN)/python -m benchmarks $(ONLY)

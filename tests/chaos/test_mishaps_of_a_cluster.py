@@ -159,6 +159,7 @@ def test_another_deleted_topic_is_refused_with_the_cure(service, kind, said):
     service.decoded(1), service.folded()
     delete(service, kind)
     assert worker.process.wait() == 2 and f"{service.prefix}.{kind} is empty" in worker.log and said in worker.log
+    assert service.ingest({"b": tracker("2.0")}).returncode == (2 if kind == "raw" else 0)
 
 
 def test_topics_that_the_broker_makes_anew_are_noticed_and_so_is_a_changed_retention(tmp_path):

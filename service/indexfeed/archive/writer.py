@@ -19,7 +19,7 @@ import orjson
 
 from indexfeed.archive.decoded import decoded_deliveries
 from indexfeed.archive.reader import parse_manifest
-from indexfeed.errors import StartOver
+from indexfeed.errors import SetupError, StartOver
 from indexfeed.formats import glance
 from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka import envelopes
@@ -132,7 +132,7 @@ class Archive(FencedWriter):
         return manifests, (await transaction.write(topics["files"], partition, messages))[-1]
 
     async def _recover(self, clients: AsyncExitStack) -> None:
-        is_return = self._has_read and not self._repeats
+        is_return, has_lines = self._has_read and not self._repeats, False
         if self.written:
             present = await topic_ends(self._kafka, "files", uncommitted=True)
             if any(present[partition] < offset for partition, offset in self.written.items()):
@@ -145,8 +145,18 @@ class Archive(FencedWriter):
             async for records in cursor.until(ends):
                 for manifest in filter(None, map(parse_manifest, records)):
                     self._remember(manifest)
+                    has_lines = has_lines or "last_offset" in manifest
                     if is_return:
                         self._by_others[manifest["name"]] = manifest
+        # New lines would hide the loss from the processors.
+        if (
+            has_lines
+            and not self._has_read
+            and not any((await topic_ends(self._kafka, "raw", uncommitted=True)).values())
+        ):
+            raise SetupError(
+                f"{self._kafka.topics['raw'].name} is empty, so it was deleted; restore a backup under another prefix"
+            )
         self._read, self._has_read, self._lost = ends, True, set(self._lost)
 
     def _remember(self, manifest: wire.Manifest) -> None:
