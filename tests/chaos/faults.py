@@ -9,6 +9,8 @@ import signal
 import time
 from contextlib import closing
 
+from confluent_kafka import TopicPartition
+
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.mishaps import MISHAPS, STRAY
 from tests.support.decoding import CALENDAR
@@ -35,6 +37,7 @@ class Chaos:
         )
         self.files = {}
         self.withdrawn = []
+        self.seen = {kind: (set(), {}) for kind in ("files", "reports")}
         self.watchers = [self.start("watch") for _ in range(2)]
         self.workers = [self.start("process") for _ in range(2)]
         self.api = self.start("serve")
@@ -46,6 +49,23 @@ class Chaos:
     def feed(self):
         self.service.drop(files := next(self.evenings))
         self.files |= files
+
+    def until_all(self, kind):
+        """Wait until every file has its manifest, or its report. Reads on from where it last stopped."""
+        seen, offsets = self.seen[kind]
+        with closing(self.service.consumer(fetch_wait_ms=100)) as consumer:
+            consumer.assign(
+                [
+                    TopicPartition(p.topic, p.partition, offsets.get(p.partition, 0))
+                    for p in self.service.partitions(kind)
+                ]
+            )
+            deadline = time.monotonic() + 180
+            while len(seen) < len(self.files):
+                assert time.monotonic() < deadline
+                if (record := consumer.poll(1)) and not record.error():
+                    seen.add(record.key())
+                    offsets[record.partition()] = record.offset() + 1
 
     def when_writing(self, kind):
         """Feed files until a transaction is seen open on a topic. Returns its partition, if one was."""
@@ -69,6 +89,7 @@ class Chaos:
                         ):
                             self.mid_work += 1
                             return partition.partition
+                    time.sleep(0.002)  # the roles need the cores more
         return None
 
     def owner(self, kind):
@@ -104,14 +125,14 @@ class Chaos:
         frozen.process.send_signal(signal.SIGSTOP)
         (other,) = (worker for worker in self.workers if worker is not frozen)
         until(lambda: other.last(r"decoding partitions (\[.*?\])")[1] == "[0, 1, 2, 3]")
-        self.service.decoded(len(self.files))
+        self.until_all("reports")
         frozen.process.send_signal(signal.SIGCONT)
         until(lambda: other.last(r"decoding partitions (\[.*?\])")[1] != "[0, 1, 2, 3]")
 
     def freeze_watcher(self):
         self.when_writing("raw")
         (frozen := self.random.choice(self.watchers)).process.send_signal(signal.SIGSTOP)
-        until(lambda: len(self.service.records("files")) == len(self.files) + len(self.withdrawn))
+        self.until_all("files")
         frozen.process.send_signal(signal.SIGCONT)
 
     def worker_leaves_and_joins(self):
@@ -121,7 +142,7 @@ class Chaos:
 
     def kill_worker_as_it_withdraws(self):
         self.when_writing("state")
-        self.service.decoded(len(self.files))
+        self.until_all("reports")
         stray = [name for name in self.files if STRAY in name][-1]
         self.withdrawn.append(stray)
         command = self.service.launch([*INDEXFEED, "withdraw", stray, "--reason", "chaos"], self.service.environment, 0)
@@ -190,7 +211,7 @@ class ThreeBrokers(Chaos):
         for proxy in self.kafka.proxies:
             proxy.is_cut = True
         self.feed()
-        until(lambda: len(self.service.values("reports", "FileDecoded")) == len(self.files), 180)
+        self.until_all("reports")
         assert cut_off.status("/healthz") == 200
         for proxy in self.kafka.proxies:
             proxy.mend()
