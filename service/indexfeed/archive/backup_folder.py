@@ -17,6 +17,7 @@ from pathlib import Path
 
 import orjson
 
+from indexfeed.archive.reader import delivery_of
 from indexfeed.errors import SetupError
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused, read_bounded
@@ -87,7 +88,7 @@ class BackupFolder:
         path.write_bytes(content)
 
     def seal(self, manifests: Iterable[wire.Manifest], partitions: int) -> None:
-        lines = [orjson.dumps(m) + b"\n" for m in sorted(manifests, key=lambda m: (m["received_at"], m["sha256"]))]
+        lines = [orjson.dumps(m) + b"\n" for m in sorted(manifests, key=delivery_of)]
         seal = {"format_version": FORMAT_VERSION, "partitions": partitions, "sha256": _digest(lines, partitions)}
         (draft := self._list.with_suffix(".part")).write_bytes(b"".join([*lines, orjson.dumps(seal), b"\n"]))
         os.sync()  # all files at once, which is far quicker than each by itself

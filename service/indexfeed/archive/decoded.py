@@ -15,11 +15,9 @@ from indexfeed.model.stored import parsed
 Delivery: TypeAlias = tuple[str, str]
 
 
-async def decoded_deliveries(
-    kafka: Kafka, start: Offsets | None, ends: Offsets
-) -> AsyncIterator[tuple[Delivery, bytes]]:
+async def decoded_deliveries(kafka: Kafka, ends: Offsets) -> AsyncIterator[tuple[Delivery, bytes]]:
     """Each with its report."""
-    async for record in read_all(kafka, "reports", start, ends):
+    async for record in read_all(kafka, "reports", ends=ends):
         kind, received_at = envelopes.type_of(record.headers), envelopes.time_of(record.headers)
         if not kind and (report := parsed(record.value)):  # a copy may have dropped the headers
             kind, received_at = report.get("type"), report.get("source", {}).get("received_at")

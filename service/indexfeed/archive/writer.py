@@ -17,8 +17,8 @@ from typing import cast
 
 import orjson
 
-from indexfeed.archive.decoded import decoded_deliveries
-from indexfeed.archive.reader import parse_manifest
+from indexfeed.archive.decoded import Delivery, decoded_deliveries
+from indexfeed.archive.reader import delivery_of, parse_manifest
 from indexfeed.errors import SetupError, StartOver
 from indexfeed.formats import glance
 from indexfeed.formats.containers import PlainFile
@@ -77,14 +77,14 @@ class Archive(FencedWriter):
         self._latest = ""
         self._has_read = False
         self._by_others: dict[str, wire.Manifest] = {}
-        self._lost: set[tuple[str, str]] = set()
-        """The SHA-256 and time of deliveries that were decoded, and that the archive no longer has."""
+        self._lost: set[Delivery] = set()
+        """Those that were decoded, and that the archive no longer has."""
 
     def has_fingerprint(self, fingerprint: str) -> bool:
         return _token(fingerprint) in self._known
 
     async def publish(self, arrivals: Sequence[Arrival]) -> list[Arrival]:
-        """Archive those that are new, in one transaction, and return them. Waits out any outage."""
+        """Archive those that are new, in as few transactions as may be, and return them. Waits out any outage."""
         tried: list[Arrival] = []
 
         async def attempt() -> None:
@@ -138,8 +138,8 @@ class Archive(FencedWriter):
             if any(present[partition] < offset for partition, offset in self.written.items()):
                 raise StartOver(f"{self._kafka.topics['files'].name} has lost its last messages")
         if not self._has_read:
-            reported = decoded_deliveries(self._kafka, None, await topic_ends(self._kafka, "reports"))
-            self._lost = {(sha256, received_at) async for (received_at, sha256), _ in reported}
+            reported = decoded_deliveries(self._kafka, await topic_ends(self._kafka, "reports"))
+            self._lost = {delivery async for delivery, _ in reported}
         async with Cursor(self._kafka, "files", self._read) as cursor:
             ends = await cursor.ends()
             async for records in cursor.until(ends):
@@ -161,7 +161,7 @@ class Archive(FencedWriter):
 
     def _remember(self, manifest: wire.Manifest) -> None:
         self._known.add(self._identity(manifest["sha256"], manifest["received_at"]))
-        self._lost.discard((manifest["sha256"], manifest["received_at"]))
+        self._lost.discard(delivery_of(manifest))
         if "fingerprint" in manifest:
             self._known.add(_token(manifest["fingerprint"]))
         self._latest = max(self._latest, manifest["received_at"])
@@ -176,7 +176,7 @@ class Archive(FencedWriter):
         meanwhile, it goes just before that one. And a file that the archive has lost gets its old time back, so that
         it is not decoded again.
         """
-        if lost := [received_at for sha256, received_at in self._lost if sha256 == arrival.file.sha256]:
+        if lost := [received_at for received_at, sha256 in self._lost if sha256 == arrival.file.sha256]:
             return min(lost)
         other = self._by_others.get(arrival.file.name)
         if other and arrival.changed_at and other.get("changed_at", "") > arrival.changed_at:

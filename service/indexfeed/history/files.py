@@ -3,7 +3,7 @@
 from contextlib import AsyncExitStack
 from typing import NotRequired, cast
 
-from indexfeed.archive.reader import Archived, ArchiveReader, manifests
+from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
 from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka.connection import Kafka
@@ -21,9 +21,7 @@ class Entry(Archived):
 async def files(kafka: Kafka) -> list[Entry]:
     """Every delivery in order of arrival, with its report and rejections once it is decoded."""
     found = {
-        (m["received_at"], m["sha256"]): cast(Entry, {**m, "rejections": []})
-        async for m in manifests(kafka)
-        if "withdrawal" not in m
+        delivery_of(m): cast(Entry, {**m, "rejections": []}) async for m in manifests(kafka) if "withdrawal" not in m
     }
     async for record in read_all(kafka, "reports"):
         report: wire.AnyReport | None = parsed(record.value)

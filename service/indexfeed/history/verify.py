@@ -5,13 +5,15 @@ import hashlib
 import re
 import time
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, suppress
 from dataclasses import dataclass, field
 
 import orjson
 from aiokafka import ConsumerRecord
 
+from indexfeed.archive.copying import Progress
+from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.history.states import states, until_withdrawals_are_folded
 from indexfeed.kafka.connection import Kafka
@@ -30,9 +32,6 @@ _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _NOT_COMPARED = re.compile(rb'(,"coverage":\[.*\])?,"manifest":{[^}]*}}$')
 
-Delivery = tuple[str, str]
-"""A file's time of receipt and SHA-256."""
-
 
 @dataclass
 class Verified:
@@ -42,7 +41,7 @@ class Verified:
     differences: list[Json] = field(default_factory=list)
 
 
-async def verify(kafka: Kafka, progress: Callable[[str, int, int], None]) -> Verified:
+async def verify(kafka: Kafka, progress: Progress) -> Verified:
     """Holds one checksum for each file, and single messages only of the files whose checksums differ."""
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()

@@ -27,7 +27,7 @@ class Progress:
 async def find_progress(kafka: Kafka, partition: int) -> Progress:
     """Call it after fencing."""
     # To the very end: another decoder's open transaction may stand before our last report.
-    reported = decoded_deliveries(kafka, None, await topic_ends(kafka, "reports", uncommitted=True))
+    reported = decoded_deliveries(kafka, await topic_ends(kafka, "reports", uncommitted=True))
     here = b'"manifest":{"partition":%d,' % partition
     decoded, withdrawals = {}, set()
     async for delivery, report in reported:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
-from indexfeed.model.parts import OF_NEXT_DAY, ROWS, SERIES
+from indexfeed.model.parts import ROWS, SERIES
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.notices import Cover, Notices
 from indexfeed.state.standing import Standing
@@ -35,7 +35,7 @@ def bearing_on(
     began = min((a.received_at for a in ledger.accounts_since(tonight) if ledger.evening_of(a) == tonight), default="9")
 
     def bears(damage: _Damage) -> bool:
-        evening = calendar.eve_of(damage.day) if damage.part in OF_NEXT_DAY else damage.day
+        evening = ledger.evening_for(damage.part, damage.day)
         if evening >= tonight:
             return evening == tonight
         if damage.part == "forecast":

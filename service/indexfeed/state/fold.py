@@ -35,7 +35,7 @@ class Fold:
         self.notices = notices
         self.ledgers = {ledger.index_code: ledger for ledger in ledgers}
         # However old, these days stay known in full: the withdrawal, and its undoing, change what stands on them.
-        days = notices.days_of_withdrawn() - {""}
+        days = notices.days_of_withdrawn()
         self._kept_days = days | {calendar.trading_days_after(day, 1) for day in days}
         # A dividend may be given again up to as long after its day as a ledger remembers.
         self._old_days = {d for day in old_days for d in days_between(days_after(day, -REMEMBERED_DAYS), day)}

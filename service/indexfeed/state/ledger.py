@@ -40,7 +40,7 @@ class Ledger(Generic[Body]):
     def add(self, fact: Fact, body: Body, notices: Notices) -> str | None:
         """Returns the day from which other days than the fact's own may now be judged differently, if any."""
         series, family = notices.series_and_family(fact.kind, fact.received_at, fact.file)
-        evening = self.calendar.eve_of(fact.day) if fact.part in OF_NEXT_DAY else fact.day
+        evening = self.evening_for(fact.part, fact.day)
         if fact.name:
             is_usual = fact.is_in_rand and family not in (NET, *IN_DOLLARS)
             start = max(evening, fact.effective_date or "")
@@ -59,7 +59,11 @@ class Ledger(Generic[Body]):
         return None if since and self.voices.is_alone else since
 
     def evening_of(self, account: Account) -> str:
-        return self.calendar.eve_of(account.day) if account.part in OF_NEXT_DAY else account.day
+        return self.evening_for(account.part, account.day)
+
+    def evening_for(self, part: str | None, day: str) -> str:
+        """The evening on which this part of that day comes."""
+        return self.calendar.eve_of(day) if part in OF_NEXT_DAY else day
 
     def accounts_since(self, first: str) -> Iterator[Account]:
         return (account for day, accounts in self.days.items() if day >= first for account in accounts)
