@@ -96,7 +96,7 @@ def test_a_file_that_is_no_index_data_gets_one_clear_rejection(content, reason, 
         (lambda: zipped({str(n): "" for n in range(2001)}), "limit of 2,000"),
         (lambda: gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"x")))), "limit of 3"),
         (lambda: b"\n" * 500_001, "limit of 500,000"),
-        (lambda: gzip.compress(b"\r" * 99 + b"x\n" + b"x" * (limits.LINE_BYTES + 1)), "line 2 is longer"),
+        (lambda: gzip.compress(b"\r" * 99 + b"x\n" + b"x" * (limits.LINE_BYTES + 1)), "line 101 is longer"),
     ],
 )
 def test_a_file_beyond_a_limit_is_refused_with_the_limit(make, said):

@@ -17,6 +17,7 @@ def test_all_record_types_are_told_apart_in_one_file_whatever_its_name():
     files = [build(OWN, *record)[0] for record in records(OWN) if record[1] != ("07", "08")]
     # A divisor record tells which indices its day's other records reach, so each gets a day of its own.
     files = [[re.sub(r"(?<=T03\d\d)20261215", "20261214", line) for line in lines] for lines in files]
+    files.sort(key=lambda lines: "20261214" in lines[0])  # or they would look like the head of a spliced file
     together = Result([line for lines in files for line in lines], "dfv.csv")
     assert not together.rejections
     assert together.facts == [fact for lines in files for fact in Result(lines, validate=False).facts]

@@ -1,7 +1,7 @@
-"""Makes events of an account's records: settles repeats, and gives each index its own."""
+"""Makes events of an account's records, and gives each index its own."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ import orjson
 from indexfeed.formats import codes, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Account, Record
+from indexfeed.formats.repeats import Chosen, by_index, numbered, without_repeats
 from indexfeed.formats.routing import Router
 from indexfeed.model import Json
 from indexfeed.model.stored import to_json
@@ -31,32 +32,34 @@ def assemble(accounts: list[Account], findings: Findings) -> None:
 
 def _one_for_each_index(account: Account, findings: Findings) -> None:
     records = _routable(account, findings)
-    for record in _without_repeats(account, findings, records, lambda record: record.indices[0]):
+    for record in without_repeats(account, findings, records, lambda record: record.indices[0]):
         findings.publish(account, record.line, record.indices[0], record.fields)
 
 
 def _constituents(account: Account, findings: Findings) -> None:
     records = _stock_records(account, findings)
-    records = _without_repeats(account, findings, records, lambda r: (r.fields.get("header_index_code"), r.stock))
-    _publish_lists(account, findings, "members", records, [record.stock for record in records])
+    records = without_repeats(account, findings, records, lambda r: (r.fields.get("header_index_code"), r.stock))
+    identities = [record.stock for record in records]
+    _publish_lists(account, findings, "members", records, by_index(account, findings, records, identities))
 
 
 def _amendments(account: Account, findings: Findings, router: Router) -> None:
     records, identities = _actions(account, findings)
     router.narrow_moves(account, records)
-    for index, chosen in _by_index(records, identities).items():
+    for index, chosen in by_index(account, findings, records, identities).items():
         for record in map(records.__getitem__, chosen.values()):
             findings.publish(account, record.line, index, record.fields | _doubt(account, index))
 
 
 def _forecast(account: Account, findings: Findings) -> None:
-    _publish_lists(account, findings, "amendments", *_actions(account, findings))
+    records, identities = _actions(account, findings)
+    _publish_lists(account, findings, "amendments", records, by_index(account, findings, records, identities))
 
 
 def _dividends(account: Account, findings: Findings) -> None:
-    records = _without_repeats(account, findings, _stock_records(account, findings), _whole_content)
+    records = without_repeats(account, findings, _stock_records(account, findings), _whole_content)
     kinds = [(r.fields.get("index_code"), r.fields["date"], r.fields.get("dividend_code")) for r in records]
-    for index, chosen in _by_index(records, _numbered(records, kinds)).items():
+    for index, chosen in by_index(account, findings, records, numbered(records, kinds)).items():
         for record in map(records.__getitem__, chosen.values()):
             fields = {"tracker_date": account.date, **record.fields, **_doubt(account, index)}
             if words := codes.DIVIDENDS.get(fields.get("dividend_code", "")):
@@ -67,7 +70,7 @@ def _dividends(account: Account, findings: Findings) -> None:
 def _slots(name: str, account: Account, findings: Findings) -> None:
     """One event for each index, from all its lines of repeating groups."""
     lines: dict[str, list[Record]] = defaultdict(list)
-    for record in _without_repeats(account, findings, _routable(account, findings), _whole_content):
+    for record in without_repeats(account, findings, _routable(account, findings), _whole_content):
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
@@ -82,7 +85,7 @@ def _exchange_rates(account: Account, findings: Findings) -> None:
         for record in account.records
         for rate in record.fields.get("rates", ())
     ]
-    for record in _without_repeats(account, findings, rates, lambda rate: rate.fields["currency"]):
+    for record in without_repeats(account, findings, rates, lambda rate: rate.fields["currency"]):
         findings.publish(account, record.line, record.fields["currency"], record.fields, index=False)
 
 
@@ -91,7 +94,7 @@ def _instruments(account: Account, findings: Findings) -> None:
         fields = record.fields
         return str(fields.get("isin") or fields.get("numeric_code") or fields.get("alpha_code", ""))
 
-    for record in _without_repeats(account, findings, account.records, key):
+    for record in without_repeats(account, findings, account.records, key):
         if key(record):
             findings.publish(account, record.line, key(record), record.fields, index=False)
         else:
@@ -142,33 +145,8 @@ def _stock_records(account: Account, findings: Findings) -> list[Record]:
     return records
 
 
-def _without_repeats(
-    account: Account, findings: Findings, records: list[Record], key: Callable[[Record], Hashable]
-) -> list[Record]:
-    """Keep one of identical copies. Copies that differ are all rejected: none is the surer."""
-    keys = list(map(key, records))
-    if len(set(keys)) == len(keys):
-        return records
-    copies: dict[Hashable, list[Record]] = defaultdict(list)
-    for identity, record in zip(keys, records, strict=True):
-        copies[identity].append(record)
-    kept = []
-    for first, *others in copies.values():
-        if all(other.fields == first.fields for other in others):
-            kept.append(first)
-            for other in others:
-                findings.warn(other.line, f"repeats the record of line {first.line}; read once")
-        else:
-            rival = next(other for other in others if other.fields != first.fields)
-            message = f"gives other values for the same subject as line {first.line}; neither is used"
-            findings.reject(Fault(rival.line, rival.text, "conflict", message))
-            for record in (first, *others):
-                account.doubt(record.fields)
-    return kept
-
-
 def _actions(account: Account, findings: Findings) -> tuple[list[Record], list[Hashable]]:
-    records = _without_repeats(account, findings, _stock_records(account, findings), _whole_content)
+    records = without_repeats(account, findings, _stock_records(account, findings), _whole_content)
     for record in records:
         # One zero may be a deletion's or an addition's; two are a writer that fills blanks with zeros.
         if all(values.is_zero(record.fields.get(name, "1")) for name in _INVESTABILITIES):
@@ -176,41 +154,13 @@ def _actions(account: Account, findings: Findings) -> tuple[list[Record], list[H
         if words := codes.AMENDMENTS.get(record.fields.get("amendment_code", "")):
             record.fields["amendment"] = words
     kinds = [(record.fields.get("amendment_code"), record.fields.get("effective_date")) for record in records]
-    return records, _numbered(records, kinds)
+    return records, numbered(records, kinds)
 
 
-def _numbered(records: list[Record], kinds: Iterable[Hashable]) -> list[Hashable]:
-    """Identify actions across headers: a stock's second action of a kind is its second under each."""
-    seen: Counter[Hashable] = Counter()
-    identities: list[Hashable] = []
-    for record, kind in zip(records, kinds, strict=True):
-        action = record.stock, kind
-        under_header = record.fields.get("header_index_code"), action
-        seen[under_header] += 1
-        identities.append((action, seen[under_header]))
-    return identities
-
-
-def _by_index(records: list[Record], identities: Iterable[Hashable]) -> dict[str, dict[Hashable, int]]:
-    """For each index, the position of the record that speaks for each identity.
-
-    A file may repeat a stock under several headers; the copy under an index's own header wins.
-    """
-    chosen: dict[str, dict[Hashable, int]] = defaultdict(dict)
-    for position, (identity, record) in enumerate(zip(identities, records, strict=True)):
-        for index in record.indices:
-            chosen[index].setdefault(identity, position)
-        if (header := record.fields.get("header_index_code", "")) in record.indices:
-            chosen[header][identity] = position
-    return chosen
-
-
-def _publish_lists(
-    account: Account, findings: Findings, name: str, records: list[Record], identities: Iterable[Hashable]
-) -> None:
+def _publish_lists(account: Account, findings: Findings, name: str, records: list[Record], chosen: Chosen) -> None:
     # A stock is in several indices: serialise it once and splice it into each list.
     entries = [orjson.Fragment(to_json(record.fields)) for record in records]
-    for index, chosen in _by_index(records, identities).items():
-        positions = list(chosen.values())
+    for index, by_identity in chosen.items():
+        positions = list(by_identity.values())
         fields = {"complete": account.is_complete(index), name: list(map(entries.__getitem__, positions))}
         findings.publish(account, records[positions[0]].line, index, fields)

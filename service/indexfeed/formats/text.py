@@ -45,7 +45,7 @@ def _characters(content: bytes) -> str:
         return content.decode()
     except UnicodeDecodeError:
         # Line by line, so that one damaged byte does not shift the fields of every other UTF-8 line.
-        return "\n".join(map(_legacy_line, content.split(b"\n")))
+        return "".join(map(_legacy_line, content.splitlines(keepends=True)))
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -9,6 +9,7 @@ from indexfeed.formats.fixed_width.fields import BadField, Line
 from indexfeed.formats.fixed_width.joining import Broken, Raw, join, label, place
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.formats.fixed_width.sorting import Group, Sorter
+from indexfeed.formats.fixed_width.splices import doubt_splices
 from indexfeed.formats.fixed_width.widths import Widths
 from indexfeed.formats.records import Account, Record
 from indexfeed.formats.text import Text
@@ -30,7 +31,9 @@ def read(text: Text, findings: Findings, calendar: Calendar) -> list[Account]:
     findings.file_date = groups[0].run_date if groups else None
     open_line = len(text.lines) if text.open_ended else None
     groups += _perhaps_lost(groups)
-    return [_GroupReader(group, open_line, findings, calendar).read() for group in groups]
+    accounts = [_GroupReader(group, open_line, findings, calendar).read() for group in groups]
+    doubt_splices(accounts, [group.lines[0][0] if group.lines else 1 for group in groups], findings)
+    return accounts
 
 
 def _perhaps_lost(groups: list[Group]) -> list[Group]:

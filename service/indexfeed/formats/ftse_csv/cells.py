@@ -91,10 +91,12 @@ class Spelling:
         cell = cell.strip()
         if _EXPONENT.fullmatch(cell):
             self.number(cell)
-        if self.decimal_mark and cell.count(self.decimal_mark) == 1:
-            # One or two zeros are a spreadsheet's number format; more are a price in the wrong column.
+        if cell.endswith((".0", ",0")):  # no mark of thousands stands before one digit
+            cell = cell[:-2]
+        elif self.decimal_mark and cell.count(self.decimal_mark) == 1:
+            # Two zeros are a spreadsheet's number format; more are a price in the wrong column.
             whole, _, fraction = cell.partition(self.decimal_mark)
-            if fraction not in ("0", "00"):
+            if fraction != "00":
                 raise BadValue("expected a whole number")
             cell = whole
         return values.whole_number(_ungrouped(cell))

@@ -19,6 +19,7 @@ _CODE = re.compile(r"[A-Za-z]{2}")
 _CODES = {"amendment_code": _CODE, "dividend_code": re.compile(r"[A-Za-z]")}
 _MOST_DELIMITERS_IN_NOTES = 3
 _JOINED_CODES = re.compile(r"(?:J[A-Z0-9]{3}){2,}")
+_SAVED_AS_FLOAT = re.compile(r"(\d+)[.,]0")
 _PRICES = ("closing_price", "price_adjustment_factor", "adjusted_price")
 
 
@@ -171,7 +172,7 @@ class TableReader:
         spelling = self._spelling
         readers: dict[str, Reader] = {
             "text": values.text,
-            "code": values.code,
+            "code": lambda cell: values.code(_without_point(cell)),
             "index": values.index_code,
             "indices": _indices,
             "flag": values.flag,
@@ -179,7 +180,7 @@ class TableReader:
             "numbers": partial(_numbers, spelling),
             "percentage": spelling.percentage,
             "count": spelling.count,
-            "day": partial(spelling.day, near=day),
+            "day": lambda cell: spelling.day(_without_point(cell), near=day),
             "subsector": _subsector,
         }
         read = readers[column.kind]
@@ -205,7 +206,7 @@ def _choose_columns(table: Table, headings: list[str]) -> dict[int, Column]:
     found = tables.matches(table, headings)
     chosen = {}
     for column, positions in found.items():
-        for hint in ("base currency", "zar"):
+        for hint in ("base currency", "zar", "investability", "free float"):
             positions = [p for p in positions if hint in tables.normalised(headings[p])] or positions
         if len(positions) == 1:
             chosen[positions[0]] = column
@@ -252,8 +253,13 @@ def _numbers(spelling: Spelling, cell: str) -> list[str | None] | None:
     return [spelling.number(part) for part in re.split(separators, cell.strip()) if part] or None
 
 
+def _without_point(cell: str) -> str:
+    """pandas saves a column of digits as 1330.0 if one of its cells is blank."""
+    return match[1] if (match := _SAVED_AS_FLOAT.fullmatch(cell.strip())) else cell.strip()
+
+
 def _subsector(cell: str) -> str | None:
-    digits = cell.strip()
+    digits = _without_point(cell)
     if digits and not (digits.isascii() and digits.isdigit()):
         raise BadValue("expected a subsector code in digits")
     return digits.zfill(4) if digits else None  # a spreadsheet drops the zero of 0533

@@ -39,13 +39,15 @@ _CURRENCY = r"(?:zar|usd|gbp|eur|jpy|aud|cad|chf|cny|hkd|sgd|loc|local|sterling|
 _IN_CURRENCY = f"(?: {_CURRENCY})?"
 _BEFORE = "(?:previous|closing|current|old|current closing)"
 _USED = "(?: factor)?(?: used in(?: index)? calculation)?"
-_INVESTABILITY = f"(?:investability(?: weight)?|free float){_USED}"
+_INVESTABILITY = f"(?:(?:investability(?: weight)?|free float){_USED}|weighting)"
 _SHARES = "(?:number of )?shares(?: in issue)?(?: outstanding)?"
 
 
 @lru_cache(maxsize=1024)
 def normalised(heading: str) -> str:
     words = re.findall(r"[a-z0-9]+", heading[:200].lower().replace("%", " pct ").replace("sub-s", "subs"))
+    if words in (["weighting"], ["previous", "weighting"], ["new", "weighting"]):  # but a bare "weight" may be any
+        return " ".join(words)
     return " ".join(filter(None, (_WORDS.get(word, word) for word in words)))
 
 
@@ -83,7 +85,7 @@ _STOCK = (
     Column("name", "text", "(?:(?:company|constituent|security|stock) )?name|security|company"),
     Column("alpha_code", "code", "local(?: market)? code|ticker"),
     Column("tidm", "code", "tidm|epic"),
-    Column("country", "code", "country(?: code)?"),
+    Column("country", "code", "country(?: market)?(?: code)?"),
     Column("exchange", "code", "exchange(?: code)?"),
     Column("currency", "code", "iso(?: currency)?(?: code)?|(?:dividend )?currency(?: code)?"),
     Column("index_markers", "indices", "index(?: code| marker)(?: s)?", "Index Marker", needs_value=True),
