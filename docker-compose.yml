@@ -11,7 +11,7 @@ x-role: &role
   depends_on:
     kafka:
       condition: service_healthy
-  environment:
+  environment: &environment
     INDEXFEED_BROKER: kafka:19092
     # From the shell, if set. Some podman-compose releases would take ${NAME:-} literally.
     INDEXFEED_TOKEN:
@@ -54,7 +54,17 @@ services:
   watch:
     <<: *role
     command: [watch, --inbox, /inbox]
-    volumes: ["./inbox:/inbox:ro"]
+    volumes: ["./inbox:/inbox:ro", "./secrets:/secrets:ro"]
+    environment:
+      <<: *environment
+      # To fetch from a server, set these in the shell or in .env. Keys and certificates go into ./secrets.
+      INDEXFEED_SOURCE:
+      INDEXFEED_SOURCE_PASSWORD:
+      INDEXFEED_SOURCE_KEY_FILE:
+      INDEXFEED_SOURCE_CA_FILE:
+      INDEXFEED_SOURCE_KNOWN_HOSTS: /secrets/known_hosts
+      INDEXFEED_INCLUDE:
+      INDEXFEED_EXCLUDE:
 
   process:
     <<: *role

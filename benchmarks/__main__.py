@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decoding, latency, scale
+from benchmarks import backlog, decoding, latency, scale, sources
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -18,6 +18,7 @@ SECTIONS = {
     "latency": latency.one_file,
     "restart": latency.after_a_kill,
     "withdrawal": latency.withdrawal,
+    "sources": sources.fetching,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,
     "decade": scale.ten_years,

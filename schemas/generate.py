@@ -12,16 +12,22 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 from pydantic_core import core_schema
 
 from indexfeed.model import Json
-from indexfeed.model.files import Manifest
+from indexfeed.model.files import Manifest, Sighting
 from indexfeed.model.messages import TOPIC_MODELS
 from indexfeed.model.state import IndexState
 from indexfeed.settings import ENVIRONMENT_PREFIX, Settings
 
 ROOT = Path(__file__).resolve().parent.parent
-MODELS: dict[str, tuple[type[BaseModel], ...]] = {**TOPIC_MODELS, "files": (Manifest,), "state": (IndexState,)}
+MODELS: dict[str, tuple[type[BaseModel], ...]] = {
+    **TOPIC_MODELS,
+    "files": (Manifest,),
+    "sightings": (Sighting,),
+    "state": (IndexState,),
+}
 TOPICS = {
     "raw": ("Every line of every file, unchanged but for its line feed.", "The file's SHA-256."),
     "files": ("One manifest for each archived file, and for each withdrawal.", "The file's SHA-256."),
+    "sightings": ("Files that were read, and whose bytes were known.", "The file's SHA-256."),
     "events": ("Every event about an index.", "The index code."),
     "reference": ("Exchange rates and instrument prices.", "The currency or the ISIN."),
     "reports": ("How decoding each file went, and which were withdrawn.", "The file's SHA-256."),

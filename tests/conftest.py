@@ -41,6 +41,14 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line(f"{count} skipped: each {reason}")
 
 
+def pytest_unconfigure(config):
+    """Last of all, since in CI a failure's diff can be thousands of lines long."""
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    for report in [*reporter.stats.get("failed", ()), *reporter.stats.get("error", ())] if reporter else ():
+        crash = getattr(report.longrepr, "reprcrash", None)
+        reporter.write_line(f"failed: {report.nodeid}: {str(crash or report.longrepr).splitlines()[0][:300]}")
+
+
 @pytest.fixture(autouse=True)
 def own_environment(monkeypatch, tmp_path_factory):
     """No test sees the developer's settings, data or running Kafka, nor another test's."""

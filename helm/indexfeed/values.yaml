@@ -28,8 +28,20 @@ kafka:
     keyKey: tls.key
     keyPasswordKey: ""
 
+# Files come from these servers, from the inbox, or from both.
+sources:
+  urls: []  # such as "sftp://USER@HOST/Index Values"; also ftpes://, ftps:// and ftp://
+  pollSeconds: 30
+  existingSecret: ""  # with the keys below; set one to "" if the Secret lacks it
+  passwordKey: password
+  privateKeyKey: ""
+  knownHostsKey: known_hosts
+  caKey: ""  # for FTPS; without it, the image's public CAs
+  include: []  # patterns such as "*.csv"; these two also hold for the inbox
+  exclude: []
+
 inbox:
-  # Required: one of these two. It is mounted read-only.
+  # One of these two. It is mounted read-only.
   existingClaim: ""
   volume: {}  # any volume source, such as nfs: {server: ..., path: ...}
   subPath: ""
@@ -93,7 +105,7 @@ networkPolicy:
   enabled: false
   from: []  # peers that may reach the API and the metrics, such as Prometheus and the ingress controller
   kafka: []  # peers that are the brokers; without any, all addresses on the ports of kafka.bootstrapServers
-  extraEgress: []  # further rules, for brokers on other ports or a token endpoint
+  extraEgress: []  # further rules, for sources, brokers on other ports or a token endpoint
 
 podDisruptionBudget:
   enabled: true

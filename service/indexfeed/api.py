@@ -8,7 +8,7 @@ from itertools import chain, starmap
 from pathlib import Path
 from typing import TypeVar, cast
 
-from indexfeed.delivery import folders
+from indexfeed.delivery import named
 from indexfeed.errors import SetupError
 from indexfeed.formats import containers, decoding
 from indexfeed.history import events
@@ -58,7 +58,7 @@ def decode(path: str | os.PathLike[str], *, closures: Iterable[dt.date] = ()) ->
 
     Bad content gives `RecordRejected`, never an exception. `closures` are extra days without trading.
     """
-    files = chain.from_iterable(starmap(containers.unpack, folders.contents(Path(path), _unreadable)))
+    files = chain.from_iterable(starmap(containers.unpack, named.contents(Path(path), _unreadable)))
     calendar = Calendar(frozenset(closures))
     return (parse_message(m.value) for file in files for m in decoding.decode(file, calendar).messages())
 
@@ -99,7 +99,7 @@ async def states(broker: str | None = None, *, prefix: str | None = None) -> dic
     return {code: IndexState.model_validate_json(state) for code, state in (await current_states(kafka)).items()}
 
 
-def _unreadable(path: Path, why: str) -> None:
+def _unreadable(path: str, why: str) -> None:
     raise OSError(f"cannot read {path}: {why}")
 
 

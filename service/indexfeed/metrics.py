@@ -8,10 +8,10 @@ from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
 REJECTION_REASONS = (
-    "archive_mismatch", "bad_archive", "bad_value", "conflict", "cut_line", "decoder_error", "empty_file",
-    "future_date", "long_line", "missing_column", "missing_line", "missing_value", "repeated_line", "stray_line",
-    "too_large", "too_many_rejections", "unclosed_quote", "unknown_format", "unknown_record_type", "unreadable_line",
-    "wrong_cell_count",
+    "archive_mismatch", "bad_archive", "bad_value", "conflict", "cut_file", "cut_line", "decoder_error",
+    "empty_file", "future_date", "long_line", "missing_column", "missing_line", "missing_value", "repeated_line",
+    "stray_line", "too_large", "too_many_rejections", "unclosed_quote", "unknown_format", "unknown_record_type",
+    "unreadable_line", "wrong_cell_count",
 )  # fmt: skip
 
 
@@ -26,6 +26,11 @@ class Watcher(NamedTuple):
     lines: Counter
     present: Gauge
     unreadable: Gauge
+    rivals: Counter
+    source_up: Gauge
+    source_failures: Counter
+    source_polled: Gauge
+    source_fetched: Counter
 
 
 class Processor(NamedTuple):
@@ -64,10 +69,15 @@ def common() -> Common:
 @cache
 def watcher() -> Watcher:
     return Watcher(
-        Counter("indexfeed_files_received", "Files taken from the inbox: archived or duplicate", ["outcome"]),
+        Counter("indexfeed_files_received", "Files taken in: archived or duplicate", ["outcome"]),
         Counter("indexfeed_lines_archived", "Lines written to the raw topic"),
-        Gauge("indexfeed_inbox_present", "1 if the inbox folder exists"),
-        Gauge("indexfeed_inbox_unreadable", "Files, folders and links in the inbox that cannot be read"),
+        Gauge("indexfeed_inbox_present", "1 unless the inbox folder is missing"),
+        Gauge("indexfeed_inbox_unreadable", "Files, folders and links in the inbox or a source that cannot be read"),
+        Counter("indexfeed_rival_files", "Files that disagree with one that was ready at the same time"),
+        Gauge("indexfeed_source_up", "1 if the last poll of a server succeeded", ["source"]),
+        Counter("indexfeed_source_failures", "Polls of a server that failed", ["source", "reason"]),
+        Gauge("indexfeed_source_last_poll_timestamp_seconds", "When a server was last listed in full", ["source"]),
+        Counter("indexfeed_source_fetched_bytes", "Bytes fetched from a server", ["source"]),
     )
 
 

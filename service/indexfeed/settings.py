@@ -60,6 +60,21 @@ class Settings(BaseSettings):
     ssl_key_password: SecretStr | None = Field(None, description="Password of that key.")
 
     inbox: Path | None = Field(None, description="The folder to watch, with its subfolders.")
+    source: str = Field("", repr=False, description="Servers to fetch from: URLs, with commas.")
+    source_password: SecretStr | None = Field(None, description="Password of the servers; also unlocks the key.")
+    source_key_file: Path | None = Field(None, description="Private key for SFTP.")
+    source_known_hosts: Path | None = Field(
+        None, description="File of the SFTP host keys to trust. Without it, ~/.ssh/known_hosts."
+    )
+    source_ca_file: Path | None = Field(
+        None, description="PEM file of the certificates to trust for FTPS. Without it, the system's."
+    )
+    source_timeout_seconds: float = Field(
+        30, gt=0, description="How long a server may be silent. One listing or file may take twenty times as long."
+    )
+    poll_seconds: float = Field(30, gt=0, description="Time between listings of a server.")
+    include: str = Field("", description="Take only files that match one of these patterns, with commas.")
+    exclude: str = Field("", description="Leave out files and folders that match one of these patterns, with commas.")
     settle_seconds: float = Field(2, ge=0, description="How long a file must be unchanged before it is read.")
     unfinished_seconds: float = Field(30, ge=0, description="The same for a file that is visibly unfinished.")
     scan_seconds: float = Field(5, gt=0, description="Time between scans of the whole inbox.")
@@ -104,6 +119,11 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: str) -> str:
         return value.lower() if value.lower() in ("debug", "info", "warning", "error") else value.upper()
+
+    @field_validator("source", "include", "exclude", mode="before")
+    @classmethod
+    def _with_commas(cls, value: str | list[str]) -> str:
+        return value if isinstance(value, str) else ",".join(value)
 
     @field_validator("closures")
     @classmethod

@@ -60,6 +60,7 @@ def suffer(kind_of_chaos, kafka, kinds, folder, config):
 
 def check(service, chaos):
     reports = service.decoded(len(chaos.files))
+    service.until_no_transaction_is_open("files", "events")
     states = service.folded()
     for role in chaos.watchers + chaos.workers:
         role.ready()
@@ -72,6 +73,8 @@ def check(service, chaos):
         e for name, content in chaos.files.items() for e in Result(content, name, received[name], validate=False).events
     ]
     published = service.values("events")
+    ours, theirs = (Counter(event["id"] for event in events) for events in (expected, published))
+    assert not (ours - theirs or theirs - ours), f"lost: {[*ours - theirs][:3]}, repeated: {[*theirs - ours][:3]}"
     assert sorted(published, key=lambda event: event["id"]) == sorted(expected, key=lambda event: event["id"])
     messages, corrections = service.values("reports") + expected, service.values("corrections")
     until(lambda: service.states() == fold_all(messages))

@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
-from indexfeed.delivery.folders import Version
 from indexfeed.delivery.inbox import Inbox
+from indexfeed.delivery.sources import folder as sources
+from indexfeed.delivery.sources.folder import version_of
 from indexfeed.settings import Settings
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files, as_bytes, zipped
@@ -18,11 +19,11 @@ TRACKER = tracker().encode()
 
 
 class Folder:
-    def __init__(self, path):
+    def __init__(self, path, **settings):
         self.path = path
         self.archived = set()
         self.now = 0
-        self.inbox = Inbox(path, Settings(), self.archived.__contains__, lambda: self.now)
+        self.inbox = Inbox(sources.Folder(path), Settings(**settings), self.archived.__contains__, lambda: self.now)
 
     def write(self, name, content):
         path = self.path / name
@@ -100,15 +101,32 @@ def test_temporary_names_and_special_files_are_left_alone(folder):
     assert [folder.at(now) for now in (0, 99)] == [{}, {}]
 
 
+def test_clutter_is_ignored_and_patterns_say_what_is_data(folder):
+    clutter = ("Thumbs.db", "a/desktop.ini", "@eaDir/a.csv", "a.csv.md5", "lost+found/a.csv", "a.csv.bak")
+    for name in (*clutter, "a.csv", "b.TXT", "Old Files/c.csv", "new/d.csv", "new/notes.pdf"):
+        folder.write(name, TRACKER)
+    assert (folder.at(0), len(folder.at(2))) == ({}, 5)
+    choosy = Folder(folder.path, include="*.csv,*.txt", exclude="old files/,new/d*")
+    assert (choosy.at(0), sorted(choosy.at(2))) == ({}, ["a.csv", "b.TXT"])
+
+
+def test_a_folder_that_kubernetes_mounts_by_links_and_a_name_that_is_not_utf8_are_read(folder):
+    folder.write("..2026_12_17/feed/a.csv", TRACKER)
+    (folder.path / "..data").symlink_to("..2026_12_17")
+    (folder.path / "feed").symlink_to("..data/feed")
+    folder.write(os.fsdecode(b"caf\xe9.csv"), TRACKER)
+    assert (folder.at(0), sorted(folder.at(2))) == ({}, ["caf?.csv", "feed/a.csv"])
+
+
 def test_a_renamed_file_need_not_wait(folder):
     path = folder.write("a.csv", TRACKER)
-    folder.inbox.look(path, Version.of(path.stat()))
+    folder.inbox.look(str(path), version_of(path.stat()))
     assert folder.at(0) == {"a.csv": TRACKER}
 
 
 def test_a_file_that_is_rewritten_after_its_rename_must_wait(folder):
-    renamed = Version.of(folder.write("a.csv", TRACKER).stat())
-    folder.inbox.look(folder.write("a.csv", TRACKER[:200]), renamed)
+    renamed = version_of(folder.write("a.csv", TRACKER).stat())
+    folder.inbox.look(str(folder.write("a.csv", TRACKER[:200])), renamed)
     assert not folder.at(0)
 
 

@@ -1,11 +1,14 @@
 """The watcher and `ingest`, through real roles and the real broker."""
 
+import os
 import signal
 
+from indexfeed.local_kafka.broker import free_port
 from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.decoding import zipped
-from tests.support.service import patched, until
+from tests.support.servers import Server
+from tests.support.service import get, patched, until
 
 
 def test_repeats_corrections_late_files_and_undoing(service):
@@ -86,3 +89,35 @@ def test_a_thawed_watcher_does_not_undo_a_correction(service):
     frozen.process.send_signal(signal.SIGCONT)
     service.decoded(2)
     assert service.folded()["J143"]["divisor"]["new_divisor"] == "2.0"
+
+
+def test_change_events_that_fail_on_a_name_say_so_and_the_file_is_read(service):
+    watcher = service.start("watch", scan_seconds=0.5).ready()
+    until(
+        lambda: (service.inbox / os.fsdecode(b"caf\xe9.csv")).write_text(tracker()) and "change events" in watcher.log
+    )
+    assert until(lambda: service.values("files"))[0]["name"] == "caf?.csv"
+
+
+def test_servers_beside_the_inbox_stop_no_other_and_nothing_is_fetched_again_after_a_restart(service, tmp_path):
+    with Server("sftp", tmp_path / "sftp") as sftp, Server("ftp", tmp_path / "ftp") as ftp:
+        away = f"ftps://portal@127.0.0.1:{free_port()}"
+        settings = sftp.settings | {"source": f"{away}/5 Day Trackers,{sftp.url},{ftp.url}", "poll_seconds": 0.2}
+        sftp.put({"Index Values/t.csv": tracker("1.0"), "copy.csv": tracker("1.0")})
+        ftp.put({"t.zip": zipped({"new": tracker("2.0", day="18/12/2026"), "old": tracker("1.0")})})
+        watcher = service.start("watch", **settings).ready()
+        service.drop({"own.csv": tracker("3.0")})
+        until(lambda: len(service.values("files")) == 3 and len(service.values("sightings")) == 2)
+        assert {manifest.get("origin") for manifest in service.values("files")} >= {None, ftp.url}
+        assert [
+            watcher.metric(f'indexfeed_source_up{{source="{url}"}}') for url in (f"{away}/5 Day Trackers", sftp.url)
+        ] == [0, 1]
+        assert "is plain FTP" in watcher.log and f"cannot use {away}" in watcher.log
+        shown = watcher.log + get(f"{watcher.url}/metrics").text + str(service.values("files"))
+        assert "s3cret" not in shown and watcher.stop() == 0
+
+        again = service.start("watch", **settings).ready()
+        sftp.put({"late.csv": (late := tracker("4.0").encode())})
+        until(lambda: len(service.values("files")) == 4)
+        fetched = [again.metric(f'indexfeed_source_fetched_bytes_total{{source="{s.url}"}}') for s in (sftp, ftp)]
+        assert fetched == [len(late), None]

@@ -6,6 +6,7 @@ tests:
     input_series:
       - {series: 'indexfeed_inbox_present{SERIES}', values: 1x90}
       - {series: 'indexfeed_inbox_unreadable{SERIES}', values: 0x90}
+      - {series: 'indexfeed_source_up{SERIES,source="sftp://a@b"}', values: 1x30 0x5 1x60}
       - {series: 'indexfeed_files_decoded_total{SERIES}', values: 0x20 stale _x5 0+3x60}
       - {series: 'indexfeed_files_overdue{SERIES,family="any"}', values: 0x30 1x5 0x60}
       - {series: 'indexfeed_broker_up{SERIES}', values: 1x30 0x5 1x60}
@@ -31,6 +32,8 @@ tests:
       - {series: 'indexfeed_events_skipped_total{SERIES}', values: 0x30 1x30}
       - {series: 'indexfeed_held_up_messages{SERIES,topic="jse.events"}', values: 7x60}
       - {series: 'indexfeed_api_stale{SERIES}', values: 1x60}
+      - {series: 'indexfeed_source_up{SERIES,source="sftp://a@b"}', values: 0x60}
+      - {series: 'indexfeed_rival_files_total{SERIES}', values: 0x30 1x30}
       - {series: 'indexfeed_files_lost_from_archive{SERIES}', values: 1x60}
     promql_expr_test:
       - expr: count by (alertname, family, stage, check, reason) (ALERTS{alertstate="firing"})
@@ -44,6 +47,8 @@ tests:
           - {labels: '{alertname="IndexfeedRecordsRejected",reason="cut_line"}', value: 1}
           - {labels: '{alertname="IndexfeedChecksFailing",check="level"}', value: 1}
           - {labels: '{alertname="IndexfeedForeignMessages"}', value: 1}
+          - {labels: '{alertname="IndexfeedSourceDown"}', value: 1}
+          - {labels: '{alertname="IndexfeedRivalFiles"}', value: 1}
           - {labels: '{alertname="IndexfeedTransactionStuck"}', value: 1}
           - {labels: '{alertname="IndexfeedAnswersStale"}', value: 1}
           - {labels: '{alertname="IndexfeedArchiveLostFiles"}', value: 1}

@@ -7,7 +7,9 @@ import yaml
 
 from indexfeed.settings import Settings
 from tests.deployment.conftest import LEAST, MONITORED, of_kind, pods, push_a_file, start_container
+from tests.support.csv_files import tracker
 from tests.support.outside import ROOT, tool
+from tests.support.servers import Server
 from tests.support.service import Service, get, until
 
 EVERYTHING = MONITORED | {
@@ -25,6 +27,12 @@ EVERYTHING = MONITORED | {
         "tls": {"caSecret": "ca", "clientSecret": "client", "keyPasswordKey": "password"},
     },
     "inbox": {"volume": {"nfs": {"server": "files", "path": "/jse"}}, "subPath": "in", "supplementalGroups": [2000]},
+    "sources": {
+        "urls": ["ftps://me@portal.example/a"],
+        "existingSecret": "portal",
+        "caKey": "ca",
+        "include": ["*.csv"],
+    },
     "calendar": {"closures": ["2026-11-04"], "expectedFamilies": ["DF", "csv"]},
     "api": {
         "replicas": 2,
@@ -110,6 +118,14 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
     assert scraped == ["prod-indexfeed-metrics"]
 
 
+def test_with_sources_the_watcher_needs_no_volume_but_its_secret_and_no_other_pod_gets_that(render):
+    sources = {"urls": ["sftp://me@portal.example/Index Values"], "existingSecret": "portal"}
+    found = pods(render(LEAST | {"inbox": {}, "sources": sources}))
+    assert found["watcher"]["containers"][0]["args"] == ["watch", "--source", *sources["urls"]]
+    assert found["watcher"]["volumes"] == [{"name": "source", "secret": {"secretName": "portal"}}]
+    assert [role for role, pod in found.items() if "portal" in str(pod)] == ["watcher"]
+
+
 def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(render):
     (closed,), (opened,) = (of_kind(render(values), "NetworkPolicy") for values in (PAUSED, EVERYTHING))
     assert "ingress" not in closed["spec"] and closed["spec"]["policyTypes"] == ["Ingress", "Egress"]
@@ -126,6 +142,8 @@ def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(ren
         (LEAST | {"kafka": LEAST["kafka"] | {"securityProtocol": "SASL_SSL"}}, "kafka.sasl.existingSecret"),
         (LEAST | {"kafka": LEAST["kafka"] | {"partitons": 2}}, "partitons"),
         (LEAST | {"api": {"ingress": {"enabled": True, "host": "feed.example"}}}, "licensed"),
+        (LEAST | {"sources": {"urls": ["sftp://me@portal.example"]}}, "sources.existingSecret"),
+        (LEAST | {"sources": {"urls": ["sftp://me:password@portal.example"], "existingSecret": "a"}}, "urls"),
         (LEAST | {"backup": {"enabled": True}}, "backup.existingClaim"),
         (LEAST | {"replay": {"enabled": True, "into": "jse"}}, "live prefix"),
     ],
@@ -137,6 +155,7 @@ def test_wrong_values_are_refused_by_name(helm, values, said):
 
 @pytest.mark.scenarios
 def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, service):
+    server = Server("sftp", service.folder / "source")
     values = MONITORED | {
         "kafka": {
             "bootstrapServers": service.broker,
@@ -145,6 +164,7 @@ def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, s
             "replicationFactor": 1,
         },
         "inbox": LEAST["inbox"],
+        "sources": {"urls": [server.url], "existingSecret": "portal", "passwordKey": "", "privateKeyKey": "user"},
         "api": {"token": {"existingSecret": "api"}},
         "replay": {"enabled": True, "into": f"{service.prefix}-2"},
     }
@@ -159,7 +179,10 @@ def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, s
             until(lambda probe=probe: running.status(probe["httpGet"]["path"]) == 200)
         return running
 
-    roles = [start(role) for role in ("watcher", "processor", "api")]
+    with server:
+        server.put({"fetched.csv": tracker(day="14/12/2026")})
+        roles = [start(role) for role in ("watcher", "processor", "api")]
+        service.decoded(1)
     push_a_file(service, roles[2], headers={"Authorization": "Bearer from-the-secret"})
     assert start("replay").process.wait() == 0
     assert Service(service.broker, values["replay"]["into"], service.folder).states() == service.states()

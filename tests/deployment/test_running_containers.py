@@ -15,6 +15,7 @@ from tests.deployment.conftest import of_kind
 from tests.deployment.podman import Podman
 from tests.support.csv_files import tracker
 from tests.support.outside import ROOT
+from tests.support.servers import Server
 from tests.support.service import get, until
 
 pytestmark = pytest.mark.containers
@@ -149,3 +150,13 @@ def test_compose_takes_a_file_to_the_api(engine):
     for name, service in services["services"].items():  # this podman-compose would garble their quotes
         check = ["exec", f"indexfeed_{name}_1", *service["healthcheck"]["test"][1:]]
         until(lambda check=check: engine(*check, check=False).returncode == 0)
+
+
+def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):
+    with Server("sftp", engine.folder / "server") as server:
+        server.put({"a.csv": tracker()})
+        settings = {"broker": service.broker, "prefix": service.prefix, "host": "127.0.0.1", "health_port": 0}
+        options = [f"-e=INDEXFEED_{name.upper()}={value}" for name, value in (settings | server.settings).items()]
+        options += ["--network=host", "--read-only", "--passwd=false", f"-v={server.folder}:{server.folder}:ro"]
+        engine("run", "-d", "--name=watch", *options, IMAGE, "watch")
+        assert until(lambda: service.values("files"))[0]["origin"] == server.url

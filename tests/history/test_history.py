@@ -6,9 +6,10 @@ import hashlib
 import orjson
 import pytest
 
+from indexfeed.local_kafka.broker import LocalKafka
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files, fold_all
-from tests.support.service import Service, json_lines, patched
+from tests.support.service import INDEXFEED, Service, json_lines, patched
 
 ODD_FILES = {
     "crlf.csv": tracker("1.0", day="01/12/2026").replace("\n", "\r\n").encode(),
@@ -159,3 +160,19 @@ def test_verify_names_every_missing_repeated_differing_and_unexpected_message(li
         ("differs", "IndexState", None),
     }
     assert {"problem": "differs", "type": "IndexState", "key": code, "parts": ["name"]} in json_lines(done)
+
+
+@pytest.mark.scenarios
+def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
+    kafka = LocalKafka(tmp_path / "kafka", 0)
+    with Service(kafka.address, "jse", tmp_path) as service:
+        with kafka:
+            service.start("process"), service.ingest({"a.csv": tracker()})
+            follower = service.launch([*INDEXFEED, "events", "--follow"], service.environment, 0)
+            follower.logs("DivisorAnnounced")
+            kafka.child.process.kill()
+        follower.logs("Kafka does not answer")
+        with kafka:
+            follower.logs("Kafka is back")
+            service.ingest({"b.csv": tracker("77.0")})
+            follower.logs('"new_divisor":"77.0"')

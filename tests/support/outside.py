@@ -21,8 +21,12 @@ def shared(name):
 
 
 def tool(name):
-    found = shutil.which(name, path=f"{TOOLS / 'bin'}{os.pathsep}{os.environ['PATH']}")
+    found = shutil.which(name, path=f"{TOOLS / 'bin'}{os.pathsep}{os.environ['PATH']}{os.pathsep}/usr/sbin")
     return found or _lacking(f"{name} (.ci/install-tools installs it)")
+
+
+def as_root(why):
+    return os.geteuid() == 0 or _lacking(f"root, {why}")
 
 
 def tool_file(name):

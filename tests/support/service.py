@@ -6,12 +6,12 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import httpx
 import orjson
 import psutil
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, Producer, TopicPartition
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from indexfeed.local_kafka.broker import free_port
@@ -163,6 +163,16 @@ class Topics:
     def decoded(self, count):
         """Wait for this many reports, and return them."""
         return until(lambda: len(reports := self.values("reports", "FileDecoded")) >= count and reports)
+
+    def until_no_transaction_is_open(self, *kinds):
+        """A commit's markers reach each partition by themselves, and late if its leader has just changed."""
+        places = [partition for kind in kinds for partition in self.partitions(kind)]
+
+        def is_all_readable():
+            with closing(self.consumer()) as stable, closing(self.consumer(False)) as written, suppress(KafkaException):
+                return all(written.get_watermark_offsets(p, 10) == stable.get_watermark_offsets(p, 10) for p in places)
+
+        until(is_all_readable)
 
     def offsets(self, group):
         (future,) = self.admin.list_consumer_group_offsets(

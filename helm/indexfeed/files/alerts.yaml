@@ -58,7 +58,18 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: The inbox is missing, or holds something that cannot be read.
+          summary: The inbox is missing, or it or a source holds something that cannot be read.
+      - alert: IndexfeedSourceDown
+        expr: min by (source) (indexfeed_source_up{SERIES}) == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "No files can be fetched from {{ $labels.source }}."
+      - alert: IndexfeedRivalFiles
+        expr: sum(increase(indexfeed_rival_files_total{SERIES}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Two files came together and disagree, and only their times say which one stands.
       - alert: IndexfeedRecordsRejected
         expr: sum by (reason) (increase(indexfeed_rejections_total{SERIES}[1h])) > 0
         labels: {severity: warning}

@@ -30,6 +30,9 @@ spec:
     {{- range $policy.extraEgress }}
     - {{ toJson . }}
     {{- end }}
+    {{- if and (.Values.sources | default dict).urls (not $policy.extraEgress) }}
+    {{- fail "allow the sources, and the passive ports of FTP, in networkPolicy.extraEgress" }}
+    {{- end }}
     {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}
     {{- fail "allow the token endpoint in networkPolicy.extraEgress" }}
     {{- end }}

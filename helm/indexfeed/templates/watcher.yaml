@@ -1,17 +1,46 @@
 {{- $inbox := .Values.inbox }}
-{{- if eq (not $inbox.existingClaim) (not $inbox.volume) }}
-{{- fail "set one of inbox.existingClaim and inbox.volume" }}
+{{- $sources := .Values.sources | default dict }}
+{{- if or (and $inbox.existingClaim $inbox.volume) (not (or $inbox.existingClaim $inbox.volume $sources.urls)) }}
+{{- fail "set one of inbox.existingClaim and inbox.volume, or sources.urls" }}
 {{- end }}
-{{- $source := $inbox.volume | default (dict "persistentVolumeClaim" (dict "claimName" $inbox.existingClaim "readOnly" true)) }}
+{{- $args := list "watch" }}
+{{- $mounts := list }}
+{{- $volumes := list }}
+{{- $env := list }}
+{{- if or $inbox.existingClaim $inbox.volume }}
+{{- $volume := $inbox.volume | default (dict "persistentVolumeClaim" (dict "claimName" $inbox.existingClaim "readOnly" true)) }}
 {{- $mount := dict "name" "inbox" "mountPath" "/inbox" "readOnly" true }}
 {{- with $inbox.subPath }}
 {{- $_ := set $mount "subPath" . }}
 {{- end }}
+{{- $args = concat $args (list "--inbox" "/inbox") }}
+{{- $mounts = append $mounts $mount }}
+{{- $volumes = append $volumes (merge (dict "name" "inbox") $volume) }}
+{{- end }}
+{{- range $option, $given := dict "--source" $sources.urls "--include" $sources.include "--exclude" $sources.exclude }}
+{{- range $given }}
+{{- $args = concat $args (list $option .) }}
+{{- end }}
+{{- end }}
+{{- if $sources.urls }}
+{{- $secret := required "set sources.existingSecret" $sources.existingSecret }}
+{{- $mounts = append $mounts (dict "name" "source" "mountPath" "/source" "readOnly" true) }}
+{{- $volumes = append $volumes (dict "name" "source" "secret" (dict "secretName" $secret)) }}
+{{- $env = append $env (printf "- {name: INDEXFEED_POLL_SECONDS, value: %q}" (toString $sources.pollSeconds)) }}
+{{- with $sources.passwordKey }}
+{{- $env = append $env (include "indexfeed.fromSecret" (list "INDEXFEED_SOURCE_PASSWORD" $secret .)) }}
+{{- end }}
+{{- range $name, $key := dict "KEY_FILE" $sources.privateKeyKey "KNOWN_HOSTS" $sources.knownHostsKey "CA_FILE" $sources.caKey }}
+{{- if $key }}
+{{- $env = append $env (printf "- {name: INDEXFEED_SOURCE_%s, value: %q}" $name (print "/source/" $key)) }}
+{{- end }}
+{{- end }}
+{{- end }}
 {{- /* Recreate, since the inbox's volume may attach to one node only. */}}
 {{ include "indexfeed.role" (dict
   "root" . "role" "watcher" "replicas" (ternary 0 1 .Values.watcher.paused) "strategy" "Recreate"
-  "args" (list "watch" "--inbox" "/inbox")
+  "args" $args "env" (join "\n" $env)
   "resources" .Values.watcher.resources
   "groups" $inbox.supplementalGroups
-  "mounts" (list $mount)
-  "volumes" (list (merge (dict "name" "inbox") $source))) }}
+  "mounts" $mounts
+  "volumes" $volumes) }}

@@ -5,10 +5,10 @@ from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, field
 from typing import cast
 
+from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.backup_folder import BackupFolder, Damaged
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
-from indexfeed.archive.writer import Arrival
 from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import wire

@@ -3,8 +3,9 @@
 from collections.abc import AsyncIterator, Callable
 from contextlib import aclosing
 
+from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.loads import Load
-from indexfeed.archive.writer import Archive, Arrival
+from indexfeed.archive.writer import Archive
 from indexfeed.kafka.connection import Kafka
 
 Progress = Callable[[str, int, int], None]

@@ -3,20 +3,22 @@
 import hashlib
 import logging
 from collections.abc import AsyncGenerator
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, suppress
 from typing import cast
 
 from aiokafka import AIOKafkaClient, ConsumerRecord
+from aiokafka.errors import TopicAuthorizationFailedError
 from pydantic import ValidationError
 
 from indexfeed.archive import search
 from indexfeed.archive.raw_lines import RawLines
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
+from indexfeed.kafka import topics
 from indexfeed.kafka.connection import Kafka, stop
-from indexfeed.kafka.cursor import Cursor, Offsets
+from indexfeed.kafka.cursor import Cursor, Offsets, read_all
 from indexfeed.model import wire
-from indexfeed.model.files import Manifest
+from indexfeed.model.files import Manifest, Sighting
 from indexfeed.model.stored import parsed
 
 log = logging.getLogger(__name__)
@@ -55,6 +57,21 @@ async def manifests(
                     yield manifest
 
 
+async def sightings(kafka: Kafka, read: dict[int, int]) -> AsyncGenerator[wire.Sighting, None]:
+    """Those after the offsets `read`, which it moves on."""
+    topic = kafka.topics["sightings"]
+    if not topic.partitions:
+        return
+    try:
+        async for record in read_all(kafka, "sightings", dict(read)):
+            with suppress(ValidationError):
+                Sighting.model_validate(sighting := parsed(record.value))
+                yield sighting
+            read[record.partition] = record.offset + 1
+    except TopicAuthorizationFailedError:
+        topics.do_without(topic, "the ACLs deny Read")
+
+
 class ArchiveReader:
     """Quickest when asked for each partition's files in order. Its clients close with `clients`."""
 
@@ -71,7 +88,8 @@ class ArchiveReader:
             return PlainFile(name, sha256, b"", Refused(refusal["reason"], refusal["message"]))
         async with aclosing(self._readings(manifest)) as readings:
             async for lines in readings:
-                content = b"\n".join([*lines, b""] if manifest["final_newline"] else lines)
+                line_end = b"" if manifest.get("keeps_line_ends") else b"\n"
+                content = line_end.join([*lines, b""] if manifest["final_newline"] else lines)
                 if hashlib.sha256(content).hexdigest() == sha256:
                     return PlainFile(name, sha256, content)
         message = "the archived lines do not give the file's SHA-256; publish it again with `ingest --force`"

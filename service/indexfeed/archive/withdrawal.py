@@ -2,7 +2,8 @@
 
 from contextlib import aclosing
 
-from indexfeed.archive.writer import Archive, Arrival
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.archive.writer import Archive
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
@@ -17,7 +18,7 @@ _FOR_EARLIER_RELEASES = Refused(
 async def withdraw(kafka: Kafka, manifest: wire.Manifest, reason: str) -> str:
     """Returns the time of the withdrawal. Every delivery of the file before then stops counting."""
     file = PlainFile(manifest["name"], manifest["sha256"], b"", _FOR_EARLIER_RELEASES)
-    arrival = Arrival(file, withdrawal={"reason": reason}, file_date=manifest.get("file_date"))
+    arrival = Arrival(file, withdrawal={"reason": reason}, known_date=manifest.get("file_date"))
     async with aclosing(Archive(kafka, repeats=True)) as archive:
         await archive.publish([arrival])
     assert arrival.received_at

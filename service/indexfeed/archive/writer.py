@@ -1,67 +1,37 @@
 """Writes files to the archive: their lines on the raw topic, and a manifest for each.
 
-Guarantee: a file's lines and manifest are committed together, and the same bytes only once. All who
+Guarantee: a file's lines and manifest are committed together, and each delivery only once. All who
 write share one transactional id, so whoever writes has read every manifest before its own.
 """
 
 import asyncio
-import hashlib
 import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import cast
 
 import orjson
+from aiokafka.errors import TopicAuthorizationFailedError
 
+from indexfeed.archive.admission import Admission
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.archive.cut_copies import Heads
 from indexfeed.archive.decoded import Delivery, decoded_deliveries
-from indexfeed.archive.reader import delivery_of, parse_manifest
+from indexfeed.archive.reader import ArchiveReader, delivery_of, parse_manifest, sightings
+from indexfeed.archive.register import Register
 from indexfeed.errors import SetupError, StartOver
-from indexfeed.formats import glance
-from indexfeed.formats.containers import PlainFile
-from indexfeed.kafka import envelopes
+from indexfeed.kafka import envelopes, topics
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, topic_ends
 from indexfeed.kafka.transactions import FencedWriter, Transaction
-from indexfeed.model import FORMAT_VERSION, Json, wire
+from indexfeed.model import wire
 from indexfeed.model.times import as_text
 
 log = logging.getLogger(__name__)
 
 _NO_HEADERS: list[tuple[str, bytes]] = []
-
-
-@dataclass
-class Arrival:
-    file: PlainFile
-    fingerprint: str | None = None
-    received_at: str | None = None
-    """Set when the file is archived, unless `is_copy`."""
-    replayed_from: str | None = None
-    changed_at: str | None = None
-    """When the file on disk last changed, by the clock of its own volume."""
-    withdrawal: wire.Withdrawal | None = None
-    """Set if this takes back the file with its SHA-256."""
-    file_date: str | None = None
-    """By default, what the content says."""
-    is_copy: bool = False
-
-    @classmethod
-    def copy_of(cls, manifest: wire.Manifest, file: PlainFile) -> "Arrival":
-        """The same delivery, for another archive."""
-        return cls(
-            file,
-            manifest.get("fingerprint"),
-            manifest["received_at"],
-            manifest.get("replayed_from"),
-            manifest.get("changed_at"),
-            manifest.get("withdrawal"),
-            manifest.get("file_date"),
-            is_copy=True,
-        )
 
 
 class Archive(FencedWriter):
@@ -70,37 +40,44 @@ class Archive(FencedWriter):
     def __init__(self, kafka: Kafka, *, repeats: bool = False) -> None:
         super().__init__(kafka, "archive")
         self._repeats = repeats
-        self._known: set[int] = set()
+        self._deliveries: set[Delivery] = set()
+        """Kept only with `repeats`."""
+        self.register = Register()
+        self._heads = Heads()
         self._read = kafka.topics["files"].beginning()
+        self._sightings_read = kafka.topics["sightings"].beginning()
         self.written: dict[int, int] = {}
         """For each partition, the offset after the last manifest that it has committed."""
         self._latest = ""
         self._has_read = False
-        self._by_others: dict[str, wire.Manifest] = {}
+        self._by_others: dict[tuple[str | None, str], wire.Manifest] = {}
         self._lost: set[Delivery] = set()
         """Those that were decoded, and that the archive no longer has."""
 
-    def has_fingerprint(self, fingerprint: str) -> bool:
-        return _token(fingerprint) in self._known
+    async def publish(self, arrivals: Sequence[Arrival]) -> dict[Arrival, Arrival]:
+        """Archive those that are news, in as few transactions as may be. Waits out any outage.
 
-    async def publish(self, arrivals: Sequence[Arrival]) -> list[Arrival]:
-        """Archive those that are new, in as few transactions as may be, and return them. Waits out any outage."""
-        tried: list[Arrival] = []
+        Returns them, each with what was archived for it: itself, or its refusal.
+        """
+        tried: dict[Arrival, Arrival] = {}
 
         async def attempt() -> None:
-            new: dict[int, Arrival] = {}
-            for arrival in arrivals:
-                if (identity := self._identity(arrival.file.sha256, arrival.received_at)) not in self._known:
-                    new.setdefault(identity, arrival)
-            tried.extend(new.values())
-            rest = list(new.values())
+            admission = Admission(self.register, self._heads, self._reader.file)
+            if self._repeats:
+                await admission.force([a for a in arrivals if (a.received_at, a.file.sha256) not in self._deliveries])
+            else:
+                await admission.judge(arrivals, lambda arrival: bool(self._overtaking(arrival)))
+            tried.update(admission.admitted)
+            rest = list(admission.admitted.values())
             while share := self._within_budget(rest, _size):
                 await self._commit(share)
                 del rest[: len(share)]
+            if admission.sighted:
+                await self._commit_sightings(admission.sighted)
 
         await self._run(attempt)
         self._by_others.clear()
-        return list({id(arrival): arrival for arrival in tried}.values())
+        return tried
 
     async def _commit(self, arrivals: Sequence[Arrival]) -> None:
         by_partition: dict[int, list[Arrival]] = defaultdict(list)
@@ -112,6 +89,7 @@ class Archive(FencedWriter):
             written = await asyncio.gather(*(self._write(transaction, *share) for share in by_partition.items()))
         for partition, (manifests, last) in zip(by_partition, written, strict=True):
             self.written[partition] = last + 1
+            self._read[partition] = last + 1
             for manifest in manifests:
                 self._remember(manifest)
 
@@ -119,17 +97,30 @@ class Archive(FencedWriter):
         self, transaction: Transaction, partition: int, arrivals: list[Arrival]
     ) -> tuple[list[wire.Manifest], int]:
         """Returns the manifests, and the offset of the last."""
-        topics = self._kafka.topics
-        files = [(arrival.file.sha256.encode(), _lines(arrival.file.content)) for arrival in arrivals]
+        raw, files = self._kafka.topics["raw"], [(a.file.sha256.encode(), a.lines()) for a in arrivals]
         offsets = await transaction.write(
-            topics["raw"], partition, ((key, line, _NO_HEADERS) for key, lines in files for line in lines)
+            raw, partition, ((key, line, _NO_HEADERS) for key, lines in files for line in lines)
         )
         manifests, at = [], 0
         for arrival, (_, lines) in zip(arrivals, files, strict=True):
-            manifests.append(_manifest(arrival, partition, offsets[at : at + len(lines)]))
+            manifests.append(arrival.manifest(partition, offsets[at : at + len(lines)]))
             at += len(lines)
         messages = ((m["sha256"].encode(), orjson.dumps(m), envelopes.JSON) for m in manifests)
-        return manifests, (await transaction.write(topics["files"], partition, messages))[-1]
+        return manifests, (await transaction.write(self._kafka.topics["files"], partition, messages))[-1]
+
+    async def _commit_sightings(self, arrivals: list[Arrival]) -> None:
+        """After the batch's files, since a zip's fingerprint says that all its members are archived."""
+        topic, seen = self._kafka.topics["sightings"], [arrival.sighting(self._now()) for arrival in arrivals]
+        if topic.partitions:
+            try:
+                async with self._transaction(0, is_divisible=False) as transaction:
+                    messages = ((s["sha256"].encode(), orjson.dumps(s), envelopes.JSON) for s in seen)
+                    await transaction.write(topic, 0, messages)
+            except TopicAuthorizationFailedError:
+                topics.do_without(topic, "the ACLs deny Write")
+                await self._drop()
+        for sighting in seen:
+            self.register.note_sighting(sighting)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         is_return, has_lines = self._has_read and not self._repeats, False
@@ -147,7 +138,7 @@ class Archive(FencedWriter):
                     self._remember(manifest)
                     has_lines = has_lines or "last_offset" in manifest
                     if is_return:
-                        self._by_others[manifest["name"]] = manifest
+                        self._by_others[manifest.get("origin"), manifest["name"]] = manifest
         # New lines would hide the loss from the processors.
         if (
             has_lines
@@ -158,29 +149,38 @@ class Archive(FencedWriter):
                 f"{self._kafka.topics['raw'].name} is empty, so it was deleted; restore a backup under another prefix"
             )
         self._read, self._has_read, self._lost = ends, True, set(self._lost)
+        self._reader = ArchiveReader(self._kafka, clients)
+        if not self._repeats:
+            async for sighting in sightings(self._kafka, self._sightings_read):
+                self.register.note_sighting(sighting)
+                self._latest = max(self._latest, sighting["received_at"])
 
     def _remember(self, manifest: wire.Manifest) -> None:
-        self._known.add(self._identity(manifest["sha256"], manifest["received_at"]))
-        self._lost.discard(delivery_of(manifest))
-        if "fingerprint" in manifest:
-            self._known.add(_token(manifest["fingerprint"]))
+        self.register.note_manifest(manifest)
+        self._heads.add(manifest)
+        self._lost.discard(delivery := delivery_of(manifest))
+        if self._repeats:
+            self._deliveries.add(delivery)
         self._latest = max(self._latest, manifest["received_at"])
 
-    def _identity(self, sha256: str, received_at: str | None) -> int:
-        return _token(f"{sha256} {received_at}" if self._repeats else sha256)
+    def _overtaking(self, arrival: Arrival) -> wire.Manifest | None:
+        """A later version of the file, which another watcher archived while we were frozen or cut off."""
+        other = self._by_others.get((arrival.origin, arrival.file.name))
+        return other if other and arrival.changed_at and other.get("changed_at", "") > arrival.changed_at else None
 
     def _time_for(self, arrival: Arrival) -> str:
         """Later than every manifest's, even if clocks disagree: the file received last wins the state.
 
-        But if we read it before a freeze or an outage, and another watcher has archived its correction
-        meanwhile, it goes just before that one. And a file that the archive has lost gets its old time back, so that
-        it is not decoded again.
+        But a file that was overtaken goes just before its correction. And a file that the archive has lost gets its
+        old time back, so that it is not decoded again.
         """
         if lost := [received_at for received_at, sha256 in self._lost if sha256 == arrival.file.sha256]:
             return min(lost)
-        other = self._by_others.get(arrival.file.name)
-        if other and arrival.changed_at and other.get("changed_at", "") > arrival.changed_at:
+        if other := self._overtaking(arrival):
             return as_text(datetime.fromisoformat(other["received_at"]) - timedelta(microseconds=1))
+        return self._now()
+
+    def _now(self) -> str:
         now = datetime.now(UTC)
         if self._latest:
             now = max(now, datetime.fromisoformat(self._latest) + timedelta(microseconds=1))
@@ -192,39 +192,6 @@ def _size(arrival: Arrival) -> int:
     return len(arrival.file.content)
 
 
-def _token(text: str) -> int:
-    """Stands for `text` in a set of many years' files, at a third of the memory."""
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=15).digest())
-
-
 def _feed(name: str) -> str:
     """A file's name without its folder and date, which keeps each feed's files in one partition."""
     return re.sub(r"\d{2,}", "", name.rpartition("/")[2].lower())
-
-
-def _lines(content: bytes) -> list[bytes]:
-    lines = content.split(b"\n")
-    return lines if lines[-1] else lines[:-1]
-
-
-def _manifest(arrival: Arrival, partition: int, offsets: list[int]) -> wire.Manifest:
-    file = arrival.file
-    manifest: Json = {
-        "format_version": FORMAT_VERSION,
-        "name": file.name,
-        "sha256": file.sha256,
-        "size": len(file.content),
-        "line_count": len(offsets),
-        "final_newline": file.content.endswith(b"\n"),
-        "partition": partition,
-        "first_offset": offsets[0] if offsets else None,
-        "last_offset": offsets[-1] if offsets else None,
-        "received_at": arrival.received_at,
-        "file_date": arrival.file_date or glance.file_date(file.content),
-        "changed_at": arrival.changed_at,
-        "fingerprint": arrival.fingerprint,
-        "refusal": file.refusal and {"reason": file.refusal.reason, "message": file.refusal.message},
-        "replayed_from": arrival.replayed_from,
-        "withdrawal": arrival.withdrawal,
-    }
-    return cast(wire.Manifest, {name: value for name, value in manifest.items() if value is not None})

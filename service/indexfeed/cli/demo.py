@@ -41,7 +41,10 @@ def run_demo(options: dict[str, Any]) -> None:
             "deadline": time.max,  # the simulated month ends yesterday
         }
         unset = {name: value for name, value in defaults.items() if name not in given.model_fields_set}
-        settings = given.model_copy(update=unset | {"inbox": scratch / "inbox"})
+        settings = given.model_copy(
+            update=unset | {"inbox": scratch / "inbox", "source": "", "include": "", "exclude": ""}
+        )
+        (scratch / "inbox").mkdir()
         say(f"Starting Kafka and the three roles, with {_DAYS} trading days of a simulated market ...")
         names: list[str] = []
         service = stack.enter_context(running(settings, meanwhile=lambda: names.extend(_fill_inbox(settings))))

@@ -11,14 +11,30 @@ from indexfeed.errors import SetupError
 from indexfeed.trading_days import Calendar
 
 
-def option(name: str, help: str, metavar: str | None = None, variable: str | None = None) -> Any:
+def option(name: str, help: str, metavar: str | None = None, variable: str | None = None, **more: Any) -> Any:
     variable = f"INDEXFEED_{(variable or name).upper().replace('-', '_')}"
-    return typer.Option(f"--{name}", help=help, metavar=metavar, envvar=variable, show_default=False)
+    return typer.Option(f"--{name}", help=help, metavar=metavar, envvar=variable, show_default=False, **more)
+
+
+def listing(name: str, help: str, metavar: str) -> Any:
+    """For a setting that is a list with commas."""
+
+    def whole(context: typer.Context, given: list[str] | None) -> list[str] | None:
+        # Typer splits a variable at spaces, which a folder's name may have.
+        is_variable = getattr(context.get_parameter_source(name), "name", "") == "ENVIRONMENT"
+        return [" ".join(given)] if given and is_variable else given
+
+    return option(name, f"{help} May be repeated.", metavar, callback=whole)
 
 
 Broker = Annotated[str | None, option("broker", "Kafka to use. Default: the local one.", "HOST:PORT")]
 Prefix = Annotated[str | None, option("prefix", "Start of the topics' names. Default: jse.", "NAME")]
-Inbox = Annotated[Path, option("inbox", "The folder in which files arrive.", "DIR")]
+Inbox = Annotated[Path | None, option("inbox", "The folder in which files arrive.", "DIR")]
+Source = Annotated[
+    list[str] | None, listing("source", "A server to fetch from: sftp://USER@HOST/PATH, or ftpes, ftps or ftp.", "URL")
+]
+Include = Annotated[list[str] | None, listing("include", "Take only files that match, such as '*.csv'.", "PATTERN")]
+Exclude = Annotated[list[str] | None, listing("exclude", "Leave out files and folders that match.", "PATTERN")]
 DataDir = Annotated[Path | None, option("data-dir", "Folder for the local Kafka's data and the API's cache.", "DIR")]
 Host = Annotated[str | None, option("host", "Address to listen on. Default: 127.0.0.1.", "ADDRESS")]
 Port = Annotated[int | None, option("port", "Port of the API and page. Default: 8080.", "N")]

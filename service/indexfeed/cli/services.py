@@ -15,6 +15,9 @@ _Command: TypeAlias = Callable[..., None]
 
 _OPTIONS = {
     "inbox": options.Inbox,
+    "source": options.Source,
+    "include": options.Include,
+    "exclude": options.Exclude,
     "broker": options.Broker,
     "prefix": options.Prefix,
     "data_dir": options.DataDir,
@@ -25,6 +28,7 @@ _OPTIONS = {
     "partitions": options.Partitions,
     "closures": options.Closures,
 }
+_OF_SOURCES = ("inbox", "source", "include", "exclude")
 
 
 def _takes(*names: str) -> Callable[[_Command], _Command]:
@@ -32,12 +36,7 @@ def _takes(*names: str) -> Callable[[_Command], _Command]:
 
     def with_options(command: _Command) -> _Command:
         parameters = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                annotation=kind,
-                default=inspect.Parameter.empty if name == "inbox" else None,
-            )
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=None)
             for name, kind in _OPTIONS.items()
             if name in (*names, "broker", "prefix", "host")
         ]
@@ -47,7 +46,7 @@ def _takes(*names: str) -> Callable[[_Command], _Command]:
     return with_options
 
 
-@_takes("inbox", "data_dir", "port", "kafka_port", "partitions", "closures")
+@_takes(*_OF_SOURCES, "data_dir", "port", "kafka_port", "partitions", "closures")
 def run(**given: Any) -> None:
     """Run all roles. Without --broker, start the local Kafka too."""
     from indexfeed.cli.supervisor import supervise
@@ -64,9 +63,9 @@ def demo(**given: Any) -> None:
     run_demo(given)
 
 
-@_takes("inbox", "health_port", "partitions")
+@_takes(*_OF_SOURCES, "health_port", "partitions")
 def watch(**given: Any) -> None:
-    """The role that archives the inbox's files in Kafka."""
+    """The role that archives the files of the inbox and the servers in Kafka."""
     settings = _begin("watch", given)
     from indexfeed.delivery import watcher
     from indexfeed.roles.running import run_role

@@ -7,12 +7,14 @@ import time
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import typer
 from pydantic import SecretStr
 
 from indexfeed import logs
 from indexfeed.cli.stopping import Stopping, stoppable
+from indexfeed.delivery.sources.configured import sources
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
 from indexfeed.local_kafka import registry
@@ -62,7 +64,8 @@ class Service:
 def supervise(settings: Settings) -> None:
     with running(settings) as service:
         service.wait_for(lambda: service.get("/readyz"))
-        log.info("ready: files go into %s, and the page is at %s", settings.inbox, service.address)
+        files = f"go into {settings.inbox}" if settings.inbox else "are fetched"
+        log.info("ready: files %s, and the page is at %s", files, service.address)
         service.wait_for(lambda: False)
 
 
@@ -79,16 +82,12 @@ def supervise_kafka(settings: Settings) -> None:
 def running(settings: Settings, meanwhile: Callable[[], None] = lambda: None) -> Iterator[Service]:
     """Start everything, calling `meanwhile` while Kafka starts. Ctrl-C or SIGTERM leaves the block quietly."""
     logs.configure("run", settings.log_level)
-    assert settings.inbox
-    try:
-        settings.inbox.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SetupError(f"cannot use {settings.inbox} as the inbox: {error.strerror}") from None
-    if settings.data_dir.resolve().is_relative_to(settings.inbox.resolve()):
-        raise SetupError(f"the data folder {settings.data_dir} lies inside the inbox; choose another of either")
+    sources(settings)
     security.client_options(settings)
     with listen(settings.host, settings.port) as listener:
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})
+    if settings.inbox:
+        _prepare(settings.inbox, settings.data_dir)
     with stoppable() as stopping:
         kafka = None if settings.broker else _launch_kafka(settings, stopping, settings.prefix)
         with stopping.at_once():
@@ -103,6 +102,17 @@ def running(settings: Settings, meanwhile: Callable[[], None] = lambda: None) ->
         for role in service.roles.values():
             stopping.stack.callback(role.process.terminate)  # tell all before waiting for any
         yield service
+
+
+def _prepare(inbox: Path, data_dir: Path) -> None:
+    if data_dir.resolve().is_relative_to(inbox.resolve()):
+        raise SetupError(f"the data folder {data_dir} lies inside the inbox; choose another of either")
+    try:
+        if not inbox.is_dir():
+            inbox.mkdir(parents=True, exist_ok=True)
+            log.warning("the inbox %s did not exist, and has been created empty; check --inbox", inbox.resolve())
+    except OSError as error:
+        raise SetupError(f"cannot use {inbox} as the inbox: {error.strerror}") from None
 
 
 def _launch_kafka(settings: Settings, stopping: Stopping, prefix: str | None) -> LocalKafka:

@@ -1,4 +1,5 @@
 """From where files arrive to the archive.
 
-`folders` finds files, `inbox` lets them settle, `intake` unpacks them, and `watcher` or `ingest` send them on.
+`sources` reach a folder or a server, `walking` finds their files, `inbox` lets them settle, `intake` unpacks them, and
+`watcher` or `ingest` send them on.
 """

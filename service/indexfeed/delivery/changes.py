@@ -1,13 +1,19 @@
 """Hints that something in the inbox has changed. The periodic scan makes up for any that are missed."""
 
 import asyncio
+import logging
+import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import watchfiles
 
-from indexfeed.delivery.folders import Version
+from indexfeed.delivery.sources.base import Version
+from indexfeed.delivery.sources.folder import version_of
+
+log = logging.getLogger(__name__)
 
 
 class Changes:
@@ -16,29 +22,30 @@ class Changes:
     watchfiles reports a rename as it does a creation, yet only a renamed file is known to be whole.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, hears_renames: bool) -> None:
         self._paths: dict[Path, Version | None] = {}
         self._folders: dict[int, Path] = {}
         self._any = asyncio.Event()
         self._renames = None
-        if sys.platform == "linux":
+        self._said: set[str] = set()
+        if hears_renames and sys.platform == "linux":
             from inotify_simple import INotify
 
-            with suppress(OSError):  # out of inotify instances: renamed files then settle like others
+            with self._falling_back("renamed files settle like others"):
                 self._renames = INotify()
                 asyncio.get_running_loop().add_reader(self._renames.fileno(), self._read_renames)
 
-    def watch_renames_into(self, folder: Path) -> None:
+    def watch_renames_into(self, folder: str) -> None:
         if self._renames:
             from inotify_simple import flags
 
-            with suppress(OSError):
-                self._folders[self._renames.add_watch(folder, flags.MOVED_TO)] = folder
+            with self._falling_back("renamed files settle like others"):
+                self._folders[self._renames.add_watch(os.fsencode(folder), flags.MOVED_TO)] = Path(folder)
 
     async def follow(self, inbox: Path) -> None:
         """Runs until cancelled, and outlasts the inbox's absence."""
         while True:
-            with suppress(OSError, RuntimeError):
+            with self._falling_back("files are found by the next scan"):
                 root = inbox.resolve()
                 identity = root.stat().st_ino
                 async for batch in watchfiles.awatch(
@@ -60,13 +67,26 @@ class Changes:
         self._any.clear()
         return paths
 
+    @contextmanager
+    def _falling_back(self, consequence: str) -> Iterator[None]:
+        """As when the system is out of inotify watches, or watchfiles meets a name that is not UTF-8."""
+        try:
+            yield
+        except (FileNotFoundError, PermissionError):
+            pass  # the scan reports these
+        except (OSError, RuntimeError, ExceptionGroup) as error:
+            if consequence not in self._said:
+                cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
+                log.warning("change events failed (%s); when they do, %s", cause, consequence)
+            self._said.add(consequence)
+
     def _read_renames(self) -> None:
         assert self._renames
         for event in self._renames.read(timeout=0):
             if event.name and event.wd in self._folders:
                 with suppress(OSError):
                     path = self._folders[event.wd] / event.name
-                    self._note(path, Version.of(path.lstat()))
+                    self._note(path, version_of(path.lstat()))
 
     def _note(self, path: Path, renamed: Version | None) -> None:
         self._paths[path] = renamed or self._paths.get(path)

@@ -1,23 +1,32 @@
-"""Decides when each file in the inbox is ready. It only looks at the clock, and never waits.
+"""Decides when to look at a source, and when each of its files is ready. It only reads the clock, and never waits.
 
 A file has settled when we have seen it unchanged for long enough. Its own times do not count for that:
-on a network volume they come from another clock.
+on a network volume or a server they come from another clock.
 """
 
 import logging
+import posixpath
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
-from indexfeed.archive.writer import Arrival
-from indexfeed.delivery import folders, intake
-from indexfeed.delivery.folders import Found, Version
-from indexfeed.formats import glance
+from indexfeed import metrics
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.delivery import intake
+from indexfeed.delivery.order import in_date_order
+from indexfeed.delivery.outages import Outages
+from indexfeed.delivery.sources.base import Source, Unavailable, Version
+from indexfeed.delivery.walking import Changed, Choice, Found, Walk, reason_of
+from indexfeed.formats import glance, limits
 from indexfeed.formats.containers import is_packed
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
+
+_ROUND_BYTES = 32 * limits.MIB
+_ROUND_SECONDS = 30
+"""A server's files are fetched once and then put in order, so a long backlog goes in rounds, oldest first."""
 
 
 @dataclass
@@ -27,25 +36,31 @@ class _Waiting:
     unchanged_since: float
     renamed: bool = False
     unfinished: bool = False
+    failures: int = 0
+    content: bytes | None = None
 
 
 class Inbox:
     def __init__(
         self,
-        path: Path,
+        source: Source,
         settings: Settings,
-        is_archived: Callable[[str], bool],
+        has_read: Callable[[str], bool],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._path = path
+        self.source = source
         self._settings = settings
-        self._is_archived = is_archived
+        self._choice = Choice(settings.include, settings.exclude)
+        self._has_read = has_read
         self._clock = clock
+        self._root = ""
         self._waiting: dict[str, _Waiting] = {}
         self._taken: dict[str, str] = {}
-        self._complaints: dict[Path, str] = {}
-        self.root = path.resolve()
-        self.present = True
+        self._complaints: dict[str, str] = {}
+        self._current: set[str] = set()
+        """The paths that this scan has complained of, or found waiting."""
+        self.outages = Outages(source, settings.poll_seconds if source.origin else settings.scan_seconds)
+        self.next_scan = 0.0
         self.looked_at = 0
         """Rises with every file, which shows a long scan from one that hangs."""
 
@@ -57,31 +72,28 @@ class Inbox:
     def unreadable_count(self) -> int:
         return len(self._complaints)
 
-    def scan(self, on_folder: Callable[[Path], None] | None = None) -> None:
+    def scan(self, on_folder: Callable[[str], None] | None = None) -> None:
         """Look at everything. This alone is enough; change events only make it quicker."""
-        self.root = self._path.resolve()
-        present = self.root.is_dir()
-        if present != self.present:
-            log.log(
-                logging.INFO if present else logging.WARNING,
-                "the inbox %s is %s",
-                self._path,
-                "back" if present else "missing; waiting for it",
-            )
-        self.present = present
-        names = self._note(folders.walk(self.root, self.root, self._complain, on_folder)) if present else set()
-        self._waiting = {name: entry for name, entry in self._waiting.items() if name in names}
-        self._taken = {name: seen for name, seen in self._taken.items() if name in names}
-        self._complaints = {path: why for path, why in self._complaints.items() if _is_there(path)}
+        with self._unless_unavailable():
+            self._current = set()
+            try:
+                self._root = self.source.root()
+                names = self._note(self._walk(on_folder).everything())
+            except OSError as error:
+                raise Unavailable("missing", f"its folder cannot be listed ({reason_of(error)})") from None
+            self._waiting = {name: entry for name, entry in self._waiting.items() if name in names}
+            self._taken = {name: seen for name, seen in self._taken.items() if name in names}
+            self._complaints = {path: why for path, why in self._complaints.items() if path in self._current}
+            self.next_scan = self._clock() + self.outages.note_success()
 
-    def look(self, path: Path, renamed: Version | None = None, on_folder: Callable[[Path], None] | None = None) -> None:
-        if path.is_relative_to(self.root) and path != self.root:
-            for name in self._note(folders.walk(self.root, path, self._complain, on_folder)):
-                if (entry := self._waiting.get(name)) and (entry.file.path, entry.file.version) == (path, renamed):
-                    entry.renamed = True
+    def look(self, path: str, renamed: Version | None = None, on_folder: Callable[[str], None] | None = None) -> None:
+        self._root = self._root or self.source.root()
+        for name in self._note(self._walk(on_folder).at(path)):
+            if (entry := self._waiting.get(name)) and (entry.file.path, entry.file.version) == (path, renamed):
+                entry.renamed = True
 
     def next_due(self) -> float | None:
-        if not self._waiting:
+        if not self._waiting or self.outages.problem:
             return None
         first = min(self._waiting.values(), key=self._due)
         if first.renamed or first.unfinished:
@@ -95,23 +107,36 @@ class Inbox:
         due, now = self.next_due(), self._clock()
         if due is None or due > now:
             return
-        ready = {name: entry for name, entry in self._waiting.items() if self._due(entry) <= now}
-        for file in folders.in_date_order(self._counted(entry.file for entry in ready.values())):
-            entry = self._waiting.pop(file.name)
-            try:
-                yield from self._read(entry, now)
-            except (folders.Changed, FileNotFoundError):
-                self.look(self.root / file.name)
-            except OSError as error:
-                self._complain(file.path, error.strerror or str(error))
-            except Exception:  # a fault of ours over one file must not hold up the others
-                if file.path not in self._complaints:
-                    log.exception("cannot take in %s", file.path)
-                self._complaints[file.path] = "an error in indexfeed"
+        ready = [entry for entry in self._waiting.values() if self._due(entry) <= now]
+        entries = {entry.file: entry for entry in (self._fetched(ready) if self.source.origin else ready)}
 
-    def _read(self, entry: _Waiting, now: float) -> list[Arrival]:
-        file = entry.file
-        content = file.content()
+        def read(file: Found, most: int = limits.FILE_BYTES + 1) -> bytes:
+            self.looked_at += 1
+            return file.content(most) if (content := entries[file].content) is None else content
+
+        for file in in_date_order(entries, read):
+            with self._unless_unreadable(entries[file]):
+                yield from self._arrivals(entries[file], read(file), now)
+
+    def _fetched(self, ready: list[_Waiting]) -> list[_Waiting]:
+        """A file on which the server fails goes to the back, so that it holds up no other."""
+        fetched, size, last = [], 0, self._clock() + _ROUND_SECONDS
+        with self._unless_unavailable():
+            for entry in sorted(ready, key=lambda e: (e.failures, e.file.version.modified_ns, e.file.name)):
+                entry.failures += 1
+                with self._unless_unreadable(entry):
+                    entry.content = entry.file.content()
+                    fetched.append(entry)
+                    size += len(entry.content)
+                if size > _ROUND_BYTES or self._clock() > last:
+                    break
+            else:
+                self.outages.note_all_fetched()
+        metrics.watcher().source_fetched.labels(self.source.origin).inc(size)
+        return fetched
+
+    def _arrivals(self, entry: _Waiting, content: bytes, now: float) -> list[Arrival]:
+        file, entry.content = entry.file, None
         self._complaints.pop(file.path, None)
         arrivals = intake.arrivals(file, content)
         # What a sound archive holds is final, however it looks.
@@ -120,45 +145,62 @@ class Inbox:
         if not final and glance.looks_unfinished(first):
             if now < entry.unchanged_since + self._settings.unfinished_seconds:
                 entry.unfinished = True
-                self._waiting[file.name] = entry
                 log.info("%s looks unfinished; waiting for more", file.name)
                 return []
             log.warning("%s still looks unfinished; taking it as it is", file.name)
+        del self._waiting[file.name]
         self._taken[file.name] = file.fingerprint
         return arrivals
+
+    @contextmanager
+    def _unless_unreadable(self, entry: _Waiting) -> Iterator[None]:
+        file = entry.file
+        try:
+            yield
+        except Unavailable:
+            raise
+        except Exception as error:
+            self._waiting.pop(file.name, None)
+            if isinstance(error, Changed | FileNotFoundError):
+                self.look(posixpath.join(self._root, file.name))
+            elif isinstance(error, OSError):
+                self._complain(file.path, reason_of(error))
+            else:  # a fault of ours over one file must not hold up the others
+                self._complain(file.path, f"an error in indexfeed, {error!r}")
+
+    @contextmanager
+    def _unless_unavailable(self) -> Iterator[None]:
+        try:
+            yield
+        except Unavailable as problem:
+            self.next_scan = self._clock() + self.outages.note_failure(problem, is_fetching=bool(self._waiting))
+
+    def _walk(self, on_folder: Callable[[str], None] | None) -> Walk:
+        return Walk(self.source, self._root, self._choice, self._complain, on_folder)
 
     def _note(self, files: Iterable[Found]) -> set[str]:
         """Start or restart the wait of each file that is new or changed; return those not yet archived."""
         names = set()
-        for file in self._counted(files):
-            if self._is_archived(file.fingerprint):
+        for file in files:
+            self.looked_at += 1
+            if self._has_read(file.fingerprint):
                 self._waiting.pop(file.name, None)
                 continue
             names.add(file.name)
+            self._current.add(file.path)
             now = self._clock()  # not before the file was seen: a scan can take longer than settling
             entry = self._waiting.get(file.name)
             if self._taken.get(file.name) != file.fingerprint and not (entry and entry.file == file):
                 self._waiting[file.name] = _Waiting(file, entry.first_seen if entry else now, now)
         return names
 
-    def _counted(self, files: Iterable[Found]) -> Iterator[Found]:
-        for file in files:
-            self.looked_at += 1
-            yield file
-
     def _due(self, entry: _Waiting) -> float:
         wait = self._settings.unfinished_seconds if entry.unfinished else self._settings.settle_seconds
-        return entry.unchanged_since + (0 if entry.renamed else wait)
+        return entry.unchanged_since + (0 if entry.renamed else max(wait, self.source.time_step))
 
-    def _complain(self, path: Path, why: str) -> None:
+    def _complain(self, path: str, why: str) -> None:
         if self._complaints.get(path) != why:
-            log.warning("cannot read %s: %s", path, why)
+            shown = "".join(character if character.isprintable() else "?" for character in path)
+            log.warning("cannot read %s%s: %s", shown, f" of {self.source}" if self.source.origin else "", why)
         self._complaints[path] = why
-
-
-def _is_there(path: Path) -> bool:
-    try:
-        path.lstat()
-    except OSError as error:
-        return not isinstance(error, FileNotFoundError)
-    return True
+        self._current.add(path)

@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from contextlib import aclosing
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from indexfeed.archive.writer import Archive, Arrival
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
-from indexfeed.delivery.folders import Found, read_each
+from indexfeed.delivery.named import read_each
+from indexfeed.delivery.walking import Found
 from indexfeed.kafka.connection import Kafka
 
 
@@ -15,9 +17,11 @@ from indexfeed.kafka.connection import Kafka
 class Ingested:
     published: int = 0
     known: int = 0
+    files: list[tuple[str, str]] = field(default_factory=list)
+    """The name and SHA-256 of each, whether published or known."""
     problems: list[str] = field(default_factory=list)
 
-    def complain(self, path: Path | str, why: str) -> None:
+    def complain(self, path: str, why: str) -> None:
         self.problems.append(f"{path}: {why}")
 
 
@@ -27,15 +31,14 @@ async def ingest(kafka: Kafka, files: list[Found], tally: Ingested, step: Callab
             yield from intake.arrivals(file, content)
             step()
 
-    archive = Archive(kafka, repeats=force)
-    batches = intake.in_transactions(arrivals())
-    try:
+    async with aclosing(Archive(kafka, repeats=force)) as archive:
+        await archive.open()
+        batches = intake.in_transactions(arrivals(), archive.register)
         while batch := await asyncio.to_thread(next, batches, None):
             published = await archive.publish(batch)
             tally.published += len(published)
             tally.known += len(batch) - len(published)
-            for arrival in batch:
-                if arrival.file.refusal:
-                    tally.complain(arrival.file.name, arrival.file.refusal.message)
-    finally:
-        await archive.aclose()
+            for file in (published.get(arrival, arrival).file for arrival in batch):
+                tally.files.append((file.name, file.sha256))
+                if file.refusal:
+                    tally.complain(file.name, file.refusal.message)

@@ -1,18 +1,24 @@
-"""The `watch` role: settled files go from the inbox to the archive."""
+"""The `watch` role: settled files go from each source to the archive.
+
+Each source has a thread of its own, so that one that is down or slow holds up no other.
+"""
 
 import asyncio
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, TypeVar
 
 from indexfeed import metrics
-from indexfeed.archive.writer import Archive, Arrival
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
 from indexfeed.delivery.changes import Changes
-from indexfeed.delivery.folders import Version
 from indexfeed.delivery.inbox import Inbox
-from indexfeed.errors import SetupError
+from indexfeed.delivery.sources.base import Source, Version
+from indexfeed.delivery.sources.configured import sources
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
@@ -21,93 +27,98 @@ from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_Result = TypeVar("_Result")
+
 
 async def watch(settings: Settings, health: Health) -> None:
-    if settings.inbox is None:
-        raise SetupError("give the folder to watch with --inbox")
-    if settings.inbox.is_file():
-        raise SetupError(f"the inbox {settings.inbox} is a file, not a folder")
+    configured = sources(settings)
+    for source in configured:
+        if (source.origin or "").lower().startswith("ftp:"):
+            log.warning(
+                "%s is plain FTP: the password and files are not encrypted, and the server is not verified", source
+            )
     kafka = await Kafka.connect(settings, create=True, wait=True)
-    archive = Archive(kafka)
+    archive, meter = Archive(kafka), LagMeter(kafka, "files")
+    watches = [_Watch(source, archive, settings) for source in configured]
+    folders = [each for each in watches if not each.inbox.source.origin]
+    if not folders:
+        metrics.watcher().present.set(1)
+
+    async def backlog() -> dict[str, Backlog]:
+        """A server has time-outs, and a restart would not mend it. So only the archive and a folder can be stuck."""
+        metrics.watcher().unreadable.set(sum(each.inbox.unreadable_count for each in watches))
+        await meter.behind({})
+        count = sum(each.inbox.waiting_count for each in watches)
+        published = archive.commit_count, sum(each.batch_count for each in watches)
+        stages = {"watch": Backlog(count, published, busy=archive.is_busy)}
+        for each in folders:
+            stages["inbox"] = Backlog(None, (each.steps, each.inbox.looked_at), busy=each.is_reading)
+        return stages
+
+    async def work() -> None:
+        await archive.open()
+        health.is_ready = lambda: all(each.inbox.next_scan for each in folders)
+        await asyncio.gather(*(each.run() for each in watches))
+
+    running = [health.monitor(kafka, backlog), Guard(kafka, lambda: archive.written).run(), work()]
+    tasks = list(map(asyncio.create_task, running))
     try:
-        await _Watcher(kafka, archive, settings.inbox).run(health)
+        await asyncio.gather(*tasks)
     finally:
+        for task in tasks:
+            task.cancel()
         await archive.aclose()
 
 
-class _Watcher:
-    def __init__(self, kafka: Kafka, archive: Archive, path: Path) -> None:
-        self._kafka = kafka
+class _Watch:
+    def __init__(self, source: Source, archive: Archive, settings: Settings) -> None:
+        self.inbox = Inbox(source, settings, archive.register.has_read)
         self._archive = archive
-        self._path = path
-        self._inbox = Inbox(path, kafka.settings, archive.has_fingerprint)
-        self._changes = Changes()
-        self._metrics = metrics.watcher()
-        self._meter = LagMeter(kafka, "files")
-        self._steps = 0
-        self._idle = False
+        self._folder = None if source.origin else settings.inbox
+        self._changes = Changes(hears_renames=bool(self._folder))
+        self._thread = ThreadPoolExecutor(1)
+        self.steps = self.batch_count = 0
+        self.is_reading = False
 
-    async def run(self, health: Health) -> None:
-        helpers = [
-            asyncio.create_task(health.monitor(self._kafka, self._backlog)),
-            asyncio.create_task(self._changes.follow(self._path)),
-        ]
-        guard = Guard(self._kafka, lambda: self._archive.written)
-        helpers += (work := [asyncio.create_task(self._loop(health)), asyncio.create_task(guard.run())])
-        try:
-            await asyncio.gather(*work)
-        finally:
-            for helper in helpers:
-                helper.cancel()
+    async def run(self) -> None:
+        await asyncio.gather(self._loop(), *([self._changes.follow(self._folder)] if self._folder else []))
 
-    async def _loop(self, health: Health) -> None:
-        await self._archive.open()
-        inbox, on_folder = self._inbox, self._changes.watch_renames_into
-        next_scan = 0.0
+    async def _loop(self) -> None:
+        inbox = self.inbox
         while True:
-            self._idle = True
-            changed = await self._changes.take(min(next_scan, inbox.next_due() or next_scan) - time.monotonic())
-            self._idle = False
-            # In threads, since a network volume can take long to answer.
-            if changed:
-                await asyncio.to_thread(self._look, changed)
-            if time.monotonic() >= next_scan:
-                await asyncio.to_thread(inbox.scan, on_folder)
-                if not next_scan:
-                    log.info("watching %s", self._path)
-                next_scan = time.monotonic() + self._kafka.settings.scan_seconds
-                health.is_ready = lambda: True
-            await self._publish(inbox.take())
-            self._steps += 1
+            changed = await self._changes.take(
+                min(inbox.next_scan, inbox.next_due() or inbox.next_scan) - time.monotonic()
+            )
+            await self._in_thread(self._look, changed)
+            batches = intake.in_transactions(inbox.take(), self._archive.register)
+            while batch := await self._in_thread(next, batches, None):
+                _count(batch, await self._archive.publish(batch))
+                self.batch_count += 1
+            if not inbox.waiting_count and not self._folder:
+                await self._in_thread(inbox.source.rest)
 
     def _look(self, changed: dict[Path, Version | None]) -> None:
-        for path, renamed in changed.items():
-            self._inbox.look(path, renamed, self._changes.watch_renames_into)
+        for path, renamed in () if self.inbox.outages.problem else changed.items():
+            self.inbox.look(str(path), renamed, self._changes.watch_renames_into)
+        if time.monotonic() >= self.inbox.next_scan:
+            self.inbox.scan(self._changes.watch_renames_into)
 
-    async def _publish(self, arrivals: Iterable[Arrival]) -> None:
-        batches = intake.in_transactions(arrivals)
-        while batch := await asyncio.to_thread(next, batches, None):
-            new = {id(arrival) for arrival in await self._archive.publish(batch)}
-            for arrival in batch:
-                file = arrival.file
-                if id(arrival) in new:
-                    log.debug("archived %s as %s", file.name, file.sha256)
-                    self._metrics.files.labels("archived").inc()
-                    self._metrics.lines.inc(file.content.count(b"\n"))
-                else:
-                    level = logging.INFO if file.content else logging.WARNING
-                    log.log(
-                        level,
-                        "%s has the same %d bytes as an earlier file; not published",
-                        file.name,
-                        len(file.content),
-                    )
-                    self._metrics.files.labels("duplicate").inc()
-            self._steps += 1
+    async def _in_thread(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
+        self.is_reading = True
+        result = await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        self.is_reading, self.steps = False, self.steps + 1
+        return result
 
-    async def _backlog(self) -> dict[str, Backlog]:
-        self._metrics.present.set(self._inbox.present)
-        self._metrics.unreadable.set(self._inbox.unreadable_count)
-        await self._meter.behind({})
-        position = self._steps, self._inbox.looked_at, self._archive.commit_count
-        return {"watch": Backlog(self._inbox.waiting_count, position, busy=not self._idle)}
+
+def _count(batch: list[Arrival], archived: dict[Arrival, Arrival]) -> None:
+    measured = metrics.watcher()
+    for arrival in batch:
+        file = archived.get(arrival, arrival).file
+        if arrival not in archived:
+            log.info("%s has the same %d bytes as an earlier file; not published", file.name, len(file.content))
+        elif file.refusal:
+            log.warning("%s is refused: %s", file.name, file.refusal.message)
+        else:
+            log.debug("archived %s as %s", file.name, file.sha256)
+            measured.lines.inc(file.content.count(b"\n"))
+        measured.files.labels("archived" if arrival in archived else "duplicate").inc()

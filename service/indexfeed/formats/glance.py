@@ -17,6 +17,12 @@ def file_date(content: bytes) -> str | None:
         return None
 
 
+def product(content: bytes) -> str:
+    """What a file shares with its corrections: its first record's type, or its title."""
+    lines = split_lines(content[:HEAD_BYTES]).lines
+    return fixed_width.first_record_type(lines) or ftse_csv.title_words(lines)
+
+
 def looks_unfinished(file: PlainFile) -> bool:
     """True if more bytes are probably on their way."""
     if file.refusal:

@@ -1,5 +1,7 @@
 """Reads the events or reports that a subscriber asks for."""
 
+import asyncio
+import logging
 from collections.abc import AsyncGenerator, Collection
 from dataclasses import dataclass
 
@@ -7,12 +9,15 @@ from aiokafka import ConsumerRecord
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka import envelopes
-from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets
 from indexfeed.model import Json
 from indexfeed.model.messages import TOPIC_MODELS
 from indexfeed.model.stored import parsed
 
+log = logging.getLogger(__name__)
+
+_SILENCE_SECONDS = 3
 KNOWN_TYPES = {m.__name__.lower(): (topic, m.__name__) for topic, models in TOPIC_MODELS.items() for m in models}
 
 
@@ -71,5 +76,19 @@ async def events(
             cursor.seek(partition, offset)
         async for records in cursor.until(ends):
             yield list(filter(selection.takes, records))
+        is_away = False
         while follow:
-            yield list(filter(selection.takes, await cursor.poll(seconds=1)))
+            records = await cursor.poll(seconds=_SILENCE_SECONDS)
+            yield list(filter(selection.takes, records))
+            was_away, is_away = is_away, not (records or await _answers(cursor))
+            if is_away != was_away:
+                log.warning("Kafka does not answer, so no events come; waiting for it" if is_away else "Kafka is back")
+
+
+async def _answers(cursor: Cursor) -> bool:
+    """A poll is as silent when the broker is gone as when nothing happens."""
+    try:
+        await asyncio.wait_for(cursor.ends(), _SILENCE_SECONDS)
+    except UNREACHABLE:
+        return False
+    return True

@@ -1,13 +1,16 @@
 """What became of each file, and its bytes."""
 
+import time
+from collections.abc import Collection
 from contextlib import AsyncExitStack
 from typing import NotRequired, cast
 
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
 from indexfeed.formats.containers import PlainFile
+from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import read_all
+from indexfeed.kafka.cursor import Cursor, read_all
 from indexfeed.model import wire
 from indexfeed.model.stored import parsed
 
@@ -67,3 +70,26 @@ async def original(kafka: Kafka, hash_or_name: str) -> bytes:
     if file.refusal:
         raise SetupError(f"the bytes of {file.name} are not in the archive: {file.refusal.message}")
     return file.content
+
+
+async def outcomes(kafka: Kafka, hashes: Collection[str], patience: float) -> dict[str, Entry]:
+    """The last delivery of each of these files, once all are decoded. Gives up if no processor runs for long."""
+    seen_running = time.monotonic()
+    async with Cursor(kafka, "reports") as cursor:
+        while True:
+            ends = await cursor.ends()
+            last = {entry["sha256"]: entry for entry in await files(kafka) if entry["sha256"] in hashes}
+            if not (awaited := {entry["received_at"] for entry in last.values() if "report" not in entry}):
+                return last
+            for partition, end in ends.items():
+                cursor.seek(partition, end)
+            while awaited:
+                records = await cursor.poll(seconds=0.5)
+                awaited.difference_update(envelopes.time_of(record.headers) for record in records)
+                if records or await kafka.has_processors():
+                    seen_running = time.monotonic()
+                elif time.monotonic() > seen_running + patience:
+                    raise SetupError(
+                        f"the files are archived, but no processor runs on {kafka.settings.prefix} to decode them;"
+                        " check --prefix, or start `indexfeed process`"
+                    )

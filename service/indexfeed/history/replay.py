@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 from aiokafka import ConsumerRecord
 
+from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
-from indexfeed.archive.writer import Arrival
 from indexfeed.errors import SetupError
 from indexfeed.history import events
 from indexfeed.kafka import envelopes

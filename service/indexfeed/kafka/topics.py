@@ -22,7 +22,7 @@ _FRAMING_BYTES = 2_000
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
-    **dict.fromkeys(("raw", "files", "events", "reference", "reports", "corrections"), _FOREVER),
+    **dict.fromkeys(("raw", "files", "events", "reference", "reports", "corrections", "sightings"), _FOREVER),
     "state": {"cleanup.policy": "compact"},
 }
 # Small segments get compacted soon, which keeps a processor's start short.
@@ -36,8 +36,11 @@ _ADVISED: tuple[dict[str, dict[str, str]], ...] = (
 )
 ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
-_OPTIONAL = "corrections"
-"""An installation that was set up for the first release may be unable to have it, and must go on working."""
+_OPTIONAL = {
+    "corrections": "corrections are not published",
+    "sightings": "files with known bytes are read again after each restart",
+}
+"""An installation that was set up for the first release may be unable to have these, and must go on working."""
 
 
 @dataclass
@@ -46,6 +49,8 @@ class Topic:
     partitions: int = 0
     """0 if the topic is not there."""
     largest_value: int = _DEFAULT_MESSAGE_BYTES - _FRAMING_BYTES
+    is_new: bool = False
+    """Whether it was not there until this process asked for it."""
     _placed: dict[str, int] = field(default_factory=dict)
 
     def beginning(self) -> dict[int, int]:
@@ -66,15 +71,18 @@ async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool, 
     """The topics by short name. Writers pass `create`, which also refuses topics that would lose history."""
     topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
     missing = await _count_partitions(admin, topics)
-    if needed := [kind for kind in missing if kind != _OPTIONAL and (kind in ARCHIVE or not archive_only)]:
+    if needed := [kind for kind in missing if kind not in _OPTIONAL and (kind in ARCHIVE or not archive_only)]:
         if not create:
             raise SetupError(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
         await _create(admin, settings, topics, needed, patience=30)
-    if create and _OPTIONAL in missing:
+        for kind in needed:
+            topics[kind].is_new = True
+    if create and (optional := [kind for kind in missing if kind in _OPTIONAL]):
         try:
-            await _create(admin, settings, topics, [_OPTIONAL], patience=5)
+            await _create(admin, settings, topics, optional, patience=5)
         except (SetupError, TimeoutError) as error:
-            do_without(topics[_OPTIONAL], str(error) or "the ACLs hide it")
+            for kind in set(optional).intersection(await _count_partitions(admin, topics)):
+                do_without(topics[kind], str(error) or "the ACLs hide it")
     configs = await _configs(admin, topics)
     for kind, topic in topics.items():
         if kind in configs:
@@ -100,7 +108,7 @@ async def check_again(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> N
 def _refuse_faults(topics: dict[str, Topic], configs: dict[str, dict[str, Any]]) -> None:
     for kind, config in configs.items():
         if fault := _fault(kind, topics[kind], config):
-            if kind != _OPTIONAL:
+            if kind not in _OPTIONAL:
                 raise SetupError(fault)
             do_without(topics[kind], fault)
     for first, second in _PAIRS:
@@ -114,8 +122,9 @@ def _refuse_faults(topics: dict[str, Topic], configs: dict[str, dict[str, Any]])
 def do_without(topic: Topic, why: str) -> None:
     topic.partitions = 0
     log.warning(
-        "corrections are not published (%s). Create %s with retention.ms=-1, allow Read, Write, Describe and"
-        " DescribeConfigs on it, and restart the processors",
+        "%s (%s). Create %s with retention.ms=-1, allow Read, Write, Describe and DescribeConfigs on it, and restart"
+        " the roles",
+        _OPTIONAL[topic.name.rpartition(".")[2]],
         why,
         topic.name,
     )

@@ -25,7 +25,7 @@ class Withdrawal(Model):
 class Manifest(Stored):
     """One archived file, or the withdrawal of one. Its `format_version` also covers its lines, which are bare bytes."""
 
-    name: str = Field(description="Path below the inbox; for a zip member, archive/member.")
+    name: str = Field(description="Path below the inbox or source; for a packed file, archive/member.")
     sha256: str = Field(description="SHA-256 of the file's bytes, in hex.")
     size: int = Field(description="Length, in bytes.")
     line_count: int = Field(description="Messages on the raw topic.")
@@ -37,9 +37,24 @@ class Manifest(Stored):
     file_date: dt.date | None = optional("The first run date or heading date in the file.")
     changed_at: dt.datetime | None = optional("When the file last changed, by the clock of its volume.")
     fingerprint: str | None = optional("Digest of path, size and times; saves rereading after a restart.")
-    refusal: Refusal | None = optional("Set if the file broke a limit or could not be unpacked.")
+    refusal: Refusal | None = optional("Set if the file broke a limit, could not be unpacked or is a cut copy.")
+    origin: str | None = optional("The URL of the server's folder, if the file came from one.")
+    head: str | None = optional("Digest of its first bytes, by which a cut copy of it is found.")
+    keeps_line_ends: bool | None = optional("Set if each line keeps its own end, as in a large file with CR alone.")
+    warnings: list[str] | None = optional("What was irregular about the delivery; its report repeats them.")
     replayed_from: str | None = optional("The prefix that a replay copied this file from.")
     withdrawal: Withdrawal | None = optional("Set if this takes back the file with this SHA-256. It has no lines.")
+
+
+class Sighting(Stored):
+    """A file that was read and not published, as its bytes were known. It saves reading the file again."""
+
+    name: str = Field(description="As in a manifest.")
+    sha256: str = Field(description="SHA-256 of the file's bytes, in hex.")
+    received_at: dt.datetime = Field(description="When it was read, in UTC.")
+    file_date: dt.date | None = optional("As in a manifest.")
+    fingerprint: str | None = optional("As in a manifest.")
+    origin: str | None = optional("As in a manifest.")
 
 
 class Coverage(Model):

@@ -666,8 +666,22 @@ class Manifest(TypedDict):
     changed_at: NotRequired[str]
     fingerprint: NotRequired[str]
     refusal: NotRequired[Refusal]
+    origin: NotRequired[str]
+    head: NotRequired[str]
+    keeps_line_ends: NotRequired[bool]
+    warnings: NotRequired[list[str]]
     replayed_from: NotRequired[str]
     withdrawal: NotRequired[Withdrawal]
+
+
+class Sighting(TypedDict):
+    format_version: int
+    name: str
+    sha256: str
+    received_at: str
+    file_date: NotRequired[str]
+    fingerprint: NotRequired[str]
+    origin: NotRequired[str]
 
 
 class WeightedMember(TypedDict):

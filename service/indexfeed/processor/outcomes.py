@@ -51,6 +51,7 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
         log.exception("the decoder failed on %s", file.name)
         message = f"a fault in indexfeed, not in the file ({type(error).__name__}); a replay recovers it after a fix"
         decoded = refuse(file, Refused("decoder_error", message), received_at)
+    decoded.report["warnings"][:0] = manifest.get("warnings", ())
     decoded.report["manifest"] = manifest["position"]
     return decoded
 

@@ -41,6 +41,9 @@ def _mistaken(market: Market, random: Random) -> Market:
         for index in market.indices
     ]
     wrong.dividends = {next(iter(index.opening)): round(error, 4) for index in market.indices} | market.dividends
+    for index in wrong.indices:
+        payers = [index.opening[number] for number in wrong.dividends if number in index.opening]
+        index.new_xd = round(sum(wrong.dividend_points(index, holding) for holding in payers), 3)
     return wrong
 
 

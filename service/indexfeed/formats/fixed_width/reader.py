@@ -18,9 +18,17 @@ from indexfeed.trading_days import Calendar
 
 
 def first_run_date(lines: list[str]) -> str | None:
+    return group.run_date if (group := _first_group(lines)) else None
+
+
+def first_record_type(lines: list[str]) -> str | None:
+    return label(group.kind, group.lines[0]) if (group := _first_group(lines)) else None
+
+
+def _first_group(lines: list[str]) -> Group | None:
     sorter = Sorter()
     sorter.add(lines)
-    return next((group.run_date for group in sorter.groups.values()), None)
+    return next(iter(sorter.groups.values()), None)
 
 
 def read(text: Text, findings: Findings, calendar: Calendar) -> list[Account]:

@@ -28,6 +28,10 @@ def heading_date(lines: list[str]) -> str | None:
     return readings[0] if readings else None
 
 
+def title_words(lines: list[str]) -> str:
+    return tables.normalised(" ".join(_top(lines)[1:2]))
+
+
 def has_end_marker(lines: list[str]) -> bool:
     return any(END_OF_FILE.fullmatch(line.strip(PADDING)) for line in lines)
 

@@ -1,0 +1,60 @@
+"""Tells whether a file is the mere start of an archived one, as a download that stalled leaves it.
+
+A fixed-width file has no end marker, so such a copy would pass for a correction that drops the last rows.
+"""
+
+import codecs
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+
+import orjson
+
+from indexfeed.model import wire
+
+_HEAD_BYTES = 256
+_TO_READ_IT = (
+    "name",
+    "sha256",
+    "line_count",
+    "final_newline",
+    "keeps_line_ends",
+    "partition",
+    "first_offset",
+    "last_offset",
+)
+
+
+def head_of(content: bytes) -> str | None:
+    head = _plain(content[: 4 * _HEAD_BYTES])[:_HEAD_BYTES]
+    return hashlib.blake2b(head, digest_size=6).hexdigest() if len(head) == _HEAD_BYTES else None
+
+
+def is_start(part: bytes, *, of: bytes) -> bool:
+    part, whole = _plain(part), _plain(of)
+    return whole.startswith(part) and bool(whole[len(part) :].strip(b"\x1a \n"))
+
+
+def _plain(content: bytes) -> bytes:
+    """A transfer may change the line ends, and a downloader may fill the file with zeros beforehand."""
+    return content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+class Heads:
+    """The archive's files by their date and head, with just enough of each manifest to read it."""
+
+    def __init__(self) -> None:
+        self._by_date: dict[str, list[tuple[str | None, int, bytes]]] = defaultdict(list)
+
+    def add(self, manifest: wire.Manifest) -> None:
+        if "file_date" in manifest and "last_offset" in manifest:
+            brief = orjson.dumps({name: value for name, value in manifest.items() if name in _TO_READ_IT})
+            # Copied, as orjson's own bytes keep a kilobyte each.
+            self._by_date[manifest["file_date"]].append(
+                (manifest.get("head"), manifest["size"], bytes(bytearray(brief)))
+            )
+
+    def may_start_with(self, content: bytes, file_date: str, head: str | None) -> Iterator[wire.Manifest]:
+        for other, size, brief in reversed(self._by_date.get(file_date, ())):
+            if (other == head or None in (other, head)) and size > len(_plain(content)):
+                yield orjson.loads(brief)

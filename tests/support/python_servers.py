@@ -1,0 +1,100 @@
+"""An SFTP and an FTP server from Python packages, as a program: SCHEME PORT FOLDER PASSWORD FAULT."""
+
+import asyncio
+import os
+import sys
+import time
+from pathlib import Path
+
+scheme, port, folder, password, fault = sys.argv[1:]
+folder = Path(folder)
+
+
+def as_it_is_read(path):
+    """The faults that a file's name asks for."""
+    if "hangs" in path:
+        time.sleep(3600)
+    if "changes" in path and (newer := folder / "newer").exists():
+        Path(path).write_bytes(newer.read_bytes())
+        os.utime(path, (time.time() + 5,) * 2)
+        newer.unlink()
+
+
+async def sftp():
+    import asyncssh
+
+    class Logins(asyncssh.SSHServer):
+        def begin_auth(self, username):
+            return True
+
+        def password_auth_supported(self):
+            return True
+
+        def validate_password(self, username, given):
+            print("password given", flush=True)
+            return given == password
+
+    class Files(asyncssh.SFTPServer):
+        async def read(self, file, offset, size):
+            await asyncio.to_thread(as_it_is_read, os.fsdecode(file.name))
+            most = {"short reads": 100, "early end": max(0, 100 - offset)}.get(fault, size)
+            return super().read(file, offset, min(size, most))
+
+        async def scandir(self, path):
+            async for name in super().scandir(path):
+                yield name
+            for name in (b"../outside.csv", b"/etc/hosts") if fault == "paths for names" else ():
+                yield asyncssh.SFTPName(name, attrs=asyncssh.SFTPAttrs(size=1, mtime=1, permissions=0o100644))
+            while fault == "endless listing":
+                yield asyncssh.SFTPName(b".x", attrs=asyncssh.SFTPAttrs(permissions=0o100644))
+
+    await asyncssh.listen(
+        "127.0.0.1",
+        int(port),
+        server_factory=Logins,
+        server_host_keys=[folder / "host"],
+        reuse_address=True,
+        authorized_client_keys=str(folder / "user.pub"),
+        sftp_factory=lambda channel: Files(channel, chroot=bytes(folder / "root")),
+    )
+    await asyncio.Event().wait()
+
+
+def ftp():
+    from pyftpdlib import authorizers, filesystems, handlers, servers
+
+    class Files(filesystems.AbstractedFS):
+        def open(self, path, mode):
+            as_it_is_read(path)
+            file = super().open(path, mode)
+            if fault == "early end":
+                file.seek(100)
+            return file
+
+    class Handler(handlers.FTPHandler if scheme == "ftp" else handlers.TLS_FTPHandler):
+        authorizer = authorizers.DummyAuthorizer()
+        abstracted_fs = Files
+        certfile = str(folder / "server.pem")
+        tls_control_required = tls_data_required = True
+        auth_failed_timeout = 0
+        use_sendfile = False
+        masquerade_address = "127.0.0.9" if fault == "wrong address" else None
+
+        def ftp_PASS(self, line):
+            print("password given", flush=True)
+            return super().ftp_PASS(line) if line == password else self.respond(f"530 {line} is wrong")
+
+        def handle(self):
+            if scheme != "ftps":
+                return super().handle()
+            return self.secure_connection(self.ssl_context)
+
+        def handle_ssl_established(self):
+            if scheme == "ftps":
+                super().handle()
+
+    Handler.authorizer.add_user("portal", password, str(folder / "root"), perm="elr")
+    servers.ThreadedFTPServer(("127.0.0.1", int(port)), Handler).serve_forever()
+
+
+asyncio.run(sftp()) if scheme == "sftp" else ftp()
