@@ -69,9 +69,12 @@ def check(service, chaos):
     received = {m["name"]: m["received_at"] for m in service.values("files") if "withdrawal" not in m}
     assert len(service.records("files")) - len(chaos.withdrawn) == len(received) == len(chaos.files)
     assert sorted(r["source"]["file"] for r in service.values("reports", "FileWithdrawn")) == sorted(chaos.withdrawn)
-    expected = [
-        e for name, content in chaos.files.items() for e in Result(content, name, received[name], validate=False).events
-    ]
+    # A CSV that lacks its end marker waits for more, and so may come after the whole file.
+    cut = {r["source"]["file"] for r in service.values("reports", "RecordRejected") if r["reason"] == "cut_file"}
+    assert all(chaos.files[name.replace("-damaged", "")].startswith(chaos.files[name]) for name in cut)
+    assert all("-damaged" in name for name in cut)
+    read = [Result(chaos.files[name], name, received[name], validate=False) for name in chaos.files if name not in cut]
+    expected = [event for result in read for event in result.events]
     published = service.values("events")
     ours, theirs = (Counter(event["id"] for event in events) for events in (expected, published))
     assert not (ours - theirs or theirs - ours), f"lost: {[*ours - theirs][:3]}, repeated: {[*theirs - ours][:3]}"

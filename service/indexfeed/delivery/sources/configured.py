@@ -1,5 +1,6 @@
 """The sources that the settings name."""
 
+import warnings
 from collections import defaultdict
 
 from indexfeed.delivery.sources.addresses import addresses
@@ -19,7 +20,8 @@ def sources(settings: Settings) -> list[Source]:
     for address in addresses(settings.source):
         account = accounts[address.user, address.host.lower(), address.port]
         if address.scheme == "sftp":
-            from indexfeed.delivery.sources.sftp import Sftp
+            with warnings.catch_warnings(action="ignore"):  # asyncssh names ciphers that cryptography deprecates
+                from indexfeed.delivery.sources.sftp import Sftp
 
             found.append(Sftp(address, settings, account))
         else:
