@@ -3,10 +3,15 @@
 `make scenarios` fires each kind once, and `make chaos` hundreds.
 """
 
+import asyncio
 from collections import Counter
 
 import pytest
+from aiokafka import AIOKafkaClient
+from aiokafka.errors import NotLeaderForPartitionError
 
+from indexfeed.archive.raw_lines import RawLines
+from indexfeed.kafka.topics import Topic
 from indexfeed.local_kafka.broker import LocalKafka
 from tests.chaos.faults import Chaos, OneBroker, ThreeBrokers
 from tests.state.reference import Reference
@@ -44,6 +49,17 @@ def test_on_three_brokers(tmp_path, pytestconfig):
     with Cluster(tmp_path) as kafka:
         kinds = [*OF_A_CLUSTER, *OF_A_CLUSTER[:2], *OF_ROLES] if pytestconfig.getoption("--faults") else OF_A_CLUSTER
         suffer(ThreeBrokers, kafka, kinds, tmp_path, pytestconfig)
+        asyncio.run(only_the_leader_is_believed(kafka))
+
+
+async def only_the_leader_is_believed(cluster):
+    """A former leader that lags would have a sound file rejected as missing from the archive."""
+    client, follower = AIOKafkaClient(bootstrap_servers=cluster.address), cluster.leader_of("chaos.raw", 0) % 3 + 1
+    await client.bootstrap()
+    client.cluster.leader_for_partition = lambda _: follower
+    with pytest.raises(NotLeaderForPartitionError):
+        await RawLines(client, Topic("chaos.raw"), 0).between(10**9, 10**9)
+    await client.close()
 
 
 def suffer(kind_of_chaos, kafka, kinds, folder, config):
@@ -73,6 +89,7 @@ def check(service, chaos):
     cut = {r["source"]["file"] for r in service.values("reports", "RecordRejected") if r["reason"] == "cut_file"}
     assert all(chaos.files[name.replace("-damaged", "")].startswith(chaos.files[name]) for name in cut)
     assert all("-damaged" in name for name in cut)
+    assert "archive_mismatch" not in {rejection["reason"] for rejection in service.values("reports", "RecordRejected")}
     read = [Result(chaos.files[name], name, received[name], validate=False) for name in chaos.files if name not in cut]
     expected = [event for result in read for event in result.events]
     published = service.values("events")

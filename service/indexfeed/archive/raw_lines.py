@@ -8,7 +8,8 @@ for its range, and the file's SHA-256 is checked.
 import time
 
 from aiokafka import AIOKafkaClient, TopicPartition, errors
-from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.api import Request
+from aiokafka.protocol.fetch import FetchRequest, FetchRequest_v10
 from aiokafka.record import MemoryRecords
 
 from indexfeed.formats.limits import MIB
@@ -17,6 +18,18 @@ from indexfeed.kafka.topics import Topic
 _READ_UNCOMMITTED = 0
 _WAIT_MS = 500
 _PATIENCE_SECONDS = 10
+
+
+class _FetchFromLeader(Request[FetchRequest_v10]):  # type: ignore[misc]
+    """From version 11 on, a former leader answers too. It may lag, and then says that committed lines are not there."""
+
+    API_KEY = FetchRequest.API_KEY
+
+    def __init__(self, topic: str, partition: int, offset: int) -> None:
+        self._fetch = FetchRequest(_WAIT_MS, 1, MIB, _READ_UNCOMMITTED, [(topic, [(partition, offset, MIB)])])
+
+    def build(self, version: type[FetchRequest_v10]) -> FetchRequest_v10:
+        return self._fetch.build(version)
 
 
 class RawLines:
@@ -56,17 +69,22 @@ class RawLines:
     async def _fetch(self, offset: int, wait: bool) -> bool:
         """False if the broker says that there is nothing at this offset."""
         topic, partition = self._place
-        request = FetchRequest(_WAIT_MS, 1, MIB, _READ_UNCOMMITTED, [(topic, [(partition, offset, MIB)])])
+        request = _FetchFromLeader(topic, partition, offset)
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             leader = self._client.cluster.leader_for_partition(self._place)
             if leader is None or leader < 0:
                 raise errors.LeaderNotAvailableError(topic)
             _, code, *_, batches = (await self._client.send(leader, request)).topics[0][1][0]
-            if errors.for_code(code) is errors.OffsetOutOfRangeError:
+            error = errors.for_code(code)
+            if error in (errors.OffsetOutOfRangeError, errors.NotLeaderForPartitionError):
+                await self._client.force_metadata_update()  # a leader may not yet know that it has been deposed
+                if self._client.cluster.leader_for_partition(self._place) != leader:
+                    continue
+            if error is errors.OffsetOutOfRangeError:
                 return False
             if code:
-                raise errors.for_code(code)(topic)
+                raise error(topic)
             self._fetched = MemoryRecords(batches)
             if self._fetched.has_next():
                 return True

@@ -70,6 +70,9 @@ class Cursor:
         """Offset 0 asks for the beginning, wherever that is now. No other position is ever moved."""
         where = f"{place.topic} partition {place.partition}"
         first = (await self._consumer.beginning_offsets([place]))[place]
+        if offset and first <= offset <= (await self._consumer.end_offsets([place]))[place]:
+            self._consumer.seek(place, offset)  # the leader has it, so the answer came from a replica that lags
+            return
         if offset or not first:
             raise StartOver(f"{where} no longer has offset {offset}: it has lost messages, or was made anew")
         if not self._may_start_late:
