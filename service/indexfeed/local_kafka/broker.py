@@ -52,7 +52,9 @@ _PROPERTIES = {
 
 
 def free_port() -> int:
-    with socket.create_server((HOST, 0)) as server:
+    """Left in TIME_WAIT, so that for a minute the system gives it only to a server that asks for it by number."""
+    with socket.create_server((HOST, 0)) as server, socket.create_connection(server.getsockname()):
+        server.accept()[0].close()
         return int(server.getsockname()[1])
 
 
