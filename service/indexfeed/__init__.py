@@ -4,6 +4,7 @@ Everything is imported when it is first used, so that the command line starts qu
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("decode", "subscribe", "states", "parse_message", "__all__") or name[0].isupper():
+    if name == "__all__" or not (name.startswith("_") or find_spec(f"indexfeed.{name}")):
         api = import_module("indexfeed.api")
         if name == "__all__" or name in api.__all__:
             return getattr(api, name)

@@ -1,8 +1,16 @@
-"""The one error that is meant for the operator."""
+"""The errors that are meant for people."""
 
 
 class SetupError(Exception):
     """Something that the operator must put right, said in one sentence."""
+
+
+class Unanswerable(SetupError):
+    """An input of the answer is missing, stale or in doubt. The message names it."""
+
+
+class Unknown(SetupError):
+    """No such index has been heard of."""
 
 
 class StartOver(SetupError):

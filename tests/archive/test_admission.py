@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import os
+import re
 
 import pytest
 
@@ -22,6 +23,7 @@ CONTENTS = {
     "B": MONDAY.members(price=1),
     "cut": MONDAY.members()[:4],
     "crlf": as_bytes(MONDAY.members()[:6]).replace(b"\n", b"\r\n") + bytes(900),
+    "padded": [*MONDAY.members()[:4], "", " "],
     "next": TUESDAY.members(),
     "error": "<html>503</html>\n",
     "empty": "",
@@ -58,6 +60,9 @@ def outcomes(story, in_one_batch):
         ("v=A v=B v=A v=A v=B", "+++-+"),
         ("v=A v=B copy=A copy=B", "++--"),
         ("w=A v=A v=B v=A", "+-++"),
+        ("w=A v=B v=A", "+++"),
+        ("v=A old=A v=B old=B v=A old=A", "+-+-+-"),
+        ("v=A w=padded", "+!"),
         ("v=A w=B v=next v=A", "+++-"),
         ("v=A w=B v=empty v=A v=error v=A", "+++-+-"),
         ("v=A v=cut v=cut v=A w=cut w=crlf", "+!--!!"),
@@ -99,12 +104,24 @@ def test_a_running_watcher_ends_at_the_first_version_again_also_inside_a_zip(ser
         assert members(service, count) == {"A": [50, 30, 20], "B": [1, 1, 1]}[key]
 
 
-def test_withdrawn_bytes_do_not_come_back_by_themselves_nor_keep_their_start_out(service):
+def test_withdrawn_bytes_do_not_come_back_by_themselves_nor_does_their_start(service):
     for key in "AB":
         service.ingest({"c.txt": CONTENTS[key]})
     service.call("withdraw", hashlib.sha256(as_bytes(CONTENTS["A"])).hexdigest(), "--reason", "one row too many")
     assert "bytes of a withdrawn file" in service.ingest({"c.txt": CONTENTS["A"]}).stderr
-    assert service.ingest({"c.txt": CONTENTS["cut"]}).returncode == 0
+    assert "only the start" in service.ingest({"c.txt": CONTENTS["cut"]}).stderr
+
+
+def test_a_file_is_known_by_its_whole_path_however_it_is_named_to_ingest(service):
+    def published(path, key, *arguments):
+        (path := service.inbox / path).parent.mkdir(exist_ok=True)
+        path.write_bytes(as_bytes(CONTENTS[key]))
+        return int(re.search(r"(\d) files? published", service.call("ingest", *arguments or [path]).stderr)[1])
+
+    assert [published("first/c.txt", "A", service.inbox), published("fix/c.txt", "B")] == [1, 1]
+    assert published("first/c.txt", "A") == 0
+    assert published("first/c.txt", "cut", "--force", service.inbox / "first/c.txt") == 1
+    assert published("first/c.txt", "A", service.inbox) == 1
 
 
 def test_files_that_are_ready_together_and_disagree_are_named(service):

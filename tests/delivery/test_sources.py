@@ -102,6 +102,11 @@ def test_a_key_logs_in_also_if_it_has_a_passphrase(serve, real):
     key = asyncssh.read_private_key(server.folder / "user")
     key.write_private_key(server.folder / "user", "pkcs8-pem", "phrase")
     assert Poller(with_key | {"source_password": "phrase"}).settled() == {"a.csv": TRACKER}
+    asyncssh.generate_private_key("ssh-ed25519").write_private_key(
+        other := server.folder / "other", "pkcs8-pem", "phrase"
+    )
+    assert Poller(with_key | {"source_password": "phrase", "source_key_file": other}).settled() == {}
+    assert "password" not in server.running.log
     with pytest.raises(SetupError, match="INDEXFEED_SOURCE_KEY_FILE"):
         Poller(with_key)
 
@@ -150,7 +155,7 @@ def test_explicit_tls_never_falls_back_to_plain(serve):
 def test_a_wrong_password_is_tried_once_for_all_sources_of_the_account_and_never_shown(serve, scheme, real, caplog):
     caplog.set_level(logging.DEBUG, "indexfeed")
     server = serve(scheme, real)
-    poller = Poller(server.settings | {"source_password": "mistyped", "source": f"{server.url},{server.url}/b"})
+    poller = Poller(server.settings | {"source_password": "mistyped-ö", "source": f"{server.url},{server.url}/b"})
     for inbox in poller.inboxes * 3:
         inbox.scan()
         assert inbox.outages.problem.reason == "login"
@@ -301,6 +306,15 @@ def test_a_file_beyond_the_limit_is_not_fetched_whole_and_the_next_one_is(serve,
     server.put({"b.csv": TRACKER})
     poller = Poller(server.settings)
     assert poller.settled() | poller.poll() == {"a.txt": b"", "b.csv": TRACKER}
+
+
+@both_protocols
+def test_a_folder_that_may_not_be_listed_does_not_pass_for_empty(serve, scheme):
+    server = serve(scheme, True)
+    server.put({"locked/a.csv": TRACKER, "b.csv": TRACKER})
+    (server.files / "locked").chmod(0o711)
+    poller = Poller(server.settings)
+    assert list(poller.settled()) == ["b.csv"] and poller.inbox.unreadable_count == 1
 
 
 @both_protocols

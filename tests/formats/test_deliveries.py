@@ -12,7 +12,7 @@ from indexfeed.formats import limits
 from indexfeed.formats.containers import unpack
 from tests.support import csv_files
 from tests.support.csv_files import container, tracker
-from tests.support.decoding import Result, all_files, as_bytes, fold_all, zipped
+from tests.support.decoding import Result, all_files, as_bytes, fold_all, simulated, zipped
 from tests.support.evenings import MONDAY, TUESDAY, Evening
 
 DAY = {"v.txt": as_bytes(MONDAY.close() + Evening(index="J203").close()), "t.csv": tracker().encode()}
@@ -75,8 +75,8 @@ def test_another_container_is_refused_whole_and_by_name(pack, named):
 
 
 @pytest.mark.parametrize("line_end", [b"\n", b"\r"])
-def test_windows_1252_keeps_its_quotes_and_dashes(line_end):
-    name = "\u201cAlo\u00e9\u201d \u2013 O\u2019Neil"
+@pytest.mark.parametrize("name", ["\u201cAlo\u00e9\u201d \u2013 O\u2019Neil", "CAF\u00c9\u2019S"])
+def test_windows_1252_keeps_its_quotes_and_dashes(line_end, name):
     for text in ("\n".join(MONDAY.members([50], name=name)) + "\n", tracker(dividends=()).replace("Aloé Gold", name)):
         result = Result(text.encode("cp1252").replace(b"\n", line_end))
         assert result.facts == Result(text).facts and name in str(result.facts)
@@ -122,12 +122,15 @@ def test_rows_take_the_date_of_their_own_heading(lost):
         valuation("EXB").replace("Shariah All Share", "RAFI 40"),
         valuation("EXB", currency="USD"),
         "Figures of 18/12/2026\n" + valuation("EXB").partition("Service\n")[2],
+        "Friday 18th December 2026\n" + valuation("EXB").partition("Service\n")[2],
+        "December 18, 2026\n" + valuation("EXB").partition("Service\n")[2],
+        "XXXXXXXXXX" + valuation("EXB", "18/12/2026"),
         "Opening list\n" + valuation("EXB").partition("Service\n")[2],
     ],
 )
 def test_a_table_under_another_title_currency_or_day_never_passes_for_the_first(second):
     result = Result(valuation("EXA").removesuffix("XXXXXXXXXX\n") + second)
-    assert [event["index_code"] for event in result.events] == ["EXA"] and result.rejection
+    assert [event["index_code"] for event in result.events] == ["EXA"] and result.rejections
 
 
 def test_ftses_own_headings_for_investability_and_country():
@@ -154,6 +157,14 @@ TEN = range(10, 20)
 def test_a_day_that_changes_in_mid_list_leaves_it_incomplete(head, tail, complete):
     result = Result(MONDAY.members(head) + TUESDAY.members(tail))
     assert [event["complete"] for event in result.events] == complete and bool(result.warnings) != all(complete)
+
+
+def test_a_splice_of_lists_that_repeat_their_stocks_under_each_header_leaves_none_complete():
+    first, second = (
+        evening[name].splitlines(True) for evening in simulated(2, ("D7",)) for name in evening if "d7c" in name
+    )
+    for at in range(4, len(first), 108):
+        assert not any(event["complete"] for event in Result(b"".join(first[:at] + second[at:]), validate=False).events)
 
 
 def test_a_spliced_tracker_is_in_doubt_on_both_days():

@@ -5,6 +5,7 @@ import hashlib
 import orjson
 import pytest
 
+from indexfeed.state.current import RULES
 from tests.support import csv_files
 from tests.support.decoding import as_bytes, fold_all
 from tests.support.evenings import MONDAY, TUESDAY, Evening
@@ -54,7 +55,7 @@ def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_
     assert worker.stop() == 0
 
     worker = service.start("process", patched(OTHER_RULES))
-    until(lambda: service.states()["J200"] == states["J200"] | {"standings": {"rules": "3"}})
+    until(lambda: service.states()["J200"] == states["J200"] | {"standings": {"rules": str(RULES + 1)}})
     assert worker.stop() == 0
 
     service.admin.delete_topics([f"{service.prefix}.state"])[f"{service.prefix}.state"].result()

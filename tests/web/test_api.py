@@ -158,7 +158,8 @@ def test_answers_fit_the_openapi_document(month):
     assert {method for route in document["paths"].values() for method in route} == {"get"}
     for path, route in document["paths"].items():
         if described := route["get"]["responses"]["200"].get("content", {}).get("application/json"):
-            found = answer(month, path.format(code="J200", isin="ZZSIM0000001"))
+            needed = {"/indices/{code}/rebalance": "?nav=1000", "/securities": "?q=gold"}.get(path, "")
+            found = answer(month, path.format(code="J200", isin="ZZSIM0000001") + needed)
             Draft202012Validator(described["schema"] | {"components": document["components"]}).validate(found)
 
 
@@ -194,7 +195,7 @@ def test_without_a_token_only_loopback_names_are_answered_and_nothing_can_be_wri
 def test_a_token_guards_all_data_but_not_the_probes(month):
     api = month.start("serve", token=f"{TOKEN}\n").ready()
     for path in answer(month, "/openapi.json")["paths"]:
-        url = api.url + path.format(code="J200", isin="ZZSIM0000001")
+        url = api.url + path.format(code="J200", isin="ZZSIM0000001", table="closes", ending="csv")
         assert get(url).status_code == get(url, headers={"Authorization": "Bearer wrong"}).status_code == 401
     assert get(f"{api.url}/indices", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
     assert api.stop() == 0 and TOKEN not in api.log

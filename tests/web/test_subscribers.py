@@ -53,12 +53,11 @@ def test_the_cloudevents_sdk_reads_the_headers(month):
     [
         (0, r"J143 Kiaat, Oribi & Co 2026-12-17 240\.000000 cents\n"),
         (1, r"(2026-1[12]-\d\d \d+\.\d{8}\n){19}largest: .+ \(simulated\) \d+\.\d{6}\n"),
-        (2, r"18 closes stand\n"),
-        (3, r"J203 divisor from 2026-11-23 \d+\.\d{6}\n"),
+        (2, r"J203 divisor from 2026-11-23 \d+\.\d{6}\n"),
     ],
 )
 def test_the_documented_examples(month, tmp_path, number, expected):
-    assert len(EXAMPLES) == 4
+    assert len(EXAMPLES) == 3
     (tmp_path / "tracker.csv").write_text(tracker())
     command = [sys.executable, "-c", EXAMPLES[number], tmp_path / "tracker.csv"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | month.environment, cwd=tmp_path)
@@ -66,10 +65,10 @@ def test_the_documented_examples(month, tmp_path, number, expected):
 
 
 def test_the_documented_database_ends_equal_to_the_state(service, tmp_path):
+    database = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text())[-1]
+
     def update():
-        subprocess.run(
-            [sys.executable, "-c", EXAMPLES[2]], env=os.environ | service.environment, cwd=tmp_path, check=True
-        )
+        subprocess.run([sys.executable, "-c", database], env=os.environ | service.environment, cwd=tmp_path, check=True)
 
     first = MONDAY.whole() + MONDAY.action(50, "NC") + MONDAY.dividend(50)
     files = {"first": first, "cancelled": MONDAY.divisor(), "tuesday": TUESDAY.close() + TUESDAY.dividend(30)}

@@ -1,7 +1,7 @@
 """Which arrivals are published.
 
-Guarantee: known bytes are published again only if their own name goes back to them, or to report a failure that has
-happened again. The mere start of an archived file is refused, unless an operator forces it.
+Guarantee: known bytes are published again only if a file goes back to them from newer ones, or to report a failure
+that has happened again. The mere start of an archived file is refused, unless an operator forces it.
 """
 
 import logging
@@ -38,6 +38,9 @@ class Admission:
             if verdict == "read before" or (verdict == "back" and is_overtaken(arrival)):
                 continue
             if verdict in ("new", "back") or (verdict == "copy" and _is_a_failure(arrival.file)):
+                if verdict == "back":
+                    words = f"{arrival.file.name} has gone back to bytes that it had corrected, so those stand again"
+                    arrival.warnings = list(dict.fromkeys([*arrival.warnings, words]))
                 self.admitted[arrival] = admitted = await self._unless_cut(arrival)
                 self._register.note_manifest(admitted.manifest(0, []) | {"received_at": at})
                 continue
@@ -68,10 +71,8 @@ class Admission:
             if head in (None, other.head) and cut_copies.is_start(content, of=other.file.content):
                 return other.file
         for manifest in self._heads.may_start_with(content, arrival.file_date, head):
-            if not self._register.is_withdrawn(manifest["sha256"]):
-                whole = await self._read(manifest)
-                if cut_copies.is_start(content, of=whole.content):
-                    return whole
+            if cut_copies.is_start(content, of=(whole := await self._read(manifest)).content):
+                return whole
         return None
 
 

@@ -20,6 +20,7 @@ class Arrival:
     origin: str | None = None
     changed_at: str | None = None
     """When that file last changed, by the clock of its own volume."""
+    place: str | None = None
     received_at: str | None = None
     """Set when the file is archived, unless `is_copy`."""
     warnings: list[str] = field(default_factory=list)
@@ -36,6 +37,7 @@ class Arrival:
             file,
             manifest.get("fingerprint"),
             origin=manifest.get("origin"),
+            place=manifest.get("place"),
             changed_at=manifest.get("changed_at"),
             received_at=manifest["received_at"],
             warnings=manifest.get("warnings", []),
@@ -95,5 +97,6 @@ class Arrival:
             "file_date": self.file_date,
             "fingerprint": self.fingerprint if self.is_last else None,
             "origin": self.origin,
+            "place": self.place,
         }
         return {name: value for name, value in fields.items() if value is not None}

@@ -13,6 +13,7 @@ import orjson
 from indexfeed.model import wire
 
 _HEAD_BYTES = 256
+_BLANK = b"\x1a \n"
 _TO_READ_IT = (
     "name",
     "sha256",
@@ -31,8 +32,13 @@ def head_of(content: bytes) -> str | None:
 
 
 def is_start(part: bytes, *, of: bytes) -> bool:
+    """Blank lines may have been added to it."""
     part, whole = _plain(part), _plain(of)
-    return whole.startswith(part) and bool(whole[len(part) :].strip(b"\x1a \n"))
+    rest = whole[len(bare := part.rstrip(_BLANK)) :]
+    ends_with_a_line = b"\n" in part[len(bare) :]
+    return (
+        whole.startswith(bare) and bool(rest.strip(_BLANK)) and (not ends_with_a_line or rest.lstrip(b" ")[:1] == b"\n")
+    )
 
 
 def _plain(content: bytes) -> bytes:
@@ -56,5 +62,5 @@ class Heads:
 
     def may_start_with(self, content: bytes, file_date: str, head: str | None) -> Iterator[wire.Manifest]:
         for other, size, brief in reversed(self._by_date.get(file_date, ())):
-            if (other == head or None in (other, head)) and size > len(_plain(content)):
+            if (other == head or None in (other, head)) and size > len(_plain(content).rstrip(_BLANK)):
                 yield orjson.loads(brief)

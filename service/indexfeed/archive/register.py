@@ -10,8 +10,8 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.model import wire
 
 Verdict = Literal["read before", "same", "new", "back", "copy", "withdrawn"]
-"""That very file has been read before; or its name has the same bytes as at the last look; or the bytes are new; or
-they are back under a name that had others for that day meanwhile; or they are known, or known and withdrawn."""
+"""That very file has been read before; or it has the same bytes as at the last look; or the bytes are new; or it has
+gone back to them from newer ones of the same day; or they are known, or known and withdrawn."""
 
 _BITS = 96
 
@@ -30,46 +30,42 @@ class Register:
         if "withdrawal" in manifest:
             self._mark(at, f"bytes {sha256}", "withdrawn")
             return
-        if "refusal" not in manifest:
-            self._mark(at, f"bytes {sha256}", "standing")
-        self._note_name(at, manifest, is_sound="refusal" not in manifest)
+        self._mark(at, f"{'refused' if 'refusal' in manifest else 'bytes'} {sha256}", "archived")
+        self._note_file(at, manifest, is_sound="refusal" not in manifest)
 
     def note_sighting(self, sighting: wire.Sighting) -> None:
         """Passed over if the archive has lost the file, which is then read and published again."""
-        is_sound = self.has_bytes(sighting["sha256"])
-        if is_sound or self._is(f"had {_name(sighting.get('origin'), sighting['name'])} {sighting['sha256']}", ""):
-            self._note_name(_moment(sighting["received_at"]), sighting, is_sound=is_sound)
+        if (is_sound := self.has_bytes(sighting["sha256"])) or _digest(f"refused {sighting['sha256']}") in self._marks:
+            self._note_file(_moment(sighting["received_at"]), sighting, is_sound=is_sound)
 
     def has_bytes(self, sha256: str) -> bool:
         return _digest(f"bytes {sha256}") in self._marks
 
-    def is_withdrawn(self, sha256: str) -> bool:
-        return self._is(f"bytes {sha256}", "withdrawn")
-
     def has_read(self, fingerprint: str) -> bool:
-        return self._is(_place(fingerprint), fingerprint)
+        return self._is(_version_of(fingerprint), fingerprint)
 
     def judge(self, arrival: Arrival) -> Verdict:
-        name, sha256 = _name(arrival.origin, arrival.file.name), arrival.file.sha256
         if arrival.fingerprint and self.has_read(arrival.fingerprint):
             return "read before"
-        if self._is(name, sha256):
+        # Only the name is known of a file that the first release archived, or that was mounted elsewhere.
+        file, content = f"place {arrival.place}", f"bytes {arrival.file.sha256}"
+        file = file if _digest(file) in self._marks else _name(arrival.origin, arrival.file.name)
+        if self._is(file, content):
             return "same"
-        if not self.has_bytes(sha256):
+        if not self.has_bytes(arrival.file.sha256):
             return "new"
-        if self.is_withdrawn(sha256):
+        if self._is(content, "withdrawn"):
             return "withdrawn"
-        was_corrected = self._is(f"had {name} {sha256}", "") and not self._is(f"{arrival.file_date} {name}", sha256)
-        return "back" if was_corrected else "copy"
+        before = self._marks.get(_digest(f"{arrival.file_date} {file}"), 0) % (1 << _BITS)
+        return "back" if self._marks.get(before, 0) > self._marks[_digest(content)] else "copy"
 
-    def _note_name(self, at: int, seen: wire.Manifest | wire.Sighting, *, is_sound: bool) -> None:
-        name, sha256 = _name(seen.get("origin"), seen["name"]), seen["sha256"]
-        self._mark(at, name, sha256)
-        self._mark(at, f"had {name} {sha256}", "")
-        if is_sound:
-            self._mark(at, f"{seen.get('file_date')} {name}", sha256)
+    def _note_file(self, at: int, seen: wire.Manifest | wire.Sighting, *, is_sound: bool) -> None:
+        for file in (_name(seen.get("origin"), seen["name"]), *([f"place {seen['place']}"] if "place" in seen else ())):
+            self._mark(at, file, content := f"bytes {seen['sha256']}")
+            if is_sound and "file_date" in seen:
+                self._mark(at, f"{seen['file_date']} {file}", content)
         if "fingerprint" in seen:
-            self._mark(at, _place(seen["fingerprint"]), seen["fingerprint"])
+            self._mark(at, _version_of(seen["fingerprint"]), seen["fingerprint"])
 
     def _mark(self, at: int, subject: str, said: str) -> None:
         key = _digest(subject)
@@ -83,9 +79,9 @@ def _name(origin: str | None, name: str) -> str:
     return f"name {origin or ''}\0{name}"
 
 
-def _place(fingerprint: str) -> str:
+def _version_of(fingerprint: str) -> str:
     """A file on a server can go back to its old time, so its fingerprints share a start and only the last counts."""
-    return f"place {fingerprint.partition('-')[0]}"
+    return f"version {fingerprint.partition('-')[0]}"
 
 
 def _moment(received_at: str) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import backups, files, queries, services
+from indexfeed.cli import backups, files, funds, queries, services
 from indexfeed.errors import SetupError
 
 app = typer.Typer(
@@ -30,6 +30,11 @@ for command in (
     queries.events,
     queries.state,
     queries.files,
+    funds.rebalance,
+    funds.movers,
+    funds.calendar,
+    funds.search,
+    funds.export,
     queries.replay,
     queries.verify,
     backups.backup,

@@ -27,12 +27,12 @@ def show_indices(states: Iterable[wire.IndexState], overdue: Collection[str] = (
                 state["index_code"],
                 state.get("name"),
                 close.get("date"),
-                _number(close.get("level")),
-                _change(close.get("change_pct")),
+                number(close.get("level")),
+                change(close.get("change_pct")),
                 _readiness(state, overdue),
             )
         )
-    _show(None, ("Index", "Name", "Close", ">Level", ">Change", "Readiness"), rows, "No index has a state yet.")
+    show_table(None, ("Index", "Name", "Close", ">Level", ">Change", "Readiness"), rows, "No index has a state yet.")
 
 
 def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
@@ -40,19 +40,19 @@ def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
     evening = f"Evening of {state['readiness']['date']}: " if "readiness" in state else ""
     Console().print(Text(evening) + _readiness(state, overdue), "")
     if close := state.get("close"):
-        level, total_return = _number(close["level"]), _number(close.get("total_return_level"))
-        row = close["date"], level, _change(close.get("change_pct")), total_return, close.get("constituent_count")
-        _show("Close", ("Date", ">Level", ">Change", ">Total return", ">Members"), [row])
+        level, total_return = number(close["level"]), number(close.get("total_return_level"))
+        row = close["date"], level, change(close.get("change_pct")), total_return, close.get("constituent_count")
+        show_table("Close", ("Date", ">Level", ">Change", ">Total return", ">Members"), [row])
     if divisor := state.get("divisor"):
         fields = ("date", "previous_divisor", "new_divisor", "xd_points")
-        _show("Divisor", ("From", ">Previous", ">New", ">XD points"), [[divisor.get(name) for name in fields]])
+        show_table("Divisor", ("From", ">Previous", ">New", ">XD points"), [[divisor.get(name) for name in fields]])
     if listed := state.get("constituents") or state.get("opening"):
         members = sorted(listed["members"], key=lambda member: -Decimal(member.get("weight_pct", 0)))
-        _show(
+        show_table(
             f"Largest of {len(members)} members, {listed['date']}{'' if listed['complete'] else ' (incomplete)'}",
             ("Name", "ISIN", ">Price", ">Weight %"),
             [
-                (m.get("name"), m.get("isin"), _exact(m.get("price")), _number(m.get("weight_pct")))
+                (m.get("name"), m.get("isin"), exact(m.get("price")), number(m.get("weight_pct")))
                 for m in members[:_LARGEST_SHOWN]
             ],
         )
@@ -62,17 +62,19 @@ def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
     ]
     for title, amendments, day in tables:
         rows = [(a.get(day), a.get("name"), a.get("amendment_code"), _prices(a), a.get("notes")) for a in amendments]
-        _show(title, ("Date", "Name", "Code", "Price", "Notes"), rows)
-    _show(
+        show_table(title, ("Date", "Name", "Code", "Price", "Notes"), rows)
+    show_table(
         "Dividends",
         ("Ex-date", "Name", ">Amount", "Currency", "Kind"),
         [
-            (d["date"], d.get("name"), _exact(d["amount"]), d.get("currency"), d.get("dividend"))
+            (d["date"], d.get("name"), exact(d["amount"]), d.get("currency"), d.get("dividend"))
             for d in state["dividends"]
         ],
     )
     Console().print(Text("Checks: ", "bold") + _verdict(state["checks"]))
-    _show(None, ("Check", "Finding"), [(c["name"], c["message"]) for c in state["checks"] if c["status"] == "failed"])
+    show_table(
+        None, ("Check", "Finding"), [(c["name"], c["message"]) for c in state["checks"] if c["status"] == "failed"]
+    )
 
 
 def show_files(files: Sequence["Entry"]) -> None:
@@ -85,13 +87,15 @@ def show_files(files: Sequence["Entry"]) -> None:
         rows.append(
             (file["received_at"][:16].replace("T", " "), file["name"], file["sha256"][:10], file["line_count"], *counts)
         )
-    _show(
+    show_table(
         None, ("Received (UTC)", "File", "SHA-256", ">Lines", ">Events", ">Rejected"), rows, "No file has arrived yet."
     )
-    _show("Rejections", ("Why",), [(rejection["message"],) for file in files for rejection in file["rejections"]])
+    show_table("Rejections", ("Why",), [(rejection["message"],) for file in files for rejection in file["rejections"]])
 
 
-def _show(title: str | None, headings: Sequence[str], rows: Sequence[Sequence[object]], if_empty: str = "") -> None:
+def show_table(
+    title: str | None, headings: Sequence[str], rows: Sequence[Sequence[object]], if_empty: str = ""
+) -> None:
     """A heading that starts with > is of a column of figures."""
     if not rows:
         Console(stderr=True).print(if_empty, end="\n" if if_empty else "")
@@ -112,20 +116,20 @@ def _show(title: str | None, headings: Sequence[str], rows: Sequence[Sequence[ob
     Console().print(table, "")
 
 
-def _number(value: str | None) -> str | None:
+def number(value: str | None) -> str | None:
     return value and f"{Decimal(value):,.2f}"
 
 
-def _exact(value: str | None) -> str | None:
+def exact(value: str | None) -> str | None:
     return value and f"{Decimal(value).normalize():f}"
 
 
 def _prices(amendment: Mapping[str, Any]) -> str:
-    prices = (_exact(amendment.get(name)) for name in ("closing_price", "adjusted_price"))
+    prices = (exact(amendment.get(name)) for name in ("closing_price", "adjusted_price"))
     return " to ".join(dict.fromkeys(filter(None, prices)))
 
 
-def _change(value: str | None) -> Text | None:
+def change(value: str | None) -> Text | None:
     return None if value is None else Text(f"{Decimal(value):+.2f}%", "red" if value.startswith("-") else "green")
 
 

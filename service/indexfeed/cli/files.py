@@ -100,13 +100,13 @@ def ingest(
         say(f"{plural(tally.published, 'file')} published, {tally.known:,} already known; see `indexfeed files`")
         if not found:
             say("warning: no file was found; names such as *.part, *.md5 and .* are passed over")
-        if is_new := kafka.topics["files"].is_new:
+        if kafka.topics["files"].is_new:
             say(f"warning: the topics {kafka.settings.prefix}.* are new: they did not exist until now. Check --prefix.")
         if not await kafka.has_processors():
             say(f"warning: nothing processes {kafka.settings.prefix}.*; events come once `indexfeed process` runs")
         if not wait:
             return bool(tally.problems)
-        patience = 0 if is_new else 3 * kafka.settings.session_timeout_seconds
+        patience = 3 * kafka.settings.session_timeout_seconds
         outcomes = await files.outcomes(kafka, {sha256 for _, sha256 in tally.files}, patience)
         return any([*(_tell_outcome(name, outcomes[sha256]) for name, sha256 in tally.files), *tally.problems])
 

@@ -1,6 +1,6 @@
 """Options that several commands share. Each is also an environment variable."""
 
-from datetime import date
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ import typer
 
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
+from indexfeed.model.times import as_day, as_time
 from indexfeed.trading_days import Calendar
 
 
@@ -42,19 +43,35 @@ KafkaPort = Annotated[int | None, option("kafka-port", "Port of the local Kafka.
 HealthPort = Annotated[int | None, option("health-port", "Port of /healthz, /readyz and /metrics.", "N")]
 Partitions = Annotated[int | None, option("partitions", "Partitions of new topics. Default: 1.", "N")]
 Closures = Annotated[str | None, option("closures", "Extra days without trading, with commas.", "DATES")]
+Indices = Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")]
+AsOf = Annotated[str | None, option("as-of", "As it stood after this day's files, with later corrections.", "DATE")]
+KnownAt = Annotated[
+    str | None, option("known-at", "From what had been received by then; South African without a zone.", "TIME")
+]
+Since = Annotated[str | None, option("since", "The first day.", "DATE")]
+Until = Annotated[str | None, option("until", "The last day.", "DATE")]
 FromOffset = Annotated[
     list[str] | None, option("from-offset", "Start partition P at offset N; may be repeated.", "P:N")
 ]
 
 
 def iso_date(name: str, text: str | None) -> str | None:
+    return _read(name, text, as_day)
+
+
+def iso_time(name: str, text: str | None) -> str | None:
+    return _read(name, text, as_time)
+
+
+def _read(name: str, text: str | None, read: Callable[[str], str]) -> str | None:
     try:
-        day = None if text is None else date.fromisoformat(text)
-    except ValueError:
-        day = date.min
-    if day and not 1900 < day.year < 2200:
-        raise SetupError(f'--{name} is "{text}", expected a date such as 2026-12-15')
-    return day.isoformat() if day else None
+        return None if text is None else read(text)
+    except ValueError as error:
+        raise SetupError(f'--{name} is "{text}", {error}') from None
+
+
+def codes(given: list[str] | None) -> set[str]:
+    return {code.upper() for code in listed(*given or ())}
 
 
 def offsets(given: list[str] | None) -> dict[int, int]:

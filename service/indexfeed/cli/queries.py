@@ -17,59 +17,72 @@ if TYPE_CHECKING:
 
 
 def events(
-    index: Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")] = None,
+    index: options.Indices = None,
     types: Annotated[list[str] | None, option("type", "Only this type of event; may be repeated.", "TYPE")] = None,
     from_offset: FromOffset = None,
     since: Annotated[str | None, option("since", "Only events that apply to this day or later.", "DATE")] = None,
     follow: Annotated[bool, option("follow", "Go on with new events as they come.")] = False,
+    group: Annotated[
+        str | None, option("group", "Go on from where this consumer group was, and print corrections too.", "NAME")
+    ] = None,
     broker: Broker = None,
     prefix: Prefix = None,
 ) -> None:
     """Print the history of events, as JSON Lines."""
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.history import events as history
+    from indexfeed.history import groups
 
-    topic, names = history.topic_of(listed(*types or ()))
-    selection = history.Selection(
-        {code.upper() for code in listed(*index or ())}, names, options.iso_date("since", since)
-    )
+    topics, names = history.topics_of(listed(*types or ()))
+    topic = "" if group else history.topic_of(names)[0]
+    selection = history.Selection(options.codes(index), names, options.iso_date("since", since))
     offsets = options.offsets(from_offset)
 
+    def warn(words: str) -> None:
+        say(f"warning: {words}")
+
     async def work(kafka: "Kafka") -> None:
-        async for records in history.events(kafka, selection, offsets, follow=follow, kind=topic):
-            emit(record.value for record in records)
+        if not group:
+            async for records in history.events(kafka, selection, offsets, follow=follow, kind=topic, warn=warn):
+                emit(record.value for record in records)
+            return
+        async for read in groups.batches(kafka, group, topics, selection, offsets, follow=follow, warn=warn):
+            emit(record.value for record in read.records)
+            await read.commit()
 
     with_kafka(work, broker=broker, prefix=prefix)
 
 
 def state(
     code: Annotated[str | None, typer.Argument(metavar="[CODE]", help="An index. Default: all.")] = None,
-    as_of: Annotated[str | None, option("as-of", "As it stood after this day's files.", "DATE")] = None,
+    as_of: options.AsOf = None,
+    known_at: options.KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
     closures: Closures = None,
 ) -> None:
     """Show the state of one index or all: a table on a terminal, JSON in a pipe."""
-    from indexfeed.cli import display
+    from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.history import states as history
+    from indexfeed.history.codes import unknown
     from indexfeed.history.summaries import summary_of
     from indexfeed.history.timeliness import Deadline
 
-    day, codes = options.iso_date("as-of", as_of), [code.upper()] if code else []
+    when, codes = funds.when(as_of, known_at), [code.upper()] if code else []
 
     async def work(kafka: "Kafka") -> tuple[dict[str, bytes], Deadline]:
-        found = await (history.states_as_of(kafka, day, codes) if day else history.states(kafka))
-        return found, Deadline(kafka.settings)
+        if when.is_now:
+            return await history.states(kafka), Deadline(kafka.settings)
+        found = await funds.ask(kafka, lambda a: [a.state(codes[0], when)] if codes else a.states(when))
+        return {state["index_code"]: orjson.dumps(state) for state in found}, Deadline(kafka.settings)
 
     states, deadline = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     if codes and codes[0] not in states:
-        raise SetupError(
-            f"there is no state for {code}{f' as of {day}' if day else ''}; `indexfeed state` lists the indices"
-        )
+        raise SetupError(f"there is no state for {code}: {unknown(codes[0], states)}")
     chosen = [states[key] for key in codes or sorted(states)]
     read = list(map(orjson.loads, chosen))
-    overdue = [] if day else [state["index_code"] for state in read if deadline.is_missed_by(summary_of(state))]
+    overdue = [state["index_code"] for state in read if when.is_now and deadline.is_missed_by(summary_of(state))]
     if not sys.stdout.isatty():
         emit(chosen)
     elif codes:

@@ -1,13 +1,13 @@
 """Makes arrivals for the archive of a file's bytes."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.loads import Load
-from indexfeed.archive.register import Register
-from indexfeed.delivery.rivals import with_rivals_marked
-from indexfeed.delivery.walking import Found
+from indexfeed.delivery.rivals import Rivals
+from indexfeed.delivery.walking import Found, digest
 from indexfeed.formats import glance
 from indexfeed.formats.containers import PlainFile, unpack
 from indexfeed.model.times import as_text
@@ -19,12 +19,17 @@ def arrivals(file: Found, content: bytes) -> list[Arrival]:
     if len(plain) > 1:
         plain.sort(key=lambda member: glance.file_date(member.content) or "")
     changed_at = as_text(datetime.fromtimestamp(min(max(file.version.changed_ns / 1e9, 0), 2**33), UTC))
-    return [Arrival(p, file.fingerprint, p is plain[-1], file.source.origin, changed_at) for p in plain]
+    found, names = [], Counter[str]()
+    for member in plain:
+        names[member.name] += 1  # a tar may hold one name twice
+        place = digest(file.source.origin, file.path, member.name[len(file.name) :], names[member.name])
+        found.append(Arrival(member, file.fingerprint, member is plain[-1], file.source.origin, changed_at, place))
+    return found
 
 
-def in_transactions(arrivals: Iterable[Arrival], register: Register) -> Iterator[list[Arrival]]:
+def in_transactions(arrivals: Iterable[Arrival], rivals: Rivals) -> Iterator[list[Arrival]]:
     load = Load[Arrival]()
-    for arrival in with_rivals_marked(arrivals, register.has_bytes):
+    for arrival in rivals.marked(arrivals):
         load.add(arrival, len(arrival.file.content))
         if load.is_full:
             yield load.take()

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -18,24 +19,38 @@ from indexfeed.trading_days import Calendar
 
 log = logging.getLogger(__name__)
 
+_TOGETHER_SECONDS = 0.5
+"""Files that one command renames into the inbox are each read at once, and so may not meet."""
 
-def with_rivals_marked(arrivals: Iterable[Arrival], is_known: Callable[[str], bool]) -> Iterator[Arrival]:
+
+class Rivals:
     """Copying sets a file's times, so they are weak evidence of which of two is the correction."""
-    products: dict[str, _Rivals] = {}
-    day, size = "", 0
-    for arrival in arrivals:
-        if arrival.file_date and not is_known(arrival.file.sha256):
-            if arrival.file_date != day or size > limits.FILE_BYTES:
-                day, size, products = arrival.file_date, 0, defaultdict(_Rivals)
-            size += len(arrival.file.content)
-            if words := products[glance.product(arrival.file.content)].against(arrival.file):
-                log.warning("%s", words)
-                metrics.watcher().rivals.inc()
-                arrival.warnings.append(words)
-        yield arrival
+
+    def __init__(self, is_known: Callable[[str], bool]) -> None:
+        self._is_known = is_known
+        self._products: dict[str, _Product] = {}
+        self._day, self._size, self._last_at = "", 0, 0.0
+
+    def marked(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+        if time.monotonic() > self._last_at + _TOGETHER_SECONDS:
+            self._day, self._products = "", {}
+        for arrival in arrivals:
+            if arrival.file_date and not self._is_known(arrival.file.sha256):
+                self._mark(arrival, arrival.file_date)
+            yield arrival
+            self._last_at = time.monotonic()
+
+    def _mark(self, arrival: Arrival, day: str) -> None:
+        if day != self._day or self._size > limits.FILE_BYTES:
+            self._day, self._size, self._products = day, 0, defaultdict(_Product)
+        self._size += len(arrival.file.content)
+        if words := self._products[glance.product(arrival.file.content)].against(arrival.file):
+            log.warning("%s", words)
+            metrics.watcher().rivals.inc()
+            arrival.warnings.append(words)
 
 
-class _Rivals:
+class _Product:
     """Files of one product and day. They are decoded only if there are several."""
 
     def __init__(self) -> None:
@@ -51,8 +66,10 @@ class _Rivals:
         self._said = before | said
         for key, (digest, _) in said.items():
             other, rival = before.get(key, said[key])
-            if other != digest and not (
-                is_start(file.content, of=rival.content) or is_start(rival.content, of=file.content)
+            if (
+                other != digest
+                and rival.name != file.name
+                and not (is_start(file.content, of=rival.content) or is_start(rival.content, of=file.content))
             ):
                 return (
                     f"{file.name} and {rival.name} were ready together and disagree on {key}. Only their times and"

@@ -30,8 +30,8 @@ class Found:
     @cached_property
     def fingerprint(self) -> str:
         """Changes with any write."""
-        whole = _digest(self.name, *self.version)
-        return f"{_digest(self.source.origin, self.name)}-{whole}" if self.source.origin else whole
+        whole = digest(self.name, *self.version)
+        return f"{digest(self.source.origin, self.name)}-{whole}" if self.source.origin else whole
 
     def content(self, most: int = limits.FILE_BYTES + 1) -> bytes:
         content, size = self.source.read(self.path, most), self.version.size
@@ -42,7 +42,7 @@ class Found:
         return content
 
 
-def _digest(*facts: object) -> str:
+def digest(*facts: object) -> str:
     return hashlib.blake2b(os.fsencode(" ".join(map(str, facts))), digest_size=12).hexdigest()
 
 

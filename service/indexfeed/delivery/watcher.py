@@ -17,6 +17,7 @@ from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
 from indexfeed.delivery.changes import Changes
 from indexfeed.delivery.inbox import Inbox
+from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.sources.base import Source, Version
 from indexfeed.delivery.sources.configured import sources
 from indexfeed.kafka.connection import Kafka
@@ -84,13 +85,13 @@ class _Watch:
         await asyncio.gather(self._loop(), *([self._changes.follow(self._folder)] if self._folder else []))
 
     async def _loop(self) -> None:
-        inbox = self.inbox
+        inbox, rivals = self.inbox, Rivals(self._archive.register.has_bytes)
         while True:
             changed = await self._changes.take(
                 min(inbox.next_scan, inbox.next_due() or inbox.next_scan) - time.monotonic()
             )
             await self._in_thread(self._look, changed)
-            batches = intake.in_transactions(inbox.take(), self._archive.register)
+            batches = intake.in_transactions(inbox.take(), rivals)
             while batch := await self._in_thread(next, batches, None):
                 _count(batch, await self._archive.publish(batch))
                 self.batch_count += 1

@@ -1,11 +1,15 @@
 """Turns bytes into lines of characters, whatever system saved them."""
 
 import codecs
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from indexfeed.formats import limits
 
 UNDECODABLE = "\ufffd"
+_ACCENT_AND_QUOTE = re.compile(rb"[A-Za-z][\xc7-\xdc][\x91-\x97]")
+"""Windows-1252, though it is valid UTF-8 too: as that, it would be a letter of another script in mid-word."""
 _MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,11 +45,11 @@ def _characters(content: bytes) -> str:
     if encoding:
         return content.decode(encoding, errors="replace")
     content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        # Line by line, so that one damaged byte does not shift the fields of every other UTF-8 line.
-        return "".join(map(_legacy_line, content.splitlines(keepends=True)))
+    with suppress(UnicodeDecodeError):
+        if content.isascii() or not _ACCENT_AND_QUOTE.search(content):
+            return content.decode()
+    # Line by line, so that one damaged byte does not shift the fields of every other UTF-8 line.
+    return "".join(map(_legacy_line, content.splitlines(keepends=True)))
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -62,6 +66,6 @@ def _wide_encoding(content: bytes) -> str | None:
 
 def _legacy_line(line: bytes) -> str:
     as_utf8 = line.decode(errors="replace")
-    if not as_utf8.replace(UNDECODABLE, "").isascii():  # UTF-8, in which a damaged byte is then rejected
-        return as_utf8
+    if not (as_utf8.replace(UNDECODABLE, "").isascii() or _ACCENT_AND_QUOTE.search(line)):
+        return as_utf8  # in which a damaged byte is then rejected
     return line.decode("cp1252", errors="replace")  # Latin-1, with letters in place of its controls

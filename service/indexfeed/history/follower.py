@@ -9,18 +9,20 @@ from pathlib import Path
 from typing import TypeVar
 
 from aiokafka import ConsumerRecord
+from aiokafka.errors import TopicAuthorizationFailedError
 
-from indexfeed.errors import SetupError, StartOver
-from indexfeed.history.store import Change, Store, mark_of
-from indexfeed.kafka import security
+from indexfeed.errors import SetupError
+from indexfeed.history.own_store import is_of_these_topics
+from indexfeed.history.store import Change, Store
+from indexfeed.kafka import security, topics
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
-from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.roles.health import Backlog
 
 log = logging.getLogger(__name__)
 
-KINDS = ("state", "files", "reports", "events")
+KINDS = ("state", "files", "reports", "events", "corrections")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
 _Result = TypeVar("_Result")
@@ -105,7 +107,7 @@ class Follower:
 
     async def backlog(self, kafka: Kafka) -> Backlog:
         lag = 0
-        for kind in KINDS:
+        for kind in _kinds(kafka):
             meter = self._meters.setdefault(kind, LagMeter(kafka, kind))
             lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
         self.is_out_of_room &= lag > 0
@@ -120,14 +122,13 @@ class Follower:
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:
-            for kind in KINDS:
-                if not await _still_has(kafka, kind, cache.offsets(kind), cache.marks(kind)):
-                    if kind != "state":
-                        raise _CacheLost("it was built from other topics")
-                    self._forget(kind)  # which compaction alone can bring about
-                    cache.forget_states()
-            self._offsets = {kind: cache.offsets(kind) for kind in KINDS}
-            tasks = [asyncio.create_task(self._copy(kafka, cache, kind)) for kind in KINDS]
+            kinds = _kinds(kafka)
+            if not await is_of_these_topics(kafka, cache, kinds):
+                raise _CacheLost("it was built from other topics")
+            if "state" not in cache.caught_up():
+                self._forget("state")
+            self._offsets = {kind: cache.offsets(kind) for kind in kinds}
+            tasks = [asyncio.create_task(self._copy(kafka, cache, kind)) for kind in kinds]
             tasks.append(asyncio.create_task(self._guard()))
             try:
                 await asyncio.gather(*tasks)
@@ -143,6 +144,14 @@ class Follower:
         self.dismiss_listeners()
 
     async def _copy(self, kafka: Kafka, cache: Store, kind: str) -> None:
+        try:
+            await self._copy_for_ever(kafka, cache, kind)
+        except TopicAuthorizationFailedError:
+            if kind != "corrections":
+                raise
+            topics.do_without(kafka.topics[kind], "the ACLs deny Read")
+
+    async def _copy_for_ever(self, kafka: Kafka, cache: Store, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             async for records in cursor.until():
@@ -175,15 +184,5 @@ class Follower:
         raise _CacheLost("it was damaged" if self._damaged else "it was deleted")
 
 
-async def _still_has(kafka: Kafka, kind: str, offsets: dict[int, int], marks: dict[int, int]) -> bool:
-    """Whether the last message that the cache took from each partition is where it was."""
-    if not offsets:
-        return True
-    ends = await topic_ends(kafka, kind, uncommitted=True)
-    if any(offset > ends.get(partition, 0) for partition, offset in offsets.items()):
-        return False
-    try:
-        last = read_all(kafka, kind, {partition: offset - 1 for partition, offset in offsets.items()}, offsets)
-        return marks == {record.partition: mark_of(record) async for record in last}
-    except StartOver:
-        return False
+def _kinds(kafka: Kafka) -> tuple[str, ...]:
+    return tuple(kind for kind in KINDS if kafka.topics[kind].partitions)

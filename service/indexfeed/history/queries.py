@@ -1,35 +1,31 @@
-"""Reads the store, and answers as-of questions. Each call opens it anew, so it sees one moment."""
+"""Reads the store. Each call opens it anew, so it sees one moment."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import groupby, islice
+from functools import lru_cache
 from pathlib import Path
 
 import orjson
 
-from indexfeed.history.store import WITHDRAWAL_OF_FILE, loaded, unpacked, uri_to_read
+from indexfeed.history.past import Past, When
+from indexfeed.history.store import HELD, WITHDRAWAL_OF_FILE, loaded, unpacked, uri_to_read
 from indexfeed.history.summaries import Summary
 from indexfeed.model import Json, wire
 from indexfeed.model.stored import ID_DIGITS
-from indexfeed.model.times import days_after
-from indexfeed.state.current import Current
-from indexfeed.state.facts import Fact
-from indexfeed.state.ledger import EVENINGS, REMEMBERED_DAYS, Ledger
 from indexfeed.state.notices import Notices, notice_of
-from indexfeed.state.standing import Standing
 from indexfeed.trading_days import Calendar
 
-_LAST_DAY = "2999-12-31"
-_EVENTS_SEARCHED = 5_000
+_CHUNKS_SEARCHED = 500
 """Some evenings' worth, in case the first file that gave an ISIN has been withdrawn."""
 
 
 class Queries:
     def __init__(self, path: Path | None, calendar: Calendar) -> None:
         self._uri = uri_to_read(path)
-        self._calendar = calendar
+        self.calendar = calendar
         self._read: tuple[object, Notices] = None, Notices()
+        self._known_at = lru_cache(maxsize=2)(Notices.known_at)
 
     def summaries(self) -> list[Summary]:
         with self._open() as db:
@@ -40,58 +36,25 @@ class Queries:
             row = db.execute("SELECT body, summary FROM states WHERE code = ?", (code,)).fetchone()
         return (unpacked(row[0]), loaded(row[1])) if row else None
 
-    def codes(self) -> list[str]:
-        """Of all indices that have ever had an event."""
-        with self._open() as db:
-            return [code for (code,) in db.execute("SELECT DISTINCT code FROM voices ORDER BY code")]
-
-    def state_as_of(self, code: str, day: str) -> wire.IndexState | None:
-        """The fold of the files dated up to `day`, their later corrections and withdrawals included."""
-        with self._open() as db:
-            notices = self._notices(db).up_to(min(day, _LAST_DAY), self._calendar)
-            ledger = self._ledger(db, code, day, notices)
-            ledger.prune()
-            return (
-                Current(ledger, notices, lambda row: _event(db, row)).state() if ledger.days or ledger.names else None
-            )
-
-    def closes(self, code: str, first: str, last: str) -> list[bytes]:
-        """The close that stands on each day, oldest first."""
+    @contextmanager
+    def past(self, when: When) -> Iterator[Past]:
         with self._open() as db:
             notices = self._notices(db)
-            ledger = self._ledger(db, code, _LAST_DAY, notices, closes_since=first)
-            standing = Standing(ledger, notices)
-            closes = (standing.on(day).standing.get("close") for day in sorted(ledger.days) if first <= day <= last)
-            return [_event(db, max(ledger.bodies[close].items())[1]) for close in closes if close]
+            yield Past(db, when, self._known_at(notices, when.known_at) if when.known_at else notices, self.calendar)
 
-    def _ledger(
-        self, db: sqlite3.Connection, code: str, day: str, notices: Notices, closes_since: str = _LAST_DAY
-    ) -> Ledger[int]:
-        """Of just the facts that a ledger would not forget: each voice's first, and its latest months."""
+    def stocks(self) -> list[Json]:
+        """Each record of a stock in any state, with its `index_code`. Within an index the most current come first."""
+        with self._open() as db:
+            rows = db.execute("SELECT code, isin, stock, name, alpha_code, tidm FROM holdings ORDER BY code, rank")
+            return [
+                {name: value for name, value in zip(("index_code", *HELD), row, strict=True) if value} for row in rows
+            ]
 
-        def facts(voice: int, order: str) -> Iterator[tuple[Fact, int]]:
-            # A fixed-width tracker applies to a day after its file's, but never weeks after.
-            query = (
-                f"SELECT fact, event FROM facts WHERE voice = ? AND day <= ? AND file_date <= ? ORDER BY day {order}"
-            )
-            for fields, row in db.execute(query, (voice, days_after(min(day, _LAST_DAY), 30), day)):
-                fact = Fact(*loaded(fields))
-                if not notices.is_withdrawn(fact.received_at, fact.file):
-                    yield fact, row
-
-        ledger = Ledger[int](code, self._calendar)
-        for voice, part, kind in db.execute("SELECT id, part, kind FROM voices WHERE code = ?", (code,)).fetchall():
-            for fact, row in islice(facts(voice, "ASC"), 1):
-                ledger.add(fact, row, notices)
-            first = ""
-            for count, (each, of_day) in enumerate(groupby(facts(voice, "DESC"), key=lambda found: found[0].day)):
-                first = first or min(days_after(each, -REMEMBERED_DAYS), closes_since if part == "close" else each)
-                # Only their reports tell one CSV service from another, so all of their facts are taken.
-                if count > EVENINGS and each < first and kind != "csv":
-                    break
-                for fact, row in of_day:
-                    ledger.add(fact, row, notices)
-        return ledger
+    def corrections(self, since: str, limit: int) -> list[bytes]:
+        """Newest first."""
+        with self._open() as db:
+            query = "SELECT body FROM corrections WHERE at >= ? ORDER BY at DESC, id LIMIT ?"
+            return [unpacked(body) for (body,) in db.execute(query, (since, limit))]
 
     def _notices(self, db: sqlite3.Connection) -> Notices:
         """Kept until another report comes."""
@@ -115,13 +78,14 @@ class Queries:
 
     def _earlier_stocks(self, db: sqlite3.Connection, isin: str) -> list[str | None]:
         """The constituent code is a stock's lasting key, by which an ISIN that it once had still finds it."""
-        query = "SELECT body FROM events WHERE id >= (SELECT first_event FROM isins WHERE isin = ?) LIMIT ?"
-        for (body,) in db.execute(query, (isin, _EVENTS_SEARCHED)):
-            if b'"isin":"%b"' % isin.encode() in (value := unpacked(body)):
-                event = orjson.loads(value)
-                source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
-                if not self._notices(db).is_withdrawn(source["received_at"], source["sha256"][:ID_DIGITS]):
-                    return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
+        query = "SELECT body FROM chunks WHERE id >= (SELECT first_chunk FROM isins WHERE isin = ?) LIMIT ?"
+        for (body,) in db.execute(query, (isin, _CHUNKS_SEARCHED)):
+            for value in unpacked(body).split(b"\n"):
+                if b'"isin":"%b"' % isin.encode() in value:
+                    event = orjson.loads(value)
+                    source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
+                    if not self._notices(db).is_withdrawn(source["received_at"], source["sha256"][:ID_DIGITS]):
+                        return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
         return []
 
     def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int) -> list[Json]:
@@ -152,7 +116,3 @@ class Queries:
         with closing(sqlite3.connect(self._uri, uri=True)) as db:
             db.execute("BEGIN")
             yield db
-
-
-def _event(db: sqlite3.Connection, row: int) -> bytes:
-    return unpacked(db.execute("SELECT body FROM events WHERE id = ?", (row,)).fetchone()[0])

@@ -4,6 +4,7 @@ import re
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,21 @@ from indexfeed.archive.reader import parse_manifest
 from indexfeed.history.summaries import summary_of
 from indexfeed.kafka import envelopes
 from indexfeed.model import Json, wire
-from indexfeed.model.parts import LISTS, REFERENCE_TYPES
+from indexfeed.model.parts import REFERENCE_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import local_day
+from indexfeed.portfolio.identities import stocks_in
 from indexfeed.processor.inputs import facts_in
 from indexfeed.state.facts import Fact
+from indexfeed.state.figures import Fields
 from indexfeed.state.notices import notice_of
+from indexfeed.state.turns import Facts
 
-_LAYOUT_VERSION = 2
-_PACKED_ABOVE = 2_000
+_LAYOUT_VERSION = 3
+_PACKED_ABOVE = 500
+_CHUNK_BYTES = 1_000_000
+CHUNK_EVENTS = 1024
+"""An event is found by its chunk times this, plus its place in the chunk."""
 _IN_MEMORY = "file:store?mode=memory&cache=shared"
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
 _SCHEMA = f"""
@@ -32,15 +39,21 @@ CREATE TABLE offsets (kind TEXT, partition INTEGER, next INTEGER, mark INTEGER, 
 CREATE TABLE caught_up (kind TEXT PRIMARY KEY);
 CREATE TABLE seen (received_at TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE states (code TEXT PRIMARY KEY, summary BLOB, body BLOB);
-CREATE TABLE holdings (code TEXT, isin TEXT, stock TEXT, PRIMARY KEY (code, isin, stock)) WITHOUT ROWID;
+CREATE TABLE holdings (
+    code TEXT, rank INTEGER, isin TEXT, stock TEXT, name TEXT, alpha_code TEXT, tidm TEXT, PRIMARY KEY (code, rank)
+) WITHOUT ROWID;
 CREATE INDEX by_isin ON holdings (isin);
 CREATE INDEX by_stock ON holdings (stock);
-CREATE TABLE isins (isin TEXT PRIMARY KEY, first_event INTEGER);
+CREATE TABLE isins (isin TEXT PRIMARY KEY, first_chunk INTEGER);
 CREATE TABLE voices (id INTEGER PRIMARY KEY, code TEXT, part TEXT, kind TEXT, traits TEXT);
 CREATE INDEX of_index ON voices (code);
-CREATE TABLE facts (voice INTEGER, day TEXT, event INTEGER, file_date TEXT, fact BLOB, PRIMARY KEY (voice, day, event))
-    WITHOUT ROWID;
-CREATE TABLE events (id INTEGER PRIMARY KEY, body BLOB);
+CREATE TABLE facts (
+    voice INTEGER, day TEXT, event INTEGER, file_date TEXT, received_at TEXT, fact BLOB, PRIMARY KEY (voice, day, event)
+) WITHOUT ROWID;
+CREATE TABLE ex_dates (date TEXT, day TEXT, PRIMARY KEY (date, day)) WITHOUT ROWID;
+CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
+CREATE TABLE corrections (id TEXT PRIMARY KEY, at TEXT, body BLOB);
+CREATE INDEX by_time ON corrections (at);
 CREATE TABLE files (received_at TEXT, sha256 TEXT, manifest BLOB, report BLOB, PRIMARY KEY (received_at, sha256));
 CREATE TABLE withdrawals (sha256 TEXT, received_at TEXT, report BLOB, PRIMARY KEY (sha256, received_at));
 CREATE TABLE rejections (received_at TEXT, sha256 TEXT, body BLOB);
@@ -48,6 +61,8 @@ CREATE INDEX by_file ON rejections (received_at, sha256);
 CREATE TABLE business_dates (family TEXT PRIMARY KEY, day TEXT, close_day TEXT);
 PRAGMA user_version = {_LAYOUT_VERSION};
 """
+HELD = ("isin", "constituent_code", "name", "alpha_code", "tidm")
+"""The fields of a stock in `holdings`."""
 WITHDRAWAL_OF_FILE = (
     "SELECT w.report FROM withdrawals w WHERE w.sha256 = files.sha256 AND w.received_at > files.received_at"
     " ORDER BY w.received_at LIMIT 1"
@@ -83,10 +98,16 @@ def mark_of(record: ConsumerRecord) -> int:
     return zlib.crc32(record.value or b"", record.timestamp % 2**32)
 
 
-def stocks_in(state: Json) -> Iterator[Json]:
-    for part in LISTS:
-        yield from state.get(part, {}).get("members", ())
-    yield from (*state["amendments"], *state["dividends"], *state.get("forecast", {}).get("amendments", ()))
+def _chunks(facts: Iterable[tuple[Fact, bytes]]) -> Iterator[Facts]:
+    chunk: Facts = []
+    size = 0
+    for fact, event in facts:
+        if chunk and (size + len(event) > _CHUNK_BYTES or len(chunk) == CHUNK_EVENTS):
+            yield chunk
+            chunk, size = [], 0
+        chunk.append((fact, event))
+        size += len(event)
+    yield chunk
 
 
 class Store:
@@ -107,6 +128,8 @@ class Store:
             raise sqlite3.DatabaseError("the cache is of another release")
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._isins = {isin.encode() for (isin,) in self._db.execute("SELECT isin FROM isins")}
+        self._held: dict[str, int] = {}
+        """For each index, a hash of its rows in `holdings`."""
         self._voices: dict[object, int | None] = {
             tuple(voice): id_ for id_, *voice in self._db.execute("SELECT * FROM voices")
         }
@@ -129,6 +152,7 @@ class Store:
             self._db.execute("REPLACE INTO caught_up VALUES (?)", (kind,))
 
     def forget_states(self) -> None:
+        self._held = {}
         with self._db:
             for rows in ("states", "holdings", "offsets WHERE kind = 'state'", "caught_up WHERE kind = 'state'"):
                 self._db.execute(f"DELETE FROM {rows}")
@@ -140,6 +164,7 @@ class Store:
             "events": self._events,
             "files": self._manifests,
             "reports": self._reports,
+            "corrections": self._corrections,
         }
         with self._db:
             changes = list(storers[kind](records))
@@ -151,29 +176,30 @@ class Store:
     def _states(self, records: list[ConsumerRecord]) -> Iterator[Change]:
         for key, record in {record.key: record for record in records if record.key}.items():
             code = key.decode(errors="replace")
-            for table in ("states", "holdings"):
-                self._db.execute(f"DELETE FROM {table} WHERE code = ?", (code,))
             state = parsed(record.value)
             if state and "checks" in state:
                 summary = orjson.dumps(summary_of(state))
-                self._db.execute(
-                    "INSERT INTO states VALUES (?, ?, ?)", (code, packed(summary), packed(record.value.lstrip()))
-                )
-                held = {(code, s.get("isin", ""), s.get("constituent_code", "")) for s in stocks_in(state)}
-                self._db.executemany("INSERT INTO holdings VALUES (?, ?, ?)", held)
+                row = code, packed(summary), packed(record.value.lstrip())
+                self._db.execute("REPLACE INTO states VALUES (?, ?, ?)", row)
+                self._hold(code, stocks_in(state))
                 yield "state", summary
             else:
+                self._db.execute("DELETE FROM states WHERE code = ?", (code,))
+                self._hold(code, ())
                 yield "removal", orjson.dumps({"index_code": code})
 
+    def _hold(self, code: str, stocks: Iterable[Fields]) -> None:
+        held = tuple(dict.fromkeys(tuple(map(stock.get, HELD)) for stock in stocks))
+        if self._held.get(code) != (digest := hash(held)):
+            self._db.execute("DELETE FROM holdings WHERE code = ?", (code,))
+            rows = ((code, rank, *stock) for rank, stock in enumerate(held))
+            self._db.executemany("INSERT INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            self._held[code] = digest
+
     def _events(self, records: list[ConsumerRecord]) -> Iterable[Change]:
-        for fact, event in facts_in(records):
-            body = packed(event.lstrip(), is_rarely_read=True)
-            row = self._db.execute("INSERT INTO events (body) VALUES (?)", (body,)).lastrowid
-            place = self._voice_of(fact), fact.day, row, fact.file_date
-            self._db.execute("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", (*place, packed(orjson.dumps(tuple(fact)))))
-            for isin in set(_ISINS.findall(event)) - self._isins:
-                self._db.execute("INSERT INTO isins VALUES (?, ?)", (isin.decode(), row))
-                self._isins.add(isin)
+        for _, of_file in groupby(facts_in(records), key=lambda found: found[0].received_at):
+            for chunk in _chunks(of_file):
+                self._add_chunk(chunk)
         for received_at in {envelopes.time_of(record.headers) for record in records}:
             if self._db.execute("INSERT OR IGNORE INTO seen VALUES (?)", (received_at,)).rowcount:
                 for (report,) in self._db.execute(
@@ -181,6 +207,31 @@ class Store:
                 ).fetchall():
                     self._note_business_dates(loaded(report))
         return ()
+
+    def _add_chunk(self, chunk: Facts) -> None:
+        """A file's lists repeat each other's stocks, so together they pack into a thirtieth."""
+        body = b"\n".join([event.replace(b"\n", b" ").lstrip() for _, event in chunk])
+        row = (
+            self._db.execute("INSERT INTO chunks (body) VALUES (?)", (packed(body, is_rarely_read=True),)).lastrowid
+            or 0
+        )
+        facts = [
+            (self._voice_of(fact), fact.day, place, fact.file_date, fact.received_at, packed(orjson.dumps(tuple(fact))))
+            for place, (fact, _) in enumerate(chunk, row * CHUNK_EVENTS)
+        ]
+        self._db.executemany("INSERT INTO facts VALUES (?, ?, ?, ?, ?, ?)", facts)
+        ex_dates = {(fact.subject[:10], fact.day) for fact, _ in chunk if fact.part == "dividends"}
+        self._db.executemany("INSERT OR IGNORE INTO ex_dates VALUES (?, ?)", ex_dates)
+        for isin in set(_ISINS.findall(body)) - self._isins:
+            self._db.execute("INSERT INTO isins VALUES (?, ?)", (isin.decode(), row))
+            self._isins.add(isin)
+
+    def _corrections(self, records: list[ConsumerRecord]) -> Iterator[Change]:
+        for record in records:
+            if (correction := parsed(record.value) or {}).get("type") == "CorrectionApplied":
+                row = correction["id"], envelopes.time_of(record.headers), packed(record.value)
+                self._db.execute("REPLACE INTO corrections VALUES (?, ?, ?)", row)
+                yield "correction", record.value
 
     def _voice_of(self, fact: Fact) -> int | None:
         """Facts of one voice differ in nothing but their day and file, so that the newest outrank the rest."""

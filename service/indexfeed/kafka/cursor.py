@@ -1,4 +1,4 @@
-"""Reads the committed messages of one topic, without a consumer group."""
+"""Reads the committed messages of one topic, without joining a consumer group."""
 
 import logging
 import time
@@ -23,11 +23,13 @@ _PATIENCE_SECONDS = 60
 class Cursor:
     """Reads the partitions in `start` from those offsets; by default, all from their beginning."""
 
-    def __init__(self, kafka: Kafka, kind: str, start: Offsets | None = None, *, wait_ms: int = 100) -> None:
+    def __init__(
+        self, kafka: Kafka, kind: str, start: Offsets | None = None, *, wait_ms: int = 100, group: str | None = None
+    ) -> None:
         self._kafka = kafka
         self._topic = kafka.topics[kind]
         self._start = self._topic.beginning() if start is None else start
-        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms, auto_offset_reset="none")
+        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms, auto_offset_reset="none", group_id=group)
         self._may_start_late = kind == "state"
 
     async def __aenter__(self) -> Self:
@@ -54,6 +56,10 @@ class Cursor:
         """Up to where a subscriber can read now."""
         found = await self._consumer.end_offsets(list(self._consumer.assignment()))
         return {partition.partition: offset for partition, offset in found.items()}
+
+    async def commit(self, offsets: Offsets) -> None:
+        """For its `group`, which it does not join."""
+        await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})
 
     async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
         try:

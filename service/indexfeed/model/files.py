@@ -39,6 +39,7 @@ class Manifest(Stored):
     fingerprint: str | None = optional("Digest of path, size and times; saves rereading after a restart.")
     refusal: Refusal | None = optional("Set if the file broke a limit, could not be unpacked or is a cut copy.")
     origin: str | None = optional("The URL of the server's folder, if the file came from one.")
+    place: str | None = optional("Digest of the file's whole path, which tells files of one name apart.")
     head: str | None = optional("Digest of its first bytes, by which a cut copy of it is found.")
     keeps_line_ends: bool | None = optional("Set if each line keeps its own end, as in a large file with CR alone.")
     warnings: list[str] | None = optional("What was irregular about the delivery; its report repeats them.")
@@ -55,6 +56,7 @@ class Sighting(Stored):
     file_date: dt.date | None = optional("As in a manifest.")
     fingerprint: str | None = optional("As in a manifest.")
     origin: str | None = optional("As in a manifest.")
+    place: str | None = optional("As in a manifest.")
 
 
 class Coverage(Model):

@@ -1,6 +1,6 @@
 """The parts of an index's state, and which events feed each."""
 
-from typing import Final, Literal, TypeAlias
+from typing import Any, Final, Literal, TypeAlias
 
 ListPart: TypeAlias = Literal["constituents", "opening", "review"]
 
@@ -16,7 +16,7 @@ OF_NEXT_DAY: Final = ("divisor", *ROWS, "opening")
 
 PART_OF_BASIS: Final[dict[str, ListPart]] = {"close": "constituents", "open": "opening", "review": "review"}
 _PART_OF_TYPE = {
-    "IndexClosed": "close",
+    **dict.fromkeys(("IndexClosed", "RiskTargetClosed", "DividendPointsReported"), "close"),
     "DivisorAnnounced": "divisor",
     "AmendmentsForecast": "forecast",
     "ConstituentAmended": "amendments",
@@ -27,6 +27,14 @@ STATELESS_TYPES = frozenset({"IndexRangeReported", "IndexTradingReported", "Memb
 """Events that can change no state, so a reader may skip them unparsed."""
 REFERENCE_TYPES = frozenset({"ExchangeRateQuoted", "InstrumentSnapshotTaken"})
 """Events that are about no index."""
+
+
+def as_close(event: Any) -> Any:
+    """A risk target's or dividend index's value in the shape of every other close. Other events stay as they are."""
+    if event["type"] in ("RiskTargetClosed", "DividendPointsReported"):
+        event = {"level" if name == "points" else name: value for name, value in event.items()}
+        event["type"] = "IndexClosed"
+    return event
 
 
 def part_of(event_type: str, basis: str | None) -> str | None:

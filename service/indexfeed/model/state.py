@@ -51,7 +51,7 @@ class IndexState(Stored):
 
     index_code: str = Field(description="The index, such as J200.")
     name: str | None = optional("The newest English name that has taken effect.")
-    close: IndexClosed | None = optional("The newest close.")
+    close: IndexClosed | None = optional("The newest close; also a risk target's or dividend index's value.")
     prior_close: IndexClosed | None = optional("The close before that.")
     divisor: DivisorAnnounced | None = optional("The newest divisor, usually for the day after the close.")
     prior_divisor: DivisorAnnounced | None = optional("The divisor announced before that.")

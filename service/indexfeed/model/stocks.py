@@ -36,7 +36,9 @@ class Member(Stock, StyleSplit):
     net_market_cap_millions: Exact | None = optional("Market cap after investability, in millions.")
     dividend_yield_pct: Exact | None = optional("Annual dividend over price, in percent.")
 
-    index_weight_pct: Exact | None = optional("Printed weight in the file's own index, in percent.")
+    index_weight_pct: Exact | None = optional(
+        "Printed weight in the file's main index, which may be a wider one than this; in percent."
+    )
     all_share_weight_pct: Exact | None = optional("Printed weight in the All Share index, in percent.")
     shariah_top40_weight_pct: Exact | None = optional("Printed weight in the Shariah Top 40, in percent.")
     country_weight_pct: Exact | None = optional("Printed weight within its country, in percent.")

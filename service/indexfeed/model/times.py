@@ -1,5 +1,7 @@
 """Dates and times as messages spell them. Both compare as text."""
 
+import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 
@@ -24,3 +26,24 @@ def days_between(first: str, last: str) -> set[str]:
     """Both included."""
     count = (date.fromisoformat(last or first) - (start := date.fromisoformat(first))).days
     return {(start + timedelta(days=number)).isoformat() for number in range(count + 1)}
+
+
+def as_day(given: date | str) -> str:
+    """Raises `ValueError`, with what was expected."""
+    with suppress(ValueError):
+        if 1900 < (day := date.fromisoformat(str(given)[:10] if isinstance(given, date) else given)).year < 2200:
+            return day.isoformat()
+    raise ValueError("expected a date such as 2026-12-15")
+
+
+def as_time(given: datetime | str) -> str:
+    """A time without a zone is South African. Raises `ValueError`, with what was expected."""
+    # In a URL, a plus that was not escaped arrives as a space.
+    text = re.sub(r"(?<=:\d\d)(\.\d+)? (\d\d:?\d\d)$", r"\1+\2", str(given).strip())
+    with suppress(ValueError):
+        if (
+            re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d", text)
+            and 1900 < (time := datetime.fromisoformat(text)).year < 2200
+        ):
+            return as_text(time if time.tzinfo else time.replace(tzinfo=SOUTH_AFRICA))
+    raise ValueError("expected a time such as 2026-12-15T19:30, which is South African unless it has a zone")

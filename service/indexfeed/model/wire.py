@@ -667,6 +667,7 @@ class Manifest(TypedDict):
     fingerprint: NotRequired[str]
     refusal: NotRequired[Refusal]
     origin: NotRequired[str]
+    place: NotRequired[str]
     head: NotRequired[str]
     keeps_line_ends: NotRequired[bool]
     warnings: NotRequired[list[str]]
@@ -682,6 +683,7 @@ class Sighting(TypedDict):
     file_date: NotRequired[str]
     fingerprint: NotRequired[str]
     origin: NotRequired[str]
+    place: NotRequired[str]
 
 
 class WeightedMember(TypedDict):

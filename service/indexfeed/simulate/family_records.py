@@ -83,16 +83,19 @@ class FamilyRecords:
     def dividends(self) -> Iterator[Json]:
         market = self._market
         for index in self._indices:
-            for number, amount in market.dividends.items():
+            tomorrow = {number: (market.next_day, amount) for number, amount in market.dividends.items()}
+            for number, (day, amount) in (tomorrow | market.newly_declared).items():
                 if holding := index.opening.get(number):
                     yield _identity(index, holding.stock) | {
                         "index_code": index.definition.code,
                         "shares": holding.stock.shares,
                         "investability_pct": holding.investability_pct,
-                        "date": market.next_day,
+                        "date": day,
                         "amount": amount,
-                        "xd_points": round(market.dividend_points(index, holding), 3),
-                        "dividend_code": "I" if market.next_day.month <= 6 else "F",
+                        "xd_points": round(market.dividend_points(index, holding), 3)
+                        if day == market.next_day
+                        else 0.0,
+                        "dividend_code": "I" if day.month <= 6 else "F",
                         "notes": "Simulated",
                     }
 

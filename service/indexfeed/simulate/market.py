@@ -61,6 +61,9 @@ class Market:
         self.pending = self._announced_earlier()
         self.actions: list[Action] = []
         self.dividends: dict[int, float] = {}
+        self.declared: dict[int, tuple[date, float]] = {}
+        """Dividends whose ex-date and amount are known days ahead."""
+        self.newly_declared: dict[int, tuple[date, float]] = {}
         self.proposed: list[Stock] = []
         """All stocks as the coming review would leave them, on the evening that it is announced."""
         self._reviewed: dict[int, Stock] = {}
@@ -161,11 +164,7 @@ class Market:
         self.actions = [action for action in self.pending if action.effective == self.next_day]
         for action in self.actions:
             self.stocks[action.stock] = action.applied_to(self.stocks[action.stock])
-        self.dividends = {
-            number: max(round(stock.price * stock.yield_pct / 200, 4), 0.0001)
-            for number, stock in self.stocks.items()
-            if (number * 31 + self._age) % _DIVIDEND_CYCLE == 0
-        }
+        self._declare_dividends()
         ranked = _by_size(self.stocks)
         for index in self.indices:
             if is_review:
@@ -176,6 +175,16 @@ class Market:
             index.new_divisor = round(index.divisor * index.opening_cap / index.closing_cap, 6)
             payers = [index.opening[number] for number in self.dividends if number in index.opening]
             index.new_xd = round(sum(self.dividend_points(index, holding) for holding in payers), 3)
+
+    def _declare_dividends(self) -> None:
+        def due_in(days: int) -> dict[int, float]:
+            payers = (s for s in self.stocks.values() if (s.number * 31 + self._age + days) % _DIVIDEND_CYCLE == 0)
+            return {s.number: max(round(s.price * s.yield_pct / 200, 4), 0.0001) for s in payers}
+
+        self.dividends = {n: self.declared.pop(n, (None, amount))[1] for n, amount in due_in(0).items()}
+        ex_date = date.fromisoformat(self._calendar.trading_days_after(str(self.next_day), _NOTICE_DAYS - 1))
+        self.newly_declared = {n: (ex_date, amount) for n, amount in due_in(_NOTICE_DAYS - 1).items() if n % 3}
+        self.declared |= self.newly_declared
 
 
 def _by_size(stocks: dict[int, Stock]) -> list[Stock]:

@@ -7,7 +7,7 @@ from typing import Any, Generic, cast
 import orjson
 
 from indexfeed.model import FORMAT_VERSION, wire
-from indexfeed.model.parts import DAILY, LISTS, ROWS, SERIES, ListPart
+from indexfeed.model.parts import DAILY, LISTS, ROWS, SERIES, ListPart, as_close
 from indexfeed.state import endings
 from indexfeed.state.checks import Memo, run_checks
 from indexfeed.state.checks.verdicts import Evidence
@@ -20,7 +20,7 @@ from indexfeed.state.weights import with_weights
 
 log = logging.getLogger(__name__)
 
-RULES = 2
+RULES = 3
 """Raise it with any change to what a ledger holds, and processors fold all states again. Other changes to a state
 show as soon as a processor starts."""
 
@@ -87,7 +87,7 @@ class Current(Generic[Body]):
         return state
 
     def _read(self, account: Account) -> Any:
-        return orjson.loads(self._load(self.ledger.bodies[account][max(self.ledger.bodies[account])]))
+        return as_close(orjson.loads(self._load(self.ledger.bodies[account][max(self.ledger.bodies[account])])))
 
     def _take(self, key: str, account: Account) -> Any:
         self._accounts[key] = account

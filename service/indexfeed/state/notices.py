@@ -212,6 +212,10 @@ class Notices:
         view._last_day, view._last_next_day = day, calendar.trading_days_after(day, 1)
         return view
 
+    def known_at(self, time: str) -> "Notices":
+        """Those that had been received by then."""
+        return Notices(n for n in (*self._deliveries.values(), *self.withdrawals) if n.received_at <= time)
+
     def _last_day_of(self, series: str) -> str:
         """A fixed-width tracker or opening file is dated the evening before the day that it applies to."""
         return self._last_next_day if series[2:] in ("T", "O") else self._last_day

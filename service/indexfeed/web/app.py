@@ -14,12 +14,16 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
+from indexfeed.errors import SetupError, Unanswerable, Unknown
+from indexfeed.history.answers import Answers
 from indexfeed.history.follower import Follower
 from indexfeed.history.queries import Queries
 from indexfeed.roles.health import Health
 from indexfeed.roles.probes import PROBES, probe
 from indexfeed.settings import Settings
+from indexfeed.web.fund_routes import fund_routes
 from indexfeed.web.routes import data_routes
+from indexfeed.web.serving import Serving
 
 _PAGE = Path(__file__).with_name("page")
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -45,10 +49,9 @@ def create_app(
         if _is_loopback(settings.host) and not _is_loopback(request.url.hostname or ""):
             raise HTTPException(403, "Host: without a token, the API answers only to localhost")
 
-    app.include_router(
-        data_routes(settings, queries, follower, staleness),
-        dependencies=[Depends(check_token if settings.token else check_host)],
-    )
+    serving = Serving(settings, Answers(queries, settings), follower, staleness)
+    for routes in (data_routes, fund_routes):
+        app.include_router(routes(serving), dependencies=[Depends(check_token if settings.token else check_host)])
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
@@ -70,6 +73,13 @@ def create_app(
             for error in invalid.errors()
         )
         return JSONResponse({"detail": "; ".join(problems).replace("Value error, ", "")}, 422)
+
+    @app.exception_handler(SetupError)
+    async def cannot_answer(request: Request, error: SetupError) -> Response:
+        status = {Unanswerable: 409, Unknown: 404}.get(type(error), 422)
+        return JSONResponse(
+            {"detail": f"code: {error}" if status == 404 else str(error)}, status, serving.stale_header()
+        )
 
     @app.exception_handler(sqlite3.DatabaseError)
     async def cache_is_gone(request: Request, error: sqlite3.DatabaseError) -> Response:

@@ -1,14 +1,13 @@
 """The API's own shapes, for its OpenAPI document, and the two answers that it builds from states."""
 
-import csv
 import datetime as dt
 import io
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any
 
 from pydantic import Field
 
-from indexfeed.history.store import stocks_in
+from indexfeed.history import exporting, tables
 from indexfeed.model import Json, wire
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled
@@ -16,9 +15,10 @@ from indexfeed.model.files import FileDecoded, FileWithdrawn, Manifest, Position
 from indexfeed.model.parts import LISTS, ROWS
 from indexfeed.model.state import Check, Readiness, WeightedMember
 from indexfeed.model.stocks import ExpectedAmendment
+from indexfeed.portfolio.identities import Tickers, stocks_in
 
+_PRINTED_WEIGHTS = ("index_weight_pct", "all_share_weight_pct")
 _FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
-_NUMERIC = {name for name, field in WeightedMember.model_fields.items() if "Decimal" in str(field.annotation)}
 
 
 class IndexSummary(Model):
@@ -84,7 +84,7 @@ def security(isin: str, stocks: set[str], states: list[wire.IndexState], today: 
     for state in states:
         about = {"index_code": state["index_code"]}
         closed = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default="")
-        if names := [stock["name"] for stock in own(stocks_in(cast(Json, state))) if "name" in stock]:
+        if names := [stock["name"] for stock in own(stocks_in(state)) if "name" in stock]:
             found.setdefault("name", names[0])
         for listed in filter(None, (state.get(part) for part in LISTS)):
             # An opening list that the close has overtaken says nothing about today.
@@ -100,23 +100,18 @@ def security(isin: str, stocks: set[str], states: list[wire.IndexState], today: 
     return found
 
 
-def as_csv(listed: wire.WeightedList, readiness: str) -> str:
-    members = listed["members"]
+def as_csv(listed: wire.WeightedList, tickers: Tickers, readiness: str) -> str:
+    members = list(map(tickers.filled, listed["members"]))
     present = {name for member in members for name in member} - {"extra", *_FIRST_COLUMNS}
-    columns = [*_FIRST_COLUMNS, *(name for name in WeightedMember.model_fields if name in present), "readiness"]
-    common = ("index_code", "date", "basis", "complete")
-    out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow([*common, *columns])
-    for member in members:
-        row = {**listed, **member, "readiness": readiness}
-        writer.writerow([_cell(name, row.get(name)) for name in (*common, *columns)])
+    names = ["index_code", "date", "basis", "complete", *_FIRST_COLUMNS]
+    names += [name for name in WeightedMember.model_fields if name in present]
+    columns = {name: tables.columns("constituents")[name] for name in names} | {"readiness": str, "note": str}
+    wider = [name for name in _PRINTED_WEIGHTS if name in present and not _is_own(name, members)]
+    note = f"weight_pct is the weight in {listed['index_code']}; {' and '.join(wider)} is as printed, of a wider index"
+    common = {**listed, "readiness": readiness, "note": note if wider else None}
+    exporting.write_csv(out := io.StringIO(), columns, (tables.flat(common | member) for member in members))
     return out.getvalue()
 
 
-def _cell(name: str, value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    text = " ".join(value) if isinstance(value, list) else "" if value is None else str(value)
-    # A spreadsheet would run text that starts like this as a formula; the apostrophe keeps it text.
-    return f"'{text}" if name not in _NUMERIC and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+def _is_own(weight: str, members: list[Json]) -> bool:
+    return all(abs(float(m.get(weight, 0)) - float(m.get("weight_pct", -1))) < 0.01 for m in members)

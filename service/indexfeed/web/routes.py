@@ -1,102 +1,48 @@
-"""The data routes. All are read-only; states are passed on as the bytes that the topic holds."""
+"""The routes of states, lists and files. All are read-only; states are passed on as the bytes that the topic holds."""
 
 import asyncio
 import datetime as dt
-import re
-from collections.abc import AsyncIterator, Callable
-from typing import Annotated, Any, Literal
+from collections.abc import AsyncIterator
+from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from indexfeed.history import timeliness
 from indexfeed.history.follower import Follower
-from indexfeed.history.queries import Queries
-from indexfeed.history.summaries import Summary, summary_of
+from indexfeed.history.past import When
+from indexfeed.history.summaries import summary_of
 from indexfeed.model import wire
+from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.events import IndexClosed
 from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
-from indexfeed.settings import Settings
 from indexfeed.web import responses
+from indexfeed.web.parameters import AsOf, Code, NoParameters, Page, Period, Recent, WhichList
+from indexfeed.web.serving import Serving, go_signal
 
 _KEEP_ALIVE_SECONDS = 15
 
 
-def _iso_only(value: Any) -> Any:
-    if isinstance(value, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-        raise ValueError("expected a date such as 2026-12-15")
-    return value
+def data_routes(serving: Serving) -> APIRouter:
+    router, answer, need, staleness = APIRouter(), serving.answer, serving.need, serving.staleness
+    settings, answers, queries, follower = serving.settings, serving.answers, serving.answers.queries, serving.follower
 
-
-Day = Annotated[dt.date, BeforeValidator(_iso_only)]
-Code = Annotated[str, Path(pattern=r"^[A-Za-z0-9_.&+-]{1,16}$", description="An index code, such as J200.")]
-
-
-class NoParameters(BaseModel):
-    # A misspelt `as_of` must not pass today's figures off as that day's.
-    model_config = ConfigDict(extra="forbid")
-
-
-class AsOf(NoParameters):
-    as_of: Day | None = Field(None, description="As it stood after the files dated this day.")
-
-
-class WhichList(AsOf):
-    basis: Literal["close", "open", "review"] = Field("close", description="Which list.")
-
-
-class Period(NoParameters):
-    since: Day | None = Field(None, description="The first day.")
-    until: Day | None = Field(None, description="The last day.")
-
-
-class Page(NoParameters):
-    limit: int = Field(200, ge=1, le=1000, description="The most files to give.")
-    before: dt.datetime | None = Field(None, description="Only files received before this time, for paging.")
-    rejected: bool = Field(False, description="Only files with rejections.")
-    rejections: int = Field(20, ge=0, le=1001, description="The most rejections to give for each file.")
-
-
-def data_routes(
-    settings: Settings, queries: Queries, follower: Follower, staleness: Callable[[], str | None]
-) -> APIRouter:
-    router = APIRouter()
-
-    def answer(body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json") -> Response:
-        stale = {"Indexfeed-Stale": why} if (why := staleness()) else {}
-        return Response(body, media_type=kind, headers=(headers or {}) | stale)
-
-    def need(*kinds: str) -> None:
-        if not (follower.caught_up | follower.inherited).issuperset(kinds):
-            raise HTTPException(503, "the cache is still reading the topics", {"Retry-After": "2"})
-
-    def state_of(code: str, as_of: dt.date | None = None) -> tuple[bytes, dict[str, str]]:
-        """With the headers that say whether it can be traded on."""
-        need(*(("events", "reports") if as_of else ("state",)))
-        found: tuple[bytes, Summary] | None
-        if as_of:
-            state = queries.state_as_of(code.upper(), as_of.isoformat())
-            found = (orjson.dumps(state), summary_of(state)) if state else None
-        else:
-            found = queries.state(code.upper())
-        if not found:
-            raise HTTPException(404, f"code: there is no state for {code}" + (f" as of {as_of}" if as_of else ""))
+    def state_of(code: str, when: When) -> tuple[bytes, dict[str, str]]:
+        serving.need_for(when)
+        if not (found := queries.state(code) if when.is_now else None):
+            found = orjson.dumps(state := answers.state(code, when)), summary_of(state)
         body, summary = found
-        status: str = summary["readiness"]["status"] if "readiness" in summary else "waiting"
-        headers = {"Indexfeed-Readiness": status}
-        if not as_of:
-            headers["Indexfeed-Overdue"] = str(timeliness.Deadline(settings).is_missed_by(summary)).lower()
-        return body, headers
+        is_overdue = timeliness.Deadline(settings).is_missed_by(summary) if when.is_now else None
+        return body, go_signal(summary["readiness"]["status"] if "readiness" in summary else "waiting", is_overdue)
 
-    def list_of(code: str, which: WhichList) -> tuple[wire.WeightedList, dict[str, str]]:
-        state, headers = state_of(code, which.as_of)
-        if not (listed := orjson.loads(state).get(PART_OF_BASIS[which.basis])):
+    def list_of(code: str, which: WhichList) -> tuple[wire.IndexState, wire.WeightedList, dict[str, str]]:
+        body, headers = state_of(code, which.when())
+        if not (listed := (state := orjson.loads(body)).get(PART_OF_BASIS[which.basis])):
             raise HTTPException(404, f"basis: {code} has no list with the basis {which.basis}")
-        return listed, headers
+        return state, listed, headers
 
     @router.get("/indices", response_model=list[responses.IndexSummary])
     def indices(_: Annotated[NoParameters, Query()]) -> Response:
@@ -108,33 +54,33 @@ def data_routes(
     @router.get("/indices/{code}", response_model=IndexState)
     def index_state(code: Code, when: Annotated[AsOf, Query()]) -> Response:
         """One index's state. The headers Indexfeed-Readiness and Indexfeed-Overdue come with it and with its lists."""
-        return answer(*state_of(code, when.as_of))
+        return answer(*state_of(code, when.when()))
 
     @router.get("/indices/{code}/history", response_model=list[IndexClosed])
     def history(code: Code, period: Annotated[Period, Query()]) -> Response:
         """The close of each day, oldest first, with corrections applied."""
         need("events", "reports")
-        state_of(code)
-        first, last = period.since or dt.date.min, period.until or dt.date.max
-        if first > last:
-            raise HTTPException(422, "since: it is later than until")
-        return answer(b"[%b]" % b",".join(queries.closes(code.upper(), first.isoformat(), last.isoformat())))
+        state_of(code, When())
+        _, _, first, last = period.choice("closes")
+        return answer(orjson.dumps(answers.closes(code, first, last, period.when())))
 
     @router.get("/indices/{code}/constituents", response_model=WeightedList)
     def constituents(code: Code, which: Annotated[WhichList, Query()]) -> Response:
         """The members, with their weights."""
-        listed, headers = list_of(code, which)
+        _, listed, headers = list_of(code, which)
         return answer(orjson.dumps(listed), headers)
 
     @router.get(
         "/indices/{code}/constituents.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
     )
     def constituents_csv(code: Code, which: Annotated[WhichList, Query()]) -> Response:
-        """The members, with their weights, for a spreadsheet."""
-        listed, headers = list_of(code, which)
-        headers["Content-Disposition"] = f'attachment; filename="{code.upper()}-{which.basis}-{listed["date"]}.csv"'
+        """The members, for a spreadsheet. `weight_pct` is the weight in this index. `index_weight_pct` is as the file
+        prints it, and may be of a wider index; the last column says so."""
+        state, listed, headers = list_of(code, which)
+        tickers = answers.tickers(state, which.when())
+        headers["Content-Disposition"] = f'attachment; filename="{code}-{which.basis}-{listed["date"]}.csv"'
         readiness = "overdue" if headers.get("Indexfeed-Overdue") == "true" else headers["Indexfeed-Readiness"]
-        return answer(responses.as_csv(listed, "stale" if staleness() else readiness), headers, "text/csv")
+        return answer(responses.as_csv(listed, tickers, "stale" if staleness() else readiness), headers, "text/csv")
 
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
@@ -159,6 +105,12 @@ def data_routes(
         limit = as_text(before) if before else "9"
         return answer(orjson.dumps(queries.files(page.limit, limit, page.rejected, page.rejections)))
 
+    @router.get("/corrections", response_model=list[CorrectionApplied])
+    def corrections(recent: Annotated[Recent, Query()]) -> Response:
+        """Which events have stopped standing, newest first."""
+        need("corrections")
+        return answer(b"[%b]" % b",".join(queries.corrections(recent.since or "", recent.limit)))
+
     @router.get("/timeliness", response_model=responses.Timeliness)
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
         """Whether the last trading day's files have all come."""
@@ -172,7 +124,7 @@ def data_routes(
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def changes(_: Annotated[NoParameters, Query()]) -> Response:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
-        (a FileDecoded) and `withdrawal` (a FileWithdrawn).
+        (a FileDecoded), `withdrawal` (a FileWithdrawn) and `correction` (a CorrectionApplied).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """

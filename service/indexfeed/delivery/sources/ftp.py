@@ -162,8 +162,13 @@ class Ftp(Server):
                 raise Unavailable("untrusted", self._distrust(error)) from None
             except ftplib.error_perm as error:
                 raise Unavailable("untrusted", f"it refuses to start TLS ({self._words(error)})") from None
-            self._has_tried_login = True
-            client.login(_spelt(address.user), _spelt(self._password))
+            # A server that is only busy says so at once, with a code of 4.
+            client.putcmd(f"USER {_spelt(address.user)}")
+            self._has_tried_login = (reply := client.getmultiline())[:1] != "4"
+            if reply[:1] not in "23":
+                raise ftplib.Error(reply)
+            if reply[:1] == "3":
+                client.voidcmd(f"PASS {_spelt(self._password)}")
             self._has_tried_login = False
             for command in ("PBSZ 0", "PROT P", "TYPE I") if tls else ("TYPE I",):
                 client.voidcmd(command)

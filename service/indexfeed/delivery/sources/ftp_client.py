@@ -61,7 +61,8 @@ class Client(ftplib.FTP):
                     self._transfer.unwrap()
         finally:
             self._transfer.close()
-        self.voidresp()
+        if "failed" in (reply := self.voidresp()):  # as vsftpd says of a folder that it may not read
+            raise ftplib.error_perm(f"550 {reply[4:]}")
         return content
 
     def getline(self) -> str:

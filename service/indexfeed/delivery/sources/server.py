@@ -4,6 +4,7 @@ Guarantee: a password is sent only to a server whose key or certificate is trust
 failed, no source of that account tries again for minutes, and then ever more rarely.
 """
 
+import os
 import threading
 import time
 from abc import abstractmethod
@@ -105,5 +106,6 @@ class Server(Source):
         if isinstance(error, TimeoutError):
             return "it does not answer in time"
         words = str(error) or "it has closed the connection"
-        words = words.replace(self._password, "...") if self._password else words
+        for spelling in {self._password, os.fsencode(self._password).decode("latin-1")} - {""}:
+            words = words.replace(spelling, "...")
         return "".join(character if character.isprintable() else "?" for character in words[:300])

@@ -44,7 +44,7 @@ class Sftp(Server):
         self._keys = None
         try:
             if settings.source_key_file:
-                self._keys = [asyncssh.read_private_key(settings.source_key_file, self._password or None)]
+                self._keys = [self._unlocked(settings.source_key_file)]
         except (OSError, ValueError) as error:
             raise SetupError(f"cannot use INDEXFEED_SOURCE_KEY_FILE: {self._words(error)}") from None
         if not (self._keys or self._password):
@@ -56,6 +56,13 @@ class Sftp(Server):
             os.environ.setdefault("HOME", "/")
         self._loop = asyncio.SelectorEventLoop()
         self._connection: asyncssh.SSHClientConnection | None = None
+
+    def _unlocked(self, key_file: Path) -> asyncssh.SSHKey:
+        with suppress(asyncssh.KeyImportError):
+            return asyncssh.read_private_key(key_file)
+        key = asyncssh.read_private_key(key_file, self._password or None)
+        self._password = ""  # it is the key's passphrase, which no server may get
+        return key
 
     def root(self) -> str:
         return self.resolved(self._address.path)

@@ -37,14 +37,14 @@ def doubt_splices(accounts: list[Account], first_lines: list[int], findings: Fin
                 findings.warn(line_of[later[0]], f"{change} in mid-list; parts of two files may have been joined")
 
 
-def _subjects(accounts: list[Account]) -> set[str]:
+def _subjects(accounts: list[Account]) -> set[object]:
     return {
-        record.fields.get(keys[0]) or record.fields.get(keys[1], "")
+        (record.fields.get("header_index_code"), record.fields.get(keys[0]) or record.fields.get(keys[1]))
         for account in accounts
         if (keys := _SUBJECTS.get(account.event_type))
         for record in account.records
     }
 
 
-def _lacks_most(subjects: set[str], *, of: set[str]) -> bool:
+def _lacks_most(subjects: set[object], *, of: set[object]) -> bool:
     return 2 * len(of - subjects) > len(of)

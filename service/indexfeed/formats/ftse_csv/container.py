@@ -13,7 +13,10 @@ END_OF_FILE = re.compile("X{4,}", re.I)
 HEADING_WORDS = re.compile(r"index (?:code|marker)|cons(?:tituent)? code|\bisin\b|divisor|capital index", re.I)
 _END_OF_TABLE = re.compile("Y{4,}", re.I)
 _SECTION_TAG = re.compile(r"[A-Z]{2,6}TCK ?0\d.*|[A-Z]{3,8} ?0\d +[-\u2013:] [^,;|\t]*", re.I)
-_DATE = re.compile(r"\b\d+[/.-]\d\d?[/.-]\d+|\b\d\d? [a-z]{3,9} \d{4}", re.I)
+_DATE = re.compile(
+    r"(?<!\d)(?:\d+[/.-]\d\d?[/.-]\d+|20\d{6}|(?:\d\d?[ -][a-z]{3,9}|[a-z]{3,9} \d\d?),?[ -]\d{4})", re.I
+)
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", re.I)
 _MOST_COLUMNS = 500
 
 Numbered = tuple[int, str]
@@ -25,10 +28,9 @@ class Section:
     line: str
     headings: list[str]
     title: str
+    dates: set[tuple[str, ...]]
+    """The readings of each date that has stood outside the rows since the container's own heading."""
     rows: list[Numbered] = field(default_factory=list)
-
-    def dates_in_title(self) -> list[list[str]]:
-        return [readings for date in _DATE.findall(self.title) if (readings := read_dates(date)[0])]
 
 
 class Container:
@@ -39,6 +41,7 @@ class Container:
         self._between: list[Numbered] = []
         """Lines since the last table: the next one's title, if one follows."""
         self._strays: list[Numbered] = []
+        self._dates: set[tuple[str, ...]] = set()
         self.sections: list[Section] = []
         self.title_lines: list[str] = []
         self.ended = False
@@ -63,7 +66,10 @@ class Container:
             self._open = None
             self._between.append((number, line))
         elif headings := self._headings(line):
-            self._open = Section(number, line, headings, self._take_title())
+            for _, text in self._passed_over():
+                found = _DATE.findall(_ORDINAL.sub("", text[:500]))
+                self._dates.update(filter(None, (tuple(read_dates(date)[0]) for date in found)))
+            self._open = Section(number, line, headings, self._take_title(), set(self._dates))
             self.sections.append(self._open)
         elif self._open:
             self._open.rows.append((number, line))
@@ -77,10 +83,11 @@ class Container:
 
     def is_followed_at(self, bare: str) -> bool:
         """Whether this line is the dated heading of a further container. A row may start with a date too."""
-        if not (bare[0].isdigit() and self.sections) or bare.count(self._spelling.delimiter) > 2:
+        if not (bare[0].isdigit() and self.sections):
             return False
         readings, rest = read_dates(bare)
-        return bool(readings) and (not self._open or bool(re.match(r" *\(?[^\W\d]|\W*©", rest)))
+        has_notice = re.match(r" *\(?[^\W\d]|\W*©", rest)
+        return bool(readings and (has_notice or not (self._open or bare.count(self._spelling.delimiter) > 2)))
 
     def strays(self) -> Iterator[Fault]:
         """One for each run of lines."""
@@ -92,6 +99,16 @@ class Container:
         for run in runs:
             more = f", and so do the next {len(run) - 1:,}" if len(run) > 1 else ""
             yield Fault(*run[0], "stray_line", f"the row stands outside any table with known headings{more}")
+
+    def _passed_over(self) -> list[Numbered]:
+        """The last lines before a further table that are no rows, or are too short for rows of the table before."""
+        if not self.sections:
+            return []
+        least, delimiter = len(self.sections[-1].headings) - 2, self._spelling.delimiter
+        short = [
+            row for row in self.sections[-1].rows[-4:] if row[1].strip(PADDING).count(delimiter) < max(least // 2, 1)
+        ]
+        return [*self._strays[-8:], *self._between[-8:], *(short if self._open else ())]
 
     def _untitled(self) -> list[Numbered]:
         return [(number, line) for number, line in self._between if not _SECTION_TAG.fullmatch(line.strip(PADDING))]

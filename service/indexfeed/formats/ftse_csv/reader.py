@@ -120,8 +120,8 @@ def _read_section(section: Section, title: str, day: str, spelling: Spelling, fi
 
 def _check_title(section: Section, table: tables.Table, day: str) -> None:
     """Rows take their day and their meaning from the file's heading, so a table's own title must not differ."""
-    if any(day not in readings for readings in section.dates_in_title()):
-        raise UnusableTable(f"the table's title {quoted(section.title)} has another date than the file's, {day}")
+    if others := sorted(readings[0] for readings in section.dates if day not in readings):
+        raise UnusableTable(f"a line above this table is dated {others[0]}, and the file {day}")
     named = tables.named_by(section.title)
     is_vague = named == (tables.CONSTITUENTS,) and table.event_type != "ConstituentsListed"
     if named and table not in named and not is_vague:

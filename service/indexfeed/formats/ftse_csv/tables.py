@@ -39,7 +39,7 @@ _CURRENCY = r"(?:zar|usd|gbp|eur|jpy|aud|cad|chf|cny|hkd|sgd|loc|local|sterling|
 _IN_CURRENCY = f"(?: {_CURRENCY})?"
 _BEFORE = "(?:previous|closing|current|old|current closing)"
 _USED = "(?: factor)?(?: used in(?: index)? calculation)?"
-_INVESTABILITY = f"(?:(?:investability(?: weight)?|free float){_USED}|weighting)"
+_INVESTABILITY = f"(?:(?:investability(?: weight)?|free float){_USED}(?: pct)?|weighting)"
 _SHARES = "(?:number of )?shares(?: in issue)?(?: outstanding)?"
 
 

@@ -6,12 +6,23 @@ async function request(path, signal) {
   const token = sessionStorage.getItem("token");
   const response = await fetch(path, { signal, headers: token ? { Authorization: `Bearer ${token}` } : {} });
   if (response.status === 401) throw new Unauthorised();
-  if (!response.ok) throw Object.assign(new Error(`${path}: ${response.status}`), { status: response.status });
+  if (!response.ok) {
+    const { detail } = await response.json().catch(() => ({}));
+    throw Object.assign(new Error(detail ?? `${path}: ${response.status}`), { status: response.status });
+  }
   return response;
 }
 
 export async function get(path) {
   return (await request(path)).json();
+}
+
+// An answer, or in `refused` why the API has none.
+export async function ask(path) {
+  return get(path).catch((error) => {
+    if (![404, 409, 422].includes(error.status)) throw error;
+    return { refused: error.message.replace(/^code: /, "") };
+  });
 }
 
 export async function download(path, name) {

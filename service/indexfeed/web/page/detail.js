@@ -1,8 +1,9 @@
-// One index: its readiness, level, chart, weights, what is coming, and its checks.
+// One index: its readiness, level, chart, members, downloads and checks.
 
 import { download } from "./api.js";
 import { chart } from "./chart.js";
-import { change, day, el, number, plural, table } from "./dom.js";
+import { change, day, el, number } from "./dom.js";
+import { coming, movers, tickers, weights } from "./members.js";
 import { readinessLine } from "./readiness.js";
 
 function facts(state) {
@@ -16,43 +17,28 @@ function facts(state) {
   return el("dl", {}, shown.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))));
 }
 
-function weights(state) {
-  const listed = state.constituents ?? state.opening;
-  const members = [...(listed?.members ?? [])].sort((a, b) => (b.weight_pct ?? 0) - (a.weight_pct ?? 0));
-  const columns = [
-    ["Member", "wide", (member) => member.name ?? member.isin ?? member.constituent_code],
-    ["Weight", "figure", (member) => member.weight_pct && `${number(member.weight_pct)}%`],
-    ["", "bar", (m) => m.weight_pct && el("meter", { value: m.weight_pct, max: members[0].weight_pct, "aria-hidden": "true" })],
-  ];
-  const button = listed && el("button", { class: "plain" }, "CSV");
-  const path = `indices/${encodeURIComponent(state.index_code)}/constituents.csv?basis=${listed?.basis}`;
-  button?.addEventListener("click", () => download(path, `${state.index_code}-${listed.date}.csv`));
-  const about = listed && `${plural(members.length, "member")}, ${day(listed.date)}`;
-  return el(
-    "div",
-    { id: "weights" },
-    el("h3", {}, "Weights ", el("span", { class: "quiet" }, about), listed?.complete === false && el("span", { class: "bad" }, " incomplete"), button),
-    el("div", { class: "scroll", "data-scroll": "weights" }, table(columns, members, "No constituent list yet.")),
-  );
+function datePicker(code, asOf) {
+  const home = `#${encodeURIComponent(code)}`;
+  const input = el("input", { id: "as-of", type: "date", value: asOf });
+  input.addEventListener("change", () => {
+    if (!input.value || input.value > "1990") location.hash = input.value ? `${home}/${input.value}` : home;
+  });
+  return el("label", {}, "As of ", input, " ", asOf && el("a", { href: home }, "Back to the newest"));
 }
 
-function coming(state, today) {
-  const action = (a) => [a.amendment ?? a.amendment_code, a.notes].filter(Boolean).join(": ");
-  const rows = [
-    ...state.amendments.map((a) => ({ ...a, what: action(a) })),
-    ...state.dividends.map((d) => ({ ...d, what: `${d.dividend ?? ""} dividend of ${number(d.amount, 2, 6)} ${d.currency ?? ""}`.trim() })),
-    ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: action(a), expected: true })),
-  ].filter((row) => row.date > today).sort((a, b) => a.date.localeCompare(b.date));
-  const columns = [
-    ["Date", "", (row) => day(row.date, !row.date.startsWith(new Date().getFullYear()))],
-    ["Member and event", "wrap", (row) => [row.name ?? row.isin, el("small", {}, row.what, row.expected && " (expected)")]],
-  ];
-  return el(
-    "div",
-    { id: "coming" },
-    el("h3", {}, "Coming actions and dividends"),
-    el("div", { class: "scroll", "data-scroll": "coming" }, table(columns, rows, "Nothing is announced.")),
-  );
+function downloads(state, asOf) {
+  const code = encodeURIComponent(state.index_code);
+  const list = (words, listed) =>
+    listed && [words, `indices/${code}/constituents.csv?basis=${listed.basis}${asOf ? `&as_of=${asOf}` : ""}`, `${listed.basis}-${listed.date}`];
+  const table = (words, name) => [words, `tables/${name}.csv?index=${code}${asOf ? `&until=${asOf}` : ""}`, name];
+  const offered = [list("Closing list", state.constituents), list("Opening list", state.opening), table("All closes", "closes"), table("All dividends", "dividends")];
+  const problem = el("span", { class: "bad" });
+  const buttons = offered.filter(Boolean).map(([words, path, name]) => {
+    const button = el("button", { class: "plain" }, words);
+    button.addEventListener("click", () => download(path, `${state.index_code}-${name}.csv`).catch((error) => (problem.textContent = error.message)));
+    return button;
+  });
+  return el("div", { id: "downloads" }, el("span", { class: "quiet" }, "CSV"), buttons, problem);
 }
 
 function checks(state, wasOpen) {
@@ -68,22 +54,31 @@ function checks(state, wasOpen) {
   );
 }
 
-export function showDetail(panel, state, closes, summary, today) {
+export function showRefusal(panel, code, asOf, why) {
+  const sentence = `${why[0].toUpperCase()}${why.slice(1)}`.split(/(?<=did you mean | or )([^ ?]+)/);
+  const linked = sentence.map((words, n) => (n % 2 ? el("a", { href: `#${encodeURIComponent(words)}` }, words) : words));
+  panel.replaceChildren(el("p", { class: "bad empty" }, linked), asOf ? datePicker(code, asOf) : "");
+}
+
+export function showDetail(panel, { state, closes, contributions, summary, today, asOf }) {
   const scrolled = [...panel.querySelectorAll("[data-scroll]")].map((box) => [box.dataset.scroll, box.scrollTop]);
   const same = panel.dataset.code === state.index_code;
   const { close } = state;
+  const tickerColumn = tickers(state, contributions);
   panel.dataset.code = state.index_code;
   panel.replaceChildren(
     el(
       "div",
       { class: "heading" },
-      el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name),
+      el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`)),
       close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
     ),
-    readinessLine({ ...summary, readiness: state.readiness }),
+    readinessLine({ ...summary, retired: state.retired, readiness: state.readiness }),
+    el("div", { class: "tools" }, datePicker(state.index_code, asOf), downloads(state, asOf)),
+    el("div", { class: "pair" }, coming(state, today, tickerColumn), movers(contributions, tickerColumn)),
     chart(closes, Math.max(panel.clientWidth - 32, 240)),
     facts(state),
-    el("div", { class: "pair" }, weights(state), coming(state, today)),
+    weights(state, tickerColumn),
     checks(state, same && panel.querySelector("details")?.open),
   );
   for (const [name, top] of same ? scrolled : []) panel.querySelector(`[data-scroll=${name}]`).scrollTop = top;

@@ -6,7 +6,7 @@ export function el(tag, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value !== undefined && value !== false) node.setAttribute(name, value);
   }
-  node.append(...children.flat().filter((child) => child || child === 0));
+  node.append(...children.flat(2).filter((child) => child || child === 0));
   return node;
 }
 
@@ -43,4 +43,26 @@ export function moment(iso) {
 
 export function plural(count, one, many = `${one}s`) {
   return `${number(count, 0)} ${count === 1 ? one : many}`;
+}
+
+export function ticker(stock) {
+  return stock.alpha_code ?? stock.tidm ?? "";
+}
+
+export function stockName(stock) {
+  const dummy = stock.dummy && el("span", { class: "tag warned", title: "A placeholder that cannot be traded" }, "dummy line");
+  return [stock.name ?? stock.isin ?? stock.constituent_code, " ", dummy];
+}
+
+export function indexLinks(codes, most = 8) {
+  const links = codes.slice(0, most).flatMap((code, n) => [n > 0 && " ", el("a", { href: `#${encodeURIComponent(code)}` }, code)]);
+  return [...links, codes.length > most && ` and ${codes.length - most} more`];
+}
+
+// On a narrow screen a long table shows its first rows, and a button for the rest.
+export function foldable(box, content, count) {
+  const button = count > 8 && el("button", { class: "unfold" }, `Show all ${number(count, 0)}`);
+  if (button) button.addEventListener("click", () => box.classList.add("unfolded"));
+  box.classList.add("foldable");
+  box.replaceChildren(content, button || "");
 }

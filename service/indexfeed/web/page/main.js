@@ -1,15 +1,18 @@
 // Keeps the page in step with the API: read everything on connecting, and again after each burst of changes.
 
-import { Unauthorised, follow, get } from "./api.js";
-import { showDetail } from "./detail.js";
-import { el } from "./dom.js";
-import { fileTable, indexTable, problems, totals } from "./overview.js";
+import { Unauthorised, ask, follow, get } from "./api.js";
+import { showDetail, showRefusal } from "./detail.js";
+import { el, foldable } from "./dom.js";
+import { fileTable, indexTable, problems, stockList } from "./overview.js";
+import { corrected, eveningBegan, newestEvening, verdict } from "./verdict.js";
 
 const DAY = 86_400_000;
 const $ = (id) => document.getElementById(id);
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const shown = new Map();
 let indices = [];
+let files = [];
+let timeliness = {};
 let stale = false;
 let refreshing = false;
 
@@ -20,50 +23,77 @@ function ifChanged(name, value, draw) {
   shown.set(name, key);
 }
 
+// The address ends in #CODE, or in #CODE/DATE.
 function selected() {
-  const wanted = [location.hash.slice(1), "J203", "J200"];
+  const [code, asOf] = [...new URLSearchParams(`a=${location.hash.slice(1).replaceAll("+", "%2B")}`).values()].join("&").split("/");
   const codes = indices.map((index) => index.index_code);
-  return wanted.map((hash) => codes.find((code) => encodeURIComponent(code) === hash)).find(Boolean) ?? codes[0];
+  return [code.toUpperCase() || (["J203", "J200"].find((usual) => codes.includes(usual)) ?? codes[0]), asOf];
 }
 
 function showIndices() {
-  const inputs = [indices, $("search").value, selected()];
-  ifChanged("indices", inputs, () => $("indices").replaceChildren(indexTable(...inputs)));
+  const inputs = [indices, $("search").value, selected()[0]];
+  ifChanged("indices", inputs, () => {
+    const table = indexTable(...inputs);
+    foldable($("indices"), table, table.querySelectorAll("tbody tr").length);
+  });
+}
+
+async function showStocks() {
+  const text = $("search").value.trim();
+  const found = text.length > 1 ? await ask(`securities?q=${encodeURIComponent(text)}`) : [];
+  if (text === $("search").value.trim()) $("stocks").replaceChildren(stockList(found.refused ? [] : found));
 }
 
 function setConnection(words, kind) {
   $("connection").textContent = words;
   $("connection").className = kind;
+  const [tone, content] = verdict(indices, files, timeliness, kind !== "live");
+  $("verdict").className = `card ${tone}`;
+  ifChanged("verdict", content.map((part) => part.textContent), () => $("verdict").replaceChildren(...content));
 }
 
 async function loadDetail() {
-  const code = selected();
+  const [code, asOf] = selected();
   if (!code) return $("detail").replaceChildren(el("p", { class: "quiet empty" }, "An index's chart and weights appear here."));
   const path = `indices/${encodeURIComponent(code)}`;
-  const state = await get(path);
-  const since = new Date(Date.parse(state.close?.date ?? "2000-01-01") - 366 * DAY).toISOString().slice(0, 10);
-  const closes = await get(`${path}/history?since=${since}`).catch(() => []);
-  if (code !== selected()) return;
-  const today = indices.map((index) => index.readiness?.date ?? "").sort().at(-1);
-  const inputs = [state, closes, indices.find((index) => index.index_code === code), today];
-  ifChanged("detail", [inputs, $("detail").clientWidth], () => showDetail($("detail"), ...inputs));
+  const query = asOf ? `?as_of=${encodeURIComponent(asOf)}` : "";
+  const isStillWanted = () => selected().join() === [code, asOf].join();
+  const state = await ask(path + query);
+  if (state.refused) return isStillWanted() && ifChanged("detail", state, () => showRefusal($("detail"), code, asOf, state.refused));
+  const until = state.close?.date ?? "2000-01-01";
+  const since = new Date(Date.parse(until) - 366 * DAY).toISOString().slice(0, 10);
+  const [closes, contributions] = await Promise.all([
+    get(`${path}/history?since=${since}&until=${until}`).catch(() => []),
+    ask(`${path}/contributions${query}`).catch(() => ({ refused: "the history is still being read" })),
+  ]);
+  const summary = asOf ? {} : indices.find((index) => index.index_code === code);
+  const inputs = { state, closes, contributions, summary, today: asOf ?? newestEvening(indices), asOf };
+  if (isStillWanted()) ifChanged("detail", [inputs, $("detail").clientWidth], () => showDetail($("detail"), inputs));
+}
+
+async function loadCorrections() {
+  const began = eveningBegan(indices, files);
+  const found = began ? await get(`corrections?since=${began}`).catch(() => null) : [];
+  ifChanged("corrections", found, () => {
+    $("corrections").replaceChildren(...(found ? corrected(found) : [el("li", { class: "quiet" }, "Corrections cannot be read at the moment.")]));
+    $("corrected").hidden = !$("corrections").children.length;
+  });
 }
 
 async function load() {
-  const [summaries, files, withRejections, timeliness] = await Promise.all([
-    get("indices"), get("files?rejections=0"), get("files?rejected=true&limit=100"), get("timeliness"),
+  let withRejections;
+  [indices, files, withRejections, timeliness] = await Promise.all([
+    get("indices"), get("files?rejections=0&limit=400"), get("files?rejected=true&limit=100"), get("timeliness"),
   ]);
-  indices = summaries;
   const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
   $("main").hidden = false;
-  $("totals").replaceChildren(...totals(indices, files, rejected));
   ifChanged("problems", [indices.map((index) => index.failed_checks), rejected, timeliness], () => {
     $("problems").replaceChildren(...problems(indices, rejected, files.length ? timeliness : {}));
     $("attention").hidden = !$("problems").children.length;
   });
-  ifChanged("files", files, () => $("files").replaceChildren(fileTable(files)));
+  ifChanged("files", files, () => foldable($("files"), fileTable(files), files.length));
   showIndices();
-  await loadDetail();
+  await Promise.all([loadCorrections(), loadDetail()]);
   setConnection(...(timeliness.stale ? [`Stale, as ${timeliness.stale}; figures may be old`, "lost"] : ["Live", "live"]));
 }
 
@@ -90,13 +120,16 @@ async function signIn() {
 }
 
 $("sign-in").addEventListener("submit", (event) => event.preventDefault());
-$("search").addEventListener("input", showIndices);
+$("search").addEventListener("input", () => {
+  showIndices();
+  showStocks().catch(refresh);
+});
 addEventListener("resize", refresh);
 setInterval(() => $("main").hidden || refresh(), 15_000); // no change tells of a deadline or an outage
 addEventListener("hashchange", async () => {
   showIndices();
-  await loadDetail();
-  $("detail").scrollIntoView({ block: "nearest" });
+  await loadDetail().catch(refresh);
+  $("detail").querySelector(".heading, p").scrollIntoView({ block: innerWidth > 900 ? "nearest" : "start" });
 });
 
 for (;;) {

@@ -1,32 +1,11 @@
-// The evening at a glance: totals, what needs attention, all indices, and the latest files.
+// What needs attention, all indices, the stocks that a search finds, and the latest files.
 
-import { change, day, el, moment, number, plural, table } from "./dom.js";
-import { statusOf, statusTag } from "./readiness.js";
+import { change, day, el, indexLinks, moment, number, plural, stockName, table, ticker } from "./dom.js";
+import { statusTag } from "./readiness.js";
 
 const MOST_FAILED_CHECKS = 100;
 const MOST_NAMED = 10;
-
-function tile(name, value, note, isBad) {
-  return el("div", { class: "card" }, el("span", { class: "quiet" }, name), el("b", { class: isBad && "bad" }, value), el("small", {}, note));
-}
-
-export function totals(indices, files, rejected) {
-  const newest = indices.map((index) => index.date ?? "").sort().at(-1);
-  const closed = indices.filter((index) => index.date === newest).length;
-  const failing = indices.filter((index) => index.failed_checks.length).length;
-  const rejections = rejected.reduce((sum, file) => sum + (file.report?.rejection_count ?? 0), 0);
-  const current = indices.filter((index) => index.readiness && !index.retired);
-  const count = (word) => current.filter((index) => statusOf(index) === word).length;
-  const ready = count("ready");
-  const notReady = ["failed", "overdue", "waiting"].filter(count).map((word) => `${count(word)} ${word}`).join(", ");
-  return [
-    tile("Ready", `${number(ready, 0)} of ${number(current.length, 0)}`, notReady || (ready > 0 && "all files are in and agree"), current.some((index) => index.overdue || index.readiness.status === "failed")),
-    tile("Newest close", newest ? day(newest, true) : "None yet", newest && `${closed} of ${plural(indices.length, "index", "indices")}`),
-    tile("Last file", files.length ? moment(files[0].received_at) : "None yet", files[0]?.name),
-    tile("Rejections", number(rejections, 0), `in ${plural(rejected.length, "file")} of the last 24 hours`, rejections > 0),
-    tile("Failed checks", number(indices.flatMap((index) => index.failed_checks).length, 0), `in ${plural(failing, "index", "indices")}`, failing > 0),
-  ];
-}
+const MOST_STOCKS = 8;
 
 function markedLine({ text, start, end }) {
   if (!start) return el("pre", {}, text);
@@ -69,8 +48,16 @@ export function indexTable(indices, search, selected) {
     ["Change", "figure", (index) => change(index.change_pct)],
     ["Files", "figure", statusTag],
   ];
-  const ifEmpty = indices.length ? "No index matches." : "No index yet. Put a file in the inbox.";
+  const ifEmpty = indices.length ? "No index matches." : "No index yet.";
   return table(columns, matching, ifEmpty, (index) => ({ "aria-current": index.index_code === selected && "true" }));
+}
+
+export function stockList(stocks) {
+  const items = stocks.slice(0, MOST_STOCKS).map((stock) =>
+    el("li", {}, el("span", { class: "code" }, ticker(stock)), stockName(stock), el("small", {}, `${stock.isin ?? ""} in `, indexLinks(stock.indices, 30))),
+  );
+  const more = stocks.length > MOST_STOCKS && el("li", { class: "quiet" }, `and ${plural(stocks.length - MOST_STOCKS, "more stock")}; type more`);
+  return items.length ? el("ul", {}, items, more) : "";
 }
 
 function outcome({ report, withdrawn }) {

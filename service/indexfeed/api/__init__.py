@@ -1,0 +1,41 @@
+"""The Python API for subscribers. Import its names from `indexfeed`."""
+
+from indexfeed.api.files import decode
+from indexfeed.api.questions import amendments, contributions, dividends, rebalance, securities, states, table
+from indexfeed.api.streams import Batch, subscribe, subscription
+from indexfeed.errors import SetupError, Unanswerable
+from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
+from indexfeed.model.corrections import CorrectionApplied
+from indexfeed.model.events import (
+    AmendmentsForecast,
+    ConstituentAmended,
+    ConstituentsListed,
+    DivisorAnnounced,
+    ExDividendScheduled,
+    IndexClosed,
+)
+from indexfeed.model.files import FileDecoded, FileWithdrawn, RecordRejected
+from indexfeed.model.messages import AnyMessage, parse_message
+from indexfeed.model.state import IndexState
+from indexfeed.model.statistics import (
+    DividendPointsReported,
+    ExchangeRateQuoted,
+    IndexNamed,
+    IndexRangeReported,
+    IndexSnapshotTaken,
+    IndexTradingReported,
+    InstrumentSnapshotTaken,
+    IntradayLevelsListed,
+    MemberCodesListed,
+    RiskTargetClosed,
+)
+
+__all__ = [
+    "AmendmentsForecast", "AnyMessage", "Batch", "CalendarAmendment", "CalendarDividend", "ConstituentAmended",
+    "ConstituentsListed", "Contributions", "CorrectionApplied", "DividendPointsReported", "DivisorAnnounced",
+    "ExDividendScheduled", "ExchangeRateQuoted", "FileDecoded", "FileWithdrawn", "IndexClosed", "IndexNamed",
+    "IndexRangeReported", "IndexSnapshotTaken", "IndexState", "IndexTradingReported", "InstrumentSnapshotTaken",
+    "IntradayLevelsListed", "Match", "MemberCodesListed", "Rebalance", "RecordRejected", "RiskTargetClosed",
+    "SetupError", "Unanswerable", "amendments", "contributions", "decode", "dividends", "parse_message", "rebalance",
+    "securities", "states", "subscribe", "subscription", "table",
+]  # fmt: skip

@@ -1,0 +1,29 @@
+"""What callers may pass, in the form that `history` takes."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import TypeVar, cast
+
+from indexfeed.history.past import When
+from indexfeed.model.times import as_day, as_time
+
+Day = dt.date | str | None
+Time = dt.datetime | str | None
+_Item = TypeVar("_Item")
+
+
+def many(given: Iterable[_Item]) -> Iterable[_Item]:
+    """One code or type given bare means a list of one, not its letters."""
+    return [cast(_Item, given)] if isinstance(given, str | type) else given
+
+
+def codes(indices: Iterable[str]) -> set[str]:
+    return {code.upper() for code in many(indices)}
+
+
+def day(given: Day) -> str | None:
+    return as_day(str(given)[:10]) if given else None
+
+
+def when(as_of: Day, known_at: Time) -> When:
+    return When(day(as_of), as_time(known_at) if known_at else None)

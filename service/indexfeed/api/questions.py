@@ -1,0 +1,129 @@
+"""A fund's questions. All but `states` are plain functions, which also work in a notebook.
+
+`as_of` counts the files dated up to a day, and `known_at` those received up to a time; without a zone, that is South
+African. Each raises `SetupError` if Kafka cannot be used or an index is unknown.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from indexfeed.api import arguments
+from indexfeed.api.arguments import Day, Time
+from indexfeed.history import exporting, own_store, tables
+from indexfeed.history import states as history
+from indexfeed.history.answers import Answers
+from indexfeed.kafka.connection import Kafka
+from indexfeed.local_kafka.registry import settings_for_client
+from indexfeed.model import Json
+from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
+from indexfeed.model.state import IndexState
+
+_Result = TypeVar("_Result")
+
+
+async def states(
+    broker: str | None = None, *, prefix: str | None = None, as_of: Day = None, known_at: Time = None
+) -> dict[str, IndexState]:
+    """The state of every index, by code."""
+    when = arguments.when(as_of, known_at)
+    if not when.is_now:
+        found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.states(when))
+        return {state["index_code"]: IndexState.model_validate(state) for state in found}
+    kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
+    return {code: IndexState.model_validate_json(state) for code, state in (await history.states(kafka)).items()}
+
+
+def table(
+    name: str,
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    indices: Iterable[str] = (),
+    since: Day = None,
+    until: Day = None,
+    known_at: Time = None,
+) -> Any:
+    """A `pyarrow.Table` of the closes, constituents, divisors, amendments or dividends that stand."""
+    exporting.arrow()
+    choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
+    when = arguments.when(None, known_at)
+
+    def read(answers: Answers) -> Any:
+        with answers.queries.past(when) as past:
+            return exporting.as_arrow(tables.columns(name), lambda: tables.rows(past, choice))
+
+    return _ask(broker, prefix, read)
+
+
+def rebalance(
+    code: str,
+    nav: Decimal | float | str,
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    as_of: Day = None,
+    known_at: Time = None,
+) -> Rebalance:
+    """What a fund worth `nav` must trade for the next open. Raises `Unanswerable` if an input is missing or stale."""
+    when = arguments.when(as_of, known_at)
+    return Rebalance.model_validate(_ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), nav, when)))
+
+
+def contributions(
+    code: str, broker: str | None = None, *, prefix: str | None = None, as_of: Day = None, known_at: Time = None
+) -> Contributions:
+    """What each member added to the day's move. Raises `Unanswerable` if an input is missing or stale."""
+    when = arguments.when(as_of, known_at)
+    return Contributions.model_validate(_ask(broker, prefix, lambda answers: answers.contributions(code.upper(), when)))
+
+
+def dividends(
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    indices: Iterable[str] = (),
+    since: Day = None,
+    until: Day = None,
+    known_at: Time = None,
+) -> list[CalendarDividend]:
+    """Each dividend once, by ex-date. Without `since`, those to come."""
+    found = _ask(broker, prefix, _calendar("dividends", indices, since, until, known_at))
+    return list(map(CalendarDividend.model_validate, found))
+
+
+def amendments(
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    indices: Iterable[str] = (),
+    since: Day = None,
+    until: Day = None,
+    known_at: Time = None,
+) -> list[CalendarAmendment]:
+    """Each amendment once, final or expected. Without `since`, those to come."""
+    found = _ask(broker, prefix, _calendar("amendments", indices, since, until, known_at))
+    return list(map(CalendarAmendment.model_validate, found))
+
+
+def securities(text: str, broker: str | None = None, *, prefix: str | None = None) -> list[Match]:
+    """The stocks with this name, ticker, constituent code or ISIN, or a part of it."""
+    return list(map(Match.model_validate, _ask(broker, prefix, lambda answers: answers.search(text))))
+
+
+def _calendar(
+    name: str, indices: Iterable[str], since: Day, until: Day, known_at: Time
+) -> Callable[[Answers], list[Json]]:
+    choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
+    when = arguments.when(None, known_at)
+    return lambda answers: answers.calendar(choice, when)
+
+
+def _ask(broker: str | None, prefix: str | None, question: Callable[[Answers], _Result]) -> _Result:
+    async def asked() -> _Result:
+        return await own_store.ask(await Kafka.connect(settings_for_client(broker=broker, prefix=prefix)), question)
+
+    with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
+        return thread.submit(asyncio.run, asked()).result()

@@ -1,0 +1,99 @@
+"""Reading events as they come."""
+
+import warnings
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Iterator, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from typing import Any
+
+from aiokafka import ConsumerRecord
+
+from indexfeed.api import arguments
+from indexfeed.history import events, groups
+from indexfeed.kafka.connection import Kafka
+from indexfeed.local_kafka.registry import settings_for_client
+from indexfeed.model.corrections import CorrectionApplied
+from indexfeed.model.messages import AnyMessage, parse_message
+from indexfeed.model.stored import parsed
+
+Types = Iterable[type[AnyMessage] | str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Messages of whole files."""
+
+    events: list[AnyMessage]
+    corrections: list[CorrectionApplied]
+    position: dict[str, dict[int, int]]
+    """Where to go on after this batch: for each topic and partition, the next offset. It survives JSON."""
+    _commit: Callable[[], Awaitable[None]] = field(repr=False)
+
+    async def commit(self) -> None:
+        """Once this returns, the group goes on after this batch."""
+        await self._commit()
+
+
+async def subscribe(
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    indices: Iterable[str] = (),
+    types: Types = (),
+    since: arguments.Day = None,
+    offsets: Mapping[Any, Any] | None = None,
+    follow: bool = True,
+) -> AsyncGenerator[AnyMessage, None]:
+    """Committed events from the start of history, in order for each index; with `follow`, for ever.
+
+    `types` chooses the topic too: index events by default, else reference events, reports or corrections.
+    Security settings come from the environment. Raises `SetupError` if Kafka cannot be used.
+    """
+    topic, names = events.topic_of(_names(types))
+    selection = events.Selection(arguments.codes(indices), names, arguments.day(since))
+    start = events.as_offsets(offsets or {}, topic)
+    kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
+    async with aclosing(events.events(kafka, selection, start, follow=follow, kind=topic, warn=_warn)) as batches:
+        async for records in batches:
+            for message in _messages(records):
+                yield message
+
+
+async def subscription(
+    group: str,
+    broker: str | None = None,
+    *,
+    prefix: str | None = None,
+    indices: Iterable[str] = (),
+    types: Types = (),
+    since: arguments.Day = None,
+    position: Mapping[Any, Any] | None = None,
+    follow: bool = True,
+) -> AsyncGenerator[Batch, None]:
+    """Events and corrections, from where the consumer group last committed. A `position` overrides that.
+
+    With `types`, only those, from whichever topics hold them. Run one subscriber for each group.
+    """
+    topics, names = events.topics_of(_names(types))
+    selection = events.Selection(arguments.codes(indices), names, arguments.day(since))
+    kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
+    reads = groups.batches(kafka, group, topics, selection, position or {}, follow=follow, warn=_warn)
+    async with aclosing(reads):
+        async for read in reads:
+            messages = list(_messages(read.records))
+            corrections = [message for message in messages if isinstance(message, CorrectionApplied)]
+            yield Batch([m for m in messages if not isinstance(m, CorrectionApplied)], corrections, *read[1:])
+
+
+def _names(types: Types) -> list[str]:
+    return [kind if isinstance(kind, str) else kind.__name__ for kind in arguments.many(types)]
+
+
+def _messages(records: list[ConsumerRecord]) -> Iterator[AnyMessage]:
+    # A type that a later release added is none that this program asked for.
+    known = (r for r in records if (parsed(r.value) or {}).get("type", "").lower() in events.KNOWN_TYPES)
+    return (parse_message(record.value) for record in known)
+
+
+def _warn(words: str) -> None:
+    warnings.warn(words, stacklevel=5)

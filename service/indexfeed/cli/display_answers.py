@@ -1,0 +1,75 @@
+"""A fund's answers as tables, for a terminal."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from indexfeed.cli.display import change, exact, number, show_table
+from indexfeed.cli.terminal import say
+from indexfeed.model import Json
+
+_INDICES_NAMED = 4
+
+
+def _trades(answer: Json) -> None:
+    rows = [
+        (
+            _ticker(m),
+            m.get("name"),
+            " ".join([*m["actions"], *["dummy"] * m["dummy"]]),
+            number(m["closing_weight_pct"]),
+            number(m["opening_weight_pct"]),
+            f"{Decimal(m['trade_shares']):+,.0f}",
+            exact(m["price"]),
+            number(m["trade_value"]),
+        )
+        for m in answer["members"]
+        if m["actions"] or abs(Decimal(m["trade_shares"])) >= 1
+    ]
+    title = f"{answer['index_code']}: trades for the open of {answer['date']}"
+    headings = "Ticker", "Name", "Action", ">Close %", ">Open %", ">Shares", ">Price", f">{answer['currency']}"
+    show_table(title, headings, rows, f"Nothing to trade for the open of {answer['date']}.")
+    if Decimal(answer["cash"]):
+        say(f"Repayments, rights and dummy lines free {answer['currency']} {number(answer['cash'])} of this.")
+
+
+def _movers(answer: Json) -> None:
+    rows = [
+        (_ticker(m), m.get("name"), number(m["opening_weight_pct"]), change(m.get("change_pct")), number(m["points"]))
+        for m in answer["members"]
+    ]
+    title = f"{answer['index_code']} moved {Decimal(answer['points']):+,.2f} points on {answer['date']}"
+    show_table(title, ("Ticker", "Name", ">Weight %", ">Change", ">Points"), rows)
+
+
+def _calendar(answer: Json) -> None:
+    def what(entry: Json) -> str:
+        if "amount" in entry:
+            return f"dividend of {exact(entry['amount'])} {entry.get('currency', '')}"
+        return f"{entry.get('amendment') or entry.get('amendment_code')}{' (expected)' * entry['expected']}"
+
+    entries = sorted([*answer["dividends"], *answer["amendments"]], key=lambda entry: entry["date"])
+    rows = [(e["date"], _ticker(e), e.get("name"), what(e), _indices(e)) for e in entries]
+    show_table(None, ("Date", "Ticker", "Name", "Event", "Indices"), rows, "Nothing is announced.")
+
+
+def _matches(matches: list[Json]) -> None:
+    rows = [(_ticker(m), m.get("name"), m.get("isin"), m.get("constituent_code"), _indices(m)) for m in matches]
+    show_table(None, ("Ticker", "Name", "ISIN", "Code", "Indices"), rows, "No stock matches.")
+
+
+def _ticker(stock: Json) -> object:
+    return stock.get("alpha_code") or stock.get("tidm")
+
+
+def _indices(entry: Json) -> str:
+    more = len(entry["indices"]) - _INDICES_NAMED
+    return " ".join(entry["indices"][:_INDICES_NAMED]) + f" and {more} more" * (more > 0)
+
+
+SHOW: dict[str, Callable[[Any], None]] = {
+    "trades": _trades,
+    "movers": _movers,
+    "calendar": _calendar,
+    "matches": _matches,
+}

@@ -1,0 +1,152 @@
+"""Commands that answer a fund's questions. Each shows a table on a terminal, and JSON in a pipe."""
+
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import orjson
+import typer
+
+from indexfeed.cli import options
+from indexfeed.cli.options import AsOf, Broker, Closures, Indices, KnownAt, Prefix, Since, Until, option
+from indexfeed.cli.terminal import emit, plural, progress, say
+from indexfeed.errors import Unanswerable
+
+if TYPE_CHECKING:
+    from indexfeed.history.answers import Answers
+    from indexfeed.history.past import When
+    from indexfeed.history.tables import Choice
+    from indexfeed.kafka.connection import Kafka
+
+_Result = TypeVar("_Result")
+Code = Annotated[str, typer.Argument(metavar="CODE", help="An index, such as J200.")]
+
+
+def export(
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="closes, constituents, divisors, amendments or dividends.")
+    ],
+    out: Annotated[Path, option("out", "The file to write; .parquet or .csv picks the format.", "FILE")],
+    index: Indices = None,
+    since: Since = None,
+    until: Until = None,
+    known_at: KnownAt = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    closures: Closures = None,
+) -> None:
+    """Write a table of the facts that stand, with corrections and withdrawals applied."""
+    from indexfeed.history import exporting
+
+    choice, moment = _choice(table, index, since, until), when(None, known_at)
+    exporting.check_name(out)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that the draft is removed
+
+    def write(answers: "Answers") -> int:
+        with progress() as tell:
+            return answers.export(choice, moment, out, lambda done, total: tell("writing days", done, total))
+
+    say(f"{plural(_answer(write, broker, prefix, closures), 'row')} written to {out}")
+
+
+def rebalance(
+    code: Code,
+    nav: Annotated[str, option("nav", "What the fund is worth at the close, in the index's currency.", "AMOUNT")],
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    closures: Closures = None,
+) -> None:
+    """Show what a fund that holds an index must trade for the next open."""
+    moment = when(as_of, known_at)
+    _show("trades", _answer(lambda answers: answers.rebalance(code.upper(), nav, moment), broker, prefix, closures))
+
+
+def movers(
+    code: Code,
+    as_of: AsOf = None,
+    known_at: KnownAt = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    closures: Closures = None,
+) -> None:
+    """Show what each member added to an index's move."""
+    moment = when(as_of, known_at)
+    _show("movers", _answer(lambda answers: answers.contributions(code.upper(), moment), broker, prefix, closures))
+
+
+def calendar(
+    index: Indices = None,
+    since: Since = None,
+    until: Until = None,
+    known_at: KnownAt = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+    closures: Closures = None,
+) -> None:
+    """List dividends and amendments, each once with its indices. Without --since, those to come."""
+    choices, moment = (
+        [_choice(table, index, since, until) for table in ("dividends", "amendments")],
+        when(None, known_at),
+    )
+    found = _answer(lambda answers: {c.table: answers.calendar(c, moment) for c in choices}, broker, prefix, closures)
+    _show("calendar", found)
+
+
+def search(
+    words: Annotated[
+        list[str], typer.Argument(metavar="WORDS...", help="Of a name, ticker, constituent code or ISIN.")
+    ],
+    broker: Broker = None,
+    prefix: Prefix = None,
+) -> None:
+    """Find a stock, and the indices that mention it."""
+    _show("matches", _answer(lambda answers: answers.search(" ".join(words)), broker, prefix, None))
+
+
+def when(as_of: str | None, known_at: str | None) -> "When":
+    from indexfeed.history.past import When
+
+    return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
+
+
+async def ask(kafka: "Kafka", question: Callable[["Answers"], _Result]) -> _Result:
+    from indexfeed.history import own_store
+
+    return await own_store.ask(kafka, question, progress)
+
+
+def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":
+    from indexfeed.history.tables import Choice
+
+    return Choice.of(table, options.codes(index), options.iso_date("since", since), options.iso_date("until", until))
+
+
+def _answer(
+    question: Callable[["Answers"], _Result], broker: str | None, prefix: str | None, closures: str | None
+) -> _Result:
+    from indexfeed.cli.connecting import with_kafka
+
+    try:
+        return with_kafka(lambda kafka: ask(kafka, question), broker=broker, prefix=prefix, closures=closures)
+    except Unanswerable as refusal:
+        say(f"indexfeed: cannot answer, as {refusal}")
+        raise typer.Exit(1) from None
+
+
+def _show(kind: str, answer: Any) -> None:
+    if sys.stdout.isatty():
+        from indexfeed.cli import display_answers
+
+        display_answers.SHOW[kind](answer)
+    else:
+        emit(map(orjson.dumps, answer if isinstance(answer, list) else [answer]))
+    if isinstance(answer, list):
+        return
+    if "readiness" in answer and (readiness := answer["readiness"])["status"] != "ready":
+        say(f"warning: the index is not ready ({', '.join([*readiness['failed'], *readiness['missing']])})")
+    if answer.get("overdue"):
+        say("warning: a later evening's files are overdue, so this answer is old")

@@ -1,0 +1,87 @@
+"""Answers to a fund's questions. They are worked out when asked for, and are on no topic."""
+
+import datetime as dt
+
+from pydantic import Field
+
+from indexfeed.model.base import Exact, Model, optional
+from indexfeed.model.state import Readiness
+from indexfeed.model.stocks import ExpectedAmendment, Stock
+
+
+class Identity(Model):
+    constituent_code: str | None = optional("FTSE's lasting key for the line of stock.")
+    isin: str | None = optional("International Securities Identification Number.")
+    name: str | None = optional("The stock's name.")
+    alpha_code: str | None = optional("The JSE's ticker, from any record of this stock.")
+    tidm: str | None = optional("FTSE's mnemonic, from any record of this stock.")
+    dummy: bool = Field(False, description="A placeholder for a corporate event; it cannot be traded.")
+
+
+class Trade(Identity):
+    closing_weight_pct: Exact = Field(description="Weight at the close, in percent; zero for an addition.")
+    opening_weight_pct: Exact = Field(description="Weight at the open, in percent; zero for a deletion.")
+    actions: list[str] = Field(description="The codes of its amendments, such as SB.")
+    price: Exact = Field(description="At the open, in the stock's `currency`; of a deletion, at the close.")
+    currency: str = Field(description="Of that price.")
+    closing_shares: Exact = Field(description="What the fund holds at the close.")
+    held_shares: Exact = Field(description="What it holds after any split, consolidation or bonus issue.")
+    target_shares: Exact = Field(description="What it must hold at the open.")
+    trade_shares: Exact = Field(description="To buy, or if negative to sell. Zero for a dummy line.")
+    trade_value: Exact = Field(description="Of that trade, in the fund's currency.")
+
+
+class Answer(Model):
+    index_code: str = Field(description="The index.")
+    readiness: Readiness | None = optional("Of the state behind this answer.")
+    overdue: bool | None = optional("Whether a later evening's files should have come; only of a current answer.")
+
+
+class Rebalance(Answer):
+    """What a fund that holds the index at the close must trade to hold it at the next open."""
+
+    closing_date: dt.date = Field(description="The day of the close.")
+    date: dt.date = Field(description="The day of the open.")
+    currency: str = Field(description="Of `nav` and all values: that of the index's market caps.")
+    nav: Exact = Field(description="The fund's worth at the close.")
+    cash: Exact = Field(
+        description="What repayments, rights and dummy lines free. The trades' values add up to it. No dividends."
+    )
+    members: list[Trade] = Field(description="Every member of either list, the largest trade first.")
+
+
+class Contribution(Identity):
+    points: Exact = Field(description="What it added to the level.")
+    opening_weight_pct: Exact = Field(description="Weight at that day's open, in percent.")
+    change_pct: Exact | None = optional("Of its market cap since the open, in percent.")
+
+
+class Contributions(Answer):
+    """What moved an index on one day."""
+
+    date: dt.date = Field(description="The day.")
+    divisor: Exact = Field(description="The divisor in force on it.")
+    points: Exact = Field(description="The level's move, which is the sum of the members' points.")
+    members: list[Contribution] = Field(description="From the greatest gain to the greatest loss.")
+
+
+class CalendarEntry(Model):
+    date: dt.date = Field(description="The ex-date, or the day from which the change applies.")
+    indices: list[str] = Field(description="The indices that it touches. A figure on which they differ is left out.")
+    complete: bool = Field(description="False if a file behind it was damaged, and so may lack other entries.")
+
+
+class CalendarDividend(CalendarEntry, Stock):
+    amount: Exact = Field(description="Dividend a share, in `currency`.")
+    dividend_code: str | None = optional("FTSE's code for the kind of dividend, such as I.")
+    dividend: str | None = optional("The code in words.")
+    notes: str | None = optional("Details, in free text.")
+    xd_points_by_index: dict[str, Exact] = Field(description="Its ex-dividend adjustment in each index that gives one.")
+
+
+class CalendarAmendment(CalendarEntry, ExpectedAmendment):
+    expected: bool = Field(description="True if it is from a five-day file, and so may still change.")
+
+
+class Match(Identity):
+    indices: list[str] = Field(description="The indices whose states mention it.")

@@ -1,0 +1,45 @@
+"""Which stock a record is of, and its tickers."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
+
+from indexfeed.model import Json, wire
+from indexfeed.model.parts import LISTS
+from indexfeed.state.figures import Fields
+
+TICKERS = ("alpha_code", "tidm")
+_NAMES = ("constituent_code", "isin", "name", *TICKERS, "dummy")
+
+
+def stocks_in(state: wire.IndexState) -> Iterator[Fields]:
+    """Every record of a stock, the most current kind first."""
+    parts = cast(Json, state)
+    for part in sorted(LISTS, key="opening".__ne__):
+        yield from parts.get(part, {}).get("members", ())
+    yield from (*parts["amendments"][::-1], *parts["dividends"][::-1], *parts.get("forecast", {}).get("amendments", ()))
+
+
+def identity(stock: Fields) -> Json:
+    return {name: stock[name] for name in _NAMES if name in stock}
+
+
+class Tickers:
+    """Closing lists have none, so they come from a stock's other records. Of several, the first that it is told."""
+
+    def __init__(self, stocks: Iterable[Fields] = ()) -> None:
+        self._known: dict[str, Json] = {}
+        self.learn(stocks)
+
+    def learn(self, stocks: Iterable[Fields], *, are_newer: bool = False) -> None:
+        for stock in stocks:
+            if found := {name: stock[name] for name in TICKERS if name in stock}:
+                for key in filter(None, (stock.get("constituent_code"), stock.get("isin"))):
+                    known = self._known.get(key, found)
+                    self._known[key] = known | found if are_newer else found | known
+
+    def of(self, stock: Fields) -> Json:
+        """A constituent code lasts, while an ISIN may pass to another line."""
+        return self._known.get(stock.get("constituent_code", "")) or self._known.get(stock.get("isin", ""), {})
+
+    def filled(self, stock: Fields) -> Any:
+        return {**self.of(stock), **stock}

@@ -1,0 +1,79 @@
+// An index's stocks: what changes at the next open, what moved it, and its weights.
+
+import { change, day, el, number, plural, stockName, table, ticker } from "./dom.js";
+
+const MOVERS = 4;
+const keyOf = (stock) => stock.constituent_code ?? stock.isin;
+const percent = (value) => value && `${number(value)}%`;
+
+// Closing lists have no tickers, so they come from the stock's other records.
+export function tickers(state, contributions) {
+  const lists = [state.opening?.members, contributions.members, state.amendments, state.dividends, state.forecast?.amendments];
+  const known = new Map(lists.flatMap((list) => list ?? []).filter(ticker).reverse().map((stock) => [keyOf(stock), ticker(stock)]));
+  return ["Ticker", "ticker", (stock) => ticker(stock) || known.get(keyOf(stock))];
+}
+
+function section(id, heading, note, ...content) {
+  return el("div", { id }, el("h3", {}, heading, " ", el("span", { class: "quiet" }, note)), ...content);
+}
+
+export function coming(state, today, tickerColumn) {
+  const action = (a) => [a.amendment ?? a.amendment_code, a.notes].filter(Boolean).join(": ");
+  const rows = [
+    ...state.amendments.map((a) => ({ ...a, what: action(a) })),
+    ...state.dividends.map((d) => ({ ...d, what: `${d.dividend ?? ""} dividend of ${number(d.amount, 2, 6)} ${d.currency ?? ""}`.trim() })),
+    ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: action(a), expected: true })),
+  ].filter((row) => row.date > today).sort((a, b) => a.date.localeCompare(b.date));
+  const next = [state.divisor, state.opening].map((part) => part?.date).find((date) => date > today);
+  const event = ["Member and event", "wide", (row) => [stockName(row), el("small", {}, row.what, row.expected && " (expected)")]];
+  const date = ["Date", "", (row) => day(row.date, row.date.slice(0, 4) !== today.slice(0, 4))];
+  const none = state.divisor?.date > today ? "No change and no dividend." : "The tracker for the next open has not come.";
+  const later = table([date, tickerColumn, event], rows.filter((row) => row.date !== next), "Nothing is announced.");
+  return el(
+    "div",
+    { id: "coming" },
+    section("tomorrow", "At the next open", day(next), table([tickerColumn, event], rows.filter((row) => row.date === next), none)),
+    section("later", "Later", "", el("div", { class: "scroll", "data-scroll": "later" }, later)),
+  );
+}
+
+export function movers({ refused, members, date, points }, tickerColumn) {
+  if (refused) return section("movers", "Movers", "", el("p", { class: "quiet empty" }, `Not known, as ${refused}.`));
+  const signed = (value) => `${value < 0 ? "−" : "+"}${number(Math.abs(value))}`;
+  const shown = members.filter((member, n) => (n < MOVERS && member.points > 0) || (n >= members.length - MOVERS && member.points < 0));
+  const columns = [
+    tickerColumn,
+    ["Member", "wide", stockName],
+    ["Change", "figure", (member) => change(member.change_pct)],
+    ["Points", "figure", (member) => signed(member.points)],
+  ];
+  return section("movers", "Movers", `${signed(points)} points on ${day(date)}`, table(columns, shown, "No member moved."));
+}
+
+export function weights(state, tickerColumn) {
+  const closing = state.constituents;
+  // An opening list that the close has overtaken says nothing about the next open.
+  const opening = state.opening?.date > (closing?.date ?? "") ? state.opening : undefined;
+  const rows = new Map();
+  for (const [side, listed] of Object.entries({ closing, opening })) {
+    for (const member of listed?.members ?? []) rows.set(keyOf(member), { ...rows.get(keyOf(member)), ...member, [side]: member });
+  }
+  const weight = (row) => Number((row.opening ?? row.closing).weight_pct ?? 0);
+  const members = [...rows.values()].sort((a, b) => weight(b) - weight(a));
+  const column = (side, heading, listed, absent) =>
+    listed && [`${heading} ${day(listed.date)}`, "figure", (row) => (row[side] ? percent(row[side].weight_pct) : el("span", { class: "tag" }, listed.complete ? absent : "not read"))];
+  const columns = [
+    tickerColumn,
+    ["Member", "wide", stockName],
+    column("closing", "Close", closing, "joins"),
+    column("opening", "Open", opening, "leaves"),
+    ["", "bar spare", (row) => weight(row) > 0 && el("meter", { value: weight(row), max: weight(members[0]), "aria-hidden": "true" })],
+  ].filter(Boolean);
+  const isCut = [closing, opening].some((listed) => listed?.complete === false);
+  return section(
+    "weights",
+    "Weights in this index",
+    [plural(members.length, "member"), isCut && el("span", { class: "bad" }, " incomplete")],
+    el("div", { class: "scroll", "data-scroll": "weights" }, table(columns, members, "No constituent list yet.")),
+  );
+}

@@ -1,0 +1,42 @@
+"""What all data routes share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fastapi import HTTPException, Response
+
+from indexfeed.history.answers import Answers
+from indexfeed.history.follower import Follower
+from indexfeed.history.past import When
+from indexfeed.settings import Settings
+
+
+@dataclass(frozen=True)
+class Serving:
+    settings: Settings
+    answers: Answers
+    follower: Follower
+    staleness: Callable[[], str | None]
+    """Why answers may be out of date, if they may."""
+
+    def answer(
+        self, body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json"
+    ) -> Response:
+        return Response(body, media_type=kind, headers=(headers or {}) | self.stale_header())
+
+    def stale_header(self) -> dict[str, str]:
+        return {"Indexfeed-Stale": why} if (why := self.staleness()) else {}
+
+    def need(self, *kinds: str) -> None:
+        if not (self.follower.caught_up | self.follower.inherited).issuperset(kinds):
+            raise HTTPException(503, "the cache is still reading the topics", {"Retry-After": "2"})
+
+    def need_for(self, when: When) -> None:
+        self.need(*(("state",) if when.is_now else ("events", "reports")))
+
+
+def go_signal(status: str, is_overdue: bool | None) -> dict[str, str]:
+    """The headers that say whether an answer can be traded on."""
+    return {"Indexfeed-Readiness": status} | (
+        {} if is_overdue is None else {"Indexfeed-Overdue": str(is_overdue).lower()}
+    )
