@@ -1,0 +1,27 @@
+<!-- The Java generator that the tests run, with its default options, and what its classes need. -->
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>indexfeed</groupId>
+  <artifactId>generated-classes</artifactId>
+  <version>0</version>
+  <dependencies>
+    <dependency>
+      <groupId>com.fasterxml.jackson.core</groupId>
+      <artifactId>jackson-databind</artifactId>
+      <version>2.21.4</version>
+    </dependency>
+  </dependencies>
+  <build>
+    <plugins>
+      <plugin>
+        <groupId>org.jsonschema2pojo</groupId>
+        <artifactId>jsonschema2pojo-maven-plugin</artifactId>
+        <version>1.3.3</version>
+      </plugin>
+      <plugin>
+        <artifactId>maven-dependency-plugin</artifactId>
+        <version>3.8.1</version>
+      </plugin>
+    </plugins>
+  </build>
+</project>
