@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decoding, latency, scale, sources
+from benchmarks import backlog, decade, decoding, latency, scale, sources
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -21,7 +21,7 @@ SECTIONS = {
     "sources": sources.fetching,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,
-    "decade": scale.ten_years,
+    "decade": decade.ten_years,
 }
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():

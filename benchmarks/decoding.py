@@ -10,10 +10,12 @@ from typing import Any
 
 import orjson
 
-from benchmarks.harness import PEERS, ROOT, Bench, constituent_files, line_count, show, write
+from benchmarks.harness import PEERS, ROOT, Bench, constituent_files, line_count, show, show_ratio, write
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.trading_days import Calendar
+
+_TARGETS = {"pandas": 2, "polars": 0.6}
 
 
 def best_seconds(paths: list[Path], out: Path) -> float:
@@ -32,23 +34,18 @@ def best_seconds(paths: list[Path], out: Path) -> float:
 def against_dataframes(bench: Bench) -> None:
     files = constituent_files(250)
     paths, lines, out = write(bench.folder / "files", files), line_count(files), bench.folder / "out.json"
-    ours = best_seconds(paths, out)
+    best = {"indexfeed": best_seconds(paths, out)}
     events = list(map(orjson.loads, out.read_bytes().splitlines()))
     members = [member for event in events if event.get("index_code") == "J203" for member in event["members"]]
-    show("indexfeed", f"{lines / ours:,.0f} lines/s")
-    for library in ("pandas", "polars"):
+    for library in _TARGETS:
         command = [*PEERS, ROOT / "benchmarks/peers/dataframes.py", library, out, *paths]
-        theirs = float(subprocess.check_output(list(map(str, command))))
+        best[library] = float(subprocess.check_output(list(map(str, command))))
         for member, row in zip(members, map(orjson.loads, out.read_bytes().splitlines()), strict=True):
             assert all(_agree(member[name], cell) for name, cell in row.items() if name != "run_date"), (member, row)
-        show(library, f"{lines / theirs:,.0f} lines/s")
-        is_target = library == "pandas"
-        show(
-            f"indexfeed against {library}",
-            f"{theirs / ours:.2f}x",
-            "1.25x or more" * is_target,
-            theirs / ours >= 1.25 * is_target,
-        )
+    for name, seconds in best.items():
+        show(name, f"{lines / seconds:,.0f} lines/s")
+    for library, least in _TARGETS.items():
+        show_ratio(f"indexfeed against {library}", best[library] / best["indexfeed"], least=least)
 
 
 def _agree(value: Any, cell: str) -> bool:

@@ -4,6 +4,8 @@ import datetime as dt
 import itertools
 import os
 import re
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -18,11 +20,14 @@ from indexfeed.simulate import fixed_width
 from indexfeed.simulate.family_records import FamilyRecords
 from indexfeed.simulate.market import Market
 from indexfeed.trading_days import Calendar
-from tests.support.service import Service
+from tests.support.service import INDEXFEED, Service
 
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = [str(ROOT / ".venv-peers/bin/python")]
 PEER_ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "service")}
+RELEASE = "863a183"
+INDICES = 58
+ROLES = ("watch", "process", "serve")
 Files = dict[str, bytes]
 
 
@@ -54,10 +59,35 @@ def show(what: str, figure: str, target: str = "", met: bool = True) -> None:
     print(f"  {what:58}{figure:>24}  {target}{'' if met else '  MISSED'}".rstrip(), flush=True)
 
 
+def show_ratio(what: str, ratio: float, *, least: float = 0, most: float = 0) -> None:
+    target = f"{least:g}x or more" if least else f"at most {most:g}x" if most else ""
+    show(what, f"{ratio:.2f}x", target, least <= ratio <= (most or ratio))
+
+
 def peak_megabytes(role: Any) -> float:
     found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{role.process.pid}/status").read_text())
     assert found
     return int(found[1]) * 1024 / 1e6
+
+
+def caught_up(roles: list[Any]) -> None:
+    for role, stage in ((roles[1], "tables"), (roles[2], "serve")):
+        # The gauges are two seconds old at most, so three readings in a row span a fresh one.
+        zeros = 0
+        while zeros < 3:
+            time.sleep(1.5)
+            zeros = zeros + 1 if role.metric(f'indexfeed_lag{{stage="{stage}"}}') == 0 else 0
+
+
+def show_memory(what: str, roles: list[Any], limit: int = 300) -> None:
+    peaks = list(map(peak_megabytes, roles))
+    target = f"under {limit} MB" if limit else ""
+    show(
+        f"{what}: peak of watch, process, serve",
+        ", ".join(f"{peak:.0f}" for peak in peaks) + " MB",
+        target,
+        not limit or max(peaks) < limit,
+    )
 
 
 def read_until(consumer: Consumer, is_last: Callable[[Message], bool]) -> float:
@@ -97,6 +127,14 @@ class Bench:
         service = Service(self.broker, folder.name, folder)
         service.environment |= {"INDEXFEED_SETTLE_SECONDS": "", "INDEXFEED_SESSION_TIMEOUT_SECONDS": ""}
         return service
+
+    def versions(self) -> dict[str, list[str]]:
+        """The commands of today's code and of the release, which is taken from git."""
+        (folder := self.folder / RELEASE).mkdir(exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", RELEASE, "service"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        start = f"import sys; sys.path.insert(0, {str(folder / 'service')!r}); from indexfeed.cli import main; main()"
+        return {"indexfeed": INDEXFEED, RELEASE: [sys.executable, "-c", start]}
 
 
 def load(service: Any, files: Files, before: int = 0) -> float:

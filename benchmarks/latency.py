@@ -3,40 +3,62 @@
 import datetime as dt
 import statistics
 import time
+from collections import defaultdict
+from contextlib import ExitStack
 
 import uvloop
 
 from benchmarks import floors
-from benchmarks.harness import Bench, constituent_files, load, nth, read_until, show, subscribed, write
+from benchmarks.harness import (
+    INDICES,
+    RELEASE,
+    ROLES,
+    Bench,
+    constituent_files,
+    load,
+    nth,
+    read_until,
+    show,
+    show_ratio,
+    subscribed,
+    write,
+)
 from indexfeed.simulate.evening import evenings
 from indexfeed.trading_days import Calendar
 from tests.support.service import get, until
 
-_INDICES = 58
-_IDLE_SECONDS = 0.3
+_IDLE_SECONDS = 0.15
 
 
 def one_file(bench: Bench) -> None:
-    to_events, to_state = [], []
-    with bench.service() as service:
-        for role in ("watch", "process", "serve"):
-            service.start(role).ready()
-        with subscribed(service, "events") as events, subscribed(service, "state") as states:
-            for path in write(service.folder / "staging", constituent_files(200)):
+    """Both versions run at once, and each gets a file in turn."""
+    times: dict[str, dict[str, list[float]]] = {"events": defaultdict(list), "state": defaultdict(list)}
+    with ExitStack() as stack:
+        running = {}
+        for version, command in bench.versions().items():
+            service = stack.enter_context(bench.service())
+            for role in ROLES:
+                service.start(role, command).ready()
+            running[version] = service, {kind: stack.enter_context(subscribed(service, kind)) for kind in times}
+        for name, content in constituent_files(300).items():
+            for version, (service, consumers) in running.items():
+                (path,) = write(service.folder / "staging", {name: content})
                 time.sleep(_IDLE_SECONDS)  # not a wait for anything: the service is to be idle
                 started = time.perf_counter()
                 path.rename(service.inbox / path.name)
-                to_events.append(read_until(events, nth(_INDICES)) - started)
-                to_state.append(read_until(states, nth(_INDICES)) - started)
-    _show("to events", to_events, 250)
-    _show("to state", to_state, 500)
+                for kind, consumer in consumers.items():
+                    times[kind][version].append(read_until(consumer, nth(INDICES)) - started)
+    for kind, versions in times.items():
+        ours, released = (_show(f"{version} to {kind}", seconds) for version, seconds in versions.items())
+        show_ratio(f"p99 to {kind} against {RELEASE}'s", ours / released, most=1)
     _show("the floor, two transactions", uvloop.run(floors.two_transactions(bench.broker, "floor", 200)))
 
 
-def _show(what: str, seconds: list[float], target_ms: int = 0) -> None:
+def _show(what: str, seconds: list[float]) -> float:
+    """Returns the p99."""
     median, p99 = (statistics.quantiles(seconds, n=100, method="inclusive")[n] * 1000 for n in (49, 98))
-    target = f"p99 under {target_ms} ms" if target_ms else ""
-    show(f"{what}, median and p99", f"{median:.0f} and {p99:.0f} ms", target, not target or p99 < target_ms)
+    show(f"{what}, median and p99", f"{median:.0f} and {p99:.0f} ms")
+    return p99
 
 
 def after_a_kill(bench: Bench) -> None:
@@ -62,7 +84,7 @@ def withdrawal(bench: Bench) -> None:
         count = 0
         for files in evenings(dt.date(2026, 12, 15), 250, 1, Calendar(), ["DF"]):
             count += len(write(service.inbox, files))
-        _, _, api = (service.start(role).ready() for role in ("watch", "process", "serve"))
+        _, _, api = (service.start(role).ready() for role in ROLES)
         service.decoded(count)
 
         def has_last_close() -> list[bool]:

@@ -40,10 +40,10 @@ def pinned() -> list[Jar]:
     return jars
 
 
-def class_path(mirror: str | None) -> list[Path]:
+def class_path(mirror: str | None, *others: Jar) -> list[Path]:
     cache = user_cache_path("indexfeed") / "jars"
     cache.mkdir(parents=True, exist_ok=True)
-    jars = pinned()
+    jars = [*pinned(), *others]
     with (cache / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if missing := [jar for jar in jars if not jar.is_sound(cache)]:

@@ -1,0 +1,120 @@
+"""Ten years of the core family: loading them, their size, and asking about them."""
+
+import datetime as dt
+import random
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import httpx
+import uvloop
+
+from benchmarks.crowd import crowd
+from benchmarks.harness import (
+    RELEASE,
+    Bench,
+    Files,
+    caught_up,
+    is_report,
+    line_count,
+    nth,
+    read_until,
+    show,
+    show_memory,
+    show_ratio,
+    subscribed,
+    write,
+)
+from indexfeed.simulate.evening import evenings
+from indexfeed.trading_days import Calendar
+from tests.support.service import INDEXFEED, get, until
+
+_END = dt.date(2026, 12, 15)
+_CHANCE = random.Random(1)
+_QUESTIONS: dict[str, Callable[[], str]] = {
+    "J203": lambda: "/indices/J203",
+    "all indices": lambda: "/indices",
+    "J203 as of one day": lambda: "/indices/J203?as_of=2021-06-15",
+    "J203 as of random days": lambda: f"/indices/J203?as_of={_END - dt.timedelta(_CHANCE.randrange(3600))}",
+}
+_PEAK_OF_COMMAND = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    " print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+"""A child starts with its parent's peak, so the parent has to be small."""
+
+
+def ten_years(bench: Bench) -> None:
+    files = {name: text for day in evenings(_END, 2500, 1, Calendar(), ["DF"]) for name, text in day.items()}
+    show("files and lines", f"{len(files):,} and {line_count(files):,}")
+    rates = {}
+    for version, command in bench.versions().items():
+        print(f" {version}", flush=True)
+        with bench.service() as service:
+            api = _load(bench, service, command, files)
+            rates[version] = _ask(api)
+            if version != RELEASE:
+                _export(service)
+    for question in _QUESTIONS:
+        ours, released = (rate[question] for rate in rates.values())
+        show_ratio(f"{question} against {RELEASE}", ours / released, least=0 if "random" in question else 3)
+
+
+def _load(bench: Bench, service: Any, command: list[str], files: Files) -> Any:
+    """Returns the running API."""
+    is_judged = command == INDEXFEED
+    write(service.inbox, files)
+    processor, api = (service.start(role, command).ready() for role in ("process", "serve"))
+    with subscribed(service, "reports") as reports:
+        started = time.perf_counter()
+        roles = [service.start("watch", command), processor, api]
+        to_events = read_until(reports, nth(len(files), is_report)) - started
+    with httpx.Client(base_url=api.url, trust_env=False, timeout=60) as client:
+        until(lambda: "dfv20261215.txt" in client.get("/indices/J203").text, 900)
+    to_state = time.perf_counter() - started
+    caught_up(roles)
+    show(
+        "to events, to state, to a full cache",
+        f"{to_events:.0f}, {to_state:.0f}, {time.perf_counter() - started:.0f} s",
+    )
+    show_ratio("to state against to events", to_state / to_events, most=1.3 * is_judged)
+    show_memory("loading", roles, 300 * is_judged)
+    show("on disk: Kafka", f"{_gigabytes(bench.folder / 'kafka', f'{service.prefix}.*/*'):.2f} GB")
+    cache = _gigabytes(service.folder / "data", "*")
+    show("on disk: the cache", f"{cache:.2f} GB", "0.5 GB" * is_judged, cache <= 0.5 or not is_judged)
+    return api
+
+
+def _gigabytes(folder: Path, pattern: str) -> float:
+    return sum(path.stat().st_blocks * 512 for path in folder.rglob(pattern)) / 1e9
+
+
+def _ask(api: Any) -> dict[str, float]:
+    """Returns the answers a second to each question."""
+    rates = {}
+    for question, path in _QUESTIONS.items():
+        times = [get(api.url + path()).raise_for_status().elapsed.total_seconds() for _ in range(100)]
+        show(f"{question}, one client, median", f"{statistics.median(times) * 1000:.0f} ms")
+        served = uvloop.run(crowd(int(api.url.rpartition(":")[2]), path))
+        waits = f"({served.timeouts} took over 2 s; /healthz at worst {served.slowest_probe:.2f} s)"
+        show("  100 connections", f"{served.per_second:,.0f} a second", waits)
+        rates[question] = served.per_second
+    return rates
+
+
+def _export(service: Any) -> None:
+    for what, arguments, most in (
+        ("building the commands' store", ["divisors", "--index", "J203"], 0),
+        ("J203's members to Parquet", ["constituents", "--index", "J203"], 10),
+        ("all closes to Parquet", ["closes"], 2),
+    ):
+        command = [*INDEXFEED, "export", *arguments, "--out", service.folder / "table.parquet"]
+        started = time.perf_counter()
+        peak = subprocess.check_output([sys.executable, "-c", _PEAK_OF_COMMAND, *command], env=service.environment)
+        seconds, megabytes = time.perf_counter() - started, int(peak) * 1024 / 1e6
+        target, is_met = f"{most} s in 300 MB" * bool(most), not most or (seconds <= most and megabytes <= 300)
+        show(what, f"{seconds:.1f} s in {megabytes:.0f} MB", target, is_met)
