@@ -1,13 +1,12 @@
 """Every record type, told from its content and read in each of its spellings."""
 
 import re
-from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indexfeed.formats.fixed_width.fields import BadField, Line, count, decimal, flag, text, written
+from indexfeed.formats.fixed_width.fields import BadField, Line, count, decimal, needed, slots, text, written
 from tests.support.decoding import Result
 from tests.support.filled_records import build, records
 from tests.support.records import OWN, Verbatim
@@ -45,15 +44,20 @@ def test_an_equity_code_that_spells_a_record_type_is_an_equity_code():
 
 
 @given(st.data())
-def test_reading_the_usual_spelling_in_place_gives_what_the_general_reader_gives(data):
-    for field in (text("name", 1, 7), flag("flag", 1), count("n", 1, 7), decimal("x", 1, 7, 4), written("x_pct", 1, 7)):
-        alphabet = data.draw(st.sampled_from(["019", " 01.%", "YN y\t²é\0-"]))
-        cell = data.draw(st.text(alphabet, min_size=field.width, max_size=field.width))
+def test_reading_a_column_at_once_gives_what_reading_each_line_gives(data):
+    fields = (text("name", 1, 7), count("n", 1, 7), decimal("x", 1, 7, 4), written("x_pct", 1, 7))
+    for field in (*fields, needed(fields[0]), slots("rows", 1, 2, Line(needed(decimal("x", 2, 3, 1))))):
+        alphabet = data.draw(st.sampled_from(["019", " 01.%", "YN y\t²é\0-\x1c"]))
+        cell = st.text(alphabet, min_size=field.width, max_size=field.width)
+        usual = st.sampled_from(
+            [spelling.rjust(field.width) for spelling in ("1.5%", "0.25 ", "00012345"[: field.width])]
+        )
+        cells, layout = data.draw(st.lists(cell | usual, min_size=1, max_size=3)), Line(field)
         outcomes = []
-        for layout in (Line(field), Line(replace(field, usual=None))):
+        for read in (layout.read_all, lambda lines, records, each=layout.read: list(map(each, lines, records))):
             try:
-                layout.read(cell, record := {})
+                read(cells, records := [{} for _ in cells])
             except BadField as error:
-                record = error.problem
-            outcomes.append(record)
+                records = error.problem
+            outcomes.append(records)
         assert outcomes[0] == outcomes[1]

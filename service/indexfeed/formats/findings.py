@@ -91,7 +91,7 @@ class Findings:
                     "series": account.series,
                     "family": account.index_family,
                     "indices": sorted(self._indices.pop(account, ())),
-                    "named": sorted(account.named()),
+                    "named": sorted(account.named),
                     "doubted": sorted(account.doubted),
                     "all_doubted": account.all_doubted,
                 }

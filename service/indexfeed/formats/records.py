@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from indexfeed.model import Json
 
@@ -39,8 +40,10 @@ class Account:
     doubted: set[str] = field(default_factory=set)
     all_doubted: bool = False
 
+    @cached_property
     def named(self) -> set[str]:
-        codes = (record.fields.get("index_code") or record.fields.get("header_index_code") for record in self.records)
+        """Ask only when all records are read."""
+        codes = {record.fields.get("index_code") or record.fields.get("header_index_code") for record in self.records}
         return set(filter(None, codes))
 
     def doubt(self, salvaged: Json) -> None:

@@ -32,7 +32,7 @@ class Router:
         self._named: dict[str, set[str]] = defaultdict(set)
         self._divisors: dict[tuple[str, str], dict[str, Json]] = {}
         for account in accounts:
-            self._named[account.family] |= account.named()
+            self._named[account.family] |= account.named
             if account.event_type == "DivisorAnnounced":
                 fields = [record.fields for record in account.records]
                 by_index = {f.get("index_code") or f.get("header_index_code", ""): f for f in fields}

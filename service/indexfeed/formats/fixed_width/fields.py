@@ -1,10 +1,12 @@
 """The vocabulary of layouts: kinds of field, and a line made of them. Positions count from 1."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any, Literal, cast
+from functools import lru_cache
+from itertools import chain
+from operator import itemgetter
+from typing import Any, Literal
 
 from indexfeed.formats import values
 from indexfeed.formats.values import BadValue, Reader
@@ -14,7 +16,7 @@ Kind = Literal[
     "text", "flag", "markers", "count", "decimal", "signed", "written", "day", "written_day", "clock", "slots"
 ]
 
-_PLAIN_NUMBER = re.compile(r"(?:[1-9][0-9]*+|0)\.[0-9]++").fullmatch
+_PLAIN_PERCENTAGES = re.compile(r"(?: *+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
 _DAYS = (
     re.compile(r"(?P<d>[0-9]{2})[/.-](?P<m>[0-9]{2})[/.-](?P<y>[0-9]{4})"),
     re.compile(r"(?P<y>[0-9]{4})([/-]?)(?P<m>[0-9]{2})\2(?P<d>[0-9]{2})"),
@@ -33,8 +35,8 @@ class Field:
     slot: "Line | None" = None
     """For a repeating group, the layout of one repeat."""
     needed: bool = False
-    usual: tuple[str, str] | None = None
-    """For speed, two expressions of `cell`: whether it is spelt in the usual way, and what `read` then gives."""
+    usual: Callable[[list[str]], list[Any] | None] | None = None
+    """For speed: what `read` gives for each of many cells, or None unless all are spelt in the usual way."""
 
     @property
     def end(self) -> int:
@@ -43,15 +45,21 @@ class Field:
     def cell(self, line: str) -> str:
         return line[self.start - 1 : self.end]
 
-    def read_into(self, record: Json, cell: str) -> None:
+    def value_of(self, cell: str) -> Any:
         try:
             value = self.read(cell)
         except BadValue as error:
             raise BadField(self, str(error)) from None
-        if value is not None:
-            record[self.name] = value
-        elif self.needed:
+        if value is None and self.needed:
             raise BadField(self, "expected a value", "missing_value")
+        return value
+
+    def column(self, lines: Sequence[str]) -> Iterable[Any]:
+        """Its value in each line."""
+        cells = list(map(itemgetter(slice(self.start - 1, self.end)), lines))
+        if self.usual and (found := self.usual(cells)):
+            return found
+        return map({cell: self.value_of(cell) for cell in dict.fromkeys(cells)}.__getitem__, cells)
 
     def moved(self, by: int) -> "Field":
         return replace(self, start=self.start + by)
@@ -84,25 +92,19 @@ class Line:
         """The layout to read this very line with; see `layouts.trackers.EitherWidth`."""
         return self
 
-    @cached_property
-    def read(self) -> Callable[[str, Json], None]:
-        """Adds a line's fields that are not blank to a record. The line must reach `self.end`.
+    def read(self, line: str, record: Json) -> None:
+        """Adds a line's fields that are not blank to a record. The line must reach `self.end`."""
+        for field in self.fields:
+            if (value := field.value_of(field.cell(line))) is not None:
+                record[field.name] = value
 
-        It is the loop over the fields written out, as `dataclasses` writes out `__init__`, to save a
-        call for each field. Only a field's usual spelling is read in place.
-        """
-        source = ["def read(line, record):", " plain = line.isascii()"]
-        for number, field in enumerate(self.fields):
-            source.append(f" cell = line[{field.start - 1}:{field.end}]")
-            general = f"fields[{number}].read_into(record, cell)"
-            if field.usual:
-                test, value = field.usual
-                source.append(f" if plain and {test}: record[{field.name!r}] = {value}\n else: {general}")
-            else:
-                source.append(f" {general}")
-        scope: dict[str, Any] = {"fields": self.fields, "plain_number": _PLAIN_NUMBER}
-        exec("\n".join(source), scope)  # the source holds nothing from a file
-        return cast(Callable[[str, Json], None], scope["read"])
+    def read_all(self, lines: Sequence[str], records: Sequence[Json]) -> None:
+        """As `read` for each, but a field at a time, which is quicker. An error does not tell which line is bad."""
+        for field in self.fields:
+            name = field.name
+            for record, value in zip(records, field.column(lines), strict=True):
+                if value is not None:
+                    record[name] = value
 
 
 def needed(field: Field) -> Field:
@@ -113,10 +115,16 @@ def unless_zero(field: Field) -> Field:
     return replace(field, read=values.unless_zero(field.read), usual=None)
 
 
+def _are_digits(cells: list[str]) -> bool:
+    return "".join(cells).encode(errors="replace").isdigit()
+
+
 def text(name: str, start: int, width: int) -> Field:
-    return Field(
-        name, start, width, "text", values.text, usual=("(value := cell.strip(' ')) and value.isprintable()", "value")
-    )
+    def usual(cells: list[str]) -> list[str] | None:
+        found = list(map(str.strip, cells))
+        return found if all(found) and (joined := "".join(cells)).isascii() and joined.isprintable() else None
+
+    return Field(name, start, width, "text", values.text, usual=usual)
 
 
 def index(name: str, start: int, width: int) -> Field:
@@ -124,7 +132,7 @@ def index(name: str, start: int, width: int) -> Field:
 
 
 def flag(name: str, start: int) -> Field:
-    return Field(name, start, 1, "flag", values.flag, usual=("cell in 'YN'", "cell == 'Y'"))
+    return Field(name, start, 1, "flag", values.flag)
 
 
 def markers(start: int, each: int) -> Field:
@@ -145,7 +153,10 @@ def count(name: str, start: int, width: int) -> Field:
             raise BadValue("expected digits up to the end of the field")
         return value
 
-    return Field(name, start, width, "count", read, usual=("cell.isdigit()", "int(cell)"))
+    def usual(cells: list[str]) -> list[int] | None:
+        return list(map(int, cells)) if _are_digits(cells) else None
+
+    return Field(name, start, width, "count", read, usual=usual)
 
 
 def decimal(name: str, start: int, width: int, places: int) -> Field:
@@ -159,8 +170,11 @@ def decimal(name: str, start: int, width: int, places: int) -> Field:
             raise BadValue("expected digits up to the end of the field, or a decimal point")
         return value
 
-    with_point = f"(cell[:-{places}].lstrip('0') or '0') + '.' + cell[-{places}:]"
-    return Field(name, start, width, "decimal", read, places, usual=("cell.isdigit()", with_point))
+    def usual(cells: list[str]) -> list[str] | None:
+        whole, fraction = slice(-places), slice(-places, None)
+        return [f"{c[whole].lstrip('0') or '0'}.{c[fraction]}" for c in cells] if _are_digits(cells) else None
+
+    return Field(name, start, width, "decimal", read, places, usual=usual)
 
 
 def signed(name: str, start: int, width: int, places: int, *, blank_is_plus: bool) -> Field:
@@ -197,7 +211,10 @@ def written(name: str, start: int, width: int) -> Field:
             raise BadValue("expected a decimal point, without which its scale is unknown")
         return value
 
-    usual = "plain_number(value := cell.strip().removesuffix('%'))", "value"
+    def usual(cells: list[str]) -> list[str] | None:
+        joined = "\n".join(cells) + "\n"
+        return joined.replace("%", "").split() if _PLAIN_PERCENTAGES(joined) else None
+
     return Field(name, start, width, "written", read, usual=usual if percentage else None)
 
 
@@ -237,16 +254,24 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
     stride = slot.end
     first = slot.fields[0].start - 1
 
+    def used(cell: str) -> list[int]:
+        return [at for at in range(0, len(cell), stride) if cell[at + first : at + stride].strip(" 0.")]
+
     def read(cell: str) -> list[Json] | None:
         entries = []
-        for at in range(0, len(cell), stride):
-            if cell[at + first : at + stride].strip(" 0."):
-                entries.append(entry := dict[str, object]())
-                try:
-                    slot.read(cell[at : at + stride], entry)
-                except BadField as error:
-                    error.field = error.field.moved(start + at - 1)
-                    raise
+        for at in used(cell):
+            entries.append(entry := dict[str, object]())
+            try:
+                slot.read(cell[at : at + stride], entry)
+            except BadField as error:
+                error.field = error.field.moved(start + at - 1)
+                raise
         return entries or None
 
-    return Field(name, start, repeats * stride, "slots", read, slot=slot)
+    def usual(cells: list[str]) -> list[list[Json] | None]:
+        texts = [[cell[at : at + stride] for at in used(cell)] for cell in cells]
+        entries: list[list[Json]] = [[{} for _ in of_cell] for of_cell in texts]
+        slot.read_all(list(chain(*texts)), list(chain(*entries)))
+        return [of_cell or None for of_cell in entries]
+
+    return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)

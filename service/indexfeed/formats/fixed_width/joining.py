@@ -9,14 +9,17 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import groupby, islice
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from indexfeed.formats.fixed_width.record_types import Joining, RecordType
 
 Raw: TypeAlias = tuple[int, int, str]
 """A line's number in the file, its sequence number and its text."""
 
+_Key = TypeVar("_Key")
+_Entry = TypeVar("_Entry")
 _LAST_SEQUENCE = 99
 _SEQUENCE, _TEXT = itemgetter(1), itemgetter(2)
 
@@ -54,11 +57,17 @@ def label(kind: RecordType, line: Raw) -> str:
     return f"{kind.name} {kind.sub_type_of(line[2])}{sequence}"
 
 
+def grouped(keys: Iterable[_Key], entries: Iterable[_Entry]) -> dict[_Key, list[_Entry]]:
+    """Each entry under its key. Quick where neighbours share theirs."""
+    groups: dict[_Key, list[_Entry]] = defaultdict(list)
+    remaining = iter(entries)
+    for key, run in groupby(keys):
+        groups[key] += islice(remaining, len(list(run)))
+    return groups
+
+
 def _lanes(lines: list[Raw], key: Callable[[str], str]) -> Iterable[list[Raw]]:
-    lanes: dict[str, list[Raw]] = defaultdict(list)
-    for subject, line in zip(map(key, map(_TEXT, lines)), lines, strict=True):
-        lanes[subject].append(line)
-    return lanes.values()
+    return grouped(map(key, map(_TEXT, lines)), lines).values()
 
 
 def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
@@ -66,6 +75,9 @@ def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
     size = len(kind.lines)
     whole = _whole_numberings(size)
     for lane in _lanes(lines, kind.header.subject):
+        if list(map(_SEQUENCE, lane)) == list(range(1, size + 1)) * (len(lane) // size):  # nothing is amiss
+            yield from (lane[at : at + size] for at in range(0, len(lane), size))
+            continue
         held: Broken | None = None
         expected: int | None = 1
         following: set[tuple[int, str]] = set()

@@ -2,11 +2,14 @@
 
 from contextlib import suppress
 from datetime import date
+from functools import cache, partial
+from itertools import islice
+from operator import itemgetter
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.fixed_width.fields import BadField, Line
-from indexfeed.formats.fixed_width.joining import Broken, Raw, join, label, place
+from indexfeed.formats.fixed_width.joining import Broken, Joined, Raw, join, label, place
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.formats.fixed_width.sorting import Group, Sorter
 from indexfeed.formats.fixed_width.splices import doubt_splices
@@ -15,6 +18,8 @@ from indexfeed.formats.records import Account, Record
 from indexfeed.formats.text import Text
 from indexfeed.model import Json
 from indexfeed.trading_days import Calendar
+
+_BATCH_RECORDS = 256
 
 
 def first_run_date(lines: list[str]) -> str | None:
@@ -56,6 +61,11 @@ def _perhaps_lost(groups: list[Group]) -> list[Group]:
     ]
 
 
+def _header_fields(layout: Line, start: str) -> Json:
+    layout.read(start.ljust(layout.end), fields := dict[str, object]())
+    return fields
+
+
 class _GroupReader:
     def __init__(self, group: Group, open_line: int | None, findings: Findings, calendar: Calendar) -> None:
         kind = self._kind = group.kind
@@ -68,34 +78,51 @@ class _GroupReader:
         )
         self._account.series, self._account.index_family = kind.name, kind.name[:2]
         self._account.all_doubted = group.beside_damage
-        self._headers: dict[str, Json] = {}
-        # A line of exactly its layout's length can be read as it is.
-        self._steps = [(None if line.has_forms else line.end, line.read, line) for line in kind.lines]
+        self._start_of = itemgetter(slice(kind.header.line.end))
+        self._header = cache(partial(_header_fields, kind.header.line))
 
     def read(self) -> Account:
-        for joined in join(self._kind, self._group.lines):
-            if isinstance(joined, list):
-                self._read_record(joined)
-            elif isinstance(joined, Broken):
-                number, _, text = joined.culprit
-                self._findings.reject(Fault(number, text, joined.reason, joined.message))
-                self._account.doubt(self._salvage(joined.lines))
-            else:
-                self._findings.warn(joined.line[0], joined.message)
-                self._account.doubt(self._salvage([joined.line]))
+        remaining = join(self._kind, self._group.lines)
+        while batch := list(islice(remaining, _BATCH_RECORDS)):
+            if not self._read_together(batch):
+                for joined in batch:
+                    self._read_alone(joined)
         if last := self._widths.may_be_cut:
             self._findings.warn(last, "the last line is short and has no line end; its text may be cut")
         return self._account
 
+    def _read_together(self, batch: list[Joined]) -> bool:
+        """Takes all or none. If anything is wrong, reading each alone finds out what."""
+        records = [joined for joined in batch if isinstance(joined, list)]
+        if len(records) < len(batch) or any(layout.has_forms for layout in self._kind.lines):
+            return False
+        numbers, sequences, firsts = zip(*(record[0] for record in records), strict=True)
+        try:
+            fields = list(map(dict.copy, map(self._header, map(self._start_of, firsts))))
+            for layout, lines in zip(self._kind.lines, zip(*records, strict=True), strict=True):
+                layout.read_all(self._widths.fit_all(lines, layout), fields)
+        except BadField:
+            return False
+        self._account.records += map(Record, numbers, firsts, fields, sequences)
+        return True
+
+    def _read_alone(self, joined: Joined) -> None:
+        if isinstance(joined, list):
+            self._read_record(joined)
+        elif isinstance(joined, Broken):
+            number, _, text = joined.culprit
+            self._findings.reject(Fault(number, text, joined.reason, joined.message))
+            self._account.doubt(self._salvage(joined.lines))
+        else:
+            self._findings.warn(joined.line[0], joined.message)
+            self._account.doubt(self._salvage([joined.line]))
+
     def _read_record(self, lines: list[Raw]) -> None:
         line = first = lines[0]
         try:
-            fields = self._header(first[2]).copy()
-            for line, (length, read, layout) in zip(lines, self._steps):  # noqa: B905 - joining has counted them
-                if len(line[2]) == length:
-                    read(line[2], fields)
-                else:
-                    self._read_line(line, layout, fields)
+            fields = self._header(self._start_of(first[2])).copy()
+            for line, layout in zip(lines, self._kind.lines, strict=True):
+                self._read_line(line, layout, fields)
         except BadField as error:
             self._reject(line, error)
             self._account.doubt(self._salvage(lines))
@@ -105,15 +132,6 @@ class _GroupReader:
     def _read_line(self, line: Raw, layout: Line, fields: Json) -> None:
         layout = layout.form_of(line[2])
         layout.read(self._widths.fit(line, layout), fields)
-
-    def _header(self, text: str) -> Json:
-        layout = self._kind.header.line
-        start = text[: layout.end]
-        if start not in self._headers:
-            fields: Json = {}
-            layout.read(start.ljust(layout.end), fields)
-            self._headers[start] = fields
-        return self._headers[start]
 
     def _reject(self, line: Raw, error: BadField) -> None:
         number, _, text = line
@@ -131,7 +149,7 @@ class _GroupReader:
                 found.append(fields)
         salvaged: Json = {}
         with suppress(BadField):
-            salvaged |= self._header(lines[0][2])
+            salvaged |= self._header(self._start_of(lines[0][2]))
         if codes := [fields["index_code"] for fields in found if "index_code" in fields]:
             salvaged["index_code"] = codes[0]
         markers = [fields["index_markers"] for fields in found if "index_markers" in fields]

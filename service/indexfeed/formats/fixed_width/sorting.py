@@ -5,14 +5,14 @@ sequence number and a date. No line can pass this test for two types.
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import count, pairwise
+from operator import itemgetter
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
-from indexfeed.formats.fixed_width.joining import Raw
+from indexfeed.formats.fixed_width.joining import Raw, grouped
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES, RecordType
 from indexfeed.formats.limits import Refused
 
@@ -34,7 +34,7 @@ _BY_POSITION = _by_position()
 _IDENTIFYING_CHARACTERS = max(kind.header.date_at + 7 for kind in RECORD_TYPES)
 
 
-@dataclass
+@dataclass(eq=False)
 class Group:
     """The lines of one record type and run date."""
 
@@ -50,16 +50,18 @@ class Sorter:
         self.groups: dict[tuple[RecordType, str], Group] = {}
         self._unsorted: list[tuple[int, str]] = []
 
-    def add(self, lines: Iterable[str]) -> None:
+    def add(self, lines: list[str]) -> None:
         identify = lru_cache(maxsize=1024)(self._identify)  # most lines start like an earlier one
-        for number, line in enumerate(lines, 1):
-            if found := identify(line[:_IDENTIFYING_CHARACTERS]):
-                found[0].append((number, found[1], line))
-            elif line.strip():
-                self._unsorted.append((number, line))
+        found = list(map(identify, map(itemgetter(slice(_IDENTIFYING_CHARACTERS)), lines)))
+        numbered = zip(count(1), map(itemgetter(1), found), lines)
+        for group, its_lines in grouped(map(itemgetter(0), found), numbered).items():
+            if group:
+                group.lines += its_lines
+            else:
+                self._unsorted += ((number, line) for number, _, line in its_lines if line.strip())
 
-    def _identify(self, start: str) -> tuple[list[Raw], int] | None:
-        """The lines that this one belongs with, and its sequence number."""
+    def _identify(self, start: str) -> tuple[Group | None, int]:
+        """A line's group and its sequence number."""
         for at, table in _BY_POSITION:
             if (kind := table.get(start[at : at + 5])) is None:
                 continue
@@ -68,8 +70,8 @@ class Sorter:
             else:
                 sequence, digits = 1, start[at + 5 : at + 13]
             if sequence and (group := self.groups.get((kind, digits)) or self._open(kind, digits)):
-                return group.lines, sequence
-        return None
+                return group, sequence
+        return None, 0
 
     def _open(self, kind: RecordType, digits: str) -> Group | None:
         if not (len(digits) == 8 and digits.isascii() and digits.isdigit()):
@@ -144,5 +146,5 @@ def _describe(first_line: str) -> str:
     return f"{what} that is neither JSE fixed-width records nor an FTSE CSV"
 
 
-def _lines(count: int) -> str:
-    return "1 line" if count == 1 else f"{count:,} lines"
+def _lines(number: int) -> str:
+    return "1 line" if number == 1 else f"{number:,} lines"

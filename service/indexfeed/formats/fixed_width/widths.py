@@ -1,6 +1,8 @@
 """Tells a line whose trailing blanks were trimmed from a line that was cut."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from operator import itemgetter
 
 from indexfeed.formats.fixed_width.fields import BadField, Field, Line
 from indexfeed.formats.fixed_width.joining import Raw, place
@@ -21,6 +23,10 @@ class Widths:
         self._tails_seen: dict[tuple[int, int], dict[int, set[int]]] = {}
         self.may_be_cut: int | None = None
         """The file's last line, if it is short, has no line end, and no number shows that it was cut."""
+
+    def fit_all(self, lines: Sequence[Raw], layout: Line) -> list[str]:
+        texts = list(map(itemgetter(2), lines))
+        return texts if set(map(len, texts)) == {layout.end} else [self.fit(line, layout) for line in lines]
 
     def fit(self, line: Raw, layout: Line) -> str:
         """A line's text, made long enough to read. Raises `BadField` if it is cut or runs on."""
