@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,8 +16,8 @@ from indexfeed.errors import SetupError
 from indexfeed.history.own_store import is_of_these_topics
 from indexfeed.history.store import Change, Store
 from indexfeed.kafka import security, topics
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
-from indexfeed.kafka.cursor import Cursor
+from indexfeed.kafka.connection import POLL_RECORDS, UNREACHABLE, Kafka
+from indexfeed.kafka.cursor import Cursor, in_loads
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.roles.health import Backlog
 
@@ -25,6 +26,9 @@ log = logging.getLogger(__name__)
 KINDS = ("state", "files", "reports", "events", "corrections")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
+_BACKLOG_FILES = 200
+"""More than an evening of every family."""
+_PRECEDENCE_SECONDS = 5
 _Result = TypeVar("_Result")
 
 
@@ -45,6 +49,10 @@ class Follower:
         self.inherited: set[str] = set()
         """Topics that an earlier run had caught up with, and that this one has not yet."""
         self.is_out_of_room = False
+        self.is_behind = False
+        """Whether a backlog of files is being loaded."""
+        self.version = 0
+        """Changes whenever the cache does."""
 
     def inherit(self) -> None:
         """Count on what the cache holds, before Kafka has been heard from."""
@@ -125,6 +133,7 @@ class Follower:
             kinds = _kinds(kafka)
             if not await is_of_these_topics(kafka, cache, kinds):
                 raise _CacheLost("it was built from other topics")
+            self.version += 1  # the last copy may have been cancelled in mid-write
             if "state" not in cache.caught_up():
                 self._forget("state")
             self._offsets = {kind: cache.offsets(kind) for kind in kinds}
@@ -139,6 +148,7 @@ class Follower:
                 await asyncio.gather(*tasks, return_exceptions=True)
 
     def _forget(self, *kinds: str) -> None:
+        self.version += 1
         self.caught_up.difference_update(kinds)
         self.inherited.difference_update(kinds)
         self.dismiss_listeners()
@@ -154,21 +164,42 @@ class Follower:
     async def _copy_for_ever(self, kafka: Kafka, cache: Store, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
-            async for records in cursor.until():
-                await self._store(cache, kind, records)
-            await self._write(lambda: cache.note_caught_up(kind))
+            await self._copy_to_the_end(cursor, cache, kind)
+            await self._use(lambda: cache.note_caught_up(kind))
             self.caught_up.add(kind)
             self.inherited.discard(kind)
             while True:
                 if records := await cursor.poll(seconds=5):
                     await self._store(cache, kind, records)
+                    if len(records) == POLL_RECORDS:
+                        async with self._behind_decoders(cache) if kind == "events" else nullcontext():
+                            await self._copy_to_the_end(cursor, cache, kind)
 
-    async def _write(self, work: Callable[[], _Result]) -> _Result:
+    async def _copy_to_the_end(self, cursor: Cursor, cache: Store, kind: str) -> None:
+        async for records in in_loads(cursor.until()):
+            await self._store(cache, kind, records)
+
+    @asynccontextmanager
+    async def _behind_decoders(self, cache: Store) -> AsyncIterator[None]:
+        """Under a backlog, leaves the machine to the decoders for some seconds first."""
+        undecoded = await self._use(cache.undecoded)
+        self.is_behind = undecoded > _BACKLOG_FILES
+        try:
+            deadline = time.monotonic() + _PRECEDENCE_SECONDS
+            while self.is_behind and undecoded and time.monotonic() < deadline:
+                await asyncio.sleep(0.1)
+                undecoded = await self._use(cache.undecoded)
+            yield
+        finally:
+            self.is_behind = False
+
+    async def _use(self, work: Callable[[], _Result]) -> _Result:
         async with self._writing:
             return await asyncio.to_thread(work)
 
     async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
-        changes = await self._write(lambda: cache.store(kind, records))
+        changes = await self._use(lambda: cache.store(kind, records))
+        self.version += 1
         self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}
         for queue in list(self._listeners):
             if queue.qsize() > _LISTENER_BACKLOG:

@@ -55,6 +55,7 @@ CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
 CREATE TABLE corrections (id TEXT PRIMARY KEY, at TEXT, body BLOB);
 CREATE INDEX by_time ON corrections (at);
 CREATE TABLE files (received_at TEXT, sha256 TEXT, manifest BLOB, report BLOB, PRIMARY KEY (received_at, sha256));
+CREATE INDEX undecoded ON files (received_at) WHERE report IS NULL;
 CREATE TABLE withdrawals (sha256 TEXT, received_at TEXT, report BLOB, PRIMARY KEY (sha256, received_at));
 CREATE TABLE rejections (received_at TEXT, sha256 TEXT, body BLOB);
 CREATE INDEX by_file ON rejections (received_at, sha256);
@@ -146,6 +147,10 @@ class Store:
     def caught_up(self) -> set[str]:
         """The topics that have ever been read to their end."""
         return {kind for (kind,) in self._db.execute("SELECT kind FROM caught_up")}
+
+    def undecoded(self) -> int:
+        """How many files have no report yet."""
+        return int(self._db.execute("SELECT count(*) FROM files WHERE report IS NULL").fetchone()[0])
 
     def note_caught_up(self, kind: str) -> None:
         with self._db:

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 UNREACHABLE = (KafkaError, OSError, TimeoutError)
 """What a client raises when the broker is away."""
+POLL_RECORDS = 200
+"""Bounds the memory, as a compressed fetch may grow twentyfold."""
 _REMINDER_SECONDS = 30
 
 
@@ -77,7 +79,7 @@ class Kafka:
             "auto_offset_reset": "earliest",
             "max_partition_fetch_bytes": MIB,
             "fetch_max_bytes": 8 * MIB,
-            "max_poll_records": 200,  # bounds the memory, as a compressed fetch may grow twentyfold
+            "max_poll_records": POLL_RECORDS,
             "request_timeout_ms": 15_000,
         }
         return AIOKafkaConsumer(**self.options, **(defaults | options))

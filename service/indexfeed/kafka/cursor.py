@@ -9,8 +9,9 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from indexfeed.errors import StartOver
+from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka, stop
-from indexfeed.kafka.topics import Topic
+from indexfeed.kafka.topics import MIB, Topic
 
 Offsets: TypeAlias = Mapping[int, int]
 """An offset for each partition."""
@@ -18,6 +19,9 @@ Offsets: TypeAlias = Mapping[int, int]
 log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 60
+_LOAD_BYTES = 12 * MIB
+_RECORD_BYTES = 2_000
+"""What a message takes in memory besides its value."""
 
 
 class Cursor:
@@ -104,6 +108,21 @@ class Cursor:
 
     def _at(self, partition: int) -> TopicPartition:
         return TopicPartition(self._topic.name, partition)
+
+
+async def in_loads(batches: AsyncIterator[list[ConsumerRecord]]) -> AsyncGenerator[list[ConsumerRecord], None]:
+    """Some megabytes at a time. Only a file that is larger than that is split."""
+    load: list[ConsumerRecord] = []
+    size = 0
+    async for records in batches:
+        for record in records:
+            load.append(record)
+            size += max(record.serialized_value_size, 0) + _RECORD_BYTES
+            if size > _LOAD_BYTES and (size > 2 * _LOAD_BYTES or not envelopes.more_follows(record.headers)):
+                yield load
+                load, size = [], 0
+    if load:
+        yield load
 
 
 async def read_all(

@@ -35,7 +35,10 @@ def time_of(headers: Iterable[tuple[str, bytes]]) -> str:
 
 
 def _text(headers: Iterable[tuple[str, bytes]], wanted: str) -> str:
-    return next((value.decode(errors="replace") for name, value in headers if name == wanted and value), "")
+    for name, value in headers:
+        if name == wanted and value:
+            return value.decode(errors="replace")
+    return ""
 
 
 def more_follows(headers: Iterable[tuple[str, bytes]]) -> bool:

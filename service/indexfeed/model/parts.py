@@ -11,8 +11,11 @@ ROWS: Final = ("amendments", "dividends")
 """Parts in which a file may have any number of events for one index and day."""
 DAILY: Final = ("close", "constituents", "divisor", "opening")
 """Parts that come every evening."""
-OF_NEXT_DAY: Final = ("divisor", *ROWS, "opening")
+TRACKED: Final = ("divisor", *ROWS)
+"""Parts of a tracker. A file that gives one of them may take another away."""
+OF_NEXT_DAY: Final = (*TRACKED, "opening")
 """Parts that come on the evening before their date."""
+PARTS: Final = ("close", *LISTS, *TRACKED, "forecast")
 
 PART_OF_BASIS: Final[dict[str, ListPart]] = {"close": "constituents", "open": "opening", "review": "review"}
 _PART_OF_TYPE = {
@@ -35,6 +38,11 @@ def as_close(event: Any) -> Any:
         event = {"level" if name == "points" else name: value for name, value in event.items()}
         event["type"] = "IndexClosed"
     return event
+
+
+def bound_up_with(part: str) -> tuple[str, ...]:
+    """The parts of one index and day whose standing depends on this one's."""
+    return TRACKED if part in TRACKED else (part,)
 
 
 def part_of(event_type: str, basis: str | None) -> str | None:

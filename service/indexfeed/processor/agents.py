@@ -107,28 +107,35 @@ class Processor:
         """Fold all that has piled up in one go, so that under backlog each state is written once for many files."""
         while True:
             await self._pending.until_some()
-            # Events come first: a state that the next file overtakes is not worth the decoders' time.
+            # Events come first, but not for long: a state that the next file overtakes is not worth the decoders' time.
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(_PRECEDENCE_SECONDS, self._kafka.settings.stall_seconds / 4)):
                     for decoder in list(self._decoders.values()):
                         await decoder.until_idle()
+            is_backlog = self._pending.is_full or self._is_decoding()
             for partition, batch in self._pending.take().items():
-                await self._fold_batch(partition, batch)
+                await self._fold_batch(partition, batch, is_backlog)
 
-    async def _fold_batch(self, partition: int, batch: list[adapted.Event]) -> None:
+    async def _fold_batch(self, partition: int, batch: list[adapted.Event], is_backlog: bool) -> None:
         batch = list(filter(adapted.is_current, batch))
-        if not batch or partition not in self._writers:
+        if not batch or not (writer := self._writers.get(partition)):
             return
         with suppress(Resigned):
-            await self._writers[partition].fold([cast(Stored, event.message) for event in batch])
-            for event in batch:
+            if news := [cast(Stored, event.message) for event in batch if not adapted.is_done(event)]:
+                await writer.fold(news)
+                state_writer.observe_delay(news[0].headers or ())
+            for event in filter(adapted.is_current, batch):
                 adapted.acknowledge(event)
-            state_writer.observe_delay(adapted.headers_of(batch[0]))
+            if is_backlog:
+                async for offset in writer.read_on():
+                    await adapted.skip_to(batch[-1], offset)
+
+    def _is_decoding(self) -> bool:
+        return any(decoder.is_busy for decoder in list(self._decoders.values()))
 
     def _has_room(self, topic: str) -> bool:
         """Events are not fetched while they could only wait, for their turn or for the decoders."""
-        is_decoding = any(decoder.is_busy for decoder in list(self._decoders.values()))
-        must_wait = self._pending.is_full or (self._pending.has_some and is_decoding)
+        must_wait = self._pending.is_full or (self._pending.has_some and self._is_decoding())
         return topic != self._kafka.topics["events"].name or not must_wait
 
     def _agent(self, body: Callable[[StreamT[bytes]], Awaitable[None]]) -> Callable[[StreamT[bytes]], Awaitable[None]]:

@@ -42,9 +42,21 @@ def unacknowledged(stream: StreamT[bytes]) -> AsyncIterable[Event]:
 
 def acknowledge(event: Event) -> None:
     """Call in offset order, and only when the event's work is committed."""
-    message = event.message
     event.ack()
-    cast(Consumer, event.app.consumer).durable[message.tp] = message.offset + 1
+    durable, message = cast(Consumer, event.app.consumer).durable, event.message
+    durable[message.tp] = max(durable.get(message.tp, 0), message.offset + 1)
+
+
+def is_done(event: Event) -> bool:
+    return event.message.offset < cast(Consumer, event.app.consumer).durable.get(event.message.tp, 0)
+
+
+async def skip_to(event: Event, offset: int) -> None:
+    """Acknowledge all before `offset` in this event's partition, and fetch no more of it."""
+    if is_current(event):
+        consumer = cast(Consumer, event.app.consumer)
+        consumer.durable[event.message.tp] = max(consumer.durable.get(event.message.tp, 0), offset)
+        await cast(ConsumerThread, consumer._thread).skip_to(event.message.tp, offset)
 
 
 def is_current(event: Event) -> bool:
@@ -91,6 +103,16 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
 
     async def getmany(self, active_partitions: Any, timeout: float) -> Any:
         return await super().getmany(cast(Any, _Fetchable(cast(Consumer, self.consumer))), timeout)
+
+    async def skip_to(self, tp: TP, offset: int) -> None:
+        """Faust's own `seek` would touch the consumer from the wrong thread."""
+
+        async def seek(consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
+            with suppress(KafkaError, TimeoutError):  # all that follows from a failure is that events come again
+                if await asyncio.wait_for(consumer.position(place), 1) < offset:
+                    consumer.seek(place, offset)
+
+        await self.call_thread(seek, self._ensure_consumer(), TopicPartition(*tp))
 
     async def _commit(self, offsets: Mapping[TP, int]) -> bool:
         """Faust crashes if a commit fails. All that follows from one is that events come again."""

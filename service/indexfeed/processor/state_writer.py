@@ -9,9 +9,10 @@ import asyncio
 import logging
 import time
 from collections import defaultdict, deque
-from collections.abc import MutableMapping, Sequence
-from contextlib import AsyncExitStack, suppress
+from collections.abc import AsyncIterator, Iterable, MutableMapping, Sequence
+from contextlib import AsyncExitStack, aclosing, suppress
 from datetime import datetime
+from functools import partial
 
 import orjson
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
@@ -19,7 +20,7 @@ from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 from indexfeed import metrics
 from indexfeed.kafka import envelopes, topics
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor, in_loads, read_all, topic_ends
 from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
 from indexfeed.model import wire
 from indexfeed.model.stored import Encoded, parsed
@@ -29,6 +30,7 @@ from indexfeed.state.turns import Turns, by_delivery
 
 log = logging.getLogger(__name__)
 
+_READING_SECONDS = 5
 _LULL_SECONDS = 3
 """While history is being loaded, one refold at its end does for all."""
 
@@ -41,9 +43,11 @@ class StateWriter(FencedWriter):
         self._partition = partition
         self._table = table
         self._codes: set[str] = set()
+        self._offset = 0
+        """Of the next event."""
         self._busy_at = 0.0
         self.refolded = 0
-        """Counts events, to show that a long refold is getting on."""
+        """Counts events, to show that long work is getting on."""
 
     async def fold(self, events: Sequence[inputs.Stored], *, done: int | None = None) -> None:
         """When this returns, the states that these events change are committed.
@@ -51,6 +55,30 @@ class StateWriter(FencedWriter):
         With `done`, the processors' offset in the events topic is set to it in the same transaction.
         """
         await self._run(lambda: self._work(events, done))
+
+    async def read_on(self) -> AsyncIterator[int]:
+        """For a backlog: reads the events that there are now without Faust, and writes states only every few seconds.
+
+        Each time it yields the offset before which all events are in committed states.
+        """
+
+        async def work(end: int) -> int:
+            deadline = time.monotonic() + _READING_SECONDS
+            cursor = Cursor(self._kafka, "events", {self._partition: self._offset})
+            async with cursor, aclosing(in_loads(cursor.until({self._partition: end}))) as loads:
+                async for records in loads:
+                    await self._take(records)
+                    self.refolded += len(records)
+                    if self._resigned or time.monotonic() > deadline:
+                        break
+                else:
+                    self._offset = max(self._offset, end)
+            await self._commit(await asyncio.to_thread(self._changed), None)
+            return self._offset
+
+        end = (await self._run(lambda: topic_ends(self._kafka, "events")))[self._partition]
+        while self._offset < end:
+            yield await self._run(partial(work, end))
 
     async def attend(self, *, is_last: bool = False) -> None:
         """Take over, and do what no event brings about, such as a withdrawal. Call it often, or else last."""
@@ -96,15 +124,20 @@ class StateWriter(FencedWriter):
         self._has_just_loaded = True
 
     async def _work(self, events: Sequence[inputs.Stored], done: int | None) -> None:
+        if await self._take(events) or done is not None:
+            await self._commit(await asyncio.to_thread(self._changed), done)
+
+    async def _take(self, events: Sequence[inputs.Stored]) -> bool:
+        """Folds them and the notices that are due. False if that cannot have changed a state."""
         facts = inputs.facts_in(events, metrics.processor().skipped.inc)
         deliveries = await asyncio.to_thread(by_delivery, facts) if events else deque()
         await self._reports.read_new([delivery for delivery, _ in deliveries])
         self._offset = max(self._offset, events[-1].offset + 1 if events else 0)
-        if deliveries or self._turns.is_due() or self._has_just_loaded or done is not None:
-            while withdrawal := await asyncio.to_thread(self._turns.advance, deliveries):
-                await self._refold(f"{withdrawal.name} was withdrawn")
-            await self._commit(await asyncio.to_thread(self._changed), done)
-            self._busy_at = time.monotonic()
+        if not (deliveries or self._turns.is_due() or self._has_just_loaded):
+            return False
+        while withdrawal := await asyncio.to_thread(self._turns.advance, deliveries):
+            await self._refold(f"{withdrawal.name} was withdrawn")
+        return True
 
     async def _refold(self, why: str, *, to_the_end: bool = False) -> None:
         """The one way to start again from the events."""
@@ -149,6 +182,7 @@ class StateWriter(FencedWriter):
         for _, correction in turns.corrections:
             metrics.processor().corrections.labels(correction["reason"]).inc()
         turns.corrections, turns.touched, self._has_just_loaded = [], set(), False
+        self._busy_at = time.monotonic()
 
     async def _write(
         self, states: list[Outgoing], corrections: list[tuple[str, wire.CorrectionApplied]], done: int | None
@@ -199,7 +233,7 @@ def _by_partition(kafka: Kafka, corrections: list[tuple[str, wire.CorrectionAppl
     return outgoing
 
 
-def observe_delay(headers: Sequence[tuple[str, bytes]]) -> None:
+def observe_delay(headers: Iterable[tuple[str, bytes]]) -> None:
     with suppress(ValueError):  # not a message of ours
         delay = time.time() - datetime.fromisoformat(envelopes.time_of(headers)).timestamp()
         metrics.processor().delay.labels("tables").observe(delay)

@@ -7,15 +7,16 @@ made twice, whether an event is delivered again or all is folded again.
 import hashlib
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any
 
 from indexfeed.model import FORMAT_VERSION, wire
+from indexfeed.model.parts import PARTS
 from indexfeed.model.stored import ID_DIGITS
 from indexfeed.state.facts import Fact
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.notices import Notices
-from indexfeed.state.standing import Standing
+from indexfeed.state.standing import Standing, judge
 
 _MOST_IDS = 10_000
 _REASONS = ("withdrawn", "corrected", "damaged", "outranked")
@@ -28,17 +29,21 @@ def note(announced: set[str], correction: wire.CorrectionApplied) -> None:
 
 
 def due(
-    ledger: Ledger[Any], days: Iterable[str], withdrawn: Iterable[Fact], notices: Notices, announced: set[str]
+    ledger: Ledger[Any],
+    days: Mapping[str, Container[str]],
+    withdrawn: Iterable[Fact],
+    notices: Notices,
+    announced: set[str],
 ) -> Iterator[wire.CorrectionApplied]:
-    """For these days, of which the ledger must know every account, and for these withdrawn events."""
+    """For these parts of these days, of which the ledger must know every account, and for these withdrawn events."""
     standing, code = Standing(ledger, notices), ledger.index_code
     taken_back: dict[str, list[Fact]] = defaultdict(list)
     for fact in withdrawn:
         taken_back[fact.day].append(fact)
     for day in sorted({*days, *taken_back}):
-        judgement = standing.on(day)
+        judgement = judge(ledger, day, notices, PARTS if day in taken_back else days[day])
         fallen: dict[str, dict[str, str]] = defaultdict(dict)
-        for fact in taken_back[day]:
+        for fact in taken_back.get(day, ()):
             fallen[fact.part or ""][f"{fact.file}-{fact.line}-{code}"] = "withdrawn"
         for account, reason in sorted(judgement.fallen.items(), key=lambda item: item[0].received_at):
             fallen[account.part] |= dict.fromkeys(ledger.ids_of(account), reason)
@@ -53,6 +58,8 @@ def due(
             known = set(stands)
             superseded = [i for i in fallen[part] if i not in announced and i not in known]
             restored = [identity for identity in stands if identity in announced]
+            if not (superseded or restored):
+                continue
             reasons = {fallen[part][identity] for identity in superseded}
             reason = next((reason for reason in _REASONS if reason in reasons), "restored")
             notice = speaker and notices.delivery(*speaker)

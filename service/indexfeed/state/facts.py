@@ -50,10 +50,10 @@ class Fact(NamedTuple):
 def fact_of(value: bytes) -> Fact | None:
     """None if the event cannot change a state. Raises ValueError if it is no event."""
     # Lists are most of the bytes, and most lists are replaced before anyone needs their members.
-    head, found, _ = value.partition(_MEMBERS)
-    event = parsed(head + b"}" if found else value)
+    members_at = value.find(_MEMBERS)
+    event = parsed(value[:members_at] + b"}" if members_at >= 0 else value)
     try:
-        return _fact(event, value if found else orjson.dumps(event.get("members")))
+        return _fact(event, value if members_at >= 0 else orjson.dumps(event.get("members")))
     except (LookupError, TypeError, AttributeError) as error:
         raise ValueError(f"not an event: {error!r}") from None
 

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from indexfeed.model import wire
+from indexfeed.model.parts import PARTS, TRACKED, bound_up_with
 from indexfeed.model.times import days_after, days_between
 from indexfeed.state import corrections, endings
 from indexfeed.state.checks import Memo
@@ -44,7 +45,8 @@ class Fold:
         self._memos: dict[str, Memo] = defaultdict(dict)
         self._retired: set[str] = set()
         self._changed = set(self.ledgers)
-        self._unjudged: dict[str, set[str]] = defaultdict(set)
+        self._unjudged: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        """Parts, by index and day."""
         self._unjudged_since = dict.fromkeys(self.ledgers, "")
         self._withdrawn: dict[str, list[Fact]] = defaultdict(list)
 
@@ -57,7 +59,7 @@ class Fold:
         since = ledger.add(fact, event, self.notices)
         if since is not None:
             self._unjudged_since[code] = min(since, self._unjudged_since.get(code, since))
-        self._unjudged[code].add(fact.day)
+        self._unjudged[code][fact.day].update(bound_up_with(fact.part or ""))
         self._changed.add(code)
         self._size += len(event)
         if self._size > BATCH_BYTES:
@@ -71,7 +73,7 @@ class Fold:
                 self._changed.update(self.ledgers)
             for code in self.notices.indices_covered(cover.series, cover.day) & self.ledgers.keys():
                 self._changed.add(code)
-                self._unjudged[code].add(cover.day)
+                self._unjudged[code][cover.day].update(PARTS)
             for code, ledger in self.ledgers.items() if cover.part == "forecast" else ():
                 if cover.leaves_out(code) and any(account.series == cover.series for account in ledger.bodies):
                     self._changed.add(code)
@@ -81,10 +83,12 @@ class Fold:
         found, judged = [], self._kept_days | self._old_days
         for code in sorted({*self._unjudged, *self._unjudged_since, *self._withdrawn}):
             ledger = self.ledgers.get(code) or Ledger(code, self._calendar)
-            days, first = self._unjudged.pop(code, set()), ledger.remembered_from
+            days, first = self._unjudged.pop(code, defaultdict(set)), ledger.remembered_from
             if (since := self._unjudged_since.pop(code, None)) is not None:
-                days |= {day for day in ledger.days if day >= since}
-            known = {day for day in ledger.with_earlier_mentions(days) if day >= first or day in judged}
+                days |= {day: set(PARTS) for day in ledger.days if day >= since}
+            for day in ledger.earlier_mentions([day for day, parts in days.items() if "dividends" in parts]):
+                days[day].update(TRACKED)
+            known = {day: parts for day, parts in days.items() if day >= first or day in judged}
             said = announced.setdefault(code, set())
             for correction in list(corrections.due(ledger, known, self._withdrawn.pop(code, ()), self.notices, said)):
                 corrections.note(said, correction)

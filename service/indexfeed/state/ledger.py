@@ -35,7 +35,7 @@ class Ledger(Generic[Body]):
         self.bodies: dict[Account, dict[int, Body]] = {}
         self.evenings: list[str] = []
         self.names: list[Name] = []
-        self.newest_name_day = ""
+        self.newest_name_day = self._newest_day = ""
 
     def add(self, fact: Fact, body: Body, notices: Notices) -> str | None:
         """Returns the day from which other days than the fact's own may now be judged differently, if any."""
@@ -51,12 +51,17 @@ class Ledger(Generic[Body]):
         account = Account(
             fact.part, fact.day, series, family, fact.received_at, fact.file, fact.is_whole, fact.is_in_rand
         )
-        self.days.setdefault(fact.day, {}).setdefault(account, {}).setdefault(fact.line, fact.subject)
+        self.lines_of(account).setdefault(fact.line, fact.subject)
         self.bodies.setdefault(account, {}).setdefault(fact.line, body)
         if fact.part not in ("forecast", "review") and evening not in self.evenings:
             self.evenings = sorted([*self.evenings, evening])[-EVENINGS:]
         since = self.voices.hear(Voice(family, fact.part, fact.is_named, fact.is_in_rand, fact.kind == "csv"), fact.day)
         return None if since and self.voices.is_alone else since
+
+    def lines_of(self, account: Account) -> dict[int, str]:
+        """Enters the account if it is new."""
+        self._newest_day = max(self._newest_day, account.day)
+        return self.days.setdefault(account.day, {}).setdefault(account, {})
 
     def evening_of(self, account: Account) -> str:
         return self.evening_for(account.part, account.day)
@@ -68,12 +73,12 @@ class Ledger(Generic[Body]):
     def accounts_since(self, first: str) -> Iterator[Account]:
         return (account for day, accounts in self.days.items() if day >= first for account in accounts)
 
-    def with_earlier_mentions(self, days: set[str]) -> set[str]:
-        """These days, and those whose trackers gave one of their dividends."""
+    def earlier_mentions(self, days: list[str]) -> set[str]:
+        """The days whose trackers gave a dividend that those of these days give."""
         dividends = [a for day in days for a in self.days.get(day, ()) if a.part == "dividends"]
         subjects = {subject for account in dividends for subject in self.days[account.day][account].values()}
         others = (account for account in self.accounts_since("") if account.part == "dividends") if subjects else ()
-        return days | {a.day for a in others if not subjects.isdisjoint(self.days[a.day][a].values())}
+        return {a.day for a in others if not subjects.isdisjoint(self.days[a.day][a].values())}
 
     def ids_of(self, account: Account) -> list[str]:
         return [f"{account.file}-{line}-{self.index_code}" for line in sorted(self.days[account.day][account])]
@@ -86,7 +91,7 @@ class Ledger(Generic[Body]):
     @property
     def remembered_from(self) -> str:
         """From this day on, every account is known."""
-        return min([days_after(max(self.days), -REMEMBERED_DAYS), *self.evenings[:1]]) if self.days else ""
+        return min([days_after(self._newest_day, -REMEMBERED_DAYS), *self.evenings[:1]]) if self.days else ""
 
     @property
     def shown_from(self) -> str:

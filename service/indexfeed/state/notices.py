@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 from indexfeed.model import wire
 from indexfeed.model.indices import HOME_FAMILIES
-from indexfeed.model.parts import ROWS
+from indexfeed.model.parts import bound_up_with
 from indexfeed.model.stored import ID_DIGITS
 from indexfeed.model.times import days_between
 from indexfeed.trading_days import Calendar
@@ -147,7 +147,7 @@ class Notices:
 
     def is_contested(self, code: str, part: str, day: str, delivery: tuple[str, str]) -> bool:
         """Whether another file, or a withdrawal, bears on what this one says."""
-        parts = ("divisor", *ROWS) if part in ("divisor", *ROWS) else (part,)
+        parts = bound_up_with(part)
         return delivery[1] in self._withdrawn_at or any(
             (cover.received_at, cover.file) != delivery and cover.part in parts
             for cover in self._by_day.get(day, ())

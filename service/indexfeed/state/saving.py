@@ -72,8 +72,7 @@ def loaded(value: bytes, headers: Iterable[tuple[str, bytes]], calendar: Calenda
         ledger = Ledger[bytes](state["index_code"], calendar)
         shown = {event["id"]: to_json(event) for event in _events_in(state)}
         for *key, lines in fields["accounts"]:
-            account = Account(*key)
-            ledger.days.setdefault(account.day, {})[account] = dict(lines)
+            ledger.lines_of(Account(*key)).update(lines)
         for *key, line, event in fields["events"]:
             account = Account(*key)
             body = to_json(event) if event else shown[f"{account.file}-{line}-{ledger.index_code}"]

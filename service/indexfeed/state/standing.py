@@ -1,8 +1,9 @@
 """Which accounts of one index and day stand, and why the others do not."""
 
+from collections.abc import Container
 from typing import Any, NamedTuple
 
-from indexfeed.model.parts import ROWS, SERIES
+from indexfeed.model.parts import PARTS, ROWS, SERIES
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.notices import Notices
 from indexfeed.state.voices import Account, Claim
@@ -17,12 +18,15 @@ class Judgement(NamedTuple):
     """For a part that a file stated to be empty, that file's time of receipt and id."""
 
 
-def judge(ledger: Ledger[Any], day: str, notices: Notices) -> Judgement:
-    """Goes through the accounts from the weakest up. Each replaces the one before, unless it alone is damaged."""
+def judge(ledger: Ledger[Any], day: str, notices: Notices, parts: Container[str] = PARTS) -> Judgement:
+    """Goes through the accounts from the weakest up. Each replaces the one before, unless it alone is damaged.
+
+    `parts` must have all that are bound up with any of them.
+    """
     voices, judgement = ledger.voices, Judgement({}, {}, {})
     standing, fallen, cleared_by = judgement
     accounts = []
-    for account in ledger.days.get(day, ()):
+    for account in [account for account in ledger.days.get(day, ()) if account.part in parts]:
         if voices.is_void(account):
             fallen[account] = "outranked"
         else:
@@ -33,7 +37,9 @@ def judge(ledger: Ledger[Any], day: str, notices: Notices) -> Judgement:
         held = standing.pop(part)
         fallen[held] = "corrected" if held.series[:3] == by.series[:3] else "outranked"
 
-    for account in sorted(accounts, key=lambda account: (voices.rank(account), account.part != "divisor")):
+    if len(accounts) > 1:
+        accounts.sort(key=lambda account: (voices.rank(account), account.part != "divisor"))
+    for account in accounts:
         # The JSE also sells a tracker's parts separately, so only rows that came with a divisor fall with it.
         for part in ROWS if account.part == "divisor" else ():
             if held := standing.get(part):

@@ -11,6 +11,7 @@ from typing import Annotated
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
+from fastapi.routing import APIRoute
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
@@ -22,10 +23,12 @@ from indexfeed.roles.health import Health
 from indexfeed.roles.probes import PROBES, probe
 from indexfeed.settings import Settings
 from indexfeed.web.fund_routes import fund_routes
+from indexfeed.web.remembering import Remembering
 from indexfeed.web.routes import data_routes
 from indexfeed.web.serving import Serving
 
 _PAGE = Path(__file__).with_name("page")
+_STREAMED = {"changes", "tables"}
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
@@ -50,8 +53,11 @@ def create_app(
             raise HTTPException(403, "Host: without a token, the API answers only to localhost")
 
     serving = Serving(settings, Answers(queries, settings), follower, staleness)
-    for routes in (data_routes, fund_routes):
-        app.include_router(routes(serving), dependencies=[Depends(check_token if settings.token else check_host)])
+    routers = [data_routes(serving), fund_routes(serving)]
+    for router in routers:
+        app.include_router(router, dependencies=[Depends(check_token if settings.token else check_host)])
+    roots = {route.path.split("/")[1] for router in routers for route in router.routes if isinstance(route, APIRoute)}
+    app.add_middleware(Remembering, roots - _STREAMED, serving.moment)
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:

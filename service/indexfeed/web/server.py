@@ -46,7 +46,7 @@ async def serve(settings: Settings, health: Health) -> None:
         """Why answers may be out of date, if they may."""
         if not health.broker_up:
             return "Kafka is away"
-        if follower.inherited:
+        if follower.inherited or follower.is_behind:
             return "the cache is catching up"
         if follower.is_out_of_room:
             return "the cache's disk is full"

@@ -1,6 +1,6 @@
 """What all data routes share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 from fastapi import HTTPException, Response
@@ -8,6 +8,7 @@ from fastapi import HTTPException, Response
 from indexfeed.history.answers import Answers
 from indexfeed.history.follower import Follower
 from indexfeed.history.past import When
+from indexfeed.history.timeliness import Deadline
 from indexfeed.settings import Settings
 
 
@@ -23,6 +24,10 @@ class Serving:
         self, body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json"
     ) -> Response:
         return Response(body, media_type=kind, headers=(headers or {}) | self.stale_header())
+
+    def moment(self) -> Hashable:
+        """All that an answer depends on besides its question."""
+        return self.follower.version, self.staleness(), Deadline(self.settings).evening
 
     def stale_header(self) -> dict[str, str]:
         return {"Indexfeed-Stale": why} if (why := self.staleness()) else {}
