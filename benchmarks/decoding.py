@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import sys
 import timeit
+from collections import defaultdict
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ from typing import Any
 import orjson
 
 from benchmarks.harness import PEERS, ROOT, Bench, constituent_files, line_count, show, show_ratio, write
+from indexfeed.cli import collect_rarely
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.trading_days import Calendar
 
+_ROUNDS = 3
 _TARGETS = {"pandas": 2, "polars": 0.6}
 
 
@@ -28,24 +31,28 @@ def best_seconds(paths: list[Path], out: Path) -> float:
                 for file in unpack(path.name, path.read_bytes()):
                     stream.write(b"\n".join([*(m.value for m in decode(file, Calendar()).messages()), b""]))
 
+    collect_rarely()
     return min(timeit.repeat(convert, setup="import gc; gc.enable()", number=1, repeat=5))
 
 
 def against_dataframes(bench: Bench) -> None:
     files = constituent_files(250)
     paths, lines, out = write(bench.folder / "files", files), line_count(files), bench.folder / "out.json"
-    best = {"indexfeed": best_seconds(paths, out)}
-    events = list(map(orjson.loads, out.read_bytes().splitlines()))
-    members = [member for event in events if event.get("index_code") == "J203" for member in event["members"]]
-    for library in _TARGETS:
-        command = [*PEERS, ROOT / "benchmarks/peers/dataframes.py", library, out, *paths]
-        best[library] = float(subprocess.check_output(list(map(str, command))))
-        for member, row in zip(members, map(orjson.loads, out.read_bytes().splitlines()), strict=True):
-            assert all(_agree(member[name], cell) for name, cell in row.items() if name != "run_date"), (member, row)
-    for name, seconds in best.items():
-        show(name, f"{lines / seconds:,.0f} lines/s")
+    times: dict[str, list[float]] = defaultdict(list)
+    for _ in range(_ROUNDS):  # in turn, so that a slow spell of the machine meets them alike
+        times["indexfeed"].append(best_seconds(paths, out))
+        events = map(orjson.loads, out.read_bytes().splitlines())
+        members = [member for event in events if event.get("index_code") == "J203" for member in event["members"]]
+        for library in _TARGETS:
+            command = [*PEERS, ROOT / "benchmarks/peers/dataframes.py", library, out, *paths]
+            times[library].append(float(subprocess.check_output(list(map(str, command)))))
+            for member, row in zip(members, map(orjson.loads, out.read_bytes().splitlines()), strict=True):
+                assert all(_agree(member[name], cell) for name, cell in row.items() if name != "run_date"), row
+        del members  # or the collector would go through them in our next round
+    for name, runs in times.items():
+        show(name, f"{lines / min(runs):,.0f} lines/s")
     for library, least in _TARGETS.items():
-        show_ratio(f"indexfeed against {library}", best[library] / best["indexfeed"], least=least)
+        show_ratio(f"indexfeed against {library}", min(times[library]) / min(times["indexfeed"]), least=least)
 
 
 def _agree(value: Any, cell: str) -> bool:

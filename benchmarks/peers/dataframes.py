@@ -52,4 +52,13 @@ def with_polars(paths: list[Path], out: Path) -> None:
 if __name__ == "__main__":
     convert = {"pandas": with_pandas, "polars": with_polars}[sys.argv[1]]
     out, *paths = map(Path, sys.argv[2:])
-    print(min(timeit.repeat(lambda: convert(paths, out), setup="import gc; gc.enable()", number=1, repeat=5)))
+    print(
+        min(
+            timeit.repeat(
+                lambda: convert(paths, out),
+                setup="import gc; gc.enable(); gc.set_threshold(50_000)",
+                number=1,
+                repeat=5,
+            )
+        )
+    )

@@ -1,7 +1,7 @@
 """Makes events of an account's records, and gives each index its own."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -13,21 +13,34 @@ from indexfeed.formats.records import Account, Record
 from indexfeed.formats.repeats import Chosen, by_index, numbered, without_repeats
 from indexfeed.formats.routing import Router
 from indexfeed.model import Json
+from indexfeed.model.parts import STATELESS_TYPES
 from indexfeed.model.stored import to_json
 
 _INVESTABILITIES = ("previous_investability_pct", "new_investability_pct")
 
 
-def assemble(accounts: list[Account], findings: Findings) -> None:
-    router = Router(accounts)
+def assemble(accounts: Iterable[Account], findings: Findings) -> None:
+    related = []
     for account in accounts:
-        for record in account.records:
-            record.indices = router.indices_of(account, record.fields)
-        if account.event_type == "ConstituentAmended":
-            _amendments(account, findings, router)
+        # Nothing else in a file bears on these, and a day's ticks are too large to keep until the end.
+        if account.event_type in STATELESS_TYPES:
+            _assemble(account, findings, Router([account]))
         else:
-            _ASSEMBLERS.get(account.event_type, _one_for_each_index)(account, findings)
-        findings.cover(account)
+            related.append(account)
+    router = Router(related)
+    for account in related:
+        _assemble(account, findings, router)
+
+
+def _assemble(account: Account, findings: Findings, router: Router) -> None:
+    for record in account.records:
+        record.indices = router.indices_of(account, record.fields)
+    if account.event_type == "ConstituentAmended":
+        _amendments(account, findings, router)
+    else:
+        _ASSEMBLERS.get(account.event_type, _one_for_each_index)(account, findings)
+    findings.cover(account)
+    account.records = []  # the events take their room
 
 
 def _one_for_each_index(account: Account, findings: Findings) -> None:
@@ -74,7 +87,7 @@ def _slots(name: str, account: Account, findings: Findings) -> None:
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
-        slots = [slot for record in records for slot in record.fields.get(name, ())]
+        slots = [slot for record in records for slot in orjson.loads(record.fields.get(name, "[]"))]
         fields = {**common, "complete": account.is_complete(index), name: slots}
         findings.publish(account, records[0].line, index, fields)
 
@@ -83,7 +96,7 @@ def _exchange_rates(account: Account, findings: Findings) -> None:
     rates = [
         replace(record, fields={k: v for k, v in record.fields.items() if k != "rates"} | rate)
         for record in account.records
-        for rate in record.fields.get("rates", ())
+        for rate in orjson.loads(record.fields.get("rates", "[]"))
     ]
     for record in without_repeats(account, findings, rates, lambda rate: rate.fields["currency"]):
         findings.publish(account, record.line, record.fields["currency"], record.fields, index=False)

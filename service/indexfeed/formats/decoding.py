@@ -19,11 +19,8 @@ def decode(file: PlainFile, calendar: Calendar, received_at: str | None = None) 
         text = split_lines(file.content)
         if not any(line.strip() for line in text.lines):
             raise Refused("empty_file", "the file is empty")
-        if ftse_csv.recognises(text.lines):
-            accounts = ftse_csv.read(text, findings)
-        else:
-            accounts = fixed_width.read(text, findings, calendar)
-        assemble(accounts, findings)
+        is_csv = ftse_csv.recognises(text.lines)
+        assemble(ftse_csv.read(text, findings) if is_csv else fixed_width.read(text, findings, calendar), findings)
     except Refused as refusal:
         return refuse(file, refusal, received_at)
     return findings.finish(len(text.lines))

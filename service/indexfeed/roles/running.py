@@ -31,9 +31,7 @@ def run_role(role: Role, settings: Settings, usual_probe_port: int | None = None
 
     If the topics change under it, the process begins again in place, as that alone forgets all that it remembers.
     """
-    # A file makes thousands of short-lived objects and no cycles; collecting after every 700 costs a tenth.
     gc.freeze()
-    gc.set_threshold(50_000)
     # glibc gives each thread a heap that keeps its largest batch's memory. Under the GIL one heap is as fast.
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)

@@ -8,6 +8,8 @@ from itertools import chain
 from operator import itemgetter
 from typing import Any, Literal
 
+import orjson
+
 from indexfeed.formats import values
 from indexfeed.formats.values import BadValue, Reader
 from indexfeed.model import Json
@@ -249,15 +251,22 @@ def clock(name: str, start: int) -> Field:
     return Field(name, start, 6, "clock", read)
 
 
+def _as_json(entries: list[Json]) -> str | None:
+    return orjson.dumps(entries).decode() if entries else None
+
+
 def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
-    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros."""
+    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros.
+
+    Its value is the entries as JSON text, since a million ticks would take gigabytes as objects.
+    """
     stride = slot.end
     first = slot.fields[0].start - 1
 
     def used(cell: str) -> list[int]:
         return [at for at in range(0, len(cell), stride) if cell[at + first : at + stride].strip(" 0.")]
 
-    def read(cell: str) -> list[Json] | None:
+    def read(cell: str) -> str | None:
         entries = []
         for at in used(cell):
             entries.append(entry := dict[str, object]())
@@ -266,12 +275,12 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
             except BadField as error:
                 error.field = error.field.moved(start + at - 1)
                 raise
-        return entries or None
+        return _as_json(entries)
 
-    def usual(cells: list[str]) -> list[list[Json] | None]:
+    def usual(cells: list[str]) -> list[str | None]:
         texts = [[cell[at : at + stride] for at in used(cell)] for cell in cells]
         entries: list[list[Json]] = [[{} for _ in of_cell] for of_cell in texts]
         slot.read_all(list(chain(*texts)), list(chain(*entries)))
-        return [of_cell or None for of_cell in entries]
+        return list(map(_as_json, entries))
 
     return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)

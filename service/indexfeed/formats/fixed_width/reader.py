@@ -1,5 +1,6 @@
 """Reads a fixed-width file: sort its lines, join them, read each record's fields."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from functools import cache, partial
@@ -36,7 +37,8 @@ def _first_group(lines: list[str]) -> Group | None:
     return next(iter(sorter.groups.values()), None)
 
 
-def read(text: Text, findings: Findings, calendar: Calendar) -> list[Account]:
+def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[Account]:
+    """The last doubts are marked once all accounts have been taken."""
     sorter = Sorter()
     sorter.add(text.lines)
     sorter.report_unsorted(findings)
@@ -44,9 +46,12 @@ def read(text: Text, findings: Findings, calendar: Calendar) -> list[Account]:
     findings.file_date = groups[0].run_date if groups else None
     open_line = len(text.lines) if text.open_ended else None
     groups += _perhaps_lost(groups)
-    accounts = [_GroupReader(group, open_line, findings, calendar).read() for group in groups]
-    doubt_splices(accounts, [group.lines[0][0] if group.lines else 1 for group in groups], findings)
-    return accounts
+    first_lines = [group.lines[0][0] if group.lines else 1 for group in groups]
+    accounts = []
+    for group in groups:
+        accounts.append(_GroupReader(group, open_line, findings, calendar).read())
+        yield accounts[-1]
+    doubt_splices(accounts, first_lines, findings)
 
 
 def _perhaps_lost(groups: list[Group]) -> list[Group]:
@@ -87,6 +92,7 @@ class _GroupReader:
             if not self._read_together(batch):
                 for joined in batch:
                     self._read_alone(joined)
+        self._group.lines = []  # the records take their room
         if last := self._widths.may_be_cut:
             self._findings.warn(last, "the last line is short and has no line end; its text may be cut")
         return self._account
