@@ -38,7 +38,8 @@ def read(service, group, commit=True, **options):
 
 
 def ids(batches):
-    return [message.id for batch in batches for message in batch.events + batch.corrections]
+    """Each topic keeps its own order."""
+    return [[message.id for batch in batches for message in getattr(batch, kind)] for kind in ("events", "corrections")]
 
 
 def test_after_kill_9_all_that_was_not_committed_comes_again_and_nothing_else(service):

@@ -2,7 +2,6 @@
 
 import asyncio
 import hashlib
-import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
@@ -30,7 +29,8 @@ from indexfeed.state.saving import fitted
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
-_NOT_COMPARED = re.compile(rb'(,"coverage":\[.*\])?,"manifest":{[^}]*}}$')
+_NOT_COMPARED = ("coverage", "manifest")
+"""Of a report. The first release wrote no coverage, and a copy of the topics has other offsets."""
 
 
 @dataclass
@@ -126,9 +126,10 @@ async def _published(
 
 
 def _digest(kind: str, key: bytes, value: bytes) -> int:
-    if kind == "reports":
-        # The first release wrote no coverage, and a copy of the topics has other offsets.
-        value = _NOT_COMPARED.sub(b"", value)
+    if kind == "reports" and (report := parsed(value)):
+        compared = {name: field for name, field in report.items() if name not in _NOT_COMPARED}
+        compared["warnings"] = sorted(map(str, report.get("warnings") or ()))  # their order means nothing
+        value = orjson.dumps(compared, option=orjson.OPT_SORT_KEYS)
     return int.from_bytes(hashlib.sha256(b"\n".join((kind.encode(), key, value))).digest()[:16])
 
 
