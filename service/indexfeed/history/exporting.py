@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,7 +19,9 @@ Rows = Callable[[], Iterable[Json]]
 Columns = Mapping[str, type]
 _Result = TypeVar("_Result")
 
-_BATCH_ROWS = 10_000
+_BATCH_ROWS = 20_000
+_CACHED_ROWS = 500
+"""So few rows stay in the processor's cache while each column is taken from them."""
 _PLACES = 8
 """The most that the JSE prints. More would make products of two columns overflow in SQL."""
 
@@ -101,6 +103,11 @@ def _replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def _batched(rows: Iterator[Json]) -> Iterator[list[Json]]:
+    while batch := list(islice(rows, _CACHED_ROWS)):
+        yield batch
+
+
 class _Wider(Exception):
     pass
 
@@ -119,17 +126,17 @@ def _with_batches(columns: Columns, rows: Rows, use: Callable[[Any, Iterator[Any
 
     def batches(schema: Any) -> Iterator[Any]:
         remaining = iter(rows())
-        while batch := list(islice(remaining, _BATCH_ROWS)):
-            present = set().union(*batch).intersection(columns)
-            as_stored = [(name, types[name] if columns[name] in (int, bool) else pa.string()) for name in present]
-            stored = pa.array(batch, pa.struct(as_stored))
-            arrays = [
-                typed(name, stored.field(name)) if name in present else pa.nulls(len(batch), types[name])
-                for name in columns
-            ]
-            yield pa.RecordBatch.from_arrays(arrays, schema=schema)
+        while small := [as_batch(batch, schema) for batch in islice(_batched(remaining), _BATCH_ROWS // _CACHED_ROWS)]:
+            yield from pa.Table.from_batches(small).combine_chunks().to_batches()
 
-    def typed(name: str, values: Any) -> Any:
+    def as_batch(batch: list[Json], schema: Any) -> Any:
+        present = set().union(*batch)
+        arrays = [typed(name, batch) if name in present else pa.nulls(len(batch), types[name]) for name in columns]
+        return pa.RecordBatch.from_arrays(arrays, schema=schema)
+
+    def typed(name: str, batch: list[Json]) -> Any:
+        as_stored = types[name] if columns[name] in (int, bool) else pa.string()
+        values = pa.array(list(map(dict.get, batch, repeat(name))), as_stored, from_pandas=False)
         if columns[name] is not Decimal:
             return values.cast(types[name])
         try:

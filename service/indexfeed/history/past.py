@@ -1,5 +1,6 @@
 """What stood at some time. It asks the fold's own rules of the stored facts, so its answers are the fold's."""
 
+import io
 import sqlite3
 from collections.abc import Collection, Iterator
 from functools import lru_cache
@@ -120,7 +121,8 @@ class Past:
         return self._chunk(place // CHUNK_EVENTS)[place % CHUNK_EVENTS]
 
     def _read_chunk(self, number: int) -> list[bytes]:
-        return unpacked(self._db.execute("SELECT body FROM chunks WHERE id = ?", (number,)).fetchone()[0]).split(b"\n")
+        (body,) = self._db.execute("SELECT body FROM chunks WHERE id = ?", (number,)).fetchone()
+        return io.BytesIO(unpacked(body)).readlines()  # several times as quick as `split` on long lines
 
     def _voices(self, code: str) -> list[tuple[int, str, str]]:
         return self._db.execute("SELECT id, part, kind FROM voices WHERE code = ?", (code,)).fetchall()
@@ -131,13 +133,12 @@ class Past:
         number, part, kind = voice
         dated = self._last_csv_day if kind == "csv" and part in OF_NEXT_DAY else self._day
         query = (
-            "SELECT fact, event FROM facts WHERE voice = ? AND day BETWEEN ? AND ? AND file_date <= ?"
-            f" AND received_at <= ? ORDER BY day {order}"
+            "SELECT fact, event FROM facts WHERE voice = ? AND day BETWEEN ? AND ? AND received_at <= ? ORDER BY day "
         )
         # A fixed-width tracker applies to a day after its file's, but never weeks after.
         for fields, place in self._db.execute(
-            query, (number, first, min(last, days_after(dated, 30)), dated, self._known_at)
+            query + order, (number, first, min(last, days_after(dated, 30)), self._known_at)
         ):
             fact = Fact._make(loaded(fields))
-            if not self._notices.is_withdrawn(fact.received_at, fact.file):
+            if fact.file_date <= dated and not self._notices.is_withdrawn(fact.received_at, fact.file):
                 yield fact, place

@@ -26,7 +26,7 @@ from indexfeed.state.figures import Fields
 from indexfeed.state.notices import notice_of
 from indexfeed.state.turns import Facts
 
-_LAYOUT_VERSION = 3
+_LAYOUT_VERSION = 4
 _PACKED_ABOVE = 500
 _CHUNK_BYTES = 1_000_000
 CHUNK_EVENTS = 1024
@@ -48,7 +48,7 @@ CREATE TABLE isins (isin TEXT PRIMARY KEY, first_chunk INTEGER);
 CREATE TABLE voices (id INTEGER PRIMARY KEY, code TEXT, part TEXT, kind TEXT, traits TEXT);
 CREATE INDEX of_index ON voices (code);
 CREATE TABLE facts (
-    voice INTEGER, day TEXT, event INTEGER, file_date TEXT, received_at TEXT, fact BLOB, PRIMARY KEY (voice, day, event)
+    voice INTEGER, day TEXT, event INTEGER, received_at TEXT, fact BLOB, PRIMARY KEY (voice, day, event)
 ) WITHOUT ROWID;
 CREATE TABLE ex_dates (date TEXT, day TEXT, PRIMARY KEY (date, day)) WITHOUT ROWID;
 CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
@@ -127,7 +127,7 @@ class Store:
         elif self._db.execute("PRAGMA user_version").fetchone()[0] != _LAYOUT_VERSION:
             self._db.close()
             raise sqlite3.DatabaseError("the cache is of another release")
-        self._db.execute("PRAGMA synchronous = NORMAL")
+        self._db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 4000000")
         self._isins = {isin.encode() for (isin,) in self._db.execute("SELECT isin FROM isins")}
         self._held: dict[str, int] = {}
         """For each index, a hash of its rows in `holdings`."""
@@ -221,10 +221,10 @@ class Store:
             or 0
         )
         facts = [
-            (self._voice_of(fact), fact.day, place, fact.file_date, fact.received_at, packed(orjson.dumps(tuple(fact))))
+            (self._voice_of(fact), fact.day, place, fact.received_at, packed(orjson.dumps(tuple(fact))))
             for place, (fact, _) in enumerate(chunk, row * CHUNK_EVENTS)
         ]
-        self._db.executemany("INSERT INTO facts VALUES (?, ?, ?, ?, ?, ?)", facts)
+        self._db.executemany("INSERT INTO facts VALUES (?, ?, ?, ?, ?)", facts)
         ex_dates = {(fact.subject[:10], fact.day) for fact, _ in chunk if fact.part == "dividends"}
         self._db.executemany("INSERT OR IGNORE INTO ex_dates VALUES (?, ?)", ex_dates)
         for isin in set(_ISINS.findall(body)) - self._isins:

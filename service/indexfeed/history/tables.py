@@ -104,11 +104,14 @@ def rows(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Iterator[J
             if choice.table in ("amendments", "dividends"):
                 event.setdefault("complete", True)
             yield flat(event)
-        elif event["basis"] == "open":
+            continue
+        if event["basis"] == "open":
             tickers.learn(members, are_newer=True)
-            yield from (flat(event | member) for member in members)
         else:
-            yield from (flat({**event, **tickers.of(member), **member}) for member in members)
+            members = map(tickers.filled, members)
+        for member in members:
+            member |= event
+            yield flat(member)
 
 
 def flat(row: Json) -> Json:

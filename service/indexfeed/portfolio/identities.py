@@ -33,8 +33,9 @@ class Tickers:
     def learn(self, stocks: Iterable[Fields], *, are_newer: bool = False) -> None:
         for stock in stocks:
             if found := {name: stock[name] for name in TICKERS if name in stock}:
-                for key in filter(None, (stock.get("constituent_code"), stock.get("isin"))):
-                    known = self._known.get(key, found)
+                for key in (stock.get("constituent_code"), stock.get("isin")):
+                    if not key or (known := self._known.setdefault(key, found)) == found:
+                        continue
                     self._known[key] = known | found if are_newer else found | known
 
     def of(self, stock: Fields) -> Json:
