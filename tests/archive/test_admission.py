@@ -142,6 +142,7 @@ def test_a_large_file_with_cr_alone_goes_through_kafka_and_comes_back_the_same(s
     assert service.call("files", "--export", "all.txt").stdout == content
 
 
+@pytest.mark.scenarios
 def test_ingest_says_when_its_topics_are_new_and_with_wait_how_each_file_went(service):
     first = service.ingest({"t.csv": tracker()}, "--wait")
     assert first.returncode == 2 and "are new" in first.stderr and "nothing processes" in first.stderr

@@ -127,6 +127,7 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
         demo.logs("Ctrl-C stops everything")
         assert re.search(r"J200 +Simulated Top 40 .*% +ready", demo.log)
         assert re.search(r"\w+\.(txt|csv) replaced J\w+'s \w+ of \d{4}-", demo.log)
+        assert '"warning"' not in demo.log
         assert "indexfeed" in get(re.search(r"Open (\S+)", demo.log)[1]).text
         assert get(re.search(r"curl (\S+)", demo.log)[1]).text.count("\n") == 41
         shown = on_a_terminal("state", "J200")

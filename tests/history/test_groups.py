@@ -76,6 +76,7 @@ def test_batches_hold_whole_files_and_a_position_survives_json(service):
     assert asyncio.run(from_offsets(position)) == asyncio.run(from_offsets(position["events"])) == events
 
 
+@pytest.mark.scenarios
 def test_the_command_goes_on_where_it_was_and_slips_are_said(service):
     service.start("process")
     for files, types in (({"a": MONDAY.close()}, 1), ({"b": MONDAY.close(level=1) + TUESDAY.close()}, 3), ({}, 0)):

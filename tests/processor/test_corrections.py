@@ -65,6 +65,7 @@ def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_
     assert told(service) == expected
 
 
+@pytest.mark.scenarios
 def test_a_withdrawal_reaches_every_answer_survives_a_replay_and_can_be_undone(service):
     service.start("process")
     api = service.start("serve").ready()

@@ -219,6 +219,7 @@ def test_changes_arrive_as_server_sent_events(service):
         assert api.stop() == 0  # an open stream does not hold it up
 
 
+@pytest.mark.scenarios
 def test_the_cache_rebuilds_itself_when_deleted_damaged_or_of_other_topics(service, tmp_path):
     def divisor(api):
         response = until(

@@ -181,6 +181,7 @@ def test_risk_targets_and_dividend_points_have_their_value_in_state_and_history(
     assert all("level" in index and not index["failed_checks"] for index in answer(service, "/indices"))
 
 
+@pytest.mark.scenarios
 def test_the_commands_store_follows_the_topics_and_is_rebuilt_when_damaged_or_of_others(service, tmp_path):
     def levels():
         assert service.call("export", "closes", "--out", tmp_path / "a.csv").returncode == 0

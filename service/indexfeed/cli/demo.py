@@ -1,10 +1,10 @@
 """The demo: all roles on a simulated month, and what to try next."""
 
-import asyncio
+import hashlib
 import os
 import shutil
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from datetime import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,15 +12,13 @@ from typing import Any
 
 import orjson
 
-from indexfeed.api import subscribe
 from indexfeed.cli import display
 from indexfeed.cli.files import write_files, yesterday
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
-from indexfeed.errors import SetupError
-from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
+from indexfeed.simulate.mishaps import FIRST
 
 _DAYS = 21
 _PRODUCTS = ("DF", "DC", "DI", "DQ", "csv")
@@ -46,22 +44,45 @@ def run_demo(options: dict[str, Any]) -> None:
         )
         (scratch / "inbox").mkdir()
         say(f"Starting Kafka and the three roles, with {_DAYS} trading days of a simulated market ...")
-        names: list[str] = []
-        service = stack.enter_context(running(settings, meanwhile=lambda: names.extend(_fill_inbox(settings))))
-        service.wait_for(lambda: _has_caught_up(service, names))
-        _present(service, len(names))
+        files: dict[str, bytes] = {}
+        service = stack.enter_context(running(settings, meanwhile=lambda: files.update(_fill_inbox(settings))))
+        corrected = _correct(service, files, scratch / "inbox")
+        service.wait_for(lambda: _has_caught_up(service, list(files)))
+        _present(service, len(files) + 1, corrected)
         service.wait_for(lambda: False)
 
 
-def _fill_inbox(settings: Settings) -> list[str]:
+def _fill_inbox(settings: Settings) -> dict[str, bytes]:
+    """Returns the right files. In the inbox, one of the last evening's is wrong."""
     assert settings.inbox
-    names: list[str] = []
-    for files in evenings(yesterday(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"]):
-        write_files(settings.inbox, files.items())
-        names += files
+    *earlier, last = evenings(yesterday(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"])
+    right = {name: content for files in (*earlier, last) for name, content in files.items() if FIRST not in name}
     with_names = next(evenings(yesterday(), 1, 1, settings.calendar, (*_PRODUCTS, "statistics")))
-    write_files(settings.inbox, [(name, content) for name, content in with_names.items() if name.startswith("in2")])
-    return names
+    right |= {name: content for name, content in with_names.items() if name.startswith("in2")}
+    wrong = {name.replace(FIRST, ""): content for name, content in last.items() if FIRST in name}
+    write_files(settings.inbox, (right | wrong).items())
+    return right
+
+
+def _correct(service: Service, right: dict[str, bytes], inbox: Path) -> str:
+    """Sends the wrong file again, once it is published. Returns what there is to say of that."""
+    name = next(name for name, content in right.items() if (inbox / name).read_bytes() != content)
+
+    def is_published(content: bytes) -> bool:
+        entries = orjson.loads(service.get("/files?rejections=0&limit=1000") or b"[]")
+        return hashlib.sha256(content).hexdigest() in (entry["sha256"] for entry in entries)
+
+    def corrections() -> list[Any] | None:
+        found = service.get("/corrections?limit=100")  # someone's own broker may not allow the topic
+        return [c for c in orjson.loads(found) if c.get("source", {}).get("file") == name] if found else None
+
+    service.wait_for(lambda: is_published((inbox / name).read_bytes()))
+    write_files(inbox, [(name, right[name])])
+    service.wait_for(lambda: is_published(right[name]) and corrections() != [])
+    if not (found := corrections()):
+        return f"{name} was sent again with other figures."
+    what = f"{found[0]['index_code']}'s {found[0]['part']} of {found[0]['date']}"
+    return f"A second {name} replaced {what}, and subscribers were told."
 
 
 def _has_caught_up(service: Service, names: list[str]) -> bool:
@@ -77,19 +98,7 @@ def _has_caught_up(service: Service, names: list[str]) -> bool:
     return True
 
 
-async def _last_correction(settings: Settings) -> str:
-    stream = subscribe(settings.broker, prefix=settings.prefix, types=[CorrectionApplied], follow=False)
-    with suppress(SetupError):  # someone's own broker may not allow the topic
-        found = [
-            c async for c in stream if isinstance(c, CorrectionApplied) and c.index_code in _HEADLINES and c.source
-        ]
-        if found and (source := found[-1].source):
-            what = f"{found[-1].index_code}'s {found[-1].part} of {found[-1].date}"
-            return f"Each evening one file was corrected. {source.file} replaced {what}, and subscribers were told."
-    return "Each evening one file was corrected."
-
-
-def _present(service: Service, file_count: int) -> None:
+def _present(service: Service, file_count: int, corrected: str) -> None:
     settings = service.settings
     display.show_indices(orjson.loads(service.get(f"/indices/{code}") or b"{}") for code in _HEADLINES)
     command = "indexfeed" if shutil.which("indexfeed") == sys.argv[0] else os.path.relpath(sys.argv[0])
@@ -98,7 +107,7 @@ def _present(service: Service, file_count: int) -> None:
     where = f" --broker {settings.broker} --prefix {settings.prefix}" if settings.prefix != "jse" else ""
     say(
         f"These figures are simulated. They went as {file_count} files through Kafka at {settings.broker}.\n"
-        f"{asyncio.run(_last_correction(settings))}\n\n"
+        f"{corrected}\n\n"
         f"Open {service.address} in a browser, or try in another terminal:\n"
         f"  {command} state J200{where}\n"
         f"  {command} rebalance J203 --nav 250000000{where}\n"

@@ -9,6 +9,8 @@ from random import Random
 from indexfeed.simulate.market import Market
 
 MISHAPS = ("corrections", "damage", "strays")
+FIRST = "-first"
+"""In the name of a wrong file that a later one corrects."""
 STRAY = "-stray"
 """In the name of a wrong file that no later one corrects."""
 
@@ -26,7 +28,7 @@ def with_mishaps(
         names = [name for name in wrong if name in files and wrong[name] != files[name]]
         return {_renamed(name, suffix): wrong[name] for name in random.sample(names, min(len(names), 1))}
 
-    before = mistaken("-first") if "corrections" in mishaps else {}
+    before = mistaken(FIRST) if "corrections" in mishaps else {}
     if "damage" in mishaps:
         name = random.choice(list(files))
         before[_renamed(name, "-damaged")] = _damaged(name, files[name], random)
