@@ -15,9 +15,9 @@ from indexfeed.processor import pending, state_writer
 pending.BATCH_BYTES, cursor._LOAD_BYTES, state_writer._READING_SECONDS = 3_000_000, 2_000_000, {seconds}
 read_on, take, loads = state_writer.StateWriter.read_on, state_writer.StateWriter._take, []
 
-async def reading_on(self):
+async def reading_on(self, start):
     self.is_reading_on = True
-    async for offset in read_on(self):
+    async for offset in read_on(self, start):
         print("read on to", offset, flush=True)
         yield offset
     self.is_reading_on = False
@@ -32,11 +32,16 @@ async def taking(self, events):
 
 state_writer.StateWriter.read_on, state_writer.StateWriter._take = reading_on, taking
 """
-FAULTS = {"a crash": "os._exit(9)", "a lost connection": "raise ConnectionError"}
+FAULTS = {
+    "a crash": "os._exit(9)",
+    "a lost connection": "raise ConnectionError",
+    "a refold that leaves files to their turns": (
+        "await self._refold('a test'); self._offset = (await cursor.topic_ends(self._kafka, 'events'))[0]"
+    ),
+}
 
 
-@pytest.mark.parametrize("seconds", [0, 60], ids=["a commit for each load", "one commit for all"])
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(("fault", "seconds"), [*((fault, 0) for fault in FAULTS), ("a lost connection", 60)])
 def test_a_fault_between_folding_and_committing_loses_and_repeats_nothing(service, tmp_path, fault, seconds):
     files = all_files(20, ("DF",))
     wrong = next(name for name in files if name.startswith("dfv20261210"))
@@ -46,7 +51,7 @@ def test_a_fault_between_folding_and_committing_loses_and_repeats_nothing(servic
         assert worker.process.wait() == 9
         worker = service.start("process", patched(SMALL_LOADS.format(seconds=seconds, fault="pass")))
     else:
-        worker.logs("starts over after ConnectionError")
+        worker.logs("starts over after ConnectionError|again: a test")
     service.decoded(len(files) + 1)
     assert service.folded() == fold_all(service.messages())
     worker.logs("read on to")

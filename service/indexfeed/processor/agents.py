@@ -121,13 +121,13 @@ class Processor:
         if not batch or not (writer := self._writers.get(partition)):
             return
         with suppress(Resigned):
-            if news := [cast(Stored, event.message) for event in batch if not adapted.is_done(event)]:
+            if news := [cast(Stored, event.message) for event in batch if not adapted.is_skipped(event)]:
                 await writer.fold(news)
                 state_writer.observe_delay(news[0].headers or ())
             for event in filter(adapted.is_current, batch):
                 adapted.acknowledge(event)
             if is_backlog:
-                async for offset in writer.read_on():
+                async for offset in writer.read_on(adapted.next_offset(batch[-1])):
                     await adapted.skip_to(batch[-1], offset)
 
     def _is_decoding(self) -> bool:

@@ -43,20 +43,25 @@ def unacknowledged(stream: StreamT[bytes]) -> AsyncIterable[Event]:
 def acknowledge(event: Event) -> None:
     """Call in offset order, and only when the event's work is committed."""
     event.ack()
-    durable, message = cast(Consumer, event.app.consumer).durable, event.message
-    durable[message.tp] = max(durable.get(message.tp, 0), message.offset + 1)
+    if not is_skipped(event):
+        cast(Consumer, event.app.consumer).durable[event.message.tp] = event.message.offset + 1
 
 
-def is_done(event: Event) -> bool:
-    return event.message.offset < cast(Consumer, event.app.consumer).durable.get(event.message.tp, 0)
+def is_skipped(event: Event) -> bool:
+    return next_offset(event) > event.message.offset + 1
+
+
+def next_offset(event: Event) -> int:
+    """Where the work goes on after this event."""
+    return max(event.message.offset + 1, cast(Consumer, event.app.consumer).skipped.get(event.message.tp, 0))
 
 
 async def skip_to(event: Event, offset: int) -> None:
     """Acknowledge all before `offset` in this event's partition, and fetch no more of it."""
     if is_current(event):
-        consumer = cast(Consumer, event.app.consumer)
-        consumer.durable[event.message.tp] = max(consumer.durable.get(event.message.tp, 0), offset)
-        await cast(ConsumerThread, consumer._thread).skip_to(event.message.tp, offset)
+        consumer, tp = cast(Consumer, event.app.consumer), event.message.tp
+        consumer.durable[tp] = consumer.skipped[tp] = offset
+        await cast(ConsumerThread, consumer._thread).skip_to(tp, offset)
 
 
 def is_current(event: Event) -> bool:
@@ -134,6 +139,8 @@ class Consumer(driver.Consumer):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         self.held_back = True
         self.durable: dict[TP, int] = {}
+        self.skipped: dict[TP, int] = {}
+        self._delivered: dict[TP, int] = {}
         super().__init__(*args, **kwargs)
 
     def _new_consumer_thread(self) -> ConsumerThread:
@@ -142,6 +149,7 @@ class Consumer(driver.Consumer):
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         self.held_back = True  # measure 3
         self.durable.clear()
+        self.skipped.clear()
         await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
@@ -168,7 +176,10 @@ class Consumer(driver.Consumer):
         with suppress(*self.consumer_stopped_errors):
             while not (self.should_stop or fetcher.should_stop):
                 # A fetch that waits does not notice that a partition has become fetchable, so it waits briefly.
-                async for _, message in self.getmany(timeout=0.1):
+                async for tp, message in self.getmany(timeout=0.1):
+                    if message.offset <= self._delivered.get(tp, -1):  # the broker may be using offsets again
+                        self.skipped.pop(tp, None)
+                    self._delivered[tp] = message.offset
                     await self.callback(message)
                     await asyncio.sleep(0)
                 await asyncio.sleep(0)

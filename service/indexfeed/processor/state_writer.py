@@ -56,29 +56,29 @@ class StateWriter(FencedWriter):
         """
         await self._run(lambda: self._work(events, done))
 
-    async def read_on(self) -> AsyncIterator[int]:
+    async def read_on(self, start: int) -> AsyncIterator[int]:
         """For a backlog: reads the events that there are now without Faust, and writes states only every few seconds.
 
-        Each time it yields the offset before which all events are in committed states.
+        All events before `start` must be in committed states. Each time it yields the offset of which that is now
+        true. `_offset` would not do, since a refold moves it past files that keep their own turns.
         """
 
-        async def work(end: int) -> int:
-            deadline = time.monotonic() + _READING_SECONDS
-            cursor = Cursor(self._kafka, "events", {self._partition: self._offset})
+        async def work(start: int, end: int) -> int:
+            deadline, reached = time.monotonic() + _READING_SECONDS, end
+            cursor = Cursor(self._kafka, "events", {self._partition: start})
             async with cursor, aclosing(in_loads(cursor.until({self._partition: end}))) as loads:
                 async for records in loads:
                     await self._take(records)
                     self.refolded += len(records)
                     if self._resigned or time.monotonic() > deadline:
+                        reached = records[-1].offset + 1
                         break
-                else:
-                    self._offset = max(self._offset, end)
             await self._commit(await asyncio.to_thread(self._changed), None)
-            return self._offset
+            return reached
 
         end = (await self._run(lambda: topic_ends(self._kafka, "events")))[self._partition]
-        while self._offset < end:
-            yield await self._run(partial(work, end))
+        while start < end:
+            yield (start := await self._run(partial(work, start, end)))
 
     async def attend(self, *, is_last: bool = False) -> None:
         """Take over, and do what no event brings about, such as a withdrawal. Call it often, or else last."""
