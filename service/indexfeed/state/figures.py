@@ -1,6 +1,7 @@
 """Printed numbers with their uncertainty, so that every tolerance follows from the printed precision."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 Fields: TypeAlias = Mapping[str, Any]
@@ -41,6 +42,7 @@ class Figure(NamedTuple):
         return abs(self.value - other.value) <= self.tolerance(other)
 
 
+@lru_cache(maxsize=8192)  # a stock's figures come again in each index that holds it
 def printed(number: str) -> Figure:
     """Good to one unit of its last place, which allows for truncation as well as rounding.
 
@@ -49,6 +51,7 @@ def printed(number: str) -> Figure:
     return Figure(float(number), 10.0 ** -max(len(number.partition(".")[2]), 2))
 
 
+@lru_cache(maxsize=2048)
 def padded(number: str, least_places: int) -> Figure:
     """For a field wider than the figure it carries: zeros after `least_places` decimals are padding."""
     whole, _, fraction = number.partition(".")
