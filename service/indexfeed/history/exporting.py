@@ -19,7 +19,7 @@ Rows = Callable[[], Iterable[Json]]
 Columns = Mapping[str, type]
 _Result = TypeVar("_Result")
 
-_BATCH_ROWS = 20_000
+_BATCH_ROWS = 10_000
 _CACHED_ROWS = 500
 """So few rows stay in the processor's cache while each column is taken from them."""
 _PLACES = 8

@@ -31,7 +31,7 @@ from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_PRECEDENCE_SECONDS = 5
+_PRECEDENCE_SECONDS = 15
 _ATTEND_SECONDS = 0.2
 
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _MOST_BYTES = 32_000_000
-_AT_ONCE = 3
-"""Answers being worked out. More threads would be no quicker, and would keep the probes from their turn."""
 _Headers = list[tuple[bytes, bytes]]
 
 
@@ -27,7 +25,8 @@ class Remembering:
         self._app = app
         self._roots = roots
         self._moment = moment
-        self._turn = asyncio.Semaphore(_AT_ONCE)
+        # Threads would only slow each other down. Plain questions are quick, and need not queue behind history.
+        self._turns = {has_parameters: asyncio.Lock() for has_parameters in (False, True)}
         self._answers: dict[Hashable, _Answer] = {}
         self._of_moment: Hashable = None
         self._size = 0
@@ -40,7 +39,7 @@ class Remembering:
         access = tuple(header for header in scope["headers"] if header[0] in (b"authorization", b"host"))
         key = scope["path"], scope["query_string"], access
         if not (answer := self._current().get(key)):
-            async with self._turn:
+            async with self._turns[bool(scope["query_string"])]:
                 answer = self._current().get(key) or await self._work_out(key, scope, receive)
         status, headers, body, etag = answer
         if etag and any(name == b"if-none-match" and etag in value for name, value in scope["headers"]):
