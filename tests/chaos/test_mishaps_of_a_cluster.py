@@ -134,6 +134,18 @@ def test_a_state_topic_that_is_deleted_under_running_roles_is_folded_again(servi
     until(lambda: (found := get(f"{roles[2].url}/indices")) and found.is_success and len(found.json()) == 3)
 
 
+def test_a_state_topic_that_is_written_deleted_and_made_anew_between_two_looks_is_folded_again(service):
+    worker = service.start("process", session_timeout_seconds=30).ready()
+    service.ingest({"a": tracker()}, "--wait")
+    states = service.folded()
+    worker.process.send_signal(signal.SIGSTOP)
+    delete(service, "state")
+    until(lambda: not service.partitions("state"))
+    service.call("ingest", service.inbox)
+    worker.process.send_signal(signal.SIGCONT)
+    until(lambda: service.states() == states)
+
+
 def test_a_state_that_is_missing_from_its_topic_is_folded_again(service):
     worker = service.start("process")
     service.ingest(files := all_files(1, ("DT", "DR")))

@@ -61,7 +61,7 @@ async def watch(settings: Settings, health: Health) -> None:
         health.is_ready = lambda: all(each.inbox.next_scan for each in folders)
         await asyncio.gather(*(each.run() for each in watches))
 
-    running = [health.monitor(kafka, backlog), Guard(kafka, lambda: archive.written).run(), work()]
+    running = [health.monitor(kafka, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
     tasks = list(map(asyncio.create_task, running))
     try:
         await asyncio.gather(*tasks)

@@ -18,10 +18,10 @@ _INTERVAL_SECONDS = 10
 
 
 class Guard:
-    def __init__(self, kafka: Kafka, manifests_passed: Callable[[], Offsets] = dict) -> None:
-        """`manifests_passed` says how far the role knows the archive to reach."""
+    def __init__(self, kafka: Kafka, **reached: Callable[[], Offsets]) -> None:
+        """`reached` says how far the role knows a kind of topic to reach, which may be beyond the last look."""
         self._kafka = kafka
-        self._manifests_passed = manifests_passed
+        self._reached = reached
         self._written: dict[TopicPartition, int] = {}
         self._stable: dict[TopicPartition, int] = {}
         self.held_up: list[str] = []
@@ -41,11 +41,9 @@ class Guard:
     async def _look(self) -> None:
         await self._kafka.check_topics()
         places = [TopicPartition(t.name, p) for t in self._kafka.topics.values() for p in range(t.partitions)]
-        files = self._kafka.topics["files"].name
-        passed = [
-            *self._written.items(),
-            *((TopicPartition(files, p), at) for p, at in self._manifests_passed().items()),
-        ]
+        passed = list(self._written.items())
+        for kind, offsets in self._reached.items():
+            passed += ((TopicPartition(self._kafka.topics[kind].name, p), at) for p, at in offsets().items())
         ends = []
         async with AsyncExitStack() as clients:
             for level in ("read_committed", "read_uncommitted"):

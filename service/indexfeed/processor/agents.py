@@ -80,7 +80,7 @@ class Processor:
 
     async def run(self) -> None:
         self._spawn(self._health.monitor(self._kafka, self._backlog))
-        self._spawn(Guard(self._kafka, self._watermarks).run())
+        self._spawn(Guard(self._kafka, files=self._watermarks, state=self._states_written).run())
         self._spawn(self._run_faust())
         self._spawn(self._fold())
         try:
@@ -176,6 +176,9 @@ class Processor:
 
     def _watermarks(self) -> dict[int, int]:
         return {partition: decoder.watermark or 0 for partition, decoder in self._decoders.items()}
+
+    def _states_written(self) -> dict[int, int]:
+        return {partition: writer.written for partition, writer in self._writers.items()}
 
     async def _backlog(self) -> dict[str, Backlog]:
         consumer = cast(adapted.Consumer, self._app.consumer)

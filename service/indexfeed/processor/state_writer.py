@@ -46,6 +46,8 @@ class StateWriter(FencedWriter):
         self._offset = 0
         """Of the next event."""
         self._busy_at = 0.0
+        self.written = 0
+        """The offset after the last state that it has committed."""
         self.refolded = 0
         """Counts events, to show that long work is getting on."""
 
@@ -194,7 +196,7 @@ class StateWriter(FencedWriter):
             async with self._transaction(sum(map(_size, states)), is_divisible=len(states) > 1) as transaction:
                 for partition, messages in outgoing.items():
                     await transaction.write(kafka.topics["corrections"], partition, messages)
-                await transaction.write(kafka.topics["state"], self._partition, states)
+                offsets = await transaction.write(kafka.topics["state"], self._partition, states)
                 if done is not None:
                     await transaction.advance(kafka.process_group, kafka.topics["events"], self._partition, done)
         except TopicAuthorizationFailedError:
@@ -202,6 +204,7 @@ class StateWriter(FencedWriter):
                 raise
             topics.do_without(kafka.topics["corrections"], "the ACLs deny Write")
             raise KafkaError("starting over without corrections") from None
+        self.written = offsets[-1] + 1 if offsets else self.written
         for key, value, _ in states:
             self._hold(key.decode(), value)
 
