@@ -134,8 +134,18 @@ def test_a_state_topic_that_is_deleted_under_running_roles_is_folded_again(servi
     until(lambda: (found := get(f"{roles[2].url}/indices")) and found.is_success and len(found.json()) == 3)
 
 
+AS_IF_ALL_WAS_WRITTEN_SINCE_THE_LAST_LOOK = """
+from indexfeed.kafka.guard import Guard
+look = Guard._look
+def forgetful(self):
+    self._written, self._stable = {}, {}
+    return look(self)
+Guard._look = forgetful
+"""
+
+
 def test_a_state_topic_that_is_written_deleted_and_made_anew_between_two_looks_is_folded_again(service):
-    worker = service.start("process", session_timeout_seconds=30).ready()
+    worker = service.start("process", patched(AS_IF_ALL_WAS_WRITTEN_SINCE_THE_LAST_LOOK), session_timeout_seconds=30)
     service.ingest({"a": tracker()}, "--wait")
     states = service.folded()
     worker.process.send_signal(signal.SIGSTOP)
