@@ -11,8 +11,18 @@ from typing import Any
 
 import orjson
 
-from benchmarks.harness import PEERS, ROOT, Bench, constituent_files, line_count, show, show_ratio, write
-from indexfeed.cli import collect_rarely
+from benchmarks.harness import (
+    PEER_ENVIRONMENT,
+    PEERS,
+    ROOT,
+    Bench,
+    constituent_files,
+    line_count,
+    show,
+    show_ratio,
+    write,
+)
+from indexfeed import memory
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.trading_days import Calendar
@@ -31,7 +41,7 @@ def best_seconds(paths: list[Path], out: Path) -> float:
                 for file in unpack(path.name, path.read_bytes()):
                     stream.write(b"\n".join([*(m.value for m in decode(file, Calendar()).messages()), b""]))
 
-    collect_rarely()
+    memory.tune()
     return min(timeit.repeat(convert, setup="import gc; gc.enable()", number=1, repeat=5))
 
 
@@ -45,7 +55,7 @@ def against_dataframes(bench: Bench) -> None:
         members = [member for event in events if event.get("index_code") == "J203" for member in event["members"]]
         for library in _TARGETS:
             command = [*PEERS, ROOT / "benchmarks/peers/dataframes.py", library, out, *paths]
-            times[library].append(float(subprocess.check_output(list(map(str, command)))))
+            times[library].append(float(subprocess.check_output(list(map(str, command)), env=PEER_ENVIRONMENT)))
             for member, row in zip(members, map(orjson.loads, out.read_bytes().splitlines()), strict=True):
                 assert all(_agree(member[name], cell) for name, cell in row.items() if name != "run_date"), row
         del members  # or the collector would go through them in our next round

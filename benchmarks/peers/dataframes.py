@@ -12,6 +12,8 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 
+from indexfeed import memory
+
 FIELDS = {
     "01": {"run_date": (19, 27), "board": (27, 31), "market": (31, 35), "listing_exchange": (35, 39),
            "constituent_code": (39, 49), "isin": (49, 62), "name": (68, 118)},
@@ -52,13 +54,5 @@ def with_polars(paths: list[Path], out: Path) -> None:
 if __name__ == "__main__":
     convert = {"pandas": with_pandas, "polars": with_polars}[sys.argv[1]]
     out, *paths = map(Path, sys.argv[2:])
-    print(
-        min(
-            timeit.repeat(
-                lambda: convert(paths, out),
-                setup="import gc; gc.enable(); gc.set_threshold(50_000)",
-                number=1,
-                repeat=5,
-            )
-        )
-    )
+    memory.tune()  # as we do
+    print(min(timeit.repeat(lambda: convert(paths, out), setup="import gc; gc.enable()", number=1, repeat=5)))

@@ -6,7 +6,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from indexfeed.formats.fixed_width.fields import BadField, Line, count, decimal, needed, slots, text, written
+from indexfeed.formats.fixed_width.blocks import Block
+from indexfeed.formats.fixed_width.fields import (
+    BadField,
+    Line,
+    count,
+    decimal,
+    needed,
+    read_together,
+    slots,
+    text,
+    written,
+)
+from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from tests.support.decoding import Result
 from tests.support.filled_records import build, records
 from tests.support.records import OWN, Verbatim
@@ -54,10 +66,19 @@ def test_reading_a_column_at_once_gives_what_reading_each_line_gives(data):
         )
         cells, layout = data.draw(st.lists(cell | usual, min_size=1, max_size=3)), Line(field)
         outcomes = []
-        for read in (layout.read_all, lambda lines, records, each=layout.read: list(map(each, lines, records))):
+        for is_together in (True, False):
             try:
-                read(cells, records := [{} for _ in cells])
+                if is_together:
+                    records = read_together([(layout, Block(cells, layout.end))])
+                else:
+                    list(map(layout.read, cells, records := [{} for _ in cells]))
             except BadField as error:
                 records = error.problem
             outcomes.append(records)
-        assert outcomes[0] == outcomes[1]
+        assert repr(outcomes[0]) == repr(outcomes[1])
+
+
+def test_no_record_has_two_fields_of_one_name_or_a_header_beyond_its_first_line():
+    for kind in RECORD_TYPES:
+        names = [field.name for line in (kind.header.line, *kind.lines) for field in line.fields]
+        assert len(names) == len(set(names)) and kind.header.line.end <= kind.lines[0].end, kind.name

@@ -1,11 +1,11 @@
 """The command line. Commands are thin, and import what they need only when they run."""
 
-import gc
 import sys
 from typing import Annotated
 
 import typer
 
+from indexfeed import memory
 from indexfeed.cli import backups, files, funds, queries, services
 from indexfeed.errors import SetupError
 
@@ -62,13 +62,8 @@ def _before_any_command(
     pass
 
 
-def collect_rarely() -> None:
-    """A file makes thousands of short-lived objects and no cycles; collecting after every 700 costs a tenth."""
-    gc.set_threshold(50_000)
-
-
 def main() -> None:
-    collect_rarely()
+    memory.tune()
     try:
         app(prog_name="indexfeed")
     except SetupError as error:

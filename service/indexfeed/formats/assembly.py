@@ -60,7 +60,7 @@ def _amendments(account: Account, findings: Findings, router: Router) -> None:
     records, identities = _actions(account, findings)
     router.narrow_moves(account, records)
     for index, chosen in by_index(account, findings, records, identities).items():
-        for record in map(records.__getitem__, chosen.values()):
+        for record in map(records.__getitem__, chosen):
             findings.publish(account, record.line, index, record.fields | _doubt(account, index))
 
 
@@ -73,7 +73,7 @@ def _dividends(account: Account, findings: Findings) -> None:
     records = without_repeats(account, findings, _stock_records(account, findings), _whole_content)
     kinds = [(r.fields.get("index_code"), r.fields["date"], r.fields.get("dividend_code")) for r in records]
     for index, chosen in by_index(account, findings, records, numbered(records, kinds)).items():
-        for record in map(records.__getitem__, chosen.values()):
+        for record in map(records.__getitem__, chosen):
             fields = {"tracker_date": account.date, **record.fields, **_doubt(account, index)}
             if words := codes.DIVIDENDS.get(fields.get("dividend_code", "")):
                 fields["dividend"] = words
@@ -173,7 +173,6 @@ def _actions(account: Account, findings: Findings) -> tuple[list[Record], list[H
 def _publish_lists(account: Account, findings: Findings, name: str, records: list[Record], chosen: Chosen) -> None:
     # A stock is in several indices: serialise it once and splice it into each list.
     entries = [orjson.Fragment(to_json(record.fields)) for record in records]
-    for index, by_identity in chosen.items():
-        positions = list(by_identity.values())
-        fields = {"complete": account.is_complete(index), name: list(map(entries.__getitem__, positions))}
+    for index, positions in chosen.items():
+        fields = {"complete": account.is_complete(index), name: [entries[at] for at in positions]}
         findings.publish(account, records[positions[0]].line, index, fields)

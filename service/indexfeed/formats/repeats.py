@@ -7,7 +7,7 @@ from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Account, Record
 from indexfeed.model import Json
 
-Chosen = dict[str, dict[Hashable, int]]
+Chosen = dict[str, list[int]]
 _MOST_COPIES = 20
 _OF_THE_STOCK = (
     "isin", "currency", "price", "shares", "amount", "closing_price", "adjusted_price", "price_adjustment_factor",
@@ -59,25 +59,29 @@ def numbered(records: list[Record], kinds: Iterable[Hashable]) -> list[Hashable]
 
 
 def by_index(account: Account, findings: Findings, records: list[Record], identities: Sequence[Hashable]) -> Chosen:
-    """For each index, the position of the record that speaks for each identity.
+    """For each index, the positions of the records that speak for it, one for each identity.
 
     A file may repeat a stock under several headers; the copy under an index's own header wins.
     """
-    chosen: Chosen = defaultdict(dict)
-    for position, (identity, record) in enumerate(zip(identities, records, strict=True)):
+    reaching: Chosen = defaultdict(list)
+    for position, record in enumerate(records):
         for index in record.indices:
-            chosen[index].setdefault(identity, position)
-        if (header := record.fields.get("header_index_code", "")) in record.indices:
-            chosen[header][identity] = position
-    if len(set(identities)) < len(identities):
-        copies: dict[Hashable, list[Record]] = defaultdict(list)
-        for identity, record in zip(identities, records, strict=True):
-            copies[identity].append(record)
-        for identity, (first, *others) in copies.items():
-            for index in _left_to_guess(findings, first, others) if others else ():
-                chosen[index].pop(identity, None)
-                account.doubted.add(index)
-    return {index: positions for index, positions in chosen.items() if positions}
+            reaching[index].append(position)
+    if len(set(identities)) == len(identities):
+        return reaching
+    chosen: dict[str, dict[Hashable, int]] = defaultdict(dict)
+    for index, positions in reaching.items():
+        for position in positions:
+            if identities[position] not in chosen[index] or records[position].fields.get("header_index_code") == index:
+                chosen[index][identities[position]] = position
+    copies: dict[Hashable, list[Record]] = defaultdict(list)
+    for identity, record in zip(identities, records, strict=True):
+        copies[identity].append(record)
+    for identity, (first, *others) in copies.items():
+        for index in _left_to_guess(findings, first, others) if others else ():
+            chosen[index].pop(identity, None)
+            account.doubted.add(index)
+    return {index: list(by_identity.values()) for index, by_identity in chosen.items() if by_identity}
 
 
 def _left_to_guess(findings: Findings, first: Record, others: list[Record]) -> set[str]:

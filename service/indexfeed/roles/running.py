@@ -1,7 +1,6 @@
 """Runs a role as a process: signals, the watchdog and the exit status."""
 
 import asyncio
-import ctypes
 import gc
 import logging
 import os
@@ -23,7 +22,6 @@ log = logging.getLogger(__name__)
 
 Role = Callable[[Settings, Health], Coroutine[Any, Any, None]]
 _STOP_SECONDS = 7
-_M_ARENA_MAX = -8
 
 
 def run_role(role: Role, settings: Settings, usual_probe_port: int | None = None) -> NoReturn:
@@ -32,9 +30,6 @@ def run_role(role: Role, settings: Settings, usual_probe_port: int | None = None
     If the topics change under it, the process begins again in place, as that alone forgets all that it remembers.
     """
     gc.freeze()
-    # glibc gives each thread a heap that keeps its largest batch's memory. Under the GIL one heap is as fast.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_ARENA_MAX, 1)
     health = Health(settings.stall_seconds)
     if usual_probe_port:
         serve_probes(health, settings, usual_probe_port)

@@ -1,16 +1,17 @@
 """The vocabulary of layouts: kinds of field, and a line made of them. Positions count from 1."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import chain
-from operator import itemgetter
+from functools import lru_cache, partial
+from itertools import chain, islice
 from typing import Any, Literal
 
 import orjson
 
 from indexfeed.formats import values
+from indexfeed.formats.fixed_width import blocks
+from indexfeed.formats.fixed_width.blocks import Block
 from indexfeed.formats.values import BadValue, Reader
 from indexfeed.model import Json
 
@@ -18,7 +19,6 @@ Kind = Literal[
     "text", "flag", "markers", "count", "decimal", "signed", "written", "day", "written_day", "clock", "slots"
 ]
 
-_PLAIN_PERCENTAGES = re.compile(r"(?: *+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
 _DAYS = (
     re.compile(r"(?P<d>[0-9]{2})[/.-](?P<m>[0-9]{2})[/.-](?P<y>[0-9]{4})"),
     re.compile(r"(?P<y>[0-9]{4})([/-]?)(?P<m>[0-9]{2})\2(?P<d>[0-9]{2})"),
@@ -37,8 +37,8 @@ class Field:
     slot: "Line | None" = None
     """For a repeating group, the layout of one repeat."""
     needed: bool = False
-    usual: Callable[[list[str]], list[Any] | None] | None = None
-    """For speed: what `read` gives for each of many cells, or None unless all are spelt in the usual way."""
+    usual: Callable[[Block, int, int], list[Any] | None] | None = None
+    """For speed: what `read` gives for each cell of this start and width, none of them blank; see `blocks`."""
 
     @property
     def end(self) -> int:
@@ -56,12 +56,17 @@ class Field:
             raise BadField(self, "expected a value", "missing_value")
         return value
 
-    def column(self, lines: Sequence[str]) -> Iterable[Any]:
-        """Its value in each line."""
-        cells = list(map(itemgetter(slice(self.start - 1, self.end)), lines))
-        if self.usual and (found := self.usual(cells)):
-            return found
-        return map({cell: self.value_of(cell) for cell in dict.fromkeys(cells)}.__getitem__, cells)
+    def column(self, block: Block) -> tuple[list[Any], bool]:
+        """Its value in each line, or just one if all are the same; and whether any is blank."""
+        if block.is_uniform(self.start, self.width):
+            return [value := self.value_of(self.cell(block.lines[0]))], value is None
+        if self.usual and (found := self.usual(block, self.start, self.width)):
+            return found, False
+        if not block.is_ascii:
+            return (found := [self.value_of(self.cell(line)) for line in block.lines]), None in found
+        cells = block.cells(self.start, self.width)
+        read = {cell: self.value_of(cell.decode()) for cell in dict.fromkeys(cells)}
+        return [read[cell] for cell in cells], None in read.values()
 
     def moved(self, by: int) -> "Field":
         return replace(self, start=self.start + by)
@@ -100,13 +105,29 @@ class Line:
             if (value := field.value_of(field.cell(line))) is not None:
                 record[field.name] = value
 
-    def read_all(self, lines: Sequence[str], records: Sequence[Json]) -> None:
-        """As `read` for each, but a field at a time, which is quicker. An error does not tell which line is bad."""
-        for field in self.fields:
-            name = field.name
-            for record, value in zip(records, field.column(lines), strict=True):
-                if value is not None:
-                    record[name] = value
+
+def read_together(parts: Iterable[tuple[Line, Block]]) -> list[Json]:
+    """What `Line.read` makes of each record's lines. An error does not tell which record is bad.
+
+    No two of the fields may have one name.
+    """
+    common: Json = {}
+    columns = []
+    for layout, block in parts:
+        for field in layout.fields:
+            column, has_blanks = field.column(block)
+            if len(column) > 1:
+                columns.append((field.name, column, has_blanks))
+            if len(column) > 1 or not has_blanks:
+                common[field.name] = column[0]
+    records = [common.copy() for _ in block.lines]
+    for name, column, has_blanks in columns:
+        for record, value in zip(records, column, strict=True):
+            record[name] = value
+        for record in records if has_blanks else ():
+            if record[name] is None:
+                del record[name]
+    return records
 
 
 def needed(field: Field) -> Field:
@@ -117,16 +138,8 @@ def unless_zero(field: Field) -> Field:
     return replace(field, read=values.unless_zero(field.read), usual=None)
 
 
-def _are_digits(cells: list[str]) -> bool:
-    return "".join(cells).encode(errors="replace").isdigit()
-
-
 def text(name: str, start: int, width: int) -> Field:
-    def usual(cells: list[str]) -> list[str] | None:
-        found = list(map(str.strip, cells))
-        return found if all(found) and (joined := "".join(cells)).isascii() and joined.isprintable() else None
-
-    return Field(name, start, width, "text", values.text, usual=usual)
+    return Field(name, start, width, "text", values.text, usual=blocks.usual_texts)
 
 
 def index(name: str, start: int, width: int) -> Field:
@@ -155,10 +168,7 @@ def count(name: str, start: int, width: int) -> Field:
             raise BadValue("expected digits up to the end of the field")
         return value
 
-    def usual(cells: list[str]) -> list[int] | None:
-        return list(map(int, cells)) if _are_digits(cells) else None
-
-    return Field(name, start, width, "count", read, usual=usual)
+    return Field(name, start, width, "count", read, usual=blocks.usual_counts)
 
 
 def decimal(name: str, start: int, width: int, places: int) -> Field:
@@ -172,11 +182,7 @@ def decimal(name: str, start: int, width: int, places: int) -> Field:
             raise BadValue("expected digits up to the end of the field, or a decimal point")
         return value
 
-    def usual(cells: list[str]) -> list[str] | None:
-        whole, fraction = slice(-places), slice(-places, None)
-        return [f"{c[whole].lstrip('0') or '0'}.{c[fraction]}" for c in cells] if _are_digits(cells) else None
-
-    return Field(name, start, width, "decimal", read, places, usual=usual)
+    return Field(name, start, width, "decimal", read, places, usual=partial(blocks.usual_decimals, places))
 
 
 def signed(name: str, start: int, width: int, places: int, *, blank_is_plus: bool) -> Field:
@@ -213,11 +219,7 @@ def written(name: str, start: int, width: int) -> Field:
             raise BadValue("expected a decimal point, without which its scale is unknown")
         return value
 
-    def usual(cells: list[str]) -> list[str] | None:
-        joined = "\n".join(cells) + "\n"
-        return joined.replace("%", "").split() if _PLAIN_PERCENTAGES(joined) else None
-
-    return Field(name, start, width, "written", read, usual=usual if percentage else None)
+    return Field(name, start, width, "written", read, usual=blocks.usual_percentages if percentage else None)
 
 
 def read_day(cell: str) -> str | None:
@@ -277,10 +279,12 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
                 raise
         return _as_json(entries)
 
-    def usual(cells: list[str]) -> list[str | None]:
+    def usual(block: Block, start: int, width: int) -> list[str | None] | None:
+        cells = [line[start - 1 : start - 1 + width] for line in block.lines]
         texts = [[cell[at : at + stride] for at in used(cell)] for cell in cells]
-        entries: list[list[Json]] = [[{} for _ in of_cell] for of_cell in texts]
-        slot.read_all(list(chain(*texts)), list(chain(*entries)))
-        return list(map(_as_json, entries))
+        if not all(texts):
+            return None
+        entries = iter(read_together([(slot, Block(list(chain(*texts)), stride))]))
+        return [_as_json(list(islice(entries, len(of_cell)))) for of_cell in texts]
 
     return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)

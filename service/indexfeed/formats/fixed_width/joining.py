@@ -21,7 +21,7 @@ Raw: TypeAlias = tuple[int, int, str]
 _Key = TypeVar("_Key")
 _Entry = TypeVar("_Entry")
 _LAST_SEQUENCE = 99
-_SEQUENCE, _TEXT = itemgetter(1), itemgetter(2)
+_SEQUENCE = itemgetter(1)
 
 
 class Broken(NamedTuple):
@@ -57,8 +57,10 @@ def label(kind: RecordType, line: Raw) -> str:
     return f"{kind.name} {kind.sub_type_of(line[2])}{sequence}"
 
 
-def grouped(keys: Iterable[_Key], entries: Iterable[_Entry]) -> dict[_Key, list[_Entry]]:
+def grouped(keys: list[_Key], entries: list[_Entry]) -> dict[_Key, list[_Entry]]:
     """Each entry under its key. Quick where neighbours share theirs."""
+    if keys and keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
+        return {keys[0]: entries}
     groups: dict[_Key, list[_Entry]] = defaultdict(list)
     remaining = iter(entries)
     for key, run in groupby(keys):
@@ -67,7 +69,7 @@ def grouped(keys: Iterable[_Key], entries: Iterable[_Entry]) -> dict[_Key, list[
 
 
 def _lanes(lines: list[Raw], key: Callable[[str], str]) -> Iterable[list[Raw]]:
-    return grouped(map(key, map(_TEXT, lines)), lines).values()
+    return grouped([key(text) for _, _, text in lines], lines).values()
 
 
 def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
@@ -75,8 +77,8 @@ def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
     size = len(kind.lines)
     whole = _whole_numberings(size)
     for lane in _lanes(lines, kind.header.subject):
-        if list(map(_SEQUENCE, lane)) == list(range(1, size + 1)) * (len(lane) // size):  # nothing is amiss
-            yield from (lane[at : at + size] for at in range(0, len(lane), size))
+        if [line[1] for line in lane] == list(range(1, size + 1)) * (len(lane) // size):  # nothing is amiss
+            yield from [lane[at : at + size] for at in range(0, len(lane), size)]
             continue
         held: Broken | None = None
         expected: int | None = 1

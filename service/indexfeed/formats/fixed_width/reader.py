@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
-from indexfeed.formats.fixed_width.fields import BadField, Line
+from indexfeed.formats.fixed_width.fields import BadField, Line, read_together
 from indexfeed.formats.fixed_width.joining import Broken, Joined, Raw, join, label, place
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.formats.fixed_width.sorting import Group, Sorter
@@ -102,11 +102,11 @@ class _GroupReader:
         records = [joined for joined in batch if isinstance(joined, list)]
         if len(records) < len(batch) or any(layout.has_forms for layout in self._kind.lines):
             return False
-        numbers, sequences, firsts = zip(*(record[0] for record in records), strict=True)
+        layouts, lines = self._kind.lines, list(zip(*records, strict=True))
+        numbers, sequences, firsts = zip(*lines[0], strict=True)
         try:
-            fields = list(map(dict.copy, map(self._header, map(self._start_of, firsts))))
-            for layout, lines in zip(self._kind.lines, zip(*records, strict=True), strict=True):
-                layout.read_all(self._widths.fit_all(lines, layout), fields)
+            blocks = list(map(self._widths.fit_all, lines, layouts))
+            fields = read_together([(self._kind.header.line, blocks[0]), *zip(layouts, blocks, strict=True)])
         except BadField:
             return False
         self._account.records += map(Record, numbers, firsts, fields, sequences)

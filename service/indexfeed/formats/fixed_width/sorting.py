@@ -6,9 +6,7 @@ sequence number and a date. No line can pass this test for two types.
 
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import count, pairwise
-from operator import itemgetter
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
@@ -30,6 +28,7 @@ def _by_position() -> list[tuple[int, dict[str, RecordType]]]:
     return list(tables.items())
 
 
+_BATCH_LINES = 2048
 _BY_POSITION = _by_position()
 _IDENTIFYING_CHARACTERS = max(kind.header.date_at + 7 for kind in RECORD_TYPES)
 
@@ -51,14 +50,18 @@ class Sorter:
         self._unsorted: list[tuple[int, str]] = []
 
     def add(self, lines: list[str]) -> None:
-        identify = lru_cache(maxsize=1024)(self._identify)  # most lines start like an earlier one
-        found = list(map(identify, map(itemgetter(slice(_IDENTIFYING_CHARACTERS)), lines)))
-        numbered = zip(count(1), map(itemgetter(1), found), lines)
-        for group, its_lines in grouped(map(itemgetter(0), found), numbered).items():
-            if group:
-                group.lines += its_lines
-            else:
-                self._unsorted += ((number, line) for number, _, line in its_lines if line.strip())
+        for first in range(0, len(lines), _BATCH_LINES):
+            batch = lines[first : first + _BATCH_LINES]
+            starts = [line[:_IDENTIFYING_CHARACTERS] for line in batch]
+            groups, sequences = {}, {}
+            for start in dict.fromkeys(starts):  # most lines start like an earlier one
+                groups[start], sequences[start] = self._identify(start)
+            numbered = list(zip(count(first + 1), map(sequences.__getitem__, starts), batch))
+            for group, its_lines in grouped(list(map(groups.__getitem__, starts)), numbered).items():
+                if group:
+                    group.lines += its_lines
+                else:
+                    self._unsorted += ((number, line) for number, _, line in its_lines if line.strip())
 
     def _identify(self, start: str) -> tuple[Group | None, int]:
         """A line's group and its sequence number."""

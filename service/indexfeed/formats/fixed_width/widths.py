@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from operator import itemgetter
 
+from indexfeed.formats.fixed_width.blocks import Block
 from indexfeed.formats.fixed_width.fields import BadField, Field, Line
 from indexfeed.formats.fixed_width.joining import Raw, place
 from indexfeed.formats.fixed_width.record_types import RecordType
@@ -24,9 +24,10 @@ class Widths:
         self.may_be_cut: int | None = None
         """The file's last line, if it is short, has no line end, and no number shows that it was cut."""
 
-    def fit_all(self, lines: Sequence[Raw], layout: Line) -> list[str]:
-        texts = list(map(itemgetter(2), lines))
-        return texts if set(map(len, texts)) == {layout.end} else [self.fit(line, layout) for line in lines]
+    def fit_all(self, lines: Sequence[Raw], layout: Line) -> Block:
+        texts = [text for _, _, text in lines]
+        is_exact = set(map(len, texts)) == {layout.end}
+        return Block(texts if is_exact else [self.fit(line, layout) for line in lines], layout.end)
 
     def fit(self, line: Raw, layout: Line) -> str:
         """A line's text, made long enough to read. Raises `BadField` if it is cut or runs on."""
