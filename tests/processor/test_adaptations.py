@@ -49,7 +49,9 @@ import contextlib, aiokafka
 @contextlib.asynccontextmanager
 async def bare(self, *_, **__):
     async with aiokafka.AIOKafkaProducer(**self._kafka.options) as producer:
-        yield transactions.Transaction(producer)
+        yield transactions.Transaction(producer, "none")
+from indexfeed.kafka import batches
+batches._Batch.__init__ = lambda self, size, codec, **_: batches.BatchBuilder.__init__(self, size, codec)
 decoder.Decoder._transaction = bare
 """
 

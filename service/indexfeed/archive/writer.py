@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from datetime import UTC, datetime, timedelta
+from itertools import chain, repeat
 
 import orjson
 from aiokafka.errors import TopicAuthorizationFailedError
@@ -98,9 +99,8 @@ class Archive(FencedWriter):
     ) -> tuple[list[wire.Manifest], int]:
         """Returns the manifests, and the offset of the last."""
         raw, files = self._kafka.topics["raw"], [(a.file.sha256.encode(), a.lines()) for a in arrivals]
-        offsets = await transaction.write(
-            raw, partition, ((key, line, _NO_HEADERS) for key, lines in files for line in lines)
-        )
+        raw_messages = chain.from_iterable(zip(repeat(key), lines, repeat(_NO_HEADERS)) for key, lines in files)
+        offsets = await transaction.write(raw, partition, raw_messages)
         manifests, at = [], 0
         for arrival, (_, lines) in zip(arrivals, files, strict=True):
             manifests.append(arrival.manifest(partition, offsets[at : at + len(lines)]))

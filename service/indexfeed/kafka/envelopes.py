@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from indexfeed.kafka.transactions import Outgoing
+from indexfeed.kafka.batches import Outgoing
 from indexfeed.model.stored import Encoded
 
 JSON = [("content-type", b"application/json")]

@@ -15,20 +15,19 @@ from bisect import bisect_right
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from itertools import accumulate
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import MessageSizeTooLargeError
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
+from indexfeed.kafka.batches import Outgoing, batches
 from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
-from indexfeed.kafka.topics import BATCH_BYTES, Topic
+from indexfeed.kafka.topics import Topic
 
 log = logging.getLogger(__name__)
 
-Outgoing: TypeAlias = tuple[bytes, bytes | None, list[tuple[str, bytes]]]
-"""Key, value and headers. Without a value, it deletes its key from a compacted topic."""
 Result = TypeVar("Result")
 Entry = TypeVar("Entry")
 
@@ -45,24 +44,19 @@ class Resigned(Exception):
 
 
 class Transaction:
-    def __init__(self, producer: AIOKafkaProducer) -> None:
+    def __init__(self, producer: AIOKafkaProducer, compression: str) -> None:
         self._producer = producer
+        self._compression = compression
 
     async def write(self, topic: Topic, partition: int, messages: Iterable[Outgoing]) -> list[int]:
         """Returns the messages' offsets once the broker has them all.
 
         Waiting matters: aiokafka would commit a transaction in which a batch had failed.
         """
-        producer = self._producer
-        sent = []
-        batch = producer.create_batch()
-        for key, value, headers in messages:
-            if batch.append(key=key, value=value, timestamp=None, headers=headers) is None:
-                sent.append((batch.record_count(), await producer.send_batch(batch, topic.name, partition=partition)))
-                batch = producer.create_batch()
-                batch.append(key=key, value=value, timestamp=None, headers=headers)
-        if batch.record_count():
-            sent.append((batch.record_count(), await producer.send_batch(batch, topic.name, partition=partition)))
+        sent = [
+            (batch.record_count(), await self._producer.send_batch(batch, topic.name, partition=partition))
+            for batch in batches(messages, topic, self._compression)
+        ]
         offsets: list[int] = []
         for count, delivery in sent:
             first = (await delivery).offset
@@ -151,7 +145,7 @@ class FencedWriter:
             async with asyncio.timeout(self._seconds):
                 await producer.begin_transaction()
                 try:
-                    yield Transaction(producer)
+                    yield Transaction(producer, self._kafka.settings.compression)
                 except BaseException:
                     with suppress(Exception):  # a courtesy: the next take-over would abort it too
                         await asyncio.wait_for(producer.abort_transaction(), 1)
@@ -180,15 +174,12 @@ class FencedWriter:
         return entries[: max(1, bisect_right(list(accumulate(map(size_of, entries))), self._budget))]
 
     async def _take_over(self) -> None:
-        compression = self._kafka.settings.compression
         self._producer = AIOKafkaProducer(
             **self._kafka.options,
             transactional_id=self._id,
             transaction_timeout_ms=self._seconds * 1000,
-            max_batch_size=BATCH_BYTES,
             request_timeout_ms=self._seconds * 500,
             retry_backoff_ms=10,
-            compression_type=None if compression == "none" else compression,
         )
         self._clients.push_async_callback(stop, self._producer)
         async with asyncio.timeout(TIMEOUT_SECONDS):

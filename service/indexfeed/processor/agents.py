@@ -9,6 +9,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any, cast
 
 from faust.types import StreamT
@@ -110,8 +111,8 @@ class Processor:
             # Events come first, but not for long: a state that the next file overtakes is not worth the decoders' time.
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(_PRECEDENCE_SECONDS, self._kafka.settings.stall_seconds / 4)):
-                    for decoder in list(self._decoders.values()):
-                        await decoder.until_idle()
+                    while self._is_decoding():
+                        await asyncio.gather(*(decoder.until_idle() for decoder in self._decoders.values()))
             is_backlog = self._pending.is_full or self._is_decoding()
             for partition, batch in self._pending.take().items():
                 await self._fold_batch(partition, batch, is_backlog)
@@ -131,7 +132,9 @@ class Processor:
                     await adapted.skip_to(batch[-1], offset)
 
     def _is_decoding(self) -> bool:
-        return any(decoder.is_busy for decoder in list(self._decoders.values()))
+        delivered = partial(cast(adapted.Consumer, self._app.consumer).delivered, self._kafka.topics["files"].name)
+        decoders = list(self._decoders.items())
+        return any(d.is_busy or (d.watermark or 0) < delivered(partition) for partition, d in decoders)
 
     def _has_room(self, topic: str) -> bool:
         """Events are not fetched while they could only wait, for their turn or for the decoders."""

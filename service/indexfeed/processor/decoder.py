@@ -20,9 +20,10 @@ from indexfeed.errors import StartOver
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import MIB
 from indexfeed.kafka import envelopes
+from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
-from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
+from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
 from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
 from indexfeed.processor.progress import find_progress

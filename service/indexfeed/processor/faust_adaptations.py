@@ -64,6 +64,11 @@ async def skip_to(event: Event, offset: int) -> None:
         await cast(ConsumerThread, consumer._thread).skip_to(tp, offset)
 
 
+def is_newest(event: Event) -> bool:
+    """Whether only its transaction's marker came after it, when it was fetched."""
+    return event.message.offset + 2 >= (event.app.consumer.highwater(event.message.tp) or 0)
+
+
 def is_current(event: Event) -> bool:
     """False once a rebalance has begun; the event is then delivered again, here or elsewhere."""
     app = event.app
@@ -150,6 +155,7 @@ class Consumer(driver.Consumer):
         self.held_back = True  # measure 3
         self.durable.clear()
         self.skipped.clear()
+        self._delivered.clear()
         await super().on_partitions_revoked(revoked)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
@@ -186,6 +192,10 @@ class Consumer(driver.Consumer):
 
     def on_buffer_full(self, tp: TP) -> None:
         """`App.has_room` says when to stop fetching. Faust would stop much sooner, and be slow to go on."""
+
+    def delivered(self, topic: str, partition: int) -> int:
+        """The offset after the last message that went to an agent."""
+        return self._delivered.get(TP(topic, partition), -1) + 1
 
     def progress(self, topic: str, partition: int) -> int:
         """The offset up to which this group has done the partition's work."""

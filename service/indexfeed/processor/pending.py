@@ -5,7 +5,7 @@ from collections import defaultdict
 from contextlib import suppress
 
 from indexfeed.kafka import envelopes
-from indexfeed.processor.faust_adaptations import Event, headers_of
+from indexfeed.processor.faust_adaptations import Event, headers_of, is_newest
 from indexfeed.state.fold import BATCH_BYTES
 
 _LULL_SECONDS = 0.005
@@ -52,6 +52,8 @@ class PendingEvents:
     async def until_some(self) -> None:
         """Wait for something to hand over, and then for as long as more keeps coming."""
         await self._some.wait()
+        if not self._unfinished and all(is_newest(events[-1]) for events in self._events.values() if events):
+            return
         with suppress(TimeoutError):
             async with asyncio.timeout(_LONGEST_WAIT_SECONDS):
                 size = -1

@@ -19,9 +19,10 @@ from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from indexfeed import metrics
 from indexfeed.kafka import envelopes, topics
+from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, in_loads, read_all, topic_ends
-from indexfeed.kafka.transactions import FencedWriter, Outgoing, Resigned
+from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
 from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor import inputs, preflight

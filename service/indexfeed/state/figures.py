@@ -1,8 +1,9 @@
 """Printed numbers with their uncertainty, so that every tolerance follows from the printed precision."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 Fields: TypeAlias = Mapping[str, Any]
 """An event or member, where a table says which of its fields to read."""
@@ -10,8 +11,9 @@ Fields: TypeAlias = Mapping[str, Any]
 _FLOAT_ERROR = 1e-13
 
 
-class Figure(NamedTuple):
-    """A value that is known to within `error`. Its methods give the worst case."""
+@dataclass(slots=True)
+class Figure:
+    """A value that is known to within `error`. Its methods give the worst case, and never change it."""
 
     value: float
     error: float
@@ -28,9 +30,9 @@ class Figure(NamedTuple):
 
     def over(self, other: "Figure") -> "Figure":
         """Raises ZeroDivisionError if `other` cannot be told from zero."""
-        least = max(abs(other.value) - other.error, 0)
+        least = abs(other.value) - other.error
         value = self.value / other.value
-        return Figure(value, (self.error + abs(value) * other.error) / least)
+        return Figure(value, (self.error + abs(value) * other.error) / (least if least > 0 else 0))
 
     def scaled(self, factor: float) -> "Figure":
         return Figure(self.value * factor, self.error * abs(factor))
@@ -67,4 +69,4 @@ def in_xd(number: str) -> Figure:
 
 
 def total(figures: list[Figure]) -> Figure:
-    return Figure(sum(figure.value for figure in figures), sum(figure.error for figure in figures))
+    return Figure(sum([figure.value for figure in figures]), sum([figure.error for figure in figures]))

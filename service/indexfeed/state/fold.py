@@ -86,8 +86,9 @@ class Fold:
             days, first = self._unjudged.pop(code, defaultdict(set)), ledger.remembered_from
             if (since := self._unjudged_since.pop(code, None)) is not None:
                 days |= {day: set(PARTS) for day in ledger.days if day >= since}
-            for day in ledger.earlier_mentions([day for day, parts in days.items() if "dividends" in parts]):
-                days[day].update(TRACKED)
+            if of_trackers := [day for day, parts in days.items() if "dividends" in parts]:
+                for day in ledger.earlier_mentions(of_trackers):
+                    days[day].update(TRACKED)
             known = {day: parts for day, parts in days.items() if day >= first or day in judged}
             said = announced.setdefault(code, set())
             for correction in list(corrections.due(ledger, known, self._withdrawn.pop(code, ()), self.notices, said)):

@@ -32,6 +32,8 @@ class Ledger(Generic[Body]):
         self.voices = Voices(index_code)
         self.days: dict[str, dict[Account, dict[int, str]]] = {}
         """For each account, the subjects of its events by line."""
+        self.dividends: dict[Account, dict[int, str]] = {}
+        """The same of those that give dividends, which are compared across days."""
         self.bodies: dict[Account, dict[int, Body]] = {}
         self.evenings: list[str] = []
         self.names: list[Name] = []
@@ -60,8 +62,12 @@ class Ledger(Generic[Body]):
 
     def lines_of(self, account: Account) -> dict[int, str]:
         """Enters the account if it is new."""
-        self._newest_day = max(self._newest_day, account.day)
-        return self.days.setdefault(account.day, {}).setdefault(account, {})
+        if account.day > self._newest_day:
+            self._newest_day = account.day
+        lines = self.days.setdefault(account.day, {}).setdefault(account, {})
+        if account.part == "dividends":
+            self.dividends[account] = lines
+        return lines
 
     def evening_of(self, account: Account) -> str:
         return self.evening_for(account.part, account.day)
@@ -70,15 +76,13 @@ class Ledger(Generic[Body]):
         """The evening on which this part of that day comes."""
         return self.calendar.eve_of(day) if part in OF_NEXT_DAY else day
 
-    def accounts_since(self, first: str) -> Iterator[Account]:
-        return (account for day, accounts in self.days.items() if day >= first for account in accounts)
+    def accounts_since(self, first: str) -> list[Account]:
+        return [account for day in self.days if day >= first for account in self.days[day]]
 
     def earlier_mentions(self, days: list[str]) -> set[str]:
         """The days whose trackers gave a dividend that those of these days give."""
-        dividends = [a for day in days for a in self.days.get(day, ()) if a.part == "dividends"]
-        subjects = {subject for account in dividends for subject in self.days[account.day][account].values()}
-        others = (account for account in self.accounts_since("") if account.part == "dividends") if subjects else ()
-        return {a.day for a in others if not subjects.isdisjoint(self.days[a.day][a].values())}
+        subjects = {s for account, lines in self.dividends.items() if account.day in days for s in lines.values()}
+        return {account.day for account, lines in self.dividends.items() if not subjects.isdisjoint(lines.values())}
 
     def ids_of(self, account: Account) -> list[str]:
         return [f"{account.file}-{line}-{self.index_code}" for line in sorted(self.days[account.day][account])]
@@ -91,7 +95,8 @@ class Ledger(Generic[Body]):
     @property
     def remembered_from(self) -> str:
         """From this day on, every account is known."""
-        return min([days_after(self._newest_day, -REMEMBERED_DAYS), *self.evenings[:1]]) if self.days else ""
+        first = days_after(self._newest_day, -REMEMBERED_DAYS) if self.days else ""
+        return self.evenings[0] if self.evenings and self.evenings[0] < first else first
 
     @property
     def shown_from(self) -> str:
@@ -111,6 +116,7 @@ class Ledger(Generic[Body]):
             self.days[day] = {account: lines for account, lines in self.days[day].items() if account in self.bodies}
             if not self.days[day]:
                 del self.days[day]
+        self.dividends = {a: lines for a, lines in self.dividends.items() if a in self.days.get(a.day, ())}
         started = [name for name in self.names if name.start <= self.today]
         self.names = sorted({*filter(None, [max(started, default=None)]), *set(self.names).difference(started)})
 

@@ -26,7 +26,7 @@ class Evening:
 
 def newest_evening(ledger: Ledger[Any], standing: Standing, notices: Notices, forecast_day: str | None) -> Evening:
     def counted(first: str) -> list[Account]:
-        accounts = (a for a in ledger.accounts_since(first) if a.part in DAILY or a.part in ROWS)
+        accounts = [a for a in ledger.accounts_since(first) if a.part in DAILY or a.part in ROWS]
         return [a for a in accounts if ledger.evening_of(a) >= first and not ledger.voices.is_void(a)]
 
     recent = counted(ledger.evenings[0] if ledger.evenings else "") or counted("")

@@ -86,11 +86,11 @@ class Standing:
 
     def repeated(self, dividends: Account) -> dict[int, Account]:
         """The lines whose dividend a later day's tracker gives again, with that account. It is paid only once."""
-        days = self._ledger.days
-        lines = days[dividends.day][dividends]
+        given = self._ledger.dividends
+        lines = given[dividends]
         found: dict[int, Account] = {}
-        for later in sorted(a for a in self._ledger.accounts_since(dividends.day) if a.part == "dividends"):
-            subjects = set(days[later.day][later].values())
-            if later.day > dividends.day and not subjects.isdisjoint(lines.values()) and self.stands(later):
+        for later in sorted([account for account in given if account.day > dividends.day]):
+            subjects = set(given[later].values())
+            if not subjects.isdisjoint(lines.values()) and self.stands(later):
                 found |= {line: later for line, subject in lines.items() if subject in subjects}
         return found

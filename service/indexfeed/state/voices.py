@@ -74,8 +74,8 @@ class Voices:
                 self._owners.add(voice.family)
             return ""
         first, last = self.spans[voice]
-        self.spans[voice] = min(first, day), max(last, day)
-        return min(last, day)
+        self.spans[voice] = (first, day) if day > last else (min(first, day), last)
+        return last if day > last else day
 
     @property
     def is_alone(self) -> bool:
@@ -91,8 +91,10 @@ class Voices:
         if part in LISTS and any((family, part, True, in_rand, False) in self.spans for in_rand in (True, False)):
             return Claim.HEADER
         own = Claim.FAMILY if family in self._owners else Claim.MARKERS
+        if family != "csv":
+            return own
         # A CSV whose title is not known, as the first release did not report it, is as good as the index's others.
-        titled = {voice.family for voice in self.spans if voice.is_csv} - {"csv"} if family == "csv" else ()
+        titled = {voice.family for voice in self.spans if voice.is_csv} - {"csv"}
         return max([own, *(self.claim(other, part) for other in titled)])
 
     def rank(self, account: Account) -> Rank:

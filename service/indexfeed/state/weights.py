@@ -18,20 +18,24 @@ _PLACES = Decimal("0.000001")
 
 
 def with_weights(event: wire.ConstituentsListed) -> wire.WeightedList:
-    members = event["members"]
-    weights = own_weights(event) or _adding_up(event) or _from_caps(event)
-    if not weights:
-        return cast(wire.WeightedList, event)
-    weighted = [m if w is None else {**m, "weight_pct": w} for m, w in zip(members, weights, strict=True)]
-    return cast(wire.WeightedList, {**event, "members": weighted})
+    """Changes the event, and returns it."""
+    weighted = cast(wire.WeightedList, event)
+    for member, weight in zip(
+        weighted["members"], own_weights(event) or _adding_up(event) or _from_caps(event), strict=False
+    ):
+        if weight is not None:
+            member["weight_pct"] = weight
+    return weighted
 
 
 def own_weights(event: Fields) -> list[str | None]:
     """The printed weights, in a family whose records belong to one index."""
+    if event["family"] in _MANY_INDICES:
+        return []
     members, code = event["members"], event["index_code"]
     alone = all("header_index_code" in member or member.get("index_markers") == [code] for member in members)
     weights = [member.get("index_weight_pct") for member in members]
-    return weights if event["family"] not in _MANY_INDICES and alone and any(weights) else []
+    return weights if alone and any(weights) else []
 
 
 def _adding_up(event: Fields) -> list[str | None]:
@@ -46,11 +50,13 @@ def _adding_up(event: Fields) -> list[str | None]:
 def _from_caps(event: Fields) -> list[str | None]:
     """Shares of the net market cap, in an index that is weighted by nothing else."""
     members = event["members"]
-    reweighted = event["family"] == "DY" or any(factor in member for member in members for factor in FACTORS)
-    if reweighted or not event["complete"] or not all("net_market_cap_millions" in m for m in members):
+    if event["family"] == "DY" or not event["complete"]:
+        return []
+    if any(not member.keys().isdisjoint(FACTORS) or "net_market_cap_millions" not in member for member in members):
         return []
     caps = [Decimal(member["net_market_cap_millions"]) for member in members]
-    whole = sum(caps)
+    whole = sum(caps, Decimal())
     if min(caps, default=-1) < 0 or not whole:
         return []
-    return [f"{(cap * 100 / whole).quantize(_PLACES):f}" for cap in caps]
+    whole = whole.scaleb(-2)
+    return [str((cap / whole).quantize(_PLACES)) for cap in caps]  # with six places, never with an exponent

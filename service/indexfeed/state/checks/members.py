@@ -2,6 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain
 
 from indexfeed.model import wire
 from indexfeed.state.checks.caps import (
@@ -15,8 +17,9 @@ from indexfeed.state.checks.caps import (
 )
 from indexfeed.state.checks.verdicts import DailyList, Evidence, Lacking, Verdict, compare, given, label, summary, value
 from indexfeed.state.figures import Fields, Figure, padded, printed, total
-from indexfeed.state.weights import own_weights
+from indexfeed.state.weights import FACTORS, own_weights
 
+_CAP_TERMS = ("price", "shares", "currency", "investability_pct", GROSS, NET, CAPPED, *FACTORS)
 _STYLE_WEIGHTS = {f"{half}_index_weight_pct": f"{half}_market_cap_millions" for half in ("value", "growth")}
 
 
@@ -39,20 +42,25 @@ def caps(part: DailyList, evidence: Evidence) -> Verdict:
     listed = evidence.listed(part)
     members: list[Fields] = list(listed["members"])
     factored, currency = net_holds_factor(members), listed.get("market_cap_currency", "ZAR")
-    made: Counter[tuple[str, ...]] = Counter()
-    faults = []
-    for member in members:
-        for name, words, derived in _cap_steps(member, currency, factored):
-            made[name, *words] += 1
-            if not printed(member[name]).agrees(derived):
-                derivation = " x ".join(f"{word} {member[word]}" for word in words)
-                stated = f"{label(member)}: {name} {member[name]}"
-                faults.append(compare(stated, printed(member[name]), derivation, derived).message)
-                break
+    judged = [_judge_caps(currency, factored, *map(member.get, _CAP_TERMS)) for member in members]
+    made = Counter(chain.from_iterable([steps for steps, _ in judged]))
+    faults = [f"{label(member)}: {fault}" for member, (_, fault) in zip(members, judged, strict=True) if fault]
     if not made:
         raise Lacking("members with a price, shares and a market cap")
-    steps = (f"{name} is {' x '.join(words)} for {n} of {len(members)} members" for (name, *words), n in made.items())
-    return summary(faults, "; ".join(steps))
+    return summary(faults, "; ".join([f"{step} for {count} of {len(members)} members" for step, count in made.items()]))
+
+
+@lru_cache(maxsize=2048)  # a stock comes again in each index that holds it
+def _judge_caps(currency: str, factored: bool, *terms: object) -> tuple[list[str], str | None]:
+    """The steps that were tried, and what is wrong with the last."""
+    member: Fields = {name: term for name, term in zip(_CAP_TERMS, terms, strict=True) if term is not None}
+    steps = []
+    for name, words, derived in _cap_steps(member, currency, factored):
+        steps.append(f"{name} is {' x '.join(words)}")
+        if not (stated := printed(member[name])).agrees(derived):
+            derivation = " x ".join(f"{word} {member[word]}" for word in words)
+            return steps, compare(f"{name} {member[name]}", stated, derivation, derived).message
+    return steps, None
 
 
 def _cap_steps(member: Fields, currency: str, factored: bool) -> Iterator[tuple[str, list[str], Figure]]:
@@ -118,6 +126,6 @@ def _weight_columns(listed: wire.WeightedList) -> Iterator[tuple[str, list[tuple
     ):
         by_header = defaultdict(list)
         for member, counted in rows:
-            if float(member.get(name, 0)) > 0.01 and counted.value > 0.01:
+            if name in member and float(member[name]) > 0.01 and counted.value > 0.01:
                 by_header[member.get("header_index_code")].append((member, counted))
         yield from ((name, column, False) for column in by_header.values())
