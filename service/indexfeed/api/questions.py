@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from indexfeed.api import arguments
 from indexfeed.api.arguments import Day, Time
-from indexfeed.history import exporting, own_store, tables
+from indexfeed.history import arrow_tables, own_store, tables
 from indexfeed.history import states as history
 from indexfeed.history.answers import Answers
 from indexfeed.kafka.connection import Kafka
@@ -47,13 +47,13 @@ def table(
     known_at: Time = None,
 ) -> Any:
     """A `pyarrow.Table` of the closes, constituents, divisors, amendments or dividends that stand."""
-    exporting.arrow()
+    arrow_tables.arrow()
     choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
     when = arguments.when(None, known_at)
 
     def read(answers: Answers) -> Any:
-        with answers.queries.past(when) as past:
-            return exporting.as_arrow(tables.columns(name), lambda: tables.rows(past, choice))
+        with answers.rows(choice, when) as rows:
+            return arrow_tables.as_table(rows)
 
     return _ask(broker, prefix, read)
 

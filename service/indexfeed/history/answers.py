@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import orjson
 
 from indexfeed.errors import SetupError, Unknown
 from indexfeed.history import codes, exporting, tables
+from indexfeed.history.arrow_tables import Rows
 from indexfeed.history.past import FIRST_DAY, When
 from indexfeed.history.queries import Queries
 from indexfeed.history.summaries import summary_of
@@ -108,8 +110,13 @@ class Answers:
 
     def export(self, choice: tables.Choice, when: When, path: Path, tell: tables.Tell = lambda *_: None) -> int:
         """Returns the number of rows."""
-        with self.queries.past(when) as past:
-            return exporting.write(path, tables.columns(choice.table), lambda: tables.rows(past, choice, tell))
+        with self.rows(choice, when, tell) as rows:
+            return exporting.write(path, rows)
+
+    @contextmanager
+    def rows(self, choice: tables.Choice, when: When, tell: tables.Tell = lambda *_: None) -> Iterator[Rows]:
+        with self.queries.past(when, only_series=choice.table in ("closes", "divisors")) as past:
+            yield tables.rows(past, choice, tell)
 
     def search(self, text: str) -> list[Json]:
         """Stocks whose name has all these words, or one of whose codes starts with them. Exact codes come first."""

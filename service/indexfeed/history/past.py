@@ -4,7 +4,7 @@ import io
 import sqlite3
 from collections.abc import Collection, Iterator
 from functools import lru_cache
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 from typing import Any, NamedTuple
 
 import orjson
@@ -12,6 +12,7 @@ import orjson
 from indexfeed.history.store import CHUNK_EVENTS, loaded, unpacked
 from indexfeed.model import wire
 from indexfeed.model.parts import LISTS, OF_NEXT_DAY, ROWS, as_close
+from indexfeed.model.stored import ID_DIGITS
 from indexfeed.model.times import days_after
 from indexfeed.state.current import Current
 from indexfeed.state.facts import Fact
@@ -22,6 +23,11 @@ from indexfeed.state.weights import with_weights
 from indexfeed.trading_days import Calendar
 
 FIRST_DAY, LAST_DAY = "1900-01-01", "2999-01-01"
+_WAS_EVER_WITHDRAWN = (
+    f"EXISTS (SELECT 1 FROM withdrawals WHERE instr(fact, CAST(substr(sha256, 1, {ID_DIGITS}) AS BLOB)))"
+)
+_Voice = tuple[int, str, str]
+"""Its number, part and kind."""
 
 
 class When(NamedTuple):
@@ -83,13 +89,19 @@ class Past:
         ledger = Ledger[int](code, self._calendar)
         needed = {*parts, *(("divisor",) if set(parts).intersection(ROWS) else ())}
         until = days_after(last, REMEMBERED_DAYS) if "dividends" in parts else last
-        for voice in self._voices(code):
-            # Whose word counts depends on when each voice began and ended.
-            facts = [*islice(self._facts(voice, "ASC"), 1), *islice(self._facts(voice, "DESC"), 1)]
-            for fact, place in [*facts, *(self._facts(voice, "ASC", first, until) if voice[1] in needed else ())]:
+        voices = self._voices(code)
+        for voice in voices:  # whose word counts depends on when each voice began and ended
+            for fact, place in (*islice(self._facts(voice, "ASC"), 1), *islice(self._facts(voice, "DESC"), 1)):
+                ledger.add(fact, place, self._notices)
+        voices = [voice for voice in voices if voice[1] in needed]
+        lone = self._lone_closes(ledger, voices, first, last) if needed == {"close"} else {}
+        yield from (Stands(day, place, False) for day, place in lone.items() if place is not None)
+        spans = [(day, day) for day, place in lone.items() if place is None] if lone else [(first, until)]
+        for voice, span in product(voices, spans):
+            for fact, place in self._facts(voice, "ASC", *span):
                 ledger.add(fact, place, self._notices)
         standing = Standing(ledger, self._notices)
-        for day in (day for day in ledger.days if first <= day <= last):
+        for day in (day for day in ledger.days if first <= day <= last and lone.get(day) is None):
             for part, account in standing.on(day).standing.items():
                 if part in parts:
                     lines = ledger.bodies[account]
@@ -98,6 +110,17 @@ class Past:
                     for line in lines if part in ROWS else [max(lines)]:
                         if line not in repeated:
                             yield Stands(day, lines[line], is_borrowed)
+
+    def _lone_closes(self, ledger: Ledger[int], voices: list[_Voice], first: str, last: str) -> dict[str, int | None]:
+        """For each day with closes, the place of its only one if that plainly stands, as nearly all do; else None."""
+        closes = [account for account in ledger.accounts_since("") if account.part == "close"]
+        if any(map(ledger.voices.is_void, closes)) or any(kind == "csv" for _, _, kind in voices):
+            return {}
+        query = (
+            f"SELECT day, iif(count(*) > 1 OR {_WAS_EVER_WITHDRAWN}, NULL, event) FROM facts"
+            f" WHERE voice IN ({','.join('?' * len(voices))}) AND day BETWEEN ? AND ? AND received_at <= ? GROUP BY day"
+        )
+        return dict(self._db.execute(query, (*(v[0] for v in voices), first, min(last, self._day), self._known_at)))
 
     def days(self, parts: Collection[str], first: str, last: str) -> tuple[str, str] | None:
         """The first and last day under which anything of these dates is kept."""
@@ -124,11 +147,11 @@ class Past:
         (body,) = self._db.execute("SELECT body FROM chunks WHERE id = ?", (number,)).fetchone()
         return io.BytesIO(unpacked(body)).readlines()  # several times as quick as `split` on long lines
 
-    def _voices(self, code: str) -> list[tuple[int, str, str]]:
+    def _voices(self, code: str) -> list[_Voice]:
         return self._db.execute("SELECT id, part, kind FROM voices WHERE code = ?", (code,)).fetchall()
 
     def _facts(
-        self, voice: tuple[int, str, str], order: str, first: str = FIRST_DAY, last: str = LAST_DAY
+        self, voice: _Voice, order: str, first: str = FIRST_DAY, last: str = LAST_DAY
     ) -> Iterator[tuple[Fact, int]]:
         number, part, kind = voice
         dated = self._last_csv_day if kind == "csv" and part in OF_NEXT_DAY else self._day

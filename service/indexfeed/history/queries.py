@@ -37,9 +37,10 @@ class Queries:
         return (unpacked(row[0]), loaded(row[1])) if row else None
 
     @contextmanager
-    def past(self, when: When) -> Iterator[Past]:
+    def past(self, when: When, *, only_series: bool = False) -> Iterator[Past]:
+        """Which closes and divisors stand depends on no report but a withdrawal's and a CSV's, which has its title."""
         with self._open() as db:
-            notices = self._notices(db)
+            notices = _notices_in(db, containing=b'"csv"') if only_series else self._notices(db)
             yield Past(db, when, self._known_at(notices, when.known_at) if when.known_at else notices, self.calendar)
 
     def stocks(self) -> list[Json]:
@@ -62,9 +63,7 @@ class Queries:
         version = db.execute(f"SELECT partition, next, ({first}) FROM offsets WHERE kind = 'reports'").fetchall()
         read, notices = self._read
         if read != version:
-            rows = db.execute("SELECT report FROM files WHERE report NOT NULL UNION ALL SELECT report FROM withdrawals")
-            notices = Notices(notice for (report,) in rows if (notice := notice_of(loaded(report))))
-            self._read = version, notices
+            self._read = version, (notices := _notices_in(db))
         return notices
 
     def stock_of(self, isin: str) -> tuple[set[str], list[wire.IndexState]]:
@@ -116,3 +115,8 @@ class Queries:
         with closing(sqlite3.connect(self._uri, uri=True)) as db:
             db.execute("BEGIN")
             yield db
+
+
+def _notices_in(db: sqlite3.Connection, containing: bytes = b"{") -> Notices:
+    query = "SELECT report FROM files WHERE instr(report, ?) UNION ALL SELECT report FROM withdrawals"
+    return Notices(notice for (report,) in db.execute(query, (containing,)) if (notice := notice_of(loaded(report))))

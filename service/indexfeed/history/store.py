@@ -128,6 +128,7 @@ class Store:
             self._db.close()
             raise sqlite3.DatabaseError("the cache is of another release")
         self._db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 4000000")
+        self._db.execute("PRAGMA cache_size = -16000")  # kilobytes: room for the newest page of each voice
         self._isins = {isin.encode() for (isin,) in self._db.execute("SELECT isin FROM isins")}
         self._held: dict[str, int] = {}
         """For each index, a hash of its rows in `holdings`."""

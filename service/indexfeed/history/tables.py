@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, get_args
 
 import orjson
@@ -11,7 +11,8 @@ from pydantic import BaseModel
 
 from indexfeed.errors import SetupError, Unknown
 from indexfeed.history import codes
-from indexfeed.history.past import FIRST_DAY, LAST_DAY, Past
+from indexfeed.history.arrow_tables import Rows
+from indexfeed.history.past import FIRST_DAY, LAST_DAY, Past, Stands
 from indexfeed.model import Json
 from indexfeed.model.events import ConstituentAmended, DivisorAnnounced, ExDividendScheduled, IndexClosed
 from indexfeed.model.parts import LISTS
@@ -56,6 +57,10 @@ class Choice(NamedTuple):
             raise SetupError("since: it is later than until")
         return cls(table, indices, since or FIRST_DAY, until or LAST_DAY)
 
+    def has(self, event: Json) -> bool:
+        """A dividend is kept under its tracker's day, and chosen by its own."""
+        return bool(self.first <= event["date"] <= self.last)
+
 
 @cache
 def columns(table: str) -> dict[str, type]:
@@ -76,8 +81,17 @@ def _kind(annotation: Any) -> type:
     return next((kind for kind in map(_kind, get_args(annotation)) if kind is not str), str)
 
 
-def events(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Iterator[Any]:
+def events(past: Past, choice: Choice) -> Iterator[Any]:
     """In the order of their days."""
+    return filter(choice.has, map(past.event, _standing(past, choice, lambda *_: None)))
+
+
+def rows(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
+    of_members = frozenset(WeightedMember.model_fields if choice.table == "constituents" else ())
+    return Rows(columns(choice.table), partial(_as_json, past, choice, tell), of_members)
+
+
+def _standing(past: Past, choice: Choice, tell: Tell) -> Iterator[Stands]:
     known, parts = past.codes(), TABLES[choice.table].parts
     for code in sorted(set(choice.indices).difference(known)):
         raise Unknown(codes.unknown(code, known))
@@ -87,31 +101,25 @@ def events(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Iterator
     total = (dt.date.fromisoformat(end) - dt.date.fromisoformat(start)).days + 1
     for done in range(0, total, _WINDOW_DAYS):
         first, last = days_after(start, done), min(days_after(start, done + _WINDOW_DAYS - 1), end)
-        for stands in sorted(s for code in choice.indices or known for s in past.standing(code, parts, first, last)):
-            if choice.first <= (event := past.event(stands))["date"] <= choice.last:
-                yield event
+        yield from sorted([s for code in choice.indices or known for s in past.standing(code, parts, first, last)])
         tell(min(done + _WINDOW_DAYS, total), total)
 
 
-def rows(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Iterator[Json]:
-    """A field that the file left blank is left out."""
+def _as_json(past: Past, choice: Choice, tell: Tell) -> Iterator[bytes]:
     tickers = Tickers()
-    for event in events(past, choice, tell):
-        for name, value in event.pop("source").items():
-            event[f"source_{name}"] = value
-        del event["type"], event["format_version"]
-        if (members := event.pop("members", None)) is None:
-            if choice.table in ("amendments", "dividends"):
+    for stands in _standing(past, choice, tell):
+        if (stored := past.body(stands.place)).startswith(b'{"type":"IndexClosed"') and b'"extra"' not in stored:
+            yield stored  # nothing below would change it
+        elif choice.has(event := past.event(stands)):
+            if event.get("basis") == "open":
+                tickers.learn(event["members"], are_newer=True)
+            elif "members" in event:
+                tickers.fill(event["members"])
+            elif choice.table in ("amendments", "dividends"):
                 event.setdefault("complete", True)
-            yield flat(event)
-            continue
-        if event["basis"] == "open":
-            tickers.learn(members, are_newer=True)
-        else:
-            members = map(tickers.filled, members)
-        for member in members:
-            member |= event
-            yield flat(member)
+            for member in event.get("members", ()):
+                flat(member)
+            yield orjson.dumps(flat(event))
 
 
 def flat(row: Json) -> Json:

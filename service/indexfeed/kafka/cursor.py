@@ -18,6 +18,8 @@ Offsets: TypeAlias = Mapping[int, int]
 
 log = logging.getLogger(__name__)
 
+BRIEF_MS = 10
+"""The `wait_ms` of a cursor that only reads to the end: closing it waits for its last fetch."""
 _PATIENCE_SECONDS = 60
 _LOAD_BYTES = 12 * MIB
 _RECORD_BYTES = 2_000
@@ -129,7 +131,7 @@ async def read_all(
     kafka: Kafka, kind: str, start: Offsets | None = None, ends: Offsets | None = None
 ) -> AsyncIterator[ConsumerRecord]:
     """Every committed message from `start` to `ends`."""
-    async with Cursor(kafka, kind, start) as cursor:
+    async with Cursor(kafka, kind, start, wait_ms=BRIEF_MS) as cursor:
         async for records in cursor.until(ends):
             for record in records:
                 yield record

@@ -42,5 +42,10 @@ class Tickers:
         """A constituent code lasts, while an ISIN may pass to another line."""
         return self._known.get(stock.get("constituent_code", "")) or self._known.get(stock.get("isin", ""), {})
 
+    def fill(self, stocks: Iterable[Json]) -> None:
+        for stock in stocks:
+            for name, ticker in self.of(stock).items():
+                stock.setdefault(name, ticker)
+
     def filled(self, stock: Fields) -> Any:
         return {**self.of(stock), **stock}

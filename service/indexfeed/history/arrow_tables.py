@@ -1,0 +1,165 @@
+"""Makes Arrow tables and Parquet files of rows. No decimal is rounded."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from indexfeed.errors import SetupError
+
+_BATCH_BYTES = 6_000_000
+_PLACES = 8
+"""The most that the JSE prints. More would make products of two columns overflow in SQL."""
+
+
+class Rows(NamedTuple):
+    """Events as JSON. The fields of `source` are the columns `source_*`, and a list is a row for each member."""
+
+    columns: Mapping[str, type]
+    events: Callable[[], Iterable[bytes]]
+    """Gives the same each time."""
+    of_members: frozenset[str] = frozenset()
+    """The columns that members have."""
+
+
+def arrow() -> Any:
+    try:
+        import pyarrow
+    except ImportError:
+        raise SetupError(
+            "Parquet and indexfeed.table need pyarrow: `pip install pyarrow`. CSV works without it"
+        ) from None
+    return pyarrow
+
+
+def write_parquet(path: Path, rows: Rows) -> int:
+    """Returns the number of rows."""
+    converter = _Converter(rows)
+    from pyarrow.parquet import ParquetWriter
+
+    texts = [name for name, kind in rows.columns.items() if kind is not Decimal]
+    while True:
+        with suppress(_Wider), ParquetWriter(path, converter.schema, compression="zstd", use_dictionary=texts) as file:
+            return converter.convert(file.write_table)
+
+
+def as_table(rows: Rows) -> Any:
+    converter = _Converter(rows)
+    while True:
+        with suppress(_Wider):
+            tables = [converter.schema.empty_table()]
+            converter.convert(tables.append)
+            return arrow().concat_tables(tables)
+
+
+class _Wider(Exception):
+    """A column's type is chosen before its values are seen. If one does not fit, all starts again with room."""
+
+
+class _Converter:
+    def __init__(self, rows: Rows) -> None:
+        pa = self._pa = arrow()
+        self._rows = rows
+        kinds = {
+            str: pa.string(),
+            int: pa.int64(),
+            bool: pa.bool_(),
+            dt.date: pa.date32(),
+            dt.datetime: pa.timestamp("us", "UTC"),
+            Decimal: pa.decimal128(28, _PLACES),
+        }
+        self.schema = pa.schema({name: kinds[kind] for name, kind in rows.columns.items()})
+        self._seen: frozenset[str] = frozenset()
+        """The columns that have had a value. Looking for the others in each row would double the time."""
+
+    def convert(self, take: Callable[[Any], None]) -> int:
+        """Arrow needs no GIL, so two threads parse batches and pass them to `take`, while this one makes the next."""
+        schema = self.schema
+
+        def work(batch: bytearray, before: Future[int]) -> int:
+            stored = self._parsed(batch)
+            table = None
+            with suppress(self._pa.ArrowInvalid):
+                table = None if _may_wrap_round(stored, schema) else _typed(stored, schema)
+            count = before.result()
+            if table is None:
+                self._make_room(stored)
+                table = _typed(stored, schema)
+            take(table)
+            return count + len(table)
+
+        with ThreadPoolExecutor(2) as threads:
+            earlier = last = threads.submit(lambda: 0)
+            for batch in _batched(self._rows.events()):
+                earlier.result()
+                earlier, last = last, threads.submit(work, batch, last)
+            return last.result()
+
+    def _parsed(self, batch: bytearray) -> Any:
+        """Decimals stay text, since the JSON reader would let a large one overflow in silence."""
+        from pyarrow import compute, json
+
+        pa, (columns, _, of_members), seen = self._pa, self._rows, self._seen
+        kinds = {name: self.schema.field(name).type if columns[name] in (int, bool) else pa.string() for name in seen}
+        members = pa.struct({name: kinds.pop(name) for name in seen & of_members})
+        source = pa.struct({name.removeprefix("source_"): kinds.pop(name) for name in seen if "source_" in name})
+        nested = pa.schema(kinds | {"source": source, "members": pa.list_(members)})
+        options = json.ReadOptions(use_threads=False, block_size=len(batch) + 1)
+        table = json.read_json(pa.BufferReader(batch), options, json.ParseOptions(explicit_schema=nested))
+        lists, table = table["members"], table.drop_columns("members").flatten()
+        found = {}
+        if of_members:
+            table = table.take(compute.list_parent_indices(lists))
+            found = dict(zip(lists.type.value_type.names, compute.list_flatten(lists).flatten(), strict=True))
+        found |= {name.replace(".", "_"): table[name] for name in table.column_names}
+        if unseen := (found.keys() & columns.keys()) - seen:  # whose types were guessed
+            self._seen |= unseen
+            return self._parsed(batch)
+        return pa.table({name: found[name] for name in seen})
+
+    def _make_room(self, stored: Any) -> None:
+        """Raises `_Wider` if a column of decimals needed it."""
+        pa, before = self._pa, self.schema
+        for at, field in enumerate(before):
+            if not (pa.types.is_decimal(field.type) and field.name in stored.column_names):
+                continue
+            parts = [value.lstrip("-").partition(".") for value in stored[field.name].drop_null().to_pylist()]
+            places = max([field.type.scale, *(len(fraction) for _, _, fraction in parts)])
+            digits = places + max([field.type.precision - field.type.scale, *(len(whole) for whole, _, _ in parts)])
+            if digits > 76:
+                raise SetupError(f"a value of {field.name} has more digits than Arrow can hold; use CSV")
+            kind = (pa.decimal128 if digits <= 38 else pa.decimal256)(digits, places)
+            self.schema = self.schema.set(at, field.with_type(kind))
+        if self.schema != before:
+            raise _Wider
+
+
+def _typed(stored: Any, schema: Any) -> Any:
+    pa = arrow()
+    cast = stored.to_struct_array().cast(pa.struct([schema.field(name) for name in stored.column_names]))
+    found = dict(zip(stored.column_names, cast.flatten(), strict=True))
+    return pa.table([found.get(field.name) or pa.nulls(len(stored), field.type) for field in schema], schema=schema)
+
+
+def _may_wrap_round(stored: Any, schema: Any) -> bool:
+    """Arrow refuses a decimal that does not fit, unless it has too many digits even to be read."""
+    from pyarrow import compute
+
+    pa = arrow()
+    decimals = [name for name in stored.column_names if pa.types.is_decimal(schema.field(name).type)]
+    texts = pa.chunked_array([chunk for name in decimals for chunk in stored[name].chunks], pa.string())
+    return bool((compute.max(compute.binary_length(texts)).as_py() or 0) > 30)
+
+
+def _batched(events: Iterable[bytes]) -> Iterator[bytearray]:
+    batch = bytearray()
+    for event in events:
+        batch += event
+        if len(batch) >= _BATCH_BYTES:
+            yield batch
+            batch = bytearray()
+    if batch:
+        yield batch
