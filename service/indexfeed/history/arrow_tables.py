@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from indexfeed.errors import SetupError
 
-_BATCH_BYTES = 6_000_000
+_BATCH_BYTES = 4_500_000
 _PLACES = 8
 """The most that the JSE prints. More would make products of two columns overflow in SQL."""
 

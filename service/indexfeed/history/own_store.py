@@ -15,7 +15,7 @@ from indexfeed.history.answers import Answers
 from indexfeed.history.queries import Queries
 from indexfeed.history.store import Store, mark_of
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import BRIEF_MS, Cursor, in_loads, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor, in_loads, read_all, topic_ends
 
 _Result = TypeVar("_Result")
 _KINDS = ("state", "events", "reports")
@@ -63,7 +63,7 @@ async def _fill(kafka: Kafka, store: Store, progress: Progress) -> None:
         ends = await topic_ends(kafka, kind, uncommitted=kind == "reports")
         done = kafka.topics[kind].beginning() | store.offsets(kind)
         first = sum(done.values())
-        async with Cursor(kafka, kind, dict(done), wait_ms=BRIEF_MS) as cursor:
+        async with Cursor(kafka, kind, dict(done)) as cursor:
             async for records in in_loads(cursor.until(ends)):
                 store.store(kind, records)
                 done |= {record.partition: record.offset + 1 for record in records}

@@ -3,7 +3,7 @@
 import io
 import sqlite3
 from collections.abc import Collection, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby, islice, product
 from typing import Any, NamedTuple
 
@@ -48,7 +48,7 @@ class Stands(NamedTuple):
 
     day: str
     place: int
-    is_borrowed: bool
+    is_borrowed: bool = False
 
 
 class Past:
@@ -62,6 +62,7 @@ class Past:
         self._known_at = when.known_at or "9"
         self._notices = notices.up_to(self._day, calendar) if when.as_of else notices
         self._chunk = lru_cache(maxsize=8)(self._read_chunk)
+        self._ends = cache(self._first_and_last)
 
     def codes(self) -> list[str]:
         """Of all indices that have ever had an event."""
@@ -91,11 +92,11 @@ class Past:
         until = days_after(last, REMEMBERED_DAYS) if "dividends" in parts else last
         voices = self._voices(code)
         for voice in voices:  # whose word counts depends on when each voice began and ended
-            for fact, place in (*islice(self._facts(voice, "ASC"), 1), *islice(self._facts(voice, "DESC"), 1)):
+            for fact, place in self._ends(voice):
                 ledger.add(fact, place, self._notices)
         voices = [voice for voice in voices if voice[1] in needed]
         lone = self._lone_closes(ledger, voices, first, last) if needed == {"close"} else {}
-        yield from (Stands(day, place, False) for day, place in lone.items() if place is not None)
+        yield from [Stands(day, place) for day, place in lone.items() if place is not None]
         spans = [(day, day) for day, place in lone.items() if place is None] if lone else [(first, until)]
         for voice, span in product(voices, spans):
             for fact, place in self._facts(voice, "ASC", *span):
@@ -149,6 +150,9 @@ class Past:
 
     def _voices(self, code: str) -> list[_Voice]:
         return self._db.execute("SELECT id, part, kind FROM voices WHERE code = ?", (code,)).fetchall()
+
+    def _first_and_last(self, voice: _Voice) -> list[tuple[Fact, int]]:
+        return [*islice(self._facts(voice, "ASC"), 1), *islice(self._facts(voice, "DESC"), 1)]
 
     def _facts(
         self, voice: _Voice, order: str, first: str = FIRST_DAY, last: str = LAST_DAY

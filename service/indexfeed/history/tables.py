@@ -1,6 +1,7 @@
 """The flat tables: their columns, and one row for each fact that stands."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal
 from functools import cache, partial
@@ -39,6 +40,8 @@ TABLES = {
     "dividends": Table(("dividends",), (ExDividendScheduled,), f"{_STOCK} amount currency"),
 }
 _SOURCE: dict[str, type] = {"file": str, "line": int, "file_date": dt.date, "received_at": dt.datetime, "sha256": str}
+_is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').match
+"""Of a fixed-width file. Its row has just the fields that are stored."""
 _WINDOW_DAYS = 366
 """What stands is worked out for so many days at a time, which bounds the memory."""
 
@@ -108,8 +111,8 @@ def _standing(past: Past, choice: Choice, tell: Tell) -> Iterator[Stands]:
 def _as_json(past: Past, choice: Choice, tell: Tell) -> Iterator[bytes]:
     tickers = Tickers()
     for stands in _standing(past, choice, tell):
-        if (stored := past.body(stands.place)).startswith(b'{"type":"IndexClosed"') and b'"extra"' not in stored:
-            yield stored  # nothing below would change it
+        if _is_plain_close(stored := past.body(stands.place)):
+            yield stored
         elif choice.has(event := past.event(stands)):
             if event.get("basis") == "open":
                 tickers.learn(event["members"], are_newer=True)

@@ -18,8 +18,6 @@ Offsets: TypeAlias = Mapping[int, int]
 
 log = logging.getLogger(__name__)
 
-BRIEF_MS = 10
-"""The `wait_ms` of a cursor that only reads to the end: closing it waits for its last fetch."""
 _PATIENCE_SECONDS = 60
 _LOAD_BYTES = 12 * MIB
 _RECORD_BYTES = 2_000
@@ -131,7 +129,7 @@ async def read_all(
     kafka: Kafka, kind: str, start: Offsets | None = None, ends: Offsets | None = None
 ) -> AsyncIterator[ConsumerRecord]:
     """Every committed message from `start` to `ends`."""
-    async with Cursor(kafka, kind, start, wait_ms=BRIEF_MS) as cursor:
+    async with Cursor(kafka, kind, start) as cursor:
         async for records in cursor.until(ends):
             for record in records:
                 yield record
@@ -143,7 +141,8 @@ async def end_offsets(consumer: AIOKafkaConsumer, topic: Topic) -> dict[int, int
 
 
 async def topic_ends(kafka: Kafka, kind: str, *, uncommitted: bool = False) -> dict[int, int]:
-    consumer = kafka.consumer(isolation_level="read_uncommitted" if uncommitted else "read_committed")
+    level = "read_uncommitted" if uncommitted else "read_committed"
+    consumer = kafka.consumer(isolation_level=level, retry_backoff_ms=10)  # its first try only finds the leader
     try:
         await consumer.start()
         return await end_offsets(consumer, kafka.topics[kind])
