@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import psutil
 from confluent_kafka import Consumer, Message
 
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
@@ -65,9 +66,19 @@ def show_ratio(what: str, ratio: float, *, least: float = 0, most: float = 0) ->
 
 
 def peak_megabytes(role: Any) -> float:
-    found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{role.process.pid}/status").read_text())
+    """With the peaks of the processes that it has forked, less the memory that they share with it."""
+    total = _peak_bytes(process := psutil.Process(role.process.pid))
+    for child in process.children():
+        if child.cmdline() == process.cmdline():
+            memory = child.memory_full_info()
+            total += _peak_bytes(child) - (memory.rss - memory.uss)
+    return total / 1e6
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
     assert found
-    return int(found[1]) * 1024 / 1e6
+    return int(found[1]) * 1024
 
 
 def caught_up(roles: list[Any]) -> None:

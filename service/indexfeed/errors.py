@@ -14,4 +14,4 @@ class Unknown(SetupError):
 
 
 class StartOver(SetupError):
-    """Kafka no longer holds all that was read from it or written to it. A fresh start finds out what it does hold."""
+    """Only a fresh start helps, as when Kafka no longer holds all that was read from it or written to it."""

@@ -86,6 +86,9 @@ class Settings(BaseSettings):
         le=36_500,
         description="Days by which a file's evening may lie after its arrival; more for simulations.",
     )
+    decode_processes: int = Field(
+        2, ge=0, le=16, description="Further processes in which a processor decodes, to use more than one core."
+    )
     session_timeout_seconds: float = Field(
         6, gt=0, le=60, description="Silence after which a processor loses its partitions."
     )

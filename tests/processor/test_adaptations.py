@@ -35,13 +35,13 @@ def last_of_all(service):
 
 
 DIE_BEFORE_THE_REPORT = """
-write = transactions.Transaction.write
+send = transactions.Transaction.send
 async def dying(self, topic, *rest):
     if topic.name.endswith("events"):
-        await write(self, topic, *rest)
+        await send(self, topic, *rest)
         os._exit(9)
     await asyncio.Future()
-transactions.Transaction.write = dying
+transactions.Transaction.send = dying
 transactions.Transaction.advance = lambda *_: asyncio.Future()
 """
 NO_TRANSACTIONS = """
@@ -51,7 +51,7 @@ async def bare(self, *_, **__):
     async with aiokafka.AIOKafkaProducer(**self._kafka.options) as producer:
         yield transactions.Transaction(producer, "none")
 from indexfeed.kafka import batches
-batches._Batch.__init__ = lambda self, size, codec, **_: batches.BatchBuilder.__init__(self, size, codec)
+batches._IS_TRANSACTIONAL = 0
 decoder.Decoder._transaction = bare
 """
 

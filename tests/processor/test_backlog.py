@@ -68,8 +68,8 @@ def test_a_fault_between_folding_and_committing_loses_and_repeats_nothing(servic
 HELD_UP = """
 import os, time
 from indexfeed.archive import loads
-from indexfeed.processor import decoder
-loads.TRANSACTION_FILES, sound, count = 10, decoder.outcome, []
+from indexfeed.processor import packing
+loads.TRANSACTION_FILES, sound, count = 10, packing.outcome, []
 
 def outcome(*arguments):
     count.append(1)
@@ -77,7 +77,7 @@ def outcome(*arguments):
         time.sleep(0.05)
     return sound(*arguments)
 
-decoder.outcome = outcome
+packing.outcome = outcome
 """
 
 

@@ -133,11 +133,11 @@ def test_a_correction_of_long_ago_is_announced_too_also_by_a_replay_into_several
 
 
 AS_THE_FIRST_RELEASE = """
-from indexfeed.processor import decoder
-outcome = decoder.outcome
+from indexfeed.processor import packing
+outcome = packing.outcome
 def unaware(kafka, manifest, file):
     return outcome(kafka, {name: value for name, value in manifest.items() if name != "withdrawal"}, file)
-decoder.outcome = unaware
+packing.outcome = unaware
 """
 
 

@@ -1,6 +1,5 @@
 """How many files share a transaction. Under backlog many do, since each costs tens of milliseconds."""
 
-from collections import deque
 from typing import Generic, TypeVar
 
 from indexfeed.formats.limits import MIB
@@ -15,24 +14,20 @@ class Load(Generic[Entry]):
     """Files that wait for one transaction, oldest first."""
 
     def __init__(self) -> None:
-        self._entries: deque[tuple[Entry, int]] = deque()
-        self._size = 0
+        self._entries: list[Entry] = []
+        self.size = 0
 
     def __len__(self) -> int:
         return len(self._entries)
 
     @property
     def is_full(self) -> bool:
-        return self._size >= TRANSACTION_BYTES or len(self) >= TRANSACTION_FILES
+        return self.size >= TRANSACTION_BYTES or len(self) >= TRANSACTION_FILES
 
     def add(self, entry: Entry, size: int) -> None:
-        self._entries.append((entry, size))
-        self._size += size
-
-    def pop(self) -> Entry:
-        entry, size = self._entries.popleft()
-        self._size -= size
-        return entry
+        self._entries.append(entry)
+        self.size += size
 
     def take(self) -> list[Entry]:
-        return [self.pop() for _ in range(len(self))]
+        taken, self._entries, self.size = self._entries, [], 0
+        return taken

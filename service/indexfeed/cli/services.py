@@ -4,6 +4,7 @@ import inspect
 import signal
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from indexfeed.cli import options
@@ -77,10 +78,12 @@ def watch(**given: Any) -> None:
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
     settings = _begin("process", given)
+    from indexfeed import cores
     from indexfeed.processor import agents
     from indexfeed.roles.running import run_role
 
-    run_role(agents.process, settings, usual_probe_port=8082)
+    pool = cores.forked(settings.decode_processes) if settings.decode_processes else None
+    run_role(partial(agents.process, pool=pool), settings, usual_probe_port=8082)
 
 
 @_takes("data_dir", "port", "partitions", "closures")

@@ -25,6 +25,10 @@ class Refused(Exception):
         self.reason = reason
         self.message = message
 
+    def __reduce__(self) -> tuple[type["Refused"], tuple[str, str]]:
+        """It travels with its file to the process that decodes it."""
+        return Refused, (self.reason, self.message)
+
 
 def read_bounded(stream: IO[bytes]) -> bytes:
     """A whole file, or just enough of it to show that it breaks the limit."""

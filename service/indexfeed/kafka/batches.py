@@ -3,10 +3,11 @@
 import time
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from struct import pack_into
 from typing import TypeAlias
 
-from aiokafka.producer.message_accumulator import BatchBuilder
-from aiokafka.record.default_records import DefaultRecordBase
+from aiokafka.record.default_records import DefaultRecordBase, DefaultRecordBatchBuilder
+from aiokafka.record.util import calc_crc32c
 
 from indexfeed.kafka.topics import BATCH_BYTES, MIB, Topic
 
@@ -15,26 +16,53 @@ Outgoing: TypeAlias = tuple[bytes, bytes | None, list[tuple[str, bytes]]]
 
 _UNCOMPRESSED_BYTES = 4 * MIB
 """A partition has one batch on its way at a time, so large ones save round trips."""
+_FORMAT = 2
+_CHECKSUM_AT, _CHECKED_FROM, _PRODUCER_AT = 17, 21, 43  # in the header of a batch of that format
+_IS_TRANSACTIONAL = 1
 
 
-def batches(messages: Iterable[Outgoing], topic: Topic, compression: str) -> Iterator[BatchBuilder]:
+class Batch:
+    """Stands in for aiokafka's `BatchBuilder`, which compresses only in the producer's own event loop.
+
+    This one is finished but for the producer's numbers, so any process can make it.
+    """
+
+    def __init__(self, encoded: bytearray, count: int) -> None:
+        self._encoded = encoded
+        self._count = count
+
+    def record_count(self) -> int:
+        return self._count
+
+    def close(self) -> None:
+        pass
+
+    def closed(self) -> bool:
+        return True
+
+    def _set_producer_state(self, producer_id: int, epoch: int, sequence: int) -> None:
+        pack_into(">qhi", self._encoded, _PRODUCER_AT, producer_id, epoch, sequence)
+        pack_into(">I", self._encoded, _CHECKSUM_AT, calc_crc32c(self._encoded[_CHECKED_FROM:]))
+
+    def _build(self) -> bytearray:
+        return self._encoded
+
+
+def batches(messages: Iterable[Outgoing], topic: Topic, compression: str) -> Iterator[Batch]:
     size = BATCH_BYTES if compression == "none" else min(topic.largest_value, _UNCOMPRESSED_BYTES)
     codec = getattr(DefaultRecordBase, f"CODEC_{compression.upper()}")
     remaining = iter(messages)
     first = next(remaining, None)
     while first:
-        batch = _Batch(size, codec, is_transactional=True)
-        first = batch.fill(chain([first], remaining))
-        yield batch
+        builder = DefaultRecordBatchBuilder(_FORMAT, codec, _IS_TRANSACTIONAL, -1, -1, 0, size)
+        count, first = _fill(builder, chain([first], remaining))
+        yield Batch(builder.build(), count)
 
 
-class _Batch(BatchBuilder):  # type: ignore[misc]
-    def fill(self, messages: Iterable[Outgoing]) -> Outgoing | None:
-        """As `append` for each, in half the time. Returns the first that has no room; a batch always takes one."""
-        append, now = self._builder.append, time.time_ns() // 1_000_000
-        for offset, (key, value, headers) in enumerate(messages):
-            if append(offset, now, key, value, headers) is None:
-                self._relative_offset = offset
-                return key, value, headers
-        self._relative_offset = offset + 1
-        return None
+def _fill(builder: DefaultRecordBatchBuilder, messages: Iterable[Outgoing]) -> tuple[int, Outgoing | None]:
+    """Returns how many it took, which is at least one, and the first that has no room."""
+    append, now = builder.append, time.time_ns() // 1_000_000
+    for offset, (key, value, headers) in enumerate(messages):
+        if append(offset, now, key, value, headers) is None:
+            return offset, (key, value, headers)
+    return offset + 1, None

@@ -22,7 +22,7 @@ from aiokafka.errors import MessageSizeTooLargeError
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
-from indexfeed.kafka.batches import Outgoing, batches
+from indexfeed.kafka.batches import Batch, Outgoing, batches
 from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
 from indexfeed.kafka.topics import Topic
 
@@ -49,13 +49,16 @@ class Transaction:
         self._compression = compression
 
     async def write(self, topic: Topic, partition: int, messages: Iterable[Outgoing]) -> list[int]:
+        return await self.send(topic, partition, batches(messages, topic, self._compression))
+
+    async def send(self, topic: Topic, partition: int, packed: Iterable[Batch]) -> list[int]:
         """Returns the messages' offsets once the broker has them all.
 
         Waiting matters: aiokafka would commit a transaction in which a batch had failed.
         """
         sent = [
             (batch.record_count(), await self._producer.send_batch(batch, topic.name, partition=partition))
-            for batch in batches(messages, topic, self._compression)
+            for batch in packed
         ]
         offsets: list[int] = []
         for count, delivery in sent:

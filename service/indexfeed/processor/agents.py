@@ -8,6 +8,7 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine
+from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
 from typing import Any, cast
@@ -36,7 +37,7 @@ _PRECEDENCE_SECONDS = 15
 _ATTEND_SECONDS = 0.2
 
 
-async def process(settings: Settings, health: Health) -> None:
+async def process(settings: Settings, health: Health, pool: Executor | None = None) -> None:
     metrics.processor()
     kafka = await Kafka.connect(settings, create=True, wait=True)
     while True:
@@ -47,7 +48,7 @@ async def process(settings: Settings, health: Health) -> None:
             if mistake := security.refusal(error, settings):
                 raise mistake from None
             await asyncio.sleep(1)
-    await Processor(kafka, health).run()
+    await Processor(kafka, health, pool).run()
 
 
 async def _attend(writer: StateWriter) -> None:
@@ -58,8 +59,9 @@ async def _attend(writer: StateWriter) -> None:
 
 
 class Processor:
-    def __init__(self, kafka: Kafka, health: Health) -> None:
+    def __init__(self, kafka: Kafka, health: Health, pool: Executor | None = None) -> None:
         self._kafka = kafka
+        self._pool = pool
         self._health = health
         self._decoders: dict[int, Decoder] = {}
         self._writers: dict[int, StateWriter] = {}
@@ -157,7 +159,7 @@ class Processor:
         for topic, partition in sorted(self._app.consumer.assignment()):
             owned[topic].append(partition)
         for partition in owned[self._kafka.topics["files"].name]:
-            decoder = self._decoders[partition] = Decoder(self._kafka, partition)
+            decoder = self._decoders[partition] = Decoder(self._kafka, partition, pool=self._pool)
             self._spawn(decoder.catch_up())
         for partition in owned[self._kafka.topics["events"].name]:
             writer = self._writers[partition] = StateWriter(self._kafka, partition, self._table.data)

@@ -7,39 +7,50 @@ and a file that has a report is not decoded again. See `progress`.
 import asyncio
 import logging
 import time
-from collections import defaultdict
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 
 from indexfeed import metrics
 from indexfeed.archive.decoded import Delivery
-from indexfeed.archive.loads import Load
+from indexfeed.archive.loads import TRANSACTION_BYTES, Load
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
 from indexfeed.errors import StartOver
-from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import MIB
-from indexfeed.kafka import envelopes
-from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
-from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
+from indexfeed.processor.outcomes import Outcome, Withdrawn
+from indexfeed.processor.packing import Packed, Read, pack
 from indexfeed.processor.progress import find_progress
 
 log = logging.getLogger(__name__)
 
 _OUTPUT_BYTES = 16 * MIB
-_Read = tuple[int, Archived | None, PlainFile | None]
-"""An offset of the manifest topic, with its manifest and file unless it needs no decoding."""
+_SHARED_BYTES = 2 * TRANSACTION_BYTES
+"""A larger load is decoded alone and in this process, since copies of it would take too much memory."""
 
 
 class Decoder(FencedWriter):
-    def __init__(self, kafka: Kafka, partition: int, on_commit: Callable[[Outcome], None] | None = None) -> None:
+    def __init__(
+        self,
+        kafka: Kafka,
+        partition: int,
+        on_commit: Callable[[Outcome], None] | None = None,
+        *,
+        pool: Executor | None = None,
+    ) -> None:
+        """Without a `pool`, it decodes in threads. `on_commit` gets each outcome without its events."""
         super().__init__(kafka, f"decode.{partition}")
         self._partition = partition
         self._on_commit = on_commit or _announce
+        self._pool = pool
+        self._most_in_hand = kafka.settings.decode_processes + 1 if pool else 1
         self.watermark: int | None = None
         """The offset of the next manifest; None until it has been read from Kafka."""
         self.lost: set[Delivery] = set()
@@ -52,35 +63,40 @@ class Decoder(FencedWriter):
 
         async def work() -> None:
             goal = (await self._manifests.ends())[self._partition] if end is None else end
-            committing: asyncio.Future[None] = asyncio.ensure_future(asyncio.sleep(0))
+            in_hand: deque[asyncio.Task[None]] = deque()
             try:
-                # The next files are read and decoded while the broker commits those before them.
-                while not self._resigned:
+                # The next loads are read while those before them are decoded and committed.
+                while in_hand or not self._resigned:
                     is_behind = await self._manifests.position(self._partition) < goal
-                    results, watermark = await self._decode_next(wait=is_behind)
-                    await committing
-                    if watermark:
-                        committing = asyncio.create_task(self._commit(results, watermark))
+                    if load := await self._read_next(wait=is_behind and not in_hand):
+                        pool, room = (self._pool, self._most_in_hand) if load.size <= _SHARED_BYTES else (None, 0)
+                        before = in_hand[-1] if in_hand else None
+                        in_hand.append(asyncio.create_task(self._publish(load.take(), pool, before)))
+                        while len(in_hand) > room:
+                            await in_hand.popleft()
+                    elif in_hand:
+                        await in_hand.popleft()
                     elif not is_behind:
                         return
-                await committing
                 raise Resigned
             finally:
-                committing.cancel()
+                for task in in_hand:
+                    task.cancel()
+                await asyncio.gather(*in_hand, return_exceptions=True)
 
         if end is None or self.watermark is None or self.watermark < end:
             await self._run(work)
 
-    async def _decode_next(self, *, wait: bool) -> tuple[list[Outcome], int]:
-        """A transaction's worth of files, and the watermark after them; 0 if there are none."""
-        read = self._read
+    async def _read_next(self, *, wait: bool) -> Load[Read]:
+        """A transaction's worth of files, or as many as there are."""
+        read = Load[Read]()
         while not read.is_full:
             if not (records := await self._manifests.poll(seconds=0.02 if wait and not read else 0, most=1)):
                 break
             manifest = parse_manifest(records[0])
             file = await self._archive.file(manifest) if manifest and self._is_new(manifest) else None
             read.add((records[0].offset, manifest, file), len(file.content) if file else 0)
-        return await asyncio.to_thread(self._decode, read) if read else ([], 0)
+        return read
 
     def check_passed(self, offset: int, manifest: wire.Manifest | None) -> None:
         """A manifest behind the watermark must be one that is known. If not, its offset was used twice."""
@@ -94,32 +110,31 @@ class Decoder(FencedWriter):
         self._decoded.add(delivery)
         return is_new
 
-    def _decode(self, read: Load[_Read]) -> tuple[list[Outcome], int]:
-        """Stops early if the events grow large, as those of a small file may."""
-        results: list[Outcome] = []
-        size = 0
-        while read and size < min(_OUTPUT_BYTES, max(self._budget, 1)):
-            offset, manifest, file = read.pop()
-            if manifest and file:
-                results.append(result := outcome(self._kafka, manifest, file))
-                size += 0 if isinstance(result, Withdrawn) else sum(len(event.value) for event in result.events)
-        return results, offset + 1
+    async def _publish(self, files: list[Read], pool: Executor | None, before: Awaitable[None] | None) -> None:
+        """Decodes at once, and commits only after all that came `before`."""
+        unconnected = replace(self._kafka, options={})
+        while files:
+            try:
+                job = partial(pack, unconnected, files, min(_OUTPUT_BYTES, self._budget))
+                packed = await asyncio.get_running_loop().run_in_executor(pool, job)
+            except BrokenExecutor:
+                raise StartOver("a decoding process has ended, perhaps for want of memory") from None
+            if before:
+                await before
+            await self._commit(packed)
+            files = [file for file in files if file[0] >= packed.watermark]
 
-    async def _commit(self, results: list[Outcome], watermark: int) -> None:
-        kafka, outgoing = self._kafka, _by_partition(self._kafka, results)
-        size = sum(len(value or b"") for messages in outgoing.values() for _, value, _ in messages)
-        async with self._transaction(size, is_divisible=len(results) > 1) as transaction:
+    async def _commit(self, packed: Packed) -> None:
+        if self._resigned:
+            raise Resigned
+        kafka, (batches, outcomes, size, watermark) = self._kafka, packed
+        async with self._transaction(size, is_divisible=len(outcomes) > 1) as transaction:
             await asyncio.gather(
-                asyncio.gather(
-                    *(
-                        transaction.write(kafka.topics[kind], partition, messages)
-                        for (kind, partition), messages in outgoing.items()
-                    )
-                ),
+                *(transaction.send(kafka.topics[kind], at, its) for (kind, at), its in batches.items()),
                 transaction.advance(kafka.watermark_group, kafka.topics["files"], self._partition, watermark),
             )
         self.watermark = watermark
-        for decoded in results:
+        for decoded in outcomes:
             self._on_commit(decoded)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
@@ -128,18 +143,6 @@ class Decoder(FencedWriter):
         cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
         self._manifests = await clients.enter_async_context(cursor)
         self._archive = ArchiveReader(self._kafka, clients)
-        self._read = Load[_Read]()
-
-
-def _by_partition(kafka: Kafka, results: list[Outcome]) -> dict[tuple[str, int], list[Outgoing]]:
-    outgoing: dict[tuple[str, int], list[Outgoing]] = defaultdict(list)
-    for decoded in results:
-        received_at = decoded.report["source"]["received_at"]
-        placed = [((m.topic, kafka.topics[m.topic].partition_of(m.key)), m) for m in decoded.messages()]
-        last = dict(placed)
-        for place, message in placed:
-            outgoing[place].append(envelopes.wrap(message, received_at, more_follows=message is not last[place]))
-    return outgoing
 
 
 def _announce(decoded: Outcome) -> None:
