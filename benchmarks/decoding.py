@@ -23,23 +23,22 @@ from benchmarks.harness import (
     write,
 )
 from indexfeed import memory
+from indexfeed.cli import json_lines
 from indexfeed.formats.containers import unpack
-from indexfeed.formats.decoding import decode
 from indexfeed.trading_days import Calendar
 
 _ROUNDS = 3
 _TARGETS = {"pandas": 2, "polars": 0.6}
 
 
-def best_seconds(paths: list[Path], out: Path) -> float:
+def best_seconds(paths: list[Path], out: Path, processes: int | None = None) -> float:
     """As `indexfeed decode` does it: read, hash, check, route and write. The best of five."""
 
     def convert() -> None:
         out.unlink(missing_ok=True)
         with out.open("wb") as stream:
-            for path in paths:
-                for file in unpack(path.name, path.read_bytes()):
-                    stream.write(b"\n".join([*(m.value for m in decode(file, Calendar()).messages()), b""]))
+            files = (file for path in paths for file in unpack(path.name, path.read_bytes()))
+            stream.writelines(output.lines for output in json_lines.decoded(files, Calendar(), processes))
 
     memory.tune()
     return min(timeit.repeat(convert, setup="import gc; gc.enable()", number=1, repeat=5))
@@ -50,6 +49,7 @@ def against_dataframes(bench: Bench) -> None:
     paths, lines, out = write(bench.folder / "files", files), line_count(files), bench.folder / "out.json"
     times: dict[str, list[float]] = defaultdict(list)
     for _ in range(_ROUNDS):  # in turn, so that a slow spell of the machine meets them alike
+        times["indexfeed in one process"].append(best_seconds(paths, out, 1))
         times["indexfeed"].append(best_seconds(paths, out))
         events = map(orjson.loads, out.read_bytes().splitlines())
         members = [member for event in events if event.get("index_code") == "J203" for member in event["members"]]
@@ -63,6 +63,7 @@ def against_dataframes(bench: Bench) -> None:
         show(name, f"{lines / min(runs):,.0f} lines/s")
     for library, least in _TARGETS.items():
         show_ratio(f"indexfeed against {library}", min(times[library]) / min(times["indexfeed"]), least=least)
+        show_ratio("  in one process", min(times[library]) / min(times["indexfeed in one process"]))
 
 
 def _agree(value: Any, cell: str) -> bool:

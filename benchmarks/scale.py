@@ -37,7 +37,7 @@ def _evenings_in_one_file(days: int) -> bytes:
 def _tenfold_file(folder: Path) -> float:
     """The two sizes are timed in turn, so that a slow spell of the machine meets both."""
     batches = [write(folder, {f"file{n}": _more_stocks(n)}) * (50 // n) for n in (1, 10)]
-    rounds = [[best_seconds(paths, folder / "out") / len(paths) for paths in batches] for _ in range(5)]
+    rounds = [[best_seconds(paths, folder / "out", 1) / len(paths) for paths in batches] for _ in range(5)]
     return statistics.median(large / usual for usual, large in rounds)
 
 

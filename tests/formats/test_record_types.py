@@ -59,11 +59,10 @@ def test_an_equity_code_that_spells_a_record_type_is_an_equity_code():
 def test_reading_a_column_at_once_gives_what_reading_each_line_gives(data):
     fields = (text("name", 1, 7), count("n", 1, 7), decimal("x", 1, 7, 4), written("x_pct", 1, 7))
     for field in (*fields, needed(fields[0]), slots("rows", 1, 2, Line(needed(decimal("x", 2, 3, 1))))):
-        alphabet = data.draw(st.sampled_from(["019", " 01.%", "YN y\t²é\0-\x1c"]))
+        alphabet = data.draw(st.sampled_from(["019", "0-", " 01.%-", "YN y\t²é\0-\x1c"]))
         cell = st.text(alphabet, min_size=field.width, max_size=field.width)
-        usual = st.sampled_from(
-            [spelling.rjust(field.width) for spelling in ("1.5%", "0.25 ", "00012345"[: field.width])]
-        )
+        spellings = ("1.5%", "0.25 ", "-0.10", "-0.00", "00012345", "-0012345", "-0000000", "00-12345")
+        usual = st.sampled_from([spelling[: field.width].rjust(field.width) for spelling in spellings])
         cells, layout = data.draw(st.lists(cell | usual, min_size=1, max_size=3)), Line(field)
         outcomes = []
         for is_together in (True, False):

@@ -19,7 +19,8 @@ async def publish_copies(target: Kafka, arrivals: AsyncIterator[Arrival], tell: 
             load.add(arrival, len(arrival.file.content))
             done += 1
             if load.is_full:
-                await archive.publish(load.take())
+                await archive.publish(load.entries)
+                load = Load()
                 tell(done)
-        await archive.publish(load.take())
+        await archive.publish(load.entries)
         tell(done)

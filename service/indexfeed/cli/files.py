@@ -4,7 +4,7 @@ import itertools
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +13,7 @@ import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, Partitions, Prefix, option
-from indexfeed.cli.terminal import emit, plural, printable, progress, say
+from indexfeed.cli.terminal import plural, printable, progress, say, write
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 
@@ -31,8 +31,9 @@ def decode(
     closures: Closures = None,
 ) -> None:
     """Decode files to events and reports, as JSON Lines. Needs no broker."""
+    from indexfeed.cli import json_lines
     from indexfeed.delivery import named
-    from indexfeed.formats import containers, decoding, limits
+    from indexfeed.formats import containers, limits
 
     calendar = options.calendar(closures)
     statuses = {0}
@@ -52,18 +53,21 @@ def decode(
             complain(path, getattr(error, "strerror", error))
             return []
 
-    for path in files:
-        file = None
-        for file in itertools.chain.from_iterable(itertools.starmap(containers.unpack, read(path))):
-            decoded = decoding.decode(file, calendar)
-            emit(message.value for message in decoded.messages())
-            for warning in decoded.report["warnings"]:
-                say(f"warning: {warning}")
-            for rejection in decoded.rejections:
-                say(f"rejected: {rejection['message']}")
-                statuses.add(1)
-        if file is None and path.is_dir():
-            say(f"warning: {path} holds no files")
+    def unpacked() -> Iterator[containers.PlainFile]:
+        for path in files:
+            file = None
+            for file in itertools.chain.from_iterable(itertools.starmap(containers.unpack, read(path))):
+                yield file
+            if file is None and path.is_dir():
+                say(f"warning: {path} holds no files")
+
+    for lines, warnings, rejections in json_lines.decoded(unpacked(), calendar):
+        write(lines)
+        for warning in warnings:
+            say(f"warning: {warning}")
+        for rejection in rejections:
+            say(f"rejected: {rejection}")
+            statuses.add(1)
     raise typer.Exit(max(statuses))
 
 

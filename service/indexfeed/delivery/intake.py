@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from indexfeed.archive.arrivals import Arrival
-from indexfeed.archive.loads import Load
+from indexfeed.archive.loads import loads_of
 from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.walking import Found, digest
 from indexfeed.formats import glance
@@ -28,10 +28,4 @@ def arrivals(file: Found, content: bytes) -> list[Arrival]:
 
 
 def in_transactions(arrivals: Iterable[Arrival], rivals: Rivals) -> Iterator[list[Arrival]]:
-    load = Load[Arrival]()
-    for arrival in rivals.marked(arrivals):
-        load.add(arrival, len(arrival.file.content))
-        if load.is_full:
-            yield load.take()
-    if load:
-        yield load.take()
+    return (load.entries for load in loads_of(rivals.marked(arrivals), lambda arrival: len(arrival.file.content)))

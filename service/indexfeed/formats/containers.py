@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import IO, NamedTuple
 
 from indexfeed.formats import limits, names
@@ -33,7 +33,7 @@ _OTHERS = {
     "an ARJ archive": rb"\x60\xea",
     "a web archive": rb"WARC/\d",
     "a saved HTTP response": rb"HTTP/[\d.]+ \d{3}",
-    "a zip behind other bytes": rb"(?s:.{1,512}?)PK\x03\x04",
+    "a zip behind other bytes": rb"(?s:.{1,512})PK\x03\x04",
     "a split zip": rb"PK\x07\x08",
     "an ISO disk image": rb"(?s:.{32769})CD001",
     "a program or self-extracting archive": rb"MZ[\x80\x90P]\0|\x7fELF|#! ?/",
@@ -204,8 +204,14 @@ def _damaged(error: Exception) -> Refused:
     return Refused("bad_archive", f"cannot be unpacked; it is cut short, damaged or locked ({error})")
 
 
+@cache
+def _any_other() -> re.Pattern[bytes]:
+    return re.compile(b"|".join(_OTHERS.values()))
+
+
 def _check_plain(content: bytes) -> None:
-    if other := next((what for what, start in _OTHERS.items() if re.match(start, content)), None):
+    if _any_other().match(content):
+        other = next(what for what, start in _OTHERS.items() if re.match(start, content))
         raise Refused(
             "unknown_format", f"{other}, which is not opened; deliver its files plain, or in zip, tar or gzip"
         )

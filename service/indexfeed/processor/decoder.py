@@ -17,7 +17,7 @@ from functools import partial
 
 from indexfeed import metrics
 from indexfeed.archive.decoded import Delivery
-from indexfeed.archive.loads import TRANSACTION_BYTES, Load
+from indexfeed.archive.loads import Load
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
 from indexfeed.errors import StartOver
 from indexfeed.formats.limits import MIB
@@ -32,8 +32,6 @@ from indexfeed.processor.progress import find_progress
 log = logging.getLogger(__name__)
 
 _OUTPUT_BYTES = 16 * MIB
-_SHARED_BYTES = 2 * TRANSACTION_BYTES
-"""A larger load is decoded alone and in this process, since copies of it would take too much memory."""
 
 
 class Decoder(FencedWriter):
@@ -68,10 +66,11 @@ class Decoder(FencedWriter):
                 # The next loads are read while those before them are decoded and committed.
                 while in_hand or not self._resigned:
                     is_behind = await self._manifests.position(self._partition) < goal
-                    if load := await self._read_next(wait=is_behind and not in_hand):
-                        pool, room = (self._pool, self._most_in_hand) if load.size <= _SHARED_BYTES else (None, 0)
+                    load = await self._read_next(wait=is_behind and not in_hand)
+                    if load.entries:
+                        pool, room = (self._pool, self._most_in_hand) if load.is_shareable else (None, 0)
                         before = in_hand[-1] if in_hand else None
-                        in_hand.append(asyncio.create_task(self._publish(load.take(), pool, before)))
+                        in_hand.append(asyncio.create_task(self._publish(load.entries, pool, before)))
                         while len(in_hand) > room:
                             await in_hand.popleft()
                     elif in_hand:
@@ -91,7 +90,7 @@ class Decoder(FencedWriter):
         """A transaction's worth of files, or as many as there are."""
         read = Load[Read]()
         while not read.is_full:
-            if not (records := await self._manifests.poll(seconds=0.02 if wait and not read else 0, most=1)):
+            if not (records := await self._manifests.poll(seconds=0.02 if wait and not read.entries else 0, most=1)):
                 break
             manifest = parse_manifest(records[0])
             file = await self._archive.file(manifest) if manifest and self._is_new(manifest) else None
@@ -122,7 +121,7 @@ class Decoder(FencedWriter):
             if before:
                 await before
             await self._commit(packed)
-            files = [file for file in files if file[0] >= packed.watermark]
+            files[:] = [file for file in files if file[0] >= packed.watermark]
 
     async def _commit(self, packed: Packed) -> None:
         if self._resigned:

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from struct import Struct
 
-_PLAIN_PERCENTAGES = re.compile(rb"(?: *+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
+from indexfeed.formats.values import negated
+
+_PLAIN_PERCENTAGES = re.compile(rb"(?: *+(?:-(?=[0.]*+[1-9]))?+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
 _PRINTABLE = bytes(range(32, 127))
 _LEADING_ZEROS = re.compile(r" 0*(?=[0-9])")
 
@@ -53,9 +55,14 @@ def usual_counts(block: Block, start: int, width: int) -> list[int] | None:
 
 
 def usual_decimals(places: int, block: Block, start: int, width: int) -> list[str] | None:
-    if not b"".join(halves := block.cells(start, width - places, places)).isdigit():
+    digits = b"".join(halves := block.cells(start, width - places, places))
+    signs = digits[::width]
+    if not digits.replace(b"-", b"0").isdigit() or (b"-" in digits and digits.count(b"-") > signs.count(b"-")):
         return None
-    return _LEADING_ZEROS.split((b" 0%b.%b" * len(block.lines) % halves).decode())[1:]
+    found = _LEADING_ZEROS.split((b" 0%b.%b" * len(block.lines) % halves).replace(b"-", b"0").decode())[1:]
+    if b"-" in signs:
+        return [negated(value) if sign == "-" else value for sign, value in zip(signs.decode(), found, strict=True)]
+    return found
 
 
 def usual_percentages(block: Block, start: int, width: int) -> list[str] | None:

@@ -21,7 +21,7 @@ Raw: TypeAlias = tuple[int, int, str]
 _Key = TypeVar("_Key")
 _Entry = TypeVar("_Entry")
 _LAST_SEQUENCE = 99
-_SEQUENCE = itemgetter(1)
+_SEQUENCE, _TEXT = itemgetter(1), itemgetter(2)
 
 
 class Broken(NamedTuple):
@@ -69,7 +69,7 @@ def grouped(keys: list[_Key], entries: list[_Entry]) -> dict[_Key, list[_Entry]]
 
 
 def _lanes(lines: list[Raw], key: Callable[[str], str]) -> Iterable[list[Raw]]:
-    return grouped([key(text) for _, _, text in lines], lines).values()
+    return grouped(list(map(key, map(_TEXT, lines))), lines).values()
 
 
 def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
@@ -77,7 +77,7 @@ def _continued(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
     size = len(kind.lines)
     whole = _whole_numberings(size)
     for lane in _lanes(lines, kind.header.subject):
-        if [line[1] for line in lane] == list(range(1, size + 1)) * (len(lane) // size):  # nothing is amiss
+        if list(map(_SEQUENCE, lane)) == list(range(1, size + 1)) * (len(lane) // size):  # nothing is amiss
             yield from [lane[at : at + size] for at in range(0, len(lane), size)]
             continue
         held: Broken | None = None

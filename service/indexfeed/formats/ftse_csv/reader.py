@@ -133,7 +133,7 @@ def _empty(table: tables.Table, day: str, *, all_doubted: bool = False) -> Accou
 
 
 def _may_be_headings(line: str) -> bool:
-    return max(map(line.count, ",;\t|")) >= 2 and bool(HEADING_WORDS.search(line))
+    return any(mark in line and line.count(mark) >= 2 for mark in ",;\t|") and bool(HEADING_WORDS.search(line))
 
 
 def _top(lines: list[str]) -> list[str]:
