@@ -54,6 +54,28 @@ def test_decode_takes_a_folder_as_ingest_does(tmp_path):
     assert [message.id for message in decode(tmp_path)] == [message["id"] for message in json_lines(done)]
 
 
+ON_THREE_CORES = """
+import os
+from indexfeed.cli import json_lines
+os.cpu_count, json_lines._LOAD_BYTES, decode, parent = lambda: 3, 1, json_lines.decode, os.getpid()
+json_lines.decode = lambda f, *rest: os._exit(9) if f.name == "fatal" and os.getpid() != parent else decode(f, *rest)
+"""
+
+
+def test_decode_on_several_cores_says_what_it_says_on_one_or_that_it_was_cut_short(tmp_path):
+    odd = {"refused": b"%PDF-1.7", "damaged": tracker().replace("2.400000", "?").encode()}
+    files = all_files(1, ("DT",)) | odd | {"large": (b" " * 999 + b"\n") * 5000, "fatal": tracker().encode()}
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    *sound, fatal = (tmp_path / name for name in files)
+    one = indexfeed("decode", *sound, command=patched("import os; os.cpu_count = lambda: 1"))
+    several = indexfeed("decode", *sound, command=patched(ON_THREE_CORES))
+    assert (several.returncode, several.stdout, several.stderr) == (1, one.stdout, one.stderr)
+    assert [m["source"]["file"] for m in json_lines(one) if m["type"] == "FileDecoded"] == [path.name for path in sound]
+    cut = indexfeed("decode", *sound, fatal, command=patched(ON_THREE_CORES))
+    assert cut.returncode == 2 and "the output is cut" in cut.stderr
+
+
 def test_the_version_is_the_packages():
     stated = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert indexfeed("--version").stdout.decode() == f"indexfeed {stated}\n"

@@ -14,14 +14,7 @@ import pytest
 from indexfeed.errors import SetupError
 from indexfeed.local_kafka import jars, java
 from tests.support.csv_files import tracker
-from tests.support.service import INDEXFEED, Running, indexfeed, until
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+from tests.support.service import INDEXFEED, Running, has_ended, indexfeed, until
 
 
 @pytest.mark.scenarios
@@ -42,7 +35,7 @@ def test_every_way_of_stopping_leaves_nothing_behind_and_the_next_start_finds_it
             assert "java" in [process.name() for process in family]
             running.process.send_signal(number)
             assert running.process.wait() == (-number if number == signal.SIGKILL else 0)
-            until(lambda family=family: all(map(is_gone, family)))
+            until(lambda family=family: all(map(has_ended, family)))
             assert "Traceback" not in running.log
 
 

@@ -259,3 +259,11 @@ def make_topics(service, partitions=1, **configs):
     topics = [NewTopic(f"{service.prefix}.{kind}", partitions, config=config) for kind, config in configs.items()]
     for future in service.admin.create_topics(topics).values():
         future.result()
+
+
+def has_ended(process):
+    """An orphan stays a zombie where nothing reaps it, as in a container."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
