@@ -7,6 +7,9 @@ import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor
 
+_NICENESS = 5
+"""Where cores are short, the parent goes first: it has to keep up with what they make."""
+
 
 def forked(count: int) -> ProcessPoolExecutor:
     """Copies of this process, which share its memory and never outlive it. Call it before any thread is started."""
@@ -22,6 +25,7 @@ def _follow_parent() -> None:
             parent.join()
         os._exit(0)
 
+    os.nice(_NICENESS)
     for number in (signal.SIGINT, signal.SIGTERM):  # which may go to the whole group
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=leave_after_it, daemon=True).start()

@@ -6,6 +6,7 @@ which resigns when the partition is taken away.
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import Executor
@@ -33,7 +34,7 @@ from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_PRECEDENCE_SECONDS = 15
+_PRECEDENCE_SECONDS = 10
 _ATTEND_SECONDS = 0.2
 
 
@@ -108,14 +109,17 @@ class Processor:
 
     async def _fold(self) -> None:
         """Fold all that has piled up in one go, so that under backlog each state is written once for many files."""
+        precedence = min(_PRECEDENCE_SECONDS, self._kafka.settings.stall_seconds / 4)
+        is_backlog, began = False, 0.0
         while True:
             await self._pending.until_some()
             # Events come first, but not for long: a state that the next file overtakes is not worth the decoders' time.
+            # In a long load, the time of the last fold counts as waiting, or the states would fall ever further behind.
             with suppress(TimeoutError):
-                async with asyncio.timeout(min(_PRECEDENCE_SECONDS, self._kafka.settings.stall_seconds / 4)):
+                async with asyncio.timeout(precedence - (time.monotonic() - began if is_backlog else 0)):
                     while self._is_decoding():
                         await asyncio.gather(*(decoder.until_idle() for decoder in self._decoders.values()))
-            is_backlog = self._pending.is_full or self._is_decoding()
+            is_backlog, began = self._pending.is_full or self._is_decoding(), time.monotonic()
             for partition, batch in self._pending.take().items():
                 await self._fold_batch(partition, batch, is_backlog)
 
