@@ -82,6 +82,7 @@ def members(service, count):
     return [float(member["price"]) for member in listed["members"]] if listed["complete"] else None
 
 
+@pytest.mark.scenarios
 def test_a_correction_is_taken_back_and_a_cut_copy_stands_only_by_force(service):
     service.start("process")
     for key in ("A", "B", "A"):
@@ -97,6 +98,7 @@ def test_a_correction_is_taken_back_and_a_cut_copy_stands_only_by_force(service)
     assert service.call("verify").returncode == 0
 
 
+@pytest.mark.scenarios
 def test_a_running_watcher_ends_at_the_first_version_again_also_inside_a_zip(service):
     service.start("process"), service.start("watch").ready()
     for count, key in enumerate("ABA", 2):
@@ -104,6 +106,7 @@ def test_a_running_watcher_ends_at_the_first_version_again_also_inside_a_zip(ser
         assert members(service, count) == {"A": [50, 30, 20], "B": [1, 1, 1]}[key]
 
 
+@pytest.mark.scenarios
 def test_withdrawn_bytes_do_not_come_back_by_themselves_nor_does_their_start(service):
     for key in "AB":
         service.ingest({"c.txt": CONTENTS[key]})
@@ -112,6 +115,7 @@ def test_withdrawn_bytes_do_not_come_back_by_themselves_nor_does_their_start(ser
     assert "only the start" in service.ingest({"c.txt": CONTENTS["cut"]}).stderr
 
 
+@pytest.mark.scenarios
 def test_a_file_is_known_by_its_whole_path_however_it_is_named_to_ingest(service):
     def published(path, key, *arguments):
         (path := service.inbox / path).parent.mkdir(exist_ok=True)

@@ -12,6 +12,7 @@ from tests.support.evenings import MONDAY, TUESDAY
 from tests.support.service import get, json_lines, until
 
 
+@pytest.mark.scenarios
 def test_known_at_gives_each_state_that_was_recorded_live(service):
     service.start("process")
     recorded, count = {}, 0

@@ -132,6 +132,7 @@ def allow_groups_and_transactions(service):
     allow(service, ResourceType.TRANSACTIONAL_ID, f"{service.prefix}.", "WRITE DESCRIBE")
 
 
+@pytest.mark.scenarios
 def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "limited", tmp_path) as service:

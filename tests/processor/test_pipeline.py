@@ -6,6 +6,7 @@ import random
 import shutil
 
 import orjson
+import pytest
 
 from indexfeed.model import FORMAT_VERSION
 from tests.support import csv_files
@@ -113,6 +114,7 @@ def test_a_message_of_a_later_format_stops_the_worker_instead_of_being_misread(s
     assert done.returncode == 2 and "format 2; upgrade indexfeed" in done.stderr
 
 
+@pytest.mark.scenarios
 def test_two_workers_share_a_partitioned_archive_with_the_same_result(service):
     workers = [service.start("process", partitions=4) for _ in range(2)]
     for worker in workers:

@@ -100,6 +100,7 @@ def test_a_family_is_as_late_as_its_close(service):
     }
 
 
+@pytest.mark.scenarios
 def test_a_valuation_alone_is_overdue_wherever_the_index_is_shown(service):
     due = dt.date.fromisoformat(Deadline(Settings(deadline="00:00")).evening)
     yesterday, today = simulated(2, ("DT",), end=due)

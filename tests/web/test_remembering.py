@@ -20,6 +20,7 @@ Deadline.__init__ = lambda self, settings: real(self, settings, now())
 """
 
 
+@pytest.mark.scenarios
 def test_the_etag_holds_until_a_correction_a_withdrawal_or_the_deadline(service, tmp_path):
     def set_clock(time):
         (tmp_path / "next").write_text(time)
