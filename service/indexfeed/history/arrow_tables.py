@@ -113,7 +113,8 @@ class _Converter:
         found = {}
         if of_members:
             table = table.take(compute.list_parent_indices(lists))
-            found = dict(zip(lists.type.value_type.names, compute.list_flatten(lists).flatten(), strict=True))
+            names = [field.name for field in lists.type.value_type]
+            found = dict(zip(names, compute.list_flatten(lists).flatten(), strict=True))
         found |= {name.replace(".", "_"): table[name] for name in table.column_names}
         if unseen := (found.keys() & columns.keys()) - seen:  # whose types were guessed
             self._seen |= unseen
