@@ -62,7 +62,7 @@ watcher:
 processor:
   replicas: null  # one for each partition
   resources:
-    requests: {cpu: 250m, memory: 320Mi}
+    requests: {cpu: 250m, memory: 448Mi}
     limits: {memory: 1536Mi}
 
 api:
