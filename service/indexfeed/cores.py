@@ -6,15 +6,25 @@ import os
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing.context import ForkContext, ForkProcess
 
 _NICENESS = 5
 """Where cores are short, the parent goes first: it has to keep up with what they make."""
 
 
+class _Process(ForkProcess):
+    terminate = ForkProcess.kill
+    """How a pool ends the others when one has died. They ignore SIGTERM."""
+
+
+class _Context(ForkContext):
+    Process = _Process
+
+
 def forked(count: int) -> ProcessPoolExecutor:
     """Copies of this process, which share its memory and never outlive it. Call it before any thread is started."""
     gc.freeze()  # or collecting would touch, and so copy, every shared object
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _follow_parent)
+    pool = ProcessPoolExecutor(count, _Context(), _follow_parent)
     pool.submit(int).result()  # it forks at its first job
     return pool
 

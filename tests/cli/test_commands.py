@@ -55,24 +55,26 @@ def test_decode_takes_a_folder_as_ingest_does(tmp_path):
 
 
 ON_THREE_CORES = """
-import os
+import os, threading
 from indexfeed.cli import json_lines
-os.cpu_count, json_lines._LOAD_BYTES, decode, parent = lambda: 3, 1, json_lines.decode, os.getpid()
-json_lines.decode = lambda f, *rest: os._exit(9) if f.name == "fatal" and os.getpid() != parent else decode(f, *rest)
+os.cpu_count, json_lines._LOAD_BYTES, json_lines._TRAY_BYTES, decode = lambda: 3, 1, 4000, json_lines.decode
+mishaps = {"fatal": lambda: os._exit(9), "endless": threading.Event().wait}
+json_lines.decode = lambda file, calendar: mishaps.get(file.name, lambda: decode(file, calendar))()
 """
+"""Each file is a load, and only the smaller ones fit on a tray."""
 
 
 def test_decode_on_several_cores_says_what_it_says_on_one_or_that_it_was_cut_short(tmp_path):
     odd = {"refused": b"%PDF-1.7", "damaged": tracker().replace("2.400000", "?").encode()}
-    files = all_files(1, ("DT",)) | odd | {"large": (b" " * 999 + b"\n") * 5000, "fatal": tracker().encode()}
+    files = all_files(3, ("DT",)) | odd | {"large": (b" " * 999 + b"\n") * 5000, "endless": b"?", "fatal": b"?"}
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
-    *sound, fatal = (tmp_path / name for name in files)
+    *sound, endless, fatal = (tmp_path / name for name in files)
     one = indexfeed("decode", *sound, command=patched("import os; os.cpu_count = lambda: 1"))
     several = indexfeed("decode", *sound, command=patched(ON_THREE_CORES))
     assert (several.returncode, several.stdout, several.stderr) == (1, one.stdout, one.stderr)
     assert [m["source"]["file"] for m in json_lines(one) if m["type"] == "FileDecoded"] == [path.name for path in sound]
-    cut = indexfeed("decode", *sound, fatal, command=patched(ON_THREE_CORES))
+    cut = indexfeed("decode", *sound, endless, fatal, command=patched(ON_THREE_CORES))
     assert cut.returncode == 2 and "the output is cut" in cut.stderr
 
 

@@ -61,13 +61,11 @@ def decode(
             if file is None and path.is_dir():
                 say(f"warning: {path} holds no files")
 
-    for lines, warnings, rejections in json_lines.decoded(unpacked(), calendar):
+    for lines, remarks, has_rejections in json_lines.decoded(unpacked(), calendar):
         write(lines)
-        for warning in warnings:
-            say(f"warning: {warning}")
-        for rejection in rejections:
-            say(f"rejected: {rejection}")
-            statuses.add(1)
+        for remark in remarks:
+            say(remark)
+        statuses.add(int(has_rejections))
     raise typer.Exit(max(statuses))
 
 

@@ -20,7 +20,7 @@ def emit(lines: Iterable[bytes]) -> None:
     write(b"\n".join([*lines, b""]))
 
 
-def write(content: bytes) -> None:
+def write(content: bytes | memoryview) -> None:
     rest = memoryview(content)
     try:
         while rest:  # under PYTHONUNBUFFERED, a write to a pipe may stop short
