@@ -81,6 +81,7 @@ class Running:
         return until(seen)
 
     def last(self, pattern):
+        assert self.process.poll() is None, f"it has ended: {self.log.splitlines()[-1][-1500:]}"
         return list(re.finditer(pattern, self.log))[-1]
 
     @property
