@@ -65,8 +65,11 @@ async def skip_to(event: Event, offset: int) -> None:
 
 
 def is_newest(event: Event) -> bool:
-    """Whether only its transaction's marker came after it, when it was fetched."""
-    return event.message.offset + 2 >= (event.app.consumer.highwater(event.message.tp) or 0)
+    """Whether only its transaction's marker came after it, at the last fetch.
+
+    The consumer itself cannot be asked: it raises if a rebalance has taken the partition since.
+    """
+    return event.message.offset + 2 >= (event.app.monitor.tp_end_offsets.get(event.message.tp) or 0)
 
 
 def is_current(event: Event) -> bool:
@@ -179,7 +182,7 @@ class Consumer(driver.Consumer):
 
     async def _drain_messages(self, fetcher: ServiceT) -> None:
         """As Faust's, without the gap tracking that measure 4 replaces, and without four tasks a message."""
-        with suppress(*self.consumer_stopped_errors):
+        try:
             while not (self.should_stop or fetcher.should_stop):
                 # A fetch that waits does not notice that a partition has become fetchable, so it waits briefly.
                 async for tp, message in self.getmany(timeout=0.1):
@@ -189,6 +192,11 @@ class Consumer(driver.Consumer):
                     await self.callback(message)
                     await asyncio.sleep(0)
                 await asyncio.sleep(0)
+        except self.consumer_stopped_errors:
+            pass
+        except asyncio.CancelledError:
+            if not fetcher.should_stop:  # Faust would log a stop during a rebalance as a crash
+                raise
 
     def on_buffer_full(self, tp: TP) -> None:
         """`App.has_room` says when to stop fetching. Faust would stop much sooner, and be slow to go on."""
