@@ -40,6 +40,18 @@ def dying(kafka, manifest, file):
 
 packing.outcome = dying
 """
+STARTS_OVER_ONCE = """
+import os
+from indexfeed.errors import StartOver
+from indexfeed.processor import preflight
+
+async def changed(kafka):
+    os.environ["HAS_STARTED_OVER"] = "1"
+    raise StartOver("a test")
+
+if "HAS_STARTED_OVER" not in os.environ:
+    preflight.check = changed
+"""
 
 
 def assert_each_once_in_order(service):
@@ -61,6 +73,14 @@ def test_the_worker_starts_again_if_a_decoding_process_dies(service, tmp_path):
     worker = service.start("process", patched(DIES_ONCE.format(mark=str(tmp_path / "died"))))
     worker.logs("a decoding process has ended")
     assert_each_once_in_order(service)
+
+
+def test_starting_again_leaves_no_dead_process_behind(service):
+    service.ingest(FILES)
+    worker = service.start("process", patched(STARTS_OVER_ONCE))
+    assert_each_once_in_order(service)
+    assert "a test; starting again" in worker.log
+    assert not any(map(has_ended, psutil.Process(worker.process.pid).children()))
 
 
 @pytest.mark.parametrize("count", [0, 3])

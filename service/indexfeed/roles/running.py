@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import uvloop
 
+from indexfeed import cores
 from indexfeed.errors import SetupError, StartOver
 from indexfeed.roles.health import Health
 from indexfeed.roles.probes import serve_probes
@@ -54,6 +55,7 @@ async def _run(role: Role, settings: Settings, health: Health) -> None:
     except StartOver as error:
         log.error("%s; starting again", error)
         sys.stderr.flush()
+        cores.end_all()
         os.execv(sys.executable, sys.orig_argv)
     except SetupError as error:
         log.error("%s", error)
