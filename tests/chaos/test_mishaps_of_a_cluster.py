@@ -205,14 +205,20 @@ def test_topics_that_the_broker_makes_anew_are_noticed_and_so_is_a_changed_reten
                     assert "has retention.ms=604800000, which would delete history; set it to -1" in role.log
 
 
-def test_added_partitions_are_refused_and_a_replay_is_the_way_on(service):
-    worker = service.start("process", **QUICK)
+@pytest.mark.parametrize(
+    "code",
+    ["", "from indexfeed.kafka import guard; guard._INTERVAL_SECONDS = 900"],
+    ids=["seen by the guard", "seen by Faust"],
+)
+def test_added_partitions_are_refused_and_a_replay_is_the_way_on(service, code):
+    worker = service.start("process", patched(code), **({"stall_seconds": 3600} if code else QUICK))
     service.ingest(files := all_files(1, ("DF",)))
     service.decoded(len(files))
     states = service.folded()
     more = [NewPartitions(f"{service.prefix}.{kind}", 3) for kind in ("events", "state")]
     [future.result() for future in service.admin.create_partitions(more).values()]
     assert worker.process.wait() == 2 and "partitions were added" in worker.log and "indexfeed replay" in worker.log
+    assert "Traceback" not in worker.log
     copy = Service(service.broker, f"{service.prefix}b", service.folder)
     assert service.call("replay", "--into", copy.prefix, "--partitions", 3).returncode == 0 and copy.states() == states
 

@@ -18,6 +18,7 @@ from faust.types import StreamT
 
 from indexfeed import metrics
 from indexfeed.archive.reader import parse_manifest
+from indexfeed.errors import StartOver
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.guard import Guard
@@ -162,6 +163,10 @@ class Processor:
         owned: dict[str, list[int]] = defaultdict(list)
         for topic, partition in sorted(self._app.consumer.assignment()):
             owned[topic].append(partition)
+        for known in self._kafka.topics.values():
+            if any(partition >= known.partitions for partition in owned[known.name]):
+                self._fail(StartOver(f"the topic {known.name} now has more partitions"))
+                return
         for partition in owned[self._kafka.topics["files"].name]:
             decoder = self._decoders[partition] = Decoder(self._kafka, partition, pool=self._pool)
             self._spawn(decoder.catch_up())
@@ -217,9 +222,12 @@ class Processor:
         except Resigned:
             pass
         except asyncio.CancelledError as error:
-            if not self._failure.done():  # nothing is cancelled before the role is
-                self._failure.set_exception(RuntimeError(f"an agent or writer was interrupted: {error!r}"))
+            # Nothing is cancelled before the role is.
+            self._fail(RuntimeError(f"an agent or writer was interrupted: {error!r}"))
             raise
         except Exception as error:
-            if not self._failure.done():
-                self._failure.set_exception(error)
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if not self._failure.done():
+            self._failure.set_exception(error)
