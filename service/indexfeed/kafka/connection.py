@@ -27,6 +27,9 @@ UNREACHABLE = (KafkaError, OSError, TimeoutError)
 POLL_RECORDS = 200
 """Bounds the memory, as a compressed fetch may grow twentyfold."""
 _REMINDER_SECONDS = 30
+_METADATA_SECONDS = 10
+"""How long a consumer may take a former leader for the leader. Such a broker still answers fetches, so nothing tells
+aiokafka, which goes on asking it in vain for offsets and meanwhile fetches nothing from it."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class Kafka:
             "fetch_max_bytes": 8 * MIB,
             "max_poll_records": POLL_RECORDS,
             "request_timeout_ms": 15_000,
+            "metadata_max_age_ms": _METADATA_SECONDS * 1000,
         }
         return AIOKafkaConsumer(**self.options, **(defaults | options))
 
