@@ -173,7 +173,8 @@ class Reference:
         return part(event) == "dividends" and key(event) in map(key, later)
 
     def best_first(self, name):
-        events = [e for e in self.standing if part(e) == name and (name not in LISTS or self.is_its_familys_newest(e))]
+        events = [e for e in self.standing if part(e) == name]
+        events = [e for e in events if name not in (*LISTS, "forecast") or self.is_its_familys_newest(e)]
         return sorted(events, key=lambda e: (is_whole(e), day(e)), reverse=True)
 
     def is_its_familys_newest(self, event):
