@@ -20,6 +20,8 @@ VOICES = [
     ("J200", "NT", []),
     ("X3", "NT", []),
 ]
+# The seeds of a resend after months that leaves an index out, and of a whole forecast behind an outranked one.
+RARE = (3449, 4317)
 
 
 def random_file(chance, voices, day):
@@ -71,7 +73,7 @@ def in_the_references_terms(state):
 
 
 def pytest_generate_tests(metafunc):
-    metafunc.parametrize("seed", range(metafunc.config.getoption("--histories")))
+    metafunc.parametrize("seed", sorted({*range(metafunc.config.getoption("--histories")), *RARE}))
 
 
 def test_the_fold_and_its_corrections_agree_with_the_reference(seed):

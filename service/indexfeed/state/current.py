@@ -20,7 +20,7 @@ from indexfeed.state.weights import with_weights
 
 log = logging.getLogger(__name__)
 
-RULES = 3
+RULES = 4
 """Raise it with any change to what a ledger holds, and processors fold all states again. Other changes to a state
 show as soon as a processor starts."""
 

@@ -87,7 +87,7 @@ class Fold:
             if (since := self._unjudged_since.pop(code, None)) is not None:
                 days |= {day: set(PARTS) for day in ledger.days if day >= since}
             if of_trackers := [day for day, parts in days.items() if "dividends" in parts]:
-                for day in ledger.earlier_mentions(of_trackers):
+                for day in ledger.mentions(of_trackers):
                     days[day].update(TRACKED)
             known = {day: parts for day, parts in days.items() if day >= first or day in judged}
             said = announced.setdefault(code, set())
@@ -98,11 +98,20 @@ class Fold:
         return found
 
     def cannot_judge(self, fact: Fact) -> bool:
-        """Whether its day has been forgotten, and something else may stand on that day."""
+        """Whether its day has been forgotten, and something else may stand on that day or give its dividend."""
         ledger, delivery = self.ledgers.get(fact.index_code), (fact.received_at, fact.file)
         if not (ledger and fact.part) or fact.day >= ledger.remembered_from:
             return False
-        return self.notices.is_contested(fact.index_code, fact.part, fact.day, delivery)
+        return fact.part == "dividends" or self.notices.is_contested(fact.index_code, fact.part, fact.day, delivery)
+
+    def forgotten_days(self, notice: Notice) -> set[str]:
+        """Those of which this delivery leaves out an index that another has, and that its ledger has forgotten."""
+        return {
+            cover.day
+            for cover in notice.covers
+            for code in self.notices.indices_covered(cover.series, cover.day) & self.ledgers.keys()
+            if cover.leaves_out(code) and cover.day < self.ledgers[code].remembered_from
+        }
 
     def changed_states(self, also: Iterable[str] = ()) -> Iterator[tuple[wire.IndexState, Current[bytes]]]:
         """Those that may have changed since the last call."""

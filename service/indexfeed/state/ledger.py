@@ -79,8 +79,8 @@ class Ledger(Generic[Body]):
     def accounts_since(self, first: str) -> list[Account]:
         return [account for day in self.days if day >= first for account in self.days[day]]
 
-    def earlier_mentions(self, days: list[str]) -> set[str]:
-        """The days whose trackers gave a dividend that those of these days give."""
+    def mentions(self, days: Collection[str]) -> set[str]:
+        """The days whose trackers give a dividend that those of these days give."""
         subjects = {s for account, lines in self.dividends.items() if account.day in days for s in lines.values()}
         return {account.day for account, lines in self.dividends.items() if not subjects.isdisjoint(lines.values())}
 
@@ -109,10 +109,11 @@ class Ledger(Generic[Body]):
         return self.evenings[0] if len(self.evenings) == EVENINGS else ""
 
     def prune(self, kept_days: Collection[str] = ()) -> None:
-        """Forget what can no longer be shown or corrected."""
+        """Forget what can no longer be shown or corrected, but not what `kept_days` are judged by."""
         first = self.remembered_from
+        repeating = self.mentions(kept_days) if kept_days else ()
         self.bodies = {account: self.bodies[account] for account in self._showable(first)}
-        for day in [day for day in self.days if day < first and day not in kept_days]:
+        for day in [day for day in self.days if day < first and day not in kept_days and day not in repeating]:
             self.days[day] = {account: lines for account, lines in self.days[day].items() if account in self.bodies}
             if not self.days[day]:
                 del self.days[day]

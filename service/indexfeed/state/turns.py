@@ -84,6 +84,7 @@ class Turns:
                 if notice.is_withdrawal:
                     return notice
                 self.fold.hear(notice)
+                self.old_days |= self.fold.forgotten_days(notice)
                 if deliveries and deliveries[0][0] == (notice.received_at, notice.file):
                     continue
             else:
