@@ -7,9 +7,9 @@ import datetime as dt
 import random
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import KafkaException, TopicPartition
 
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.mishaps import MISHAPS, STRAY
@@ -74,19 +74,19 @@ class Chaos:
         with closing(self.service.consumer()) as stable, closing(self.service.consumer(committed=False)) as written:
             partitions = self.service.partitions(kind)
 
-            def ends(consumer):
-                return [consumer.get_watermark_offsets(partition, 10)[1] for partition in partitions]
+            def is_open(partition):
+                """None until its leader answers: a broker that has just started does not lead at once."""
+                with suppress(KafkaException):
+                    end, stable_end = (c.get_watermark_offsets(partition, 10)[1] for c in (written, stable))
+                    return end > stable_end
 
-            ends(stable), ends(written)  # connect first
+            until(lambda: None not in map(is_open, partitions))
             for _ in range(EVENINGS_A_FAULT):
                 self.feed()
                 deadline = time.monotonic() + 1
                 while time.monotonic() < deadline:
                     for partition in partitions:
-                        if (
-                            written.get_watermark_offsets(partition, 10)[1]
-                            > stable.get_watermark_offsets(partition, 10)[1]
-                        ):
+                        if is_open(partition):
                             self.mid_work += 1
                             return partition.partition
                     time.sleep(0.002)  # the roles need the cores more
