@@ -122,11 +122,11 @@ def test_an_unknown_or_ambiguous_file_changes_nothing_and_a_withdrawal_waits_for
 @pytest.mark.scenarios
 def test_a_correction_of_long_ago_is_announced_too_also_by_a_replay_into_several_partitions(service):
     service.start("process")
-    service.ingest(
-        {"first.txt": Evening("0105").close()} | {f"{day}.txt": Evening(f"11{day}").close() for day in range(10, 28)}
-    )
-    service.ingest({"resent.txt": Evening("0105").close(level=1)})
-    until(lambda: told(service) == [("close", "corrected", "resent.txt")])
+    old = {year: Evening(f"{year}0105") for year in (2024, 2026)}
+    first = {f"first{year}.txt": evening.close() for year, evening in old.items()}
+    service.ingest(first | {f"{day}.txt": Evening(f"11{day}").close() for day in range(10, 28)})
+    service.ingest({f"resent{year}.txt": evening.close(level=1) for year, evening in old.items()})
+    until(lambda: told(service) == [("close", "corrected", f"resent{year}.txt") for year in old])
     copy = Service(service.broker, f"{service.prefix}b", service.folder)
     assert service.call("replay", "--into", copy.prefix, "--partitions", 3).returncode == 0
     assert copy.values("corrections") == service.values("corrections")

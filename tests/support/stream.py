@@ -59,6 +59,7 @@ class Stream:
             first, done = done, done + (chance.randint(1, 9) if chance else 1)
             if chance and chance.random() < 0.3:
                 processor.restart(first)
+                processor.refolds = 2  # one that has just started may refold for two reasons in a row
                 first = max(0, first - chance.randint(0, 4))
             processor.take(first, done, reports_ahead=chance.randint(0, 5) if chance else 0)
         states = {code: orjson.loads(value) for code, (value, _) in processor.saved.items()}
@@ -79,7 +80,7 @@ class _Processor:
         self._deliveries = deliveries
         self._progress = saving.Progress("", 0, 0, 0)
         self._reported = 0
-        self.saved, self.corrections = {}, []
+        self.saved, self.corrections, self.refolds = {}, [], 1
         self.restart(0)
 
     def restart(self, done):
@@ -96,8 +97,9 @@ class _Processor:
         self._note(end + reports_ahead)
         deliveries = by_delivery(self._facts(self._deliveries[first:end]))
         while turns.advance(deliveries) or (turns.old_days and end >= len(self._deliveries)):
-            turns.start(turns.clock)
-            turns.refold(self._facts(self._deliveries))
+            for _ in range(self.refolds):
+                turns.start(turns.clock)
+                turns.refold(self._facts(self._deliveries))
         for state, current in turns.fold.changed_states(also=turns.touched):
             self.saved[state["index_code"]] = saving.saved(state, current, 10**8)
         self.saved = {code: message for code, message in self.saved.items() if code in turns.fold.ledgers}

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 _READING_SECONDS = 5
 _LULL_SECONDS = 3
-"""While history is being loaded, one refold at its end does for all."""
+"""While history is being loaded, the refolds wait for its end."""
 
 
 class StateWriter(FencedWriter):
@@ -92,6 +92,8 @@ class StateWriter(FencedWriter):
             await self._work((), None)
 
         await self._run(work)
+        while is_last and self._turns.old_days:
+            await self._run(work)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         kafka, calendar = self._kafka, self._kafka.settings.calendar

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from indexfeed.model import wire
+from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact
 from indexfeed.state.fold import Fold
 from indexfeed.state.ledger import Ledger
@@ -19,6 +20,9 @@ from indexfeed.trading_days import Calendar
 Facts: TypeAlias = list[tuple[Fact, bytes]]
 Delivery: TypeAlias = tuple[str, str]
 """A file's time of receipt and id."""
+
+_OLD_DAYS_AT_ONCE = 180
+"""A fold holds the old days that it judges in full, so years of them would not fit in a processor's memory."""
 
 
 def by_delivery(facts: Iterable[tuple[Fact, bytes]]) -> deque[tuple[Delivery, Facts]]:
@@ -44,7 +48,8 @@ class Turns:
         self.touched: set[str] = set()
         """Indices whose ledgers have moved on, whether or not their states have."""
         self.old_days: set[str] = set()
-        """Days that were changed after the ledgers had forgotten them. Their corrections need a new `start`."""
+        """Days that were changed after the ledgers had forgotten them. Each new `start` judges the earliest."""
+        self._due_days: set[str] = set()
 
     def note(self, notice: Notice) -> None:
         # A processor of the first release reports a withdrawal as a file, and a later one reports it again.
@@ -65,8 +70,9 @@ class Turns:
         self.touched |= self.fold.ledgers.keys()
         so_far = Notices(notice for notice in self.notices.values() if notice.received_at <= clock)
         if ledgers is None:
-            self.fold = Fold(self._calendar, so_far, (), self.old_days | so_far.days_of_withdrawn())
-            self.old_days = set()
+            last = days_after(min(self.old_days), _OLD_DAYS_AT_ONCE) if self.old_days else ""
+            self._due_days = {day for day in self.old_days if day < last}
+            self.fold = Fold(self._calendar, so_far, (), self._due_days | so_far.days_of_withdrawn())
         else:
             self.fold = Fold(self._calendar, so_far, ledgers)
 
@@ -112,3 +118,5 @@ class Turns:
         for correction in self.fold.corrections(self._announced):
             self.corrections.append((self.clock, correction))
             self.touched.add(correction["index_code"])
+        self.old_days -= self._due_days
+        self._due_days = set()
