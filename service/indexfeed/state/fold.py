@@ -65,18 +65,22 @@ class Fold:
         if self._size > BATCH_BYTES:
             self._prune()
 
-    def hear(self, notice: Notice) -> None:
-        """Take the notice of a delivery."""
+    def hear(self, notice: Notice) -> set[str]:
+        """Take the notice of a delivery. Returns the days of which it leaves out an index that has forgotten them."""
         self.notices.add(notice)
+        forgotten = set()
         for cover in notice.covers:
             if self.notices.is_in_doubt(cover.day):
                 self._changed.update(self.ledgers)
             for code in self.notices.indices_covered(cover.series, cover.day) & self.ledgers.keys():
                 self._changed.add(code)
                 self._unjudged[code][cover.day].update(PARTS)
+                if cover.leaves_out(code) and cover.day < self.ledgers[code].remembered_from:
+                    forgotten.add(cover.day)
             for code, ledger in self.ledgers.items() if cover.part == "forecast" else ():
                 if cover.leaves_out(code) and any(account.series == cover.series for account in ledger.bodies):
                     self._changed.add(code)
+        return forgotten
 
     def corrections(self, announced: dict[str, set[str]]) -> list[wire.CorrectionApplied]:
         """What has to be announced since the last call. Updates `announced`, the superseded ids by index."""
@@ -103,15 +107,6 @@ class Fold:
         if not (ledger and fact.part) or fact.day >= ledger.remembered_from:
             return False
         return fact.part == "dividends" or self.notices.is_contested(fact.index_code, fact.part, fact.day, delivery)
-
-    def forgotten_days(self, notice: Notice) -> set[str]:
-        """Those of which this delivery leaves out an index that another has, and that its ledger has forgotten."""
-        return {
-            cover.day
-            for cover in notice.covers
-            for code in self.notices.indices_covered(cover.series, cover.day) & self.ledgers.keys()
-            if cover.leaves_out(code) and cover.day < self.ledgers[code].remembered_from
-        }
 
     def changed_states(self, also: Iterable[str] = ()) -> Iterator[tuple[wire.IndexState, Current[bytes]]]:
         """Those that may have changed since the last call."""

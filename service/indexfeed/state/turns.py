@@ -89,8 +89,7 @@ class Turns:
                 self.clock = max(self.clock, notice.received_at)
                 if notice.is_withdrawal:
                     return notice
-                self.fold.hear(notice)
-                self.old_days |= self.fold.forgotten_days(notice)
+                self.old_days |= self.fold.hear(notice)
                 if deliveries and deliveries[0][0] == (notice.received_at, notice.file):
                     continue
             else:
