@@ -1,7 +1,8 @@
 """Writes a release's fixture: `python -m tests.compatibility.make_fixture COMMIT`.
 
-That commit's own `run` takes three simulated evenings, a correction and a damaged file. Its inbox and its data
-folder, which holds the topics and the API's cache, are then packed as COMMIT.tar.xz.
+That commit's own `run` takes three simulated evenings, a correction and a damaged file. Since d5a418a it also takes
+a month of net-of-tax trackers for the index X1, and then one core tracker. Its inbox and its data folder, which holds
+the topics and the API's cache, are then packed as COMMIT.tar.xz.
 """
 
 import os
@@ -12,6 +13,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from tests.support.decoding import CALENDAR, as_bytes
+from tests.support.evenings import Evening
 from tests.support.outside import ROOT
 from tests.support.service import INDEXFEED, Running, Topics, get, indexfeed, until
 
@@ -29,6 +32,9 @@ def write_inbox(folder: Path) -> None:
     closes = (folder / "inbox" / "dtv20261209.txt").read_bytes()
     (folder / "inbox" / "dtv20261209-resent.txt").write_bytes(closes.replace(b"\n", b"\r\n"))
     (folder / "inbox" / "error.html").write_text("<html>A simulated failed download</html>\n")
+    for number in range(21):
+        day, family = CALENDAR.trading_days_after("2026-11-10", number).replace("-", ""), "NT" if number < 20 else "DF"
+        (folder / "inbox" / f"x1-{day}.txt").write_bytes(as_bytes(Evening(day, "X1", family).divisor()))
 
 
 def main(commit: str) -> None:

@@ -54,9 +54,8 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                     lambda path=path: "readiness" in (found := get(f"{api.url}/indices/{path}").json()) and found
                 )
                 assert answer.items() >= facts(state).items()
-        assert [(c["part"], c["source"]["file"]) for c in service.values("corrections")] == [
-            ("close", "dtv20261209-resent.txt")
-        ]
+        corrections = [c for c in service.values("corrections") if c["index_code"] != "X1"]
+        assert [(c["part"], c["source"]["file"]) for c in corrections] == [("close", "dtv20261209-resent.txt")]
         assert get(f"{api.url}/indices/J3EQ/history").json()[-1]["source"]["file"] == "dtv20261209-resent.txt"
 
         evening = {path.name: path.read_bytes() for path in sorted((tmp_path / "next").iterdir())}
