@@ -22,9 +22,9 @@ from benchmarks.harness import (
     show_ratio,
     write,
 )
-from indexfeed import memory
 from indexfeed.cli import json_lines
 from indexfeed.formats.containers import unpack
+from indexfeed.runtime import memory
 from indexfeed.trading_days import Calendar
 
 _ROUNDS = 3

@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in {"month", "live", "secured", "archived"} & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(fixture))
-    items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "roles", "kafka", "deployment"))
+    items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "runtime", "kafka", "deployment"))
     items.sort(key=lambda item: "false_alarm" not in item.name)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 
-from indexfeed import memory
+from indexfeed.runtime import memory
 
 FIELDS = {
     "01": {"run_date": (19, 27), "board": (27, 31), "market": (31, 35), "listing_exchange": (35, 39),

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from indexfeed.formats import glance, limits
+from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import unpack
 from tests.support import csv_files
 from tests.support.decoding import Result, all_files, as_bytes, fold_all, zipped
@@ -116,7 +116,7 @@ def survive(content):
     assert result.events or result.rejections or result.warnings or b"XXXX" in content
     fold_all(result.events)
     for file in unpack("name", content):
-        glance.looks_unfinished(file), glance.file_date(file.content)
+        sniff.looks_unfinished(file), sniff.file_date(file.content)
 
 
 @given(st.sampled_from([b"", b"PK\x03\x04", b"\x1f\x8b\x08", b"\xff\xfe", b"17/12/2026 FTSE\n"]), st.binary())

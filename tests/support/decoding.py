@@ -9,8 +9,8 @@ import orjson
 
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
-from indexfeed.metrics import REJECTION_REASONS
 from indexfeed.model.messages import parse_message
+from indexfeed.runtime.metrics import REJECTION_REASONS
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.state.facts import fact_of
 from indexfeed.state.fold import Fold

@@ -8,7 +8,7 @@ import orjson
 import pytest
 from jsonschema import Draft202012Validator
 
-from indexfeed.history.timeliness import Deadline
+from indexfeed.answers.timeliness import Deadline
 from indexfeed.settings import Settings
 from tests.support import csv_files
 from tests.support.csv_files import tracker

@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from indexfeed.history.timeliness import Deadline
+from indexfeed.answers.timeliness import Deadline
 from indexfeed.settings import Settings
 from tests.support.csv_files import tracker
 from tests.support.decoding import CALENDAR

@@ -1,10 +1,10 @@
-"""What callers may pass, in the form that `history` takes."""
+"""What callers may pass, in the form that `answers` and `subscribe` take."""
 
 import datetime as dt
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from indexfeed.history.past import When
+from indexfeed.answers.past import When
 from indexfeed.model.times import as_day, as_time
 
 Day = dt.date | str | None

@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from typing import Any, TypeVar
 
+from indexfeed.answers import arrow_tables, own_store, tables
+from indexfeed.answers.answers import Answers
 from indexfeed.api import arguments
 from indexfeed.api.arguments import Day, Time
-from indexfeed.history import arrow_tables, own_store, tables
-from indexfeed.history import states as history
-from indexfeed.history.answers import Answers
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.model.state import IndexState
+from indexfeed.subscribe import states as history
 
 _Result = TypeVar("_Result")
 

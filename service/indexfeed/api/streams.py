@@ -9,12 +9,12 @@ from typing import Any
 from aiokafka import ConsumerRecord
 
 from indexfeed.api import arguments
-from indexfeed.history import events, groups
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.messages import AnyMessage, parse_message
 from indexfeed.model.stored import parsed
+from indexfeed.subscribe import events, groups
 
 Types = Iterable[type[AnyMessage] | str]
 

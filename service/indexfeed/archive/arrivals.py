@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, cast
 
 from indexfeed.archive import cut_copies
-from indexfeed.formats import glance
+from indexfeed.formats import sniff
 from indexfeed.formats.containers import PlainFile, overlong_line
 from indexfeed.model import FORMAT_VERSION, wire
 
@@ -49,7 +49,7 @@ class Arrival:
 
     @cached_property
     def file_date(self) -> str | None:
-        return self.known_date or glance.file_date(self.file.content)
+        return self.known_date or sniff.file_date(self.file.content)
 
     @cached_property
     def head(self) -> str | None:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from indexfeed import memory
 from indexfeed.cli import backups, files, funds, queries, services
 from indexfeed.errors import SetupError
+from indexfeed.runtime import memory
 
 app = typer.Typer(
     help="FTSE/JSE end-of-day index files as a Kafka stream of events and index state.",

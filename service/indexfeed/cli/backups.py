@@ -43,10 +43,10 @@ def restore(
     closures: Closures = None,
 ) -> None:
     """Publish a backup to an empty prefix, and decode it. If it is interrupted, run it again."""
+    from indexfeed.admin.replay import catch_up
     from indexfeed.archive import backup as backups
     from indexfeed.archive.backup_folder import BackupFolder
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history.replay import catch_up
 
     source = BackupFolder(folder)
     with progress() as tell:

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import uvloop
 
-from indexfeed import logs
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.local_kafka.registry import settings_for_client
+from indexfeed.runtime import logs
 
 Result = TypeVar("Result")
 

@@ -18,8 +18,8 @@ from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
-    from indexfeed.history.files import Entry
     from indexfeed.kafka.connection import Kafka
+    from indexfeed.subscribe.files import Entry
 
 _SHOWN = 10
 
@@ -85,8 +85,8 @@ def ingest(
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.delivery import ingest as ingesting
     from indexfeed.delivery import named, walking
-    from indexfeed.history import files
     from indexfeed.settings import Settings
+    from indexfeed.subscribe import files
 
     tally, counter = ingesting.Ingested(), itertools.count(1)
     chosen = Settings.load(include=include, exclude=exclude)
@@ -139,9 +139,10 @@ def withdraw(
     closures: Closures = None,
 ) -> None:
     """Take a file back: every answer becomes what it would be without it. `ingest --force` restores it."""
+    from indexfeed.admin import withdrawing
     from indexfeed.archive import withdrawal
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import files, withdrawing
+    from indexfeed.subscribe import files
 
     if not 0 < len(reason.strip()) <= 1000:
         raise SetupError("--reason must say why, in at most 1,000 characters")

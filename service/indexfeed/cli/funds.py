@@ -15,9 +15,9 @@ from indexfeed.cli.terminal import emit, plural, progress, say
 from indexfeed.errors import Unanswerable
 
 if TYPE_CHECKING:
-    from indexfeed.history.answers import Answers
-    from indexfeed.history.past import When
-    from indexfeed.history.tables import Choice
+    from indexfeed.answers.answers import Answers
+    from indexfeed.answers.past import When
+    from indexfeed.answers.tables import Choice
     from indexfeed.kafka.connection import Kafka
 
 _Result = TypeVar("_Result")
@@ -38,7 +38,7 @@ def export(
     closures: Closures = None,
 ) -> None:
     """Write a table of the facts that stand, with corrections and withdrawals applied."""
-    from indexfeed.history import exporting
+    from indexfeed.answers import exporting
 
     choice, moment = _choice(table, index, since, until), when(None, known_at)
     exporting.check_name(out)
@@ -108,19 +108,19 @@ def search(
 
 
 def when(as_of: str | None, known_at: str | None) -> "When":
-    from indexfeed.history.past import When
+    from indexfeed.answers.past import When
 
     return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
 
 
 async def ask(kafka: "Kafka", question: Callable[["Answers"], _Result]) -> _Result:
-    from indexfeed.history import own_store
+    from indexfeed.answers import own_store
 
     return await own_store.ask(kafka, question, progress)
 
 
 def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":
-    from indexfeed.history.tables import Choice
+    from indexfeed.answers.tables import Choice
 
     return Choice.of(table, options.codes(index), options.iso_date("since", since), options.iso_date("until", until))
 

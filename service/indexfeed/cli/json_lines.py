@@ -47,7 +47,7 @@ def decoded(files: Iterable[PlainFile], calendar: Calendar, processes: int | Non
             for number, load in enumerate(loads_of(files, lambda file: len(file.content), _LOAD_BYTES)):
                 if number and count > 1 and load.is_shareable:
                     if not pool:
-                        from indexfeed import cores
+                        from indexfeed.runtime import cores
 
                         _trays[:] = [mmap(-1, _TRAY_BYTES) for _ in range(2 * count)]
                         pool = stack.enter_context(cores.forked(count))

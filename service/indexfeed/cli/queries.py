@@ -30,8 +30,8 @@ def events(
 ) -> None:
     """Print the history of events, as JSON Lines."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import events as history
-    from indexfeed.history import groups
+    from indexfeed.subscribe import events as history
+    from indexfeed.subscribe import groups
 
     topics, names = history.topics_of(listed(*types or ()))
     topic = "" if group else history.topic_of(names)[0]
@@ -62,12 +62,12 @@ def state(
     closures: Closures = None,
 ) -> None:
     """Show the state of one index or all: a table on a terminal, JSON in a pipe."""
+    from indexfeed.answers.summaries import summary_of
+    from indexfeed.answers.timeliness import Deadline
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import states as history
-    from indexfeed.history.codes import unknown
-    from indexfeed.history.summaries import summary_of
-    from indexfeed.history.timeliness import Deadline
+    from indexfeed.subscribe import states as history
+    from indexfeed.subscribe.codes import unknown
 
     when, codes = funds.when(as_of, known_at), [code.upper()] if code else []
 
@@ -104,7 +104,7 @@ def files(
     """List the files that arrived and how each went: a table on a terminal, JSON Lines in a pipe."""
     from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import files as history
+    from indexfeed.subscribe import files as history
 
     if export:
         write(
@@ -126,8 +126,8 @@ def replay(
     closures: Closures = None,
 ) -> None:
     """Decode the archive again into fresh topics. Run it again to resume, or to add newer files."""
+    from indexfeed.admin import replay as replaying
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import replay as replaying
     from indexfeed.settings import Settings
 
     day, offsets = options.iso_date("since", since), options.offsets(from_offset)
@@ -144,8 +144,8 @@ def replay(
 
 def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
     """Recompute events and state from the archive, and print each difference as a JSON line."""
+    from indexfeed.admin import verify as verifying
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.history import verify as verifying
 
     with progress() as tell:
         found = with_kafka(lambda kafka: verifying.verify(kafka, tell), broker=broker, prefix=prefix, closures=closures)

@@ -69,7 +69,7 @@ def watch(**given: Any) -> None:
     """The role that archives the files of the inbox and the servers in Kafka."""
     settings = _begin("watch", given)
     from indexfeed.delivery import watcher
-    from indexfeed.roles.running import run_role
+    from indexfeed.runtime.running import run_role
 
     run_role(watcher.watch, settings, usual_probe_port=8081)
 
@@ -78,9 +78,9 @@ def watch(**given: Any) -> None:
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
     settings = _begin("process", given)
-    from indexfeed import cores
     from indexfeed.processor import agents
-    from indexfeed.roles.running import run_role
+    from indexfeed.runtime import cores
+    from indexfeed.runtime.running import run_role
 
     pool = cores.forked(settings.decode_processes) if settings.decode_processes else None
     run_role(partial(agents.process, pool=pool), settings, usual_probe_port=8082)
@@ -90,7 +90,7 @@ def process(**given: Any) -> None:
 def serve(**given: Any) -> None:
     """The role that offers the HTTP API and the page."""
     settings = _begin("serve", given)
-    from indexfeed.roles.running import run_role
+    from indexfeed.runtime.running import run_role
     from indexfeed.web import server
 
     run_role(server.serve, settings)
@@ -110,8 +110,8 @@ def kafka(
 def _begin(role: str, given: dict[str, Any]) -> "Settings":
     # Until the role takes the signals over, there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    from indexfeed import logs
     from indexfeed.local_kafka.registry import settings_for_client
+    from indexfeed.runtime import logs
 
     settings = settings_for_client(**given)
     logs.configure(role, settings.log_level)

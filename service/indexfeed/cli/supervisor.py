@@ -12,7 +12,6 @@ from pathlib import Path
 import typer
 from pydantic import SecretStr
 
-from indexfeed import logs
 from indexfeed.cli.stopping import Stopping, stoppable
 from indexfeed.delivery.sources.configured import sources
 from indexfeed.errors import SetupError
@@ -20,7 +19,8 @@ from indexfeed.kafka import security
 from indexfeed.local_kafka import registry
 from indexfeed.local_kafka.broker import LocalKafka
 from indexfeed.local_kafka.children import Child
-from indexfeed.ports import listen
+from indexfeed.runtime import logs
+from indexfeed.runtime.ports import listen
 from indexfeed.settings import ENVIRONMENT_PREFIX, Settings
 
 log = logging.getLogger(__name__)

@@ -11,15 +11,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from indexfeed import metrics
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.delivery import intake
 from indexfeed.delivery.order import in_date_order
 from indexfeed.delivery.outages import Outages
 from indexfeed.delivery.sources.base import Source, Unavailable, Version
 from indexfeed.delivery.walking import Changed, Choice, Found, Walk, reason_of
-from indexfeed.formats import glance, limits
+from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import is_packed
+from indexfeed.runtime import metrics
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -142,7 +142,7 @@ class Inbox:
         # What a sound archive holds is final, however it looks.
         first = arrivals[0].file
         final = entry.renamed or (is_packed(content) and (len(arrivals) > 1 or not first.refusal))
-        if not final and glance.looks_unfinished(first):
+        if not final and sniff.looks_unfinished(first):
             if now < entry.unchanged_since + self._settings.unfinished_seconds:
                 entry.unfinished = True
                 log.info("%s looks unfinished; waiting for more", file.name)

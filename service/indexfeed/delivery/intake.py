@@ -8,7 +8,7 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.loads import loads_of
 from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.walking import Found, digest
-from indexfeed.formats import glance
+from indexfeed.formats import sniff
 from indexfeed.formats.containers import PlainFile, unpack
 from indexfeed.model.times import as_text
 
@@ -17,7 +17,7 @@ def arrivals(file: Found, content: bytes) -> list[Arrival]:
     """The plain files in one file."""
     plain: list[PlainFile] = list(unpack(file.name, content))
     if len(plain) > 1:
-        plain.sort(key=lambda member: glance.file_date(member.content) or "")
+        plain.sort(key=lambda member: sniff.file_date(member.content) or "")
     changed_at = as_text(datetime.fromtimestamp(min(max(file.version.changed_ns / 1e9, 0), 2**33), UTC))
     found, names = [], Counter[str]()
     for member in plain:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from indexfeed.delivery.walking import Found
-from indexfeed.formats import glance, limits
+from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import is_packed, unpack
 
 Read = Callable[[Found, int], bytes]
@@ -17,9 +17,9 @@ def in_date_order(files: Iterable[Found], read: Read = Found.content) -> list[Fo
 
 def _date(file: Found, read: Read) -> str:
     try:
-        head = read(file, glance.HEAD_BYTES)
+        head = read(file, sniff.HEAD_BYTES)
         if is_packed(head):
             head = next(unpack(file.name, read(file, limits.FILE_BYTES + 1))).content
     except OSError:
         return ""  # reading it in earnest will report this
-    return glance.file_date(head) or ""
+    return sniff.file_date(head) or ""

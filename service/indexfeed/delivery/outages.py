@@ -3,8 +3,8 @@
 import logging
 from typing import get_args
 
-from indexfeed import metrics
 from indexfeed.delivery.sources.base import Reason, Source, Unavailable
+from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import orjson
 
-from indexfeed import metrics
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.cut_copies import is_start
-from indexfeed.formats import glance, limits
+from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode
+from indexfeed.runtime import metrics
 from indexfeed.trading_days import Calendar
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Rivals:
         if day != self._day or self._size > limits.FILE_BYTES:
             self._day, self._size, self._products = day, 0, defaultdict(_Product)
         self._size += len(arrival.file.content)
-        if words := self._products[glance.product(arrival.file.content)].against(arrival.file):
+        if words := self._products[sniff.product(arrival.file.content)].against(arrival.file):
             log.warning("%s", words)
             metrics.watcher().rivals.inc()
             arrival.warnings.append(words)

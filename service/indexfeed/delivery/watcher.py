@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from indexfeed import metrics
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
@@ -23,7 +22,9 @@ from indexfeed.delivery.sources.configured import sources
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
-from indexfeed.roles.health import Backlog, Health
+from indexfeed.kafka.monitor import monitor
+from indexfeed.runtime import metrics
+from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ async def watch(settings: Settings, health: Health) -> None:
         health.is_ready = lambda: all(each.inbox.next_scan for each in folders)
         await asyncio.gather(*(each.run() for each in watches))
 
-    running = [health.monitor(kafka, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
+    running = [monitor(kafka, health, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
     tasks = list(map(asyncio.create_task, running))
     try:
         await asyncio.gather(*tasks)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import orjson
 
 from indexfeed.formats import limits
-from indexfeed.formats.records import Account
+from indexfeed.formats.records import RecordSet
 from indexfeed.model import FORMAT_VERSION, Json, wire
 from indexfeed.model.parts import part_of
 from indexfeed.model.stored import ID_DIGITS, Encoded, to_json
@@ -49,7 +49,7 @@ class Findings:
         self._events: list[tuple[int, Encoded]] = []
         self._output_bytes = 0
         self._families: dict[str, str] = {}
-        self._indices: dict[Account, set[str]] = defaultdict(set)
+        self._indices: dict[RecordSet, set[str]] = defaultdict(set)
         self._coverage: list[wire.Coverage] = []
         self._faults: list[Fault] = []
         self._fault_count = 0
@@ -57,19 +57,19 @@ class Findings:
         self._warning_count = 0
         self.file_date: str | None = None
 
-    def publish(self, account: Account, line: int, key: str, fields: Json, *, index: bool = True) -> None:
+    def publish(self, record_set: RecordSet, line: int, key: str, fields: Json, *, index: bool = True) -> None:
         """Add an event about the index `key`, or with `index=False` about a currency or instrument."""
         identity = f"{self._id}-{line}-{key}"
-        event: Json = {"type": account.event_type, "id": identity, "format_version": FORMAT_VERSION}
+        event: Json = {"type": record_set.event_type, "id": identity, "format_version": FORMAT_VERSION}
         if index:
             event["index_code"] = key
-            self._indices[account].add(key)
-        event["date"] = account.date
-        event["family"] = account.family
-        if account.record_type:
-            event["record_type"] = account.record_type
-        event["source"] = self._source(line, account.file_date)
-        event |= account.constants
+            self._indices[record_set].add(key)
+        event["date"] = record_set.date
+        event["family"] = record_set.family
+        if record_set.record_type:
+            event["record_type"] = record_set.record_type
+        event["source"] = self._source(line, record_set.file_date)
+        event |= record_set.constants
         event |= fields
         value = to_json(event)
         self._output_bytes += len(value)
@@ -77,23 +77,23 @@ class Findings:
             limit = limits.OUTPUT_BYTES // limits.MIB
             raise limits.Refused("too_large", f"its events come to more than the limit of {limit} MiB")
         topic: Literal["events", "reference"] = "events" if index else "reference"
-        self._events.append((line, Encoded(topic, key, account.event_type, identity, value)))
-        if account.file_date > self._families.get(account.family, ""):
-            self._families[account.family] = account.file_date
+        self._events.append((line, Encoded(topic, key, record_set.event_type, identity, value)))
+        if record_set.file_date > self._families.get(record_set.family, ""):
+            self._families[record_set.family] = record_set.file_date
 
-    def cover(self, account: Account) -> None:
-        """Note what an account spoke of, once its events are published."""
-        if part := part_of(account.event_type, account.constants.get("basis")):
+    def cover(self, record_set: RecordSet) -> None:
+        """Note what a record set spoke of, once its events are published."""
+        if part := part_of(record_set.event_type, record_set.constants.get("basis")):
             self._coverage.append(
                 {
                     "part": part,
-                    "date": account.date,
-                    "series": account.series,
-                    "family": account.index_family,
-                    "indices": sorted(self._indices.pop(account, ())),
-                    "named": sorted(account.named),
-                    "doubted": sorted(account.doubted),
-                    "all_doubted": account.all_doubted,
+                    "date": record_set.date,
+                    "series": record_set.series,
+                    "family": record_set.index_family,
+                    "indices": sorted(self._indices.pop(record_set, ())),
+                    "named": sorted(record_set.named),
+                    "doubted": sorted(record_set.doubted),
+                    "all_doubted": record_set.all_doubted,
                 }
             )
 

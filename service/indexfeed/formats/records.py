@@ -1,4 +1,4 @@
-"""What both readers hand to `assembly`: records, grouped by what they are an account of."""
+"""What both readers hand to `assembly`: records, in sets of one kind and day."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ class Record:
 
 
 @dataclass(eq=False)
-class Account:
+class RecordSet:
     """All records of one kind, record type and day in a file."""
 
     event_type: str

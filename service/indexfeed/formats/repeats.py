@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from indexfeed.formats.findings import Fault, Findings
-from indexfeed.formats.records import Account, Record
+from indexfeed.formats.records import Record, RecordSet
 from indexfeed.model import Json
 
 Chosen = dict[str, list[int]]
@@ -22,7 +22,7 @@ _OF_ITS_HOLDING = (
 
 
 def without_repeats(
-    account: Account, findings: Findings, records: list[Record], key: Callable[[Record], Hashable]
+    record_set: RecordSet, findings: Findings, records: list[Record], key: Callable[[Record], Hashable]
 ) -> list[Record]:
     """Keep one of identical copies. Copies that differ are all rejected: none is the surer."""
     keys = list(map(key, records))
@@ -42,7 +42,7 @@ def without_repeats(
             message = f"gives other values for the same subject as line {first.line}; neither is used"
             findings.reject(Fault(rival.line, rival.text, "conflict", message))
             for record in (first, *others):
-                account.doubt(record.fields)
+                record_set.doubt(record.fields)
     return kept
 
 
@@ -58,7 +58,9 @@ def numbered(records: list[Record], kinds: Iterable[Hashable]) -> list[Hashable]
     return identities
 
 
-def by_index(account: Account, findings: Findings, records: list[Record], identities: Sequence[Hashable]) -> Chosen:
+def by_index(
+    record_set: RecordSet, findings: Findings, records: list[Record], identities: Sequence[Hashable]
+) -> Chosen:
     """For each index, the positions of the records that speak for it, one for each identity.
 
     A file may repeat a stock under several headers; the copy under an index's own header wins.
@@ -80,7 +82,7 @@ def by_index(account: Account, findings: Findings, records: list[Record], identi
     for identity, (first, *others) in copies.items():
         for index in _left_to_guess(findings, first, others) if others else ():
             chosen[index].pop(identity, None)
-            account.doubted.add(index)
+            record_set.doubted.add(index)
     return {index: list(by_identity.values()) for index, by_identity in chosen.items() if by_identity}
 
 

@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import combinations
 from math import prod
 
-from indexfeed.formats.records import Account, Record
+from indexfeed.formats.records import Record, RecordSet
 from indexfeed.model import Json
 from indexfeed.model.indices import CODE_STARTS, HOME_FAMILIES, is_special
 
@@ -26,49 +26,51 @@ _Move = tuple[str, int]
 
 
 class Router:
-    """For all accounts of one file."""
+    """For all record sets of one file."""
 
-    def __init__(self, accounts: Iterable[Account]) -> None:
+    def __init__(self, record_sets: Iterable[RecordSet]) -> None:
         self._named: dict[str, set[str]] = defaultdict(set)
         self._divisors: dict[tuple[str, str], dict[str, Json]] = {}
-        for account in accounts:
-            self._named[account.family] |= account.named
-            if account.event_type == "DivisorAnnounced":
-                fields = [record.fields for record in account.records]
+        for record_set in record_sets:
+            self._named[record_set.family] |= record_set.named
+            if record_set.event_type == "DivisorAnnounced":
+                fields = [record.fields for record in record_set.records]
                 by_index = {f.get("index_code") or f.get("header_index_code", ""): f for f in fields}
-                self._divisors[account.family, account.file_date] = by_index
+                self._divisors[record_set.family, record_set.file_date] = by_index
 
-    def indices_of(self, account: Account, fields: Json) -> Sequence[str]:
+    def indices_of(self, record_set: RecordSet, fields: Json) -> Sequence[str]:
         if "index_code" in fields:
             return [fields["index_code"]]
         header = fields.get("header_index_code")
-        if header and not account.follows_markers:
+        if header and not record_set.follows_markers:
             return [header]
         markers: list[str] = fields.get("index_markers", [])
         if header and header not in markers:
             markers = [header, *markers]
-        if not is_special(account.index_family) or account.family == "NT":  # which restates other families' indices
+        if (
+            not is_special(record_set.index_family) or record_set.family == "NT"
+        ):  # which restates other families' indices
             return markers
-        return [code for code in markers if self._may_be_of_family(account, code)] or markers
+        return [code for code in markers if self._may_be_of_family(record_set, code)] or markers
 
-    def _may_be_of_family(self, account: Account, code: str) -> bool:
-        if code in self._named[account.family]:
+    def _may_be_of_family(self, record_set: RecordSet, code: str) -> bool:
+        if code in self._named[record_set.family]:
             return True
-        if account.index_family in CODE_STARTS:
-            return code.startswith(CODE_STARTS[account.index_family])
+        if record_set.index_family in CODE_STARTS:
+            return code.startswith(CODE_STARTS[record_set.index_family])
         if home := HOME_FAMILIES.get(code):
-            return home == account.index_family
-        return not self._divisors.get((account.family, account.file_date))
+            return home == record_set.index_family
+        return not self._divisors.get((record_set.family, record_set.file_date))
 
-    def narrow_moves(self, account: Account, records: list[Record]) -> None:
+    def narrow_moves(self, record_set: RecordSet, records: list[Record]) -> None:
         """Keep additions and deletions from marked indices whose own divisor records show that they are untouched."""
         by_index: dict[str, list[Record]] = defaultdict(list)
         for record in records:
             for index in record.indices:
                 by_index[index].append(record)
         spared: dict[int, set[str]] = defaultdict(set)
-        for index, divisor in self._divisors.get((account.family, account.file_date), {}).items():
-            for record in _not_meant(index, by_index[index], divisor, is_complete=account.is_complete(index)):
+        for index, divisor in self._divisors.get((record_set.family, record_set.file_date), {}).items():
+            for record in _not_meant(index, by_index[index], divisor, is_complete=record_set.is_complete(index)):
                 spared[record.line].add(index)
         for record in records:
             record.indices = [index for index in record.indices if index not in spared[record.line]] or record.indices

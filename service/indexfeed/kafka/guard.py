@@ -7,10 +7,10 @@ from contextlib import AsyncExitStack
 
 from aiokafka import TopicPartition
 
-from indexfeed import metrics
 from indexfeed.errors import StartOver
 from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
 from indexfeed.kafka.cursor import Offsets
+from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from typing import Self
 from indexfeed.errors import SetupError
 from indexfeed.local_kafka import jars, java
 from indexfeed.local_kafka.children import Child
-from indexfeed.ports import listen
+from indexfeed.runtime.ports import listen
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120

@@ -16,13 +16,13 @@ from typing import Any, cast
 
 from faust.types import StreamT
 
-from indexfeed import metrics
 from indexfeed.archive.reader import parse_manifest
 from indexfeed.errors import StartOver
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
+from indexfeed.kafka.monitor import monitor
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.processor import faust_adaptations as adapted
 from indexfeed.processor import preflight, state_writer
@@ -30,7 +30,8 @@ from indexfeed.processor.decoder import Decoder
 from indexfeed.processor.inputs import Stored
 from indexfeed.processor.pending import PendingEvents
 from indexfeed.processor.state_writer import StateWriter
-from indexfeed.roles.health import Backlog, Health
+from indexfeed.runtime import metrics
+from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -84,7 +85,7 @@ class Processor:
         app.on_rebalance_complete.connect(self._on_assigned)
 
     async def run(self) -> None:
-        self._spawn(self._health.monitor(self._kafka, self._backlog))
+        self._spawn(monitor(self._kafka, self._health, self._backlog))
         self._spawn(Guard(self._kafka, files=self._watermarks, state=self._states_written).run())
         self._spawn(self._run_faust())
         self._spawn(self._fold())

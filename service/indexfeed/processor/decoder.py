@@ -1,7 +1,7 @@
 """Decodes one partition of the archive.
 
 Guarantee: each file's events, rejections and report are committed once and whole, because they share a transaction
-and a file that has a report is not decoded again. See `progress`.
+and a file that has a report is not decoded again. See `undecoded`.
 """
 
 import asyncio
@@ -15,7 +15,6 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
-from indexfeed import metrics
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.loads import Load
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
@@ -27,7 +26,8 @@ from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.packing import Packed, Read, pack
-from indexfeed.processor.progress import find_progress
+from indexfeed.processor.undecoded import find_undecoded
+from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
 
@@ -137,8 +137,8 @@ class Decoder(FencedWriter):
             self._on_commit(decoded)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
-        progress = await find_progress(self._kafka, self._partition)
-        self.watermark, self._decoded, self.lost = progress.watermark, progress.decoded, progress.lost
+        undecoded = await find_undecoded(self._kafka, self._partition)
+        self.watermark, self._decoded, self.lost = undecoded.watermark, undecoded.decoded, undecoded.lost
         cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
         self._manifests = await clients.enter_async_context(cursor)
         self._archive = ArchiveReader(self._kafka, clients)

@@ -17,7 +17,6 @@ from functools import partial
 import orjson
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
-from indexfeed import metrics
 from indexfeed.kafka import envelopes, topics
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
@@ -26,6 +25,7 @@ from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
 from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor import inputs, preflight
+from indexfeed.runtime import metrics
 from indexfeed.state import saving
 from indexfeed.state.turns import Turns, by_delivery
 

@@ -1,1 +1,1 @@
-"""The `serve` role: an ordinary subscriber that offers what `history` finds over HTTP, and the page."""
+"""The `serve` role: an ordinary subscriber that offers the `answers` over HTTP, and the page."""

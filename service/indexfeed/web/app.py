@@ -15,15 +15,15 @@ from fastapi.routing import APIRoute
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
+from indexfeed.answers.answers import Answers
+from indexfeed.answers.follower import Follower
+from indexfeed.answers.queries import Queries
 from indexfeed.errors import SetupError, Unanswerable, Unknown
-from indexfeed.history.answers import Answers
-from indexfeed.history.follower import Follower
-from indexfeed.history.queries import Queries
-from indexfeed.roles.health import Health
-from indexfeed.roles.probes import PROBES, probe
+from indexfeed.runtime.health import Health
+from indexfeed.runtime.probes import PROBES, probe
 from indexfeed.settings import Settings
 from indexfeed.web.fund_routes import fund_routes
-from indexfeed.web.remembering import Remembering
+from indexfeed.web.response_cache import ResponseCache
 from indexfeed.web.routes import data_routes
 from indexfeed.web.serving import Serving
 
@@ -57,7 +57,7 @@ def create_app(
     for router in routers:
         app.include_router(router, dependencies=[Depends(check_token if settings.token else check_host)])
     roots = {route.path.split("/")[1] for router in routers for route in router.routes if isinstance(route, APIRoute)}
-    app.add_middleware(Remembering, roots - _STREAMED, serving.moment)
+    app.add_middleware(ResponseCache, roots - _STREAMED, serving.moment)
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:

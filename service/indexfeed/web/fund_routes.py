@@ -10,8 +10,8 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import StreamingResponse
 
+from indexfeed.answers import exporting
 from indexfeed.errors import SetupError
-from indexfeed.history import exporting
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.web.parameters import AsOf, Code, Fund, Search, Selection

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Path
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from indexfeed.answers.past import When
+from indexfeed.answers.tables import Choice
 from indexfeed.commas import listed
-from indexfeed.history.past import When
-from indexfeed.history.tables import Choice
 from indexfeed.model.times import as_time
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import Field
 
-from indexfeed.history import exporting, tables
+from indexfeed.answers import exporting, tables
 from indexfeed.model import Json, wire
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled

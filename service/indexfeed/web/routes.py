@@ -9,10 +9,10 @@ import orjson
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
-from indexfeed.history import timeliness
-from indexfeed.history.follower import Follower
-from indexfeed.history.past import When
-from indexfeed.history.summaries import summary_of
+from indexfeed.answers import timeliness
+from indexfeed.answers.follower import Follower
+from indexfeed.answers.past import When
+from indexfeed.answers.summaries import summary_of
 from indexfeed.model import wire
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.events import IndexClosed

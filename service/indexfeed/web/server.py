@@ -12,14 +12,15 @@ from typing import Any
 import uvicorn
 from prometheus_client import Gauge
 
-from indexfeed import metrics
-from indexfeed.history import timeliness
-from indexfeed.history.follower import Follower
-from indexfeed.history.queries import Queries
+from indexfeed.answers import timeliness
+from indexfeed.answers.follower import Follower
+from indexfeed.answers.queries import Queries
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
-from indexfeed.ports import listen
-from indexfeed.roles.health import Backlog, Health
+from indexfeed.kafka.monitor import monitor
+from indexfeed.runtime import metrics
+from indexfeed.runtime.health import Backlog, Health
+from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
 from indexfeed.web.app import create_app
@@ -74,7 +75,7 @@ async def serve(settings: Settings, health: Health) -> None:
             return {"serve": await follower.backlog(kafka)}
 
         guard = Guard(kafka)
-        await asyncio.gather(follower.run(kafka), guard.run(), health.monitor(kafka, backlog), asyncio.shield(serving))
+        await asyncio.gather(follower.run(kafka), guard.run(), monitor(kafka, health, backlog), asyncio.shield(serving))
     finally:
         follower.dismiss_listeners()
         server.should_exit = True

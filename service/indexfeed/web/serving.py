@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from fastapi import HTTPException, Response
 
-from indexfeed.history.answers import Answers
-from indexfeed.history.follower import Follower
-from indexfeed.history.past import When
-from indexfeed.history.timeliness import Deadline
+from indexfeed.answers.answers import Answers
+from indexfeed.answers.follower import Follower
+from indexfeed.answers.past import When
+from indexfeed.answers.timeliness import Deadline
 from indexfeed.settings import Settings
 
 

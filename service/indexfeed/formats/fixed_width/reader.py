@@ -15,7 +15,7 @@ from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.formats.fixed_width.sorting import Group, Sorter
 from indexfeed.formats.fixed_width.splices import doubt_splices
 from indexfeed.formats.fixed_width.widths import Widths
-from indexfeed.formats.records import Account, Record
+from indexfeed.formats.records import Record, RecordSet
 from indexfeed.formats.text import Text
 from indexfeed.model import Json
 from indexfeed.trading_days import Calendar
@@ -37,8 +37,8 @@ def _first_group(lines: list[str]) -> Group | None:
     return next(iter(sorter.groups.values()), None)
 
 
-def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[Account]:
-    """The last doubts are marked once all accounts have been taken."""
+def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[RecordSet]:
+    """The last doubts are marked once all record sets have been taken."""
     sorter = Sorter()
     sorter.add(text.lines)
     sorter.report_unsorted(findings)
@@ -47,11 +47,11 @@ def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[Account
     open_line = len(text.lines) if text.open_ended else None
     groups += _perhaps_lost(groups)
     first_lines = [group.lines[0][0] if group.lines else 1 for group in groups]
-    accounts = []
+    record_sets = []
     for group in groups:
-        accounts.append(_GroupReader(group, open_line, findings, calendar).read())
-        yield accounts[-1]
-    doubt_splices(accounts, first_lines, findings)
+        record_sets.append(_GroupReader(group, open_line, findings, calendar).read())
+        yield record_sets[-1]
+    doubt_splices(record_sets, first_lines, findings)
 
 
 def _perhaps_lost(groups: list[Group]) -> list[Group]:
@@ -78,15 +78,15 @@ class _GroupReader:
         self._findings = findings
         self._widths = Widths(kind, group.lines, open_line)
         day = calendar.after(date.fromisoformat(group.run_date)).isoformat() if kind.next_day else group.run_date
-        self._account = Account(
+        self._record_set = RecordSet(
             kind.event_type, kind.name[:2], kind.name, group.run_date, day, kind.constants, kind.follows_markers
         )
-        self._account.series, self._account.index_family = kind.name, kind.name[:2]
-        self._account.all_doubted = group.beside_damage
+        self._record_set.series, self._record_set.index_family = kind.name, kind.name[:2]
+        self._record_set.all_doubted = group.beside_damage
         self._start_of = itemgetter(slice(kind.header.line.end))
         self._header = cache(partial(_header_fields, kind.header.line))
 
-    def read(self) -> Account:
+    def read(self) -> RecordSet:
         remaining = join(self._kind, self._group.lines)
         while batch := list(islice(remaining, _BATCH_RECORDS)):
             if not self._read_together(batch):
@@ -95,7 +95,7 @@ class _GroupReader:
         self._group.lines = []  # the records take their room
         if last := self._widths.may_be_cut:
             self._findings.warn(last, "the last line is short and has no line end; its text may be cut")
-        return self._account
+        return self._record_set
 
     def _read_together(self, batch: list[Joined]) -> bool:
         """Takes all or none. If anything is wrong, reading each alone finds out what."""
@@ -109,7 +109,7 @@ class _GroupReader:
             fields = read_together([(self._kind.header.line, blocks[0]), *zip(layouts, blocks, strict=True)])
         except BadField:
             return False
-        self._account.records += map(Record, numbers, firsts, fields, sequences)
+        self._record_set.records += map(Record, numbers, firsts, fields, sequences)
         return True
 
     def _read_alone(self, joined: Joined) -> None:
@@ -118,10 +118,10 @@ class _GroupReader:
         elif isinstance(joined, Broken):
             number, _, text = joined.culprit
             self._findings.reject(Fault(number, text, joined.reason, joined.message))
-            self._account.doubt(self._salvage(joined.lines))
+            self._record_set.doubt(self._salvage(joined.lines))
         else:
             self._findings.warn(joined.line[0], joined.message)
-            self._account.doubt(self._salvage([joined.line]))
+            self._record_set.doubt(self._salvage([joined.line]))
 
     def _read_record(self, lines: list[Raw]) -> None:
         line = first = lines[0]
@@ -131,9 +131,9 @@ class _GroupReader:
                 self._read_line(line, layout, fields)
         except BadField as error:
             self._reject(line, error)
-            self._account.doubt(self._salvage(lines))
+            self._record_set.doubt(self._salvage(lines))
         else:
-            self._account.records.append(Record(first[0], first[2], fields, first[1]))
+            self._record_set.records.append(Record(first[0], first[2], fields, first[1]))
 
     def _read_line(self, line: Raw, layout: Line, fields: Json) -> None:
         layout = layout.form_of(line[2])

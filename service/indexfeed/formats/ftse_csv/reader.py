@@ -1,4 +1,4 @@
-"""Makes accounts of FTSE's containers, by handing each table's rows to a `TableReader`."""
+"""Makes record sets of FTSE's containers, by handing each table's rows to a `TableReader`."""
 
 import re
 from itertools import islice
@@ -9,7 +9,7 @@ from indexfeed.formats.ftse_csv.cells import Spelling, read_dates
 from indexfeed.formats.ftse_csv.container import END_OF_FILE, HEADING_WORDS, PADDING, Container, Section, containers_in
 from indexfeed.formats.ftse_csv.rows import TableReader, UnusableTable
 from indexfeed.formats.limits import Refused
-from indexfeed.formats.records import Account
+from indexfeed.formats.records import RecordSet
 from indexfeed.formats.text import Text
 from indexfeed.formats.values import quoted
 
@@ -36,36 +36,36 @@ def has_end_marker(lines: list[str]) -> bool:
     return any(END_OF_FILE.fullmatch(line.strip(PADDING)) for line in lines)
 
 
-def read(text: Text, findings: Findings) -> list[Account]:
+def read(text: Text, findings: Findings) -> list[RecordSet]:
     spelling = Spelling.of(text.lines)
     findings.file_date = _file_date(text.lines, spelling)
     containers = containers_in(text.lines, spelling)
     subject = tables.subject_of(containers[0].title_lines)
-    accounts: list[Account] = []
+    record_sets: list[RecordSet] = []
     for container, end in zip(containers, [*(c.first_line - 1 for c in containers[1:]), len(text.lines)], strict=True):
         lines = text.lines[container.first_line - 1 : end]
         try:
             if tables.subject_of(container.title_lines) != subject:
                 raise Refused("stray_line", f"a file of other indices, {quoted(container.title)}, is joined on")
             may_be_cut = end if text.open_ended and container is containers[-1] else None
-            accounts += _read_container(container, _file_date(lines, spelling), spelling, findings, may_be_cut)
+            record_sets += _read_container(container, _file_date(lines, spelling), spelling, findings, may_be_cut)
         except Refused as refusal:
             if container is containers[0]:
                 raise
             message = f"{refusal.message}; its {len(lines):,} lines are not read"
             findings.reject(Fault(container.first_line, lines[0], refusal.reason, message))
-            for account in accounts:
-                account.all_doubted = True
+            for record_set in record_sets:
+                record_set.all_doubted = True
         if not container.ended:
             findings.warn(end, "the file lacks its end marker, so rows may be missing")
-    for account in accounts:
-        account.series, account.index_family = f"csv {subject}".strip(), tables.family_of(subject)
-    return _merged(accounts, findings)
+    for record_set in record_sets:
+        record_set.series, record_set.index_family = f"csv {subject}".strip(), tables.family_of(subject)
+    return _merged(record_sets, findings)
 
 
 def _read_container(
     container: Container, day: str, spelling: Spelling, findings: Findings, may_be_cut: int | None
-) -> list[Account]:
+) -> list[RecordSet]:
     named, is_sound = tables.named_by(container.title), container.ended and not container.damaged
     if not container.sections and not (named == (tables.FORECAST,) and is_sound):
         raise Refused("missing_column", "an FTSE file in which no line of column headings is recognised")
@@ -73,34 +73,36 @@ def _read_container(
         findings.reject(stray)
     if not container.ended and (rows := container.sections[-1].rows) and rows[-1][0] == may_be_cut:
         findings.reject(Fault(*rows.pop(), "cut_line", "the last row has neither a line end nor an end marker"))
-    accounts = [_read_section(section, container.title, day, spelling, findings) for section in container.sections]
+    record_sets = [_read_section(section, container.title, day, spelling, findings) for section in container.sections]
     # A five-day file without a table has nothing to announce, and a damaged file may have lost a whole table.
-    if not accounts or not is_sound:
-        accounts += [_empty(table, day) for table in named]
-    for account in accounts:
-        account.all_doubted |= not is_sound
-    return accounts
+    if not record_sets or not is_sound:
+        record_sets += [_empty(table, day) for table in named]
+    for record_set in record_sets:
+        record_set.all_doubted |= not is_sound
+    return record_sets
 
 
-def _merged(accounts: list[Account], findings: Findings) -> list[Account]:
-    """One account for each kind of record and day."""
-    merged: dict[tuple[str, ...], Account] = {}
-    for account in sorted(accounts, key=lambda account: not account.records):
-        first = merged.setdefault((account.event_type, account.date, account.constants.get("basis", "")), account)
-        if first is account:
+def _merged(record_sets: list[RecordSet], findings: Findings) -> list[RecordSet]:
+    """One record set for each kind of record and day."""
+    merged: dict[tuple[str, ...], RecordSet] = {}
+    for record_set in sorted(record_sets, key=lambda record_set: not record_set.records):
+        first = merged.setdefault(
+            (record_set.event_type, record_set.date, record_set.constants.get("basis", "")), record_set
+        )
+        if first is record_set:
             continue
-        if account.records and account.constants != first.constants:
-            row, count = account.records[0], len(account.records)
+        if record_set.records and record_set.constants != first.constants:
+            row, count = record_set.records[0], len(record_set.records)
             message = f"the table is in another currency than that of line {first.records[0].line}"
             findings.reject(Fault(row.line, row.text, "conflict", f"{message}; its {count:,} rows are not read"))
-            account.records, account.all_doubted = [], True
-        first.records += account.records
-        first.doubted |= account.doubted
-        first.all_doubted |= account.all_doubted
+            record_set.records, record_set.all_doubted = [], True
+        first.records += record_set.records
+        first.doubted |= record_set.doubted
+        first.all_doubted |= record_set.all_doubted
     return list(merged.values())
 
 
-def _read_section(section: Section, title: str, day: str, spelling: Spelling, findings: Findings) -> Account:
+def _read_section(section: Section, title: str, day: str, spelling: Spelling, findings: Findings) -> RecordSet:
     def fit(table: tables.Table) -> int:
         return len(tables.matches(table, section.headings))
 
@@ -115,7 +117,7 @@ def _read_section(section: Section, title: str, day: str, spelling: Spelling, fi
         findings.reject(Fault(section.number, section.line, "missing_column", message))
         return _empty(table, day, all_doubted=True)
     reader.read(section.rows)
-    return reader.account
+    return reader.record_set
 
 
 def _check_title(section: Section, table: tables.Table, day: str) -> None:
@@ -128,8 +130,8 @@ def _check_title(section: Section, table: tables.Table, day: str) -> None:
         raise UnusableTable(f"the table's title {quoted(section.title)} is of another kind of file than the first")
 
 
-def _empty(table: tables.Table, day: str, *, all_doubted: bool = False) -> Account:
-    return Account(table.event_type, "csv", None, day, day, table.constants, True, all_doubted=all_doubted)
+def _empty(table: tables.Table, day: str, *, all_doubted: bool = False) -> RecordSet:
+    return RecordSet(table.event_type, "csv", None, day, day, table.constants, True, all_doubted=all_doubted)
 
 
 def _may_be_headings(line: str) -> bool:

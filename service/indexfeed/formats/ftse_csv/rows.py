@@ -11,7 +11,7 @@ from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.ftse_csv import tables
 from indexfeed.formats.ftse_csv.cells import Spelling, UnclosedQuote
 from indexfeed.formats.ftse_csv.tables import Column, Table
-from indexfeed.formats.records import Account, Record
+from indexfeed.formats.records import Record, RecordSet
 from indexfeed.formats.values import BadValue, Reader
 from indexfeed.model import Json
 
@@ -44,7 +44,7 @@ class TableReader:
         self._columns = _choose_columns(table, self._headings)
         self._positions = {column.name: position for position, column in self._columns.items()}
         self._readers = {position: self._reader(column, day) for position, column in self._columns.items()}
-        self.account = Account(table.event_type, "csv", None, day, day, table.constants | self._currency(), True)
+        self.record_set = RecordSet(table.event_type, "csv", None, day, day, table.constants | self._currency(), True)
 
     def read(self, rows: list[tuple[int, str]]) -> None:
         self._refuse_fractions(rows)
@@ -55,7 +55,7 @@ class TableReader:
             try:
                 cells = self._spelling.split(line)
                 for fields in self._records(number, line, cells):
-                    self.account.records.append(Record(number, line, fields))
+                    self.record_set.records.append(Record(number, line, fields))
             except UnclosedQuote:
                 self.reject(Fault(number, line, "unclosed_quote", "a quoted cell is not closed"), [])
             except _BadRow as error:
@@ -73,7 +73,7 @@ class TableReader:
         if position < len(cells) and fault.field in self._headings[position + 1 :]:
             with suppress(BadValue):
                 salvaged["index_markers"] = _indices(cells[position]) or []
-        self.account.doubt(salvaged)
+        self.record_set.doubt(salvaged)
 
     def _cell_count(self, row: tuple[int, str]) -> int:
         with suppress(UnclosedQuote):

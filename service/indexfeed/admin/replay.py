@@ -1,0 +1,123 @@
+"""Builds a fresh set of topics from the archive: copy it, decode it, fold it.
+
+The new prefix gets an archive of its own, so the roles can move there and the old topics can go.
+Each step keeps its place in the new topics, so a replay that is run again does only what is left.
+"""
+
+import asyncio
+from contextlib import AsyncExitStack, aclosing
+from dataclasses import dataclass, replace
+
+from aiokafka import ConsumerRecord
+
+from indexfeed.archive.arrivals import Arrival
+from indexfeed.archive.copying import Progress, publish_copies
+from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
+from indexfeed.errors import SetupError
+from indexfeed.kafka import envelopes
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
+from indexfeed.processor.decoder import Decoder
+from indexfeed.processor.outcomes import Outcome, Withdrawn
+from indexfeed.processor.state_writer import StateWriter
+from indexfeed.settings import Settings
+from indexfeed.state.fold import BATCH_BYTES
+from indexfeed.subscribe import events
+
+
+@dataclass
+class Replayed:
+    files: int = 0
+    events: int = 0
+    rejections: int = 0
+
+
+async def replay(source: Kafka, into: Settings, offsets: Offsets, since: str | None, progress: Progress) -> Replayed:
+    prefix = source.settings.prefix
+    if into.prefix == prefix:
+        raise SetupError(f"{prefix} is the live prefix; replay into another")
+    ends = await topic_ends(source, "files")
+    start = events.starting_at(source, "files", offsets, ends)
+    wanted_count = into.partitions if "partitions" in into.model_fields_set else None
+    like_source = {"partitions": wanted_count or source.topics["files"].partitions}
+    target = await Kafka.connect(into.model_copy(update=like_source), create=True)
+    if wanted_count not in (None, count := target.topics["files"].partitions):
+        raise SetupError(f"{into.prefix} already has {count} partitions; give that number or choose an unused prefix")
+    copied: set[tuple[str, str]] = set()
+    async for manifest in manifests(target):
+        if manifest.get("replayed_from") != prefix:
+            raise SetupError(f"{into.prefix} holds files that were not replayed from {prefix}; choose an unused prefix")
+        copied.add(delivery_of(manifest))
+    if await target.has_processors():
+        raise SetupError(f"processors are running on {into.prefix}, so it is live; choose an unused prefix")
+    wanted = [
+        manifest
+        async for manifest in manifests(source, start, ends)
+        if delivery_of(manifest) not in copied and (since is None or manifest.get("file_date", "") >= since)
+    ]
+    async with AsyncExitStack() as clients:
+        reader = ArchiveReader(source, clients)
+        arrivals = (
+            replace(Arrival.copy_of(manifest, await reader.file(manifest)), replayed_from=prefix)
+            for manifest in sorted(wanted, key=delivery_of)
+        )
+        await publish_copies(target, arrivals, lambda done: progress("copying", done, len(wanted)))
+    return await catch_up(target, len(copied) + len(wanted), progress)
+
+
+async def catch_up(target: Kafka, total: int, progress: Progress) -> Replayed:
+    """Does the processors' work on an archive of `total` files."""
+    replayed = await _decode(target, total, progress)
+    await _fold(target, progress)
+    return replayed
+
+
+async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
+    replayed = Replayed()
+
+    def count(decoded: Outcome) -> None:
+        if isinstance(decoded, Withdrawn):
+            return
+        replayed.files += 1
+        replayed.events += decoded.report["event_count"]
+        replayed.rejections += decoded.report["rejection_count"]
+        progress("decoding", replayed.files, total)
+
+    decoders = [Decoder(target, partition, count) for partition in range(target.topics["files"].partitions)]
+    async with AsyncExitStack() as clients:
+        # All take over at once, since one may have to read past a transaction that another left open.
+        for decoder in decoders:
+            clients.push_async_callback(decoder.aclose)
+        await asyncio.gather(*(decoder.open() for decoder in decoders))
+        # To the very end, as the marker of the copy's last commit may still be on its way.
+        for partition, end in (await topic_ends(target, "files", uncommitted=True)).items():
+            await decoders[partition].catch_up(end)
+    return replayed
+
+
+async def _fold(target: Kafka, progress: Progress) -> None:
+    # Every decoder has finished, but the markers of its last commit may still be on their way.
+    ends = await topic_ends(target, "events", uncommitted=True)
+    done = dict.fromkeys(ends, 0) | await target.committed(target.process_group, "events")
+    for partition in ends:
+        async with (
+            aclosing(StateWriter(target, partition, {})) as writer,
+            Cursor(target, "events", {partition: done[partition]}) as cursor,
+        ):
+            batch: list[ConsumerRecord] = []
+            size = 0
+            async for records in cursor.until(ends):
+                batch += records
+                size += sum(len(record.value) for record in records)
+                done[partition] = records[-1].offset + 1
+                whole = (
+                    [at for at, record in enumerate(batch, 1) if not envelopes.more_follows(record.headers)]
+                    if size >= BATCH_BYTES
+                    else []
+                )
+                if whole:
+                    await writer.fold(batch[: whole[-1]], done=batch[whole[-1] - 1].offset + 1)
+                    progress("folding", sum(done.values()), sum(ends.values()))
+                    batch, size = batch[whole[-1] :], 0
+            await writer.fold(batch, done=done[partition])
+            await writer.attend(is_last=True)

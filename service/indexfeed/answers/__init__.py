@@ -1,0 +1,1 @@
+"""A fund's questions, tables and exports, asked of a store."""

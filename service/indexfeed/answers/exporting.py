@@ -1,0 +1,75 @@
+"""Writes a table as CSV or Parquet. Decimals stay exact, and a file is whole or not there."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from indexfeed.answers import arrow_tables
+from indexfeed.answers.arrow_tables import Rows
+from indexfeed.errors import SetupError
+from indexfeed.model import Json
+
+
+def check_name(path: Path) -> None:
+    """Before any work is done."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise SetupError(f"cannot tell a format from {path.name}; end the name in .parquet or .csv")
+    if path.suffix.lower() == ".parquet":
+        arrow_tables.arrow()
+    if path.is_dir() or not path.parent.is_dir():
+        raise SetupError(
+            f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
+        )
+
+
+def write(path: Path, rows: Rows) -> int:
+    """Returns the number of rows."""
+    with _replacing(path) as draft:
+        if path.suffix.lower() == ".csv":
+            with draft.open("w", encoding="utf-8", newline="") as out:
+                return write_csv(out, rows.columns, _spread(rows.events()))
+        return arrow_tables.write_parquet(draft, rows)
+
+
+def write_csv(out: io.TextIOBase, columns: Mapping[str, type], rows: Iterable[Json]) -> int:
+    writer, count = csv.writer(out), 0
+    writer.writerow(columns)
+    texts = [at for at, kind in enumerate(columns.values()) if kind is str]
+    flags = [at for at, kind in enumerate(columns.values()) if kind is bool]
+    for count, row in enumerate(rows, 1):  # noqa: B007
+        cells: list[Any] = list(map(row.get, columns))
+        for at in texts:
+            # A spreadsheet would run text that starts like this as a formula; the apostrophe keeps it text.
+            if cells[at] and cells[at][0] in "=+-@\t\r":
+                cells[at] = f"'{cells[at]}"
+        for at in flags:
+            cells[at] = {True: "true", False: "false"}.get(cells[at])
+        writer.writerow(cells)
+    return count
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise SetupError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _spread(events: Iterable[bytes]) -> Iterator[Json]:
+    for event in map(orjson.loads, events):
+        event |= {f"source_{name}": value for name, value in event.pop("source", {}).items()}
+        members = event.pop("members", [{}])
+        yield from [member | event for member in members]

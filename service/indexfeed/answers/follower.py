@@ -1,0 +1,219 @@
+"""Keeps the API's cache up with the topics, and tells listeners what has changed."""
+
+import asyncio
+import logging
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, closing, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from aiokafka import ConsumerRecord
+from aiokafka.errors import TopicAuthorizationFailedError
+
+from indexfeed.answers.own_store import is_of_these_topics
+from indexfeed.errors import SetupError
+from indexfeed.kafka import security, topics
+from indexfeed.kafka.connection import POLL_RECORDS, UNREACHABLE, Kafka
+from indexfeed.kafka.cursor import Cursor, in_loads
+from indexfeed.kafka.lag import LagMeter
+from indexfeed.runtime.health import Backlog
+from indexfeed.store.store import Change, Store
+
+log = logging.getLogger(__name__)
+
+KINDS = ("state", "files", "reports", "events", "corrections")
+_LISTENER_BACKLOG = 2_000
+_RETRY_SECONDS = 2
+_BACKLOG_FILES = 200
+"""More than an evening of every family."""
+_PRECEDENCE_SECONDS = 5
+_Result = TypeVar("_Result")
+
+
+class _CacheLost(Exception):
+    pass
+
+
+class Follower:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._listeners: set[asyncio.Queue[Change | None]] = set()
+        self._writing = asyncio.Lock()
+        self._offsets: dict[str, dict[int, int]] = {}
+        self._meters: dict[str, LagMeter] = {}
+        self._damaged = False
+        self.caught_up: set[str] = set()
+        """Topics of which the cache holds all that was there when following began."""
+        self.inherited: set[str] = set()
+        """Topics that an earlier run had caught up with, and that this one has not yet."""
+        self.is_out_of_room = False
+        self.is_behind = False
+        """Whether a backlog of files is being loaded."""
+        self.version = 0
+        """Changes whenever the cache does."""
+
+    def inherit(self) -> None:
+        """Count on what the cache holds, before Kafka has been heard from."""
+        with suppress(sqlite3.DatabaseError, OSError), closing(Store(self._path, afresh=False)) as cache:
+            self.inherited = cache.caught_up()
+
+    async def run(self, kafka: Kafka) -> None:
+        afresh = False
+        while True:
+            try:
+                await self._follow(kafka, afresh)
+            except (sqlite3.OperationalError, PermissionError) as error:
+                if self._is_for_want_of_room(error):
+                    afresh = False
+                    await asyncio.sleep(_RETRY_SECONDS)
+                    continue
+                if afresh and not self.caught_up:
+                    raise self._unusable(error) from None
+                afresh = True
+            except (_CacheLost, sqlite3.DatabaseError) as error:
+                log.warning("rebuilding the cache %s: %s", self._path, error)
+                afresh = True
+            except UNREACHABLE as error:
+                if mistake := security.refusal(error, kafka.settings):
+                    raise mistake from None
+                afresh = False
+                await asyncio.sleep(0.5)
+
+    def _is_for_want_of_room(self, error: Exception) -> bool:
+        """Deleting the cache would not help for long, and what it holds can still be served."""
+        code = getattr(error, "sqlite_errorcode", 0)
+        is_full = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
+        if is_full and not self.is_out_of_room:
+            log.error("the cache %s cannot grow (%s), so answers are stale; make room on its disk", self._path, error)
+        self.is_out_of_room = is_full
+        return is_full
+
+    def _unusable(self, error: Exception) -> SetupError:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_ERROR:
+            return SetupError(f"SQLite {sqlite3.sqlite_version} cannot run the cache ({error}); it needs 3.34 or later")
+        return SetupError(f"cannot write the cache {self._path} ({error}); give --data-dir")
+
+    def report(self, error: sqlite3.DatabaseError) -> None:
+        """Of a reader. An operational error only means that the cache is being rebuilt."""
+        self._damaged |= not isinstance(error, sqlite3.OperationalError) or "UTF-8" in str(error)
+
+    @contextmanager
+    def listening(self) -> Iterator[asyncio.Queue[Change | None]]:
+        """Changes from now on. None ends them: the listener has fallen too far behind, or we are stopping."""
+        queue: asyncio.Queue[Change | None] = asyncio.Queue()
+        self._listeners.add(queue)
+        try:
+            yield queue
+        finally:
+            self._listeners.discard(queue)
+
+    def dismiss_listeners(self) -> None:
+        while self._listeners:
+            self._listeners.pop().put_nowait(None)
+
+    async def backlog(self, kafka: Kafka) -> Backlog:
+        lag = 0
+        for kind in _kinds(kafka):
+            meter = self._meters.setdefault(kind, LagMeter(kafka, kind))
+            lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
+        self.is_out_of_room &= lag > 0
+        return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
+
+    async def _follow(self, kafka: Kafka, afresh: bool) -> None:
+        if afresh:
+            self._forget(*KINDS)
+        self._damaged = False
+        try:
+            opened = Store(self._path, afresh=afresh)
+        except OSError as error:
+            raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
+        with closing(opened) as cache:
+            kinds = _kinds(kafka)
+            if not await is_of_these_topics(kafka, cache, kinds):
+                raise _CacheLost("it was built from other topics")
+            self.version += 1  # the last copy may have been cancelled in mid-write
+            if "state" not in cache.caught_up():
+                self._forget("state")
+            self._offsets = {kind: cache.offsets(kind) for kind in kinds}
+            tasks = [asyncio.create_task(self._copy(kafka, cache, kind)) for kind in kinds]
+            tasks.append(asyncio.create_task(self._guard()))
+            try:
+                await asyncio.gather(*tasks)
+            finally:
+                async with self._writing:
+                    for task in tasks:
+                        task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _forget(self, *kinds: str) -> None:
+        self.version += 1
+        self.caught_up.difference_update(kinds)
+        self.inherited.difference_update(kinds)
+        self.dismiss_listeners()
+
+    async def _copy(self, kafka: Kafka, cache: Store, kind: str) -> None:
+        try:
+            await self._copy_for_ever(kafka, cache, kind)
+        except TopicAuthorizationFailedError:
+            if kind != "corrections":
+                raise
+            topics.do_without(kafka.topics[kind], "the ACLs deny Read")
+
+    async def _copy_for_ever(self, kafka: Kafka, cache: Store, kind: str) -> None:
+        start = kafka.topics[kind].beginning() | self._offsets[kind]
+        async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
+            await self._copy_to_the_end(cursor, cache, kind)
+            await self._use(lambda: cache.note_caught_up(kind))
+            self.caught_up.add(kind)
+            self.inherited.discard(kind)
+            while True:
+                if records := await cursor.poll(seconds=5):
+                    await self._store(cache, kind, records)
+                    if len(records) == POLL_RECORDS:
+                        async with self._behind_decoders(cache) if kind == "events" else nullcontext():
+                            await self._copy_to_the_end(cursor, cache, kind)
+
+    async def _copy_to_the_end(self, cursor: Cursor, cache: Store, kind: str) -> None:
+        async for records in in_loads(cursor.until()):
+            await self._store(cache, kind, records)
+
+    @asynccontextmanager
+    async def _behind_decoders(self, cache: Store) -> AsyncIterator[None]:
+        """Under a backlog, leaves the machine to the decoders for some seconds first."""
+        undecoded = await self._use(cache.undecoded)
+        self.is_behind = undecoded > _BACKLOG_FILES
+        try:
+            deadline = time.monotonic() + _PRECEDENCE_SECONDS
+            while self.is_behind and undecoded and time.monotonic() < deadline:
+                await asyncio.sleep(0.1)
+                undecoded = await self._use(cache.undecoded)
+            yield
+        finally:
+            self.is_behind = False
+
+    async def _use(self, work: Callable[[], _Result]) -> _Result:
+        async with self._writing:
+            return await asyncio.to_thread(work)
+
+    async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
+        changes = await self._use(lambda: cache.store(kind, records))
+        self.version += 1
+        self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}
+        for queue in list(self._listeners):
+            if queue.qsize() > _LISTENER_BACKLOG:
+                self._listeners.discard(queue)
+                queue.put_nowait(None)
+                continue
+            for change in changes:
+                queue.put_nowait(change)
+
+    async def _guard(self) -> None:
+        while self._path.exists() and not self._damaged:
+            await asyncio.sleep(0.2)
+        raise _CacheLost("it was damaged" if self._damaged else "it was deleted")
+
+
+def _kinds(kafka: Kafka) -> tuple[str, ...]:
+    return tuple(kind for kind in KINDS if kafka.topics[kind].partitions)

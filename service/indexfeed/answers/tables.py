@@ -1,0 +1,133 @@
+"""The flat tables: their columns, and one row for each fact that stands."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Collection, Iterator
+from decimal import Decimal
+from functools import cache, partial
+from typing import Any, NamedTuple, get_args
+
+import orjson
+from pydantic import BaseModel
+
+from indexfeed.answers.arrow_tables import Rows
+from indexfeed.answers.past import FIRST_DAY, LAST_DAY, Past, Stands
+from indexfeed.errors import SetupError, Unknown
+from indexfeed.model import Json
+from indexfeed.model.events import ConstituentAmended, DivisorAnnounced, ExDividendScheduled, IndexClosed
+from indexfeed.model.parts import LISTS
+from indexfeed.model.state import WeightedList, WeightedMember
+from indexfeed.model.times import days_after
+from indexfeed.portfolio.identities import Tickers
+from indexfeed.subscribe import codes
+
+Tell = Callable[[int, int], None]
+"""Told how many days are done, and of how many."""
+
+
+class Table(NamedTuple):
+    parts: tuple[str, ...]
+    models: tuple[type[BaseModel], ...]
+    first_columns: str
+
+
+_STOCK = "constituent_code isin alpha_code name"
+TABLES = {
+    "closes": Table(("close",), (IndexClosed,), "index_name level total_return_level"),
+    "constituents": Table(LISTS, (WeightedList, WeightedMember), f"basis {_STOCK} weight_pct price currency shares"),
+    "divisors": Table(("divisor",), (DivisorAnnounced,), "previous_divisor new_divisor"),
+    "amendments": Table(("amendments",), (ConstituentAmended,), f"{_STOCK} amendment_code amendment notes"),
+    "dividends": Table(("dividends",), (ExDividendScheduled,), f"{_STOCK} amount currency"),
+}
+_SOURCE: dict[str, type] = {"file": str, "line": int, "file_date": dt.date, "received_at": dt.datetime, "sha256": str}
+_is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').match
+"""Of a fixed-width file. Its row has just the fields that are stored."""
+_WINDOW_DAYS = 366
+"""What stands is worked out for so many days at a time, which bounds the memory."""
+
+
+class Choice(NamedTuple):
+    table: str
+    indices: Collection[str] = ()
+    first: str = FIRST_DAY
+    last: str = LAST_DAY
+
+    @classmethod
+    def of(cls, table: str, indices: Collection[str], since: str | None, until: str | None) -> "Choice":
+        if table not in TABLES:
+            raise SetupError(f'there is no table "{table}"; choose from {", ".join(TABLES)}')
+        if since and until and since > until:
+            raise SetupError("since: it is later than until")
+        return cls(table, indices, since or FIRST_DAY, until or LAST_DAY)
+
+    def has(self, event: Json) -> bool:
+        """A dividend is kept under its tracker's day, and chosen by its own."""
+        return bool(self.first <= event["date"] <= self.last)
+
+
+@cache
+def columns(table: str) -> dict[str, type]:
+    """Always the same, whichever families there are. Lists and mappings are text."""
+    found = {
+        name: _kind(field.annotation) for model in TABLES[table].models for name, field in model.model_fields.items()
+    }
+    first = ["index_code", "date", *TABLES[table].first_columns.split()]
+    rest = [name for name in found if name not in ("type", "format_version", "source", "members")]
+    return {name: found[name] for name in (*first, *rest)} | {f"source_{name}": kind for name, kind in _SOURCE.items()}
+
+
+def _kind(annotation: Any) -> type:
+    if annotation in (Decimal, dt.date, bool, int):
+        return annotation  # type: ignore[no-any-return]
+    if isinstance(annotation, bool):
+        return bool
+    return next((kind for kind in map(_kind, get_args(annotation)) if kind is not str), str)
+
+
+def events(past: Past, choice: Choice) -> Iterator[Any]:
+    """In the order of their days."""
+    return filter(choice.has, map(past.event, _standing(past, choice, lambda *_: None)))
+
+
+def rows(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
+    of_members = frozenset(WeightedMember.model_fields if choice.table == "constituents" else ())
+    return Rows(columns(choice.table), partial(_as_json, past, choice, tell), of_members)
+
+
+def _standing(past: Past, choice: Choice, tell: Tell) -> Iterator[Stands]:
+    known, parts = past.codes(), TABLES[choice.table].parts
+    for code in sorted(set(choice.indices).difference(known)):
+        raise Unknown(codes.unknown(code, known))
+    if not (span := past.days(parts, choice.first, choice.last)):
+        return
+    start, end = span
+    total = (dt.date.fromisoformat(end) - dt.date.fromisoformat(start)).days + 1
+    for done in range(0, total, _WINDOW_DAYS):
+        first, last = days_after(start, done), min(days_after(start, done + _WINDOW_DAYS - 1), end)
+        yield from sorted([s for code in choice.indices or known for s in past.standing(code, parts, first, last)])
+        tell(min(done + _WINDOW_DAYS, total), total)
+
+
+def _as_json(past: Past, choice: Choice, tell: Tell) -> Iterator[bytes]:
+    tickers = Tickers()
+    for stands in _standing(past, choice, tell):
+        if _is_plain_close(stored := past.body(stands.place)):
+            yield stored
+        elif choice.has(event := past.event(stands)):
+            if event.get("basis") == "open":
+                tickers.learn(event["members"], are_newer=True)
+            elif "members" in event:
+                tickers.fill(event["members"])
+            elif choice.table in ("amendments", "dividends"):
+                event.setdefault("complete", True)
+            for member in event.get("members", ()):
+                flat(member)
+            yield orjson.dumps(flat(event))
+
+
+def flat(row: Json) -> Json:
+    if "index_markers" in row:
+        row["index_markers"] = " ".join(row["index_markers"])
+    if "extra" in row:
+        row["extra"] = orjson.dumps(row["extra"]).decode()
+    return row

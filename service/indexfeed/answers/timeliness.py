@@ -1,0 +1,52 @@
+"""Whether the evening's files are late. This is the one place where a state meets the clock."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+
+from indexfeed.answers.summaries import Summary
+from indexfeed.commas import listed
+from indexfeed.model.times import SOUTH_AFRICA
+from indexfeed.settings import Settings
+from indexfeed.state.endings import RETIRED_AFTER
+
+
+class Deadline:
+    def __init__(self, settings: Settings, now: datetime | None = None) -> None:
+        self._settings = settings
+        local, calendar = (now or datetime.now(UTC)).astimezone(SOUTH_AFRICA), settings.calendar
+        today_is_due = calendar.is_open(local.date()) and local.time() >= settings.deadline.replace(tzinfo=None)
+        self.evening = (local.date() if today_is_due else calendar.before(local.date())).isoformat()
+        """The last one whose files are due."""
+
+    def is_missed_by(self, index: Summary) -> bool:
+        if "readiness" not in index or "family" not in index or "retired" in index:
+            return False
+        evening, missing = index["readiness"]["date"], index["readiness"]["missing"]
+        return evening < self.evening or (evening == self.evening and bool(missing))
+
+    def overdue_indices(self, indices: list[Summary]) -> list[Summary]:
+        return list(filter(self.is_missed_by, followed(indices, self._settings)))
+
+    def overdue_families(self, business_dates: Mapping[str, str], indices: list[Summary]) -> dict[str, bool]:
+        """For each expected family, and for `any`: whether nothing came by the deadline, or an index lacks a part."""
+        dates = {family.upper(): day for family, day in business_dates.items()}
+        late = {index["family"].upper() for index in self.overdue_indices(indices)}
+        return {"any": max(dates.values(), default="") < self.evening or bool(late)} | {
+            family: dates.get(family.upper(), "") < self.evening or family.upper() in late
+            for family in listed(self._settings.expected_families)
+        }
+
+
+def newest_evening(indices: Iterable[Summary]) -> str:
+    return max((index["readiness"]["date"] for index in indices if "readiness" in index), default="")
+
+
+def followed(indices: list[Summary], settings: Settings) -> list[Summary]:
+    """Without those that are retired, or of which nothing has come for ten trading days while others went on."""
+    newest, after = newest_evening(indices), settings.calendar.trading_days_after
+    return [
+        index
+        for index in indices
+        if "retired" not in index
+        and ("readiness" not in index or after(index["readiness"]["date"], RETIRED_AFTER) >= newest)
+    ]

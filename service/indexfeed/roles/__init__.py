@@ -1,1 +1,0 @@
-"""Running as a process: `running` has the signals and the watchdog, `health` judges, and `probes` tell."""

@@ -1,0 +1,1 @@
+"""Running as a process: signals, probes, logs, metrics, memory and forked processes."""

@@ -1,0 +1,1 @@
+"""Reads the topics back: events, states and files, from the start or from where a consumer group was."""
