@@ -26,7 +26,7 @@ from tests.support.service import INDEXFEED, Service
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = [str(ROOT / ".venv-peers/bin/python")]
 PEER_ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "service")}
-RELEASE = "863a183"
+RELEASE = "d5a418a"
 INDICES = 58
 ROLES = ("watch", "process", "serve")
 Files = dict[str, bytes]

@@ -113,7 +113,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Field(
         default_factory=lambda: user_data_path("indexfeed"),
-        description="Holds the local Kafka's data and the API's cache. Without it, the user's data folder.",
+        description="Holds the local Kafka's data, the processor's store and the API's cache. Without it, the user's.",
     )
     kafka_port: int = Field(9092, ge=0, le=65535, description="Port of the local Kafka; 0 picks a free one.")
     maven_mirror: str | None = Field(None, description="Maven repository to fetch the local Kafka from.")

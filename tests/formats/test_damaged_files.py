@@ -114,7 +114,7 @@ def test_rejections_beyond_the_limit_are_counted_and_sound_records_still_read():
 def survive(content):
     result = Result(content)
     assert result.events or result.rejections or result.warnings or b"XXXX" in content
-    fold_all(result.events)
+    fold_all(result.messages)  # which fails on a state that could not be made
     for file in unpack("name", content):
         sniff.looks_unfinished(file), sniff.file_date(file.content)
 

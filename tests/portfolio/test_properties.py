@@ -8,8 +8,7 @@ import pytest
 from indexfeed.portfolio.contributions import contributions
 from indexfeed.portfolio.identities import Tickers
 from indexfeed.portfolio.rebalance import rebalance
-from indexfeed.state.fold import Fold
-from indexfeed.state.notices import Notices
+from indexfeed.store.store import Store
 from tests.support.decoding import CALENDAR, Result, fold_all, received, simulated
 
 NAV = Decimal(10**10)
@@ -26,10 +25,10 @@ def in_own_currency(listed):
     [("DF", "J201", 1), ("DC", "J300", 2), ("DI", "J263", 3), ("DQ", "J2EQ", 4), ("D3", "JA30", 5), ("csv", "J140", 6)],
 )
 def test_contributions_add_up_trades_pay_for_themselves_and_the_fund_tracks_the_index(family, code, seed):
-    fold, shares, cash, before, actions = Fold(CALENDAR, Notices()), None, 0, None, Counter()
+    store, shares, cash, before, actions = Store(), None, 0, None, Counter()
     for number, evening in enumerate(simulated(22, (family,), seed)):
         results = [Result(content, name, received(number), validate=False) for name, content in evening.items()]
-        state = fold_all((m for r in results for m in r.messages if m.get("index_code", code) == code), fold)[code]
+        state = fold_all((m for r in results for m in r.messages if m.get("index_code", code) == code), store)[code]
         level, prices = Decimal(state["close"]["level"]), in_own_currency(state["constituents"])
         if before:
             moved = contributions(state, before["opening"], CALENDAR, Tickers())

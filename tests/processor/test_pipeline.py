@@ -98,10 +98,7 @@ def test_files_with_large_events_do_not_share_a_transaction(service):
     codes = " ".join(f"K{number:03}" for number in range(900))
     row = csv_files.DIVIDEND.replace("J143,6.592", f"{codes},") + "n" * 20_000
     service.ingest({str(n): tracker(f"{n}.0", dividends=[row]) for n in (1, 2)})
-    service.start(
-        "process",
-        patched("from indexfeed.processor import agents\nagents.Processor._has_room = lambda _, t: 'files' in t"),
-    )
+    service.start("process")
     service.decoded(2)
     first, second = service.records("reports")
     assert second.offset() == first.offset() + 2  # a commit marker lies between them

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from functools import cache
 from itertools import groupby
 
 from tests.support.decoding import CALENDAR
@@ -60,45 +61,48 @@ class Reference:
         self.covers_by_day = defaultdict(list)
         for cover, when in self.covers:
             self.covers_by_day[cover["date"]].append((cover, when))
-        self.families = {event["family"] for event in self.events}
+        self.nearby = cache(self.events_near)
         self.counted = [event for event in self.events if not self.is_void(event)]
         self.standing = [event for each in sorted(set(map(day, self.counted))) for event in self.standing_on(each)]
+        self.dividends = [event for event in self.standing if part(event) == "dividends"]
         self.standing = [event for event in self.standing if not self.is_repeated(event)]
 
     def is_named(self, event):
         rows = event.get("members") or event.get("amendments") or [event]
         return part(event) in ("close", "divisor") or any(row.get("header_index_code") == self.code for row in rows)
 
-    def owners(self):
-        named = {e["family"] for e in self.events if self.is_named(e) and part(e) != "dividends"}
-        return named | {e["family"] for e in self.events if e["family"] == HOMES.get(self.code)}
+    def events_near(self, today):
+        first, last = plus(today, -14), plus(today, 14)
+        return [event for event in self.events if first <= day(event) <= last]
 
-    def claim(self, event):
-        if len(self.families) == 1:
-            return 1
-        same = [e for e in self.events if (e["family"], part(e)) == (event["family"], part(event))]
+    def owners(self, near):
+        named = {e["family"] for e in near if self.is_named(e) and part(e) != "dividends"}
+        return named | {e["family"] for e in near if e["family"] == HOMES.get(self.code)}
+
+    def claim(self, event, today=None):
+        near = self.nearby(today or day(event))
+        same = [e for e in near if (e["family"], part(e)) == (event["family"], part(event))]
         if event["family"] == HOMES.get(self.code):
             return 3
         if part(event) in LISTS and any(map(self.is_named, same)):
             return 2
-        return int(event["family"] in self.owners())
+        return int(event["family"] in self.owners(near))
 
     def is_void(self, event):
-        if len(self.families) == 1:
+        near = self.nearby(today := day(event))
+        if len({e["family"] for e in near}) == 1:
             return False
         if event["family"] == "NT":
-            return bool((self.owners() | {e["family"] for e in self.events if part(e) == "dividends"}) - {"NT"})
-        belongs_elsewhere = self.owners() - {"NT"} or any(e["family"] == "DF" for e in self.events)
-        if self.claim(event) == 0 and event["family"] != "DF" and part(event) != "dividends" and belongs_elsewhere:
+            return bool((self.owners(near) | {e["family"] for e in near if part(e) == "dividends"}) - {"NT"})
+        claim, belongs_elsewhere = (
+            self.claim(event),
+            self.owners(near) - {"NT"} or any(e["family"] == "DF" for e in near),
+        )
+        if claim == 0 and event["family"] != "DF" and part(event) != "dividends" and belongs_elsewhere:
             return True
-        if part(event) not in LISTS:
-            return False
-        better = [e for e in self.events if part(e) == part(event) and self.claim(e) > self.claim(event)]
-        for voice in {(e["family"], self.is_named(e)) for e in better}:
-            days = [day(e) for e in better if (e["family"], self.is_named(e)) == voice]
-            if min(days) <= day(event) <= plus(max(days), 14):
-                return True
-        return False
+        return part(event) in LISTS and any(
+            part(e) == part(event) and day(e) <= today and self.claim(e, today) > claim for e in near
+        )
 
     def standing_on(self, today):
         def order(event):
@@ -169,17 +173,19 @@ class Reference:
         def key(dividend):
             return dividend["constituent_code"], dividend["date"], dividend.get("dividend_code")
 
-        later = (e for e in self.standing if part(e) == "dividends" and day(e) > day(event))
+        later = (e for e in self.dividends if day(e) > day(event))
         return part(event) == "dividends" and key(event) in map(key, later)
 
     def best_first(self, name):
         events = [e for e in self.standing if part(e) == name]
-        events = [e for e in events if name not in (*LISTS, "forecast") or self.is_its_familys_newest(e)]
+        events = [e for e in events if name in ("amendments", "dividends") or self.is_its_familys_newest(e)]
         return sorted(events, key=lambda e: (is_whole(e), day(e)), reverse=True)
 
     def is_its_familys_newest(self, event):
-        alike = [e for e in self.events if (e["record_type"], is_whole(e)) == (event["record_type"], is_whole(event))]
-        return day(event) == max(map(day, alike))
+        """Of closes and divisors, of its two newest days."""
+        kind = event["record_type"], part(event), is_whole(event)
+        days = sorted({day(e) for e in self.events if (e["record_type"], part(e), is_whole(e)) == kind})
+        return day(event) in days[-2 if part(event) in ("close", "divisor") else -1 :]
 
     def state(self):
         """Each part as the files and ids of its events; and what the readiness waits for."""
@@ -202,7 +208,8 @@ class Reference:
         state["forecast"] = [e for e in forecasts if any(a["effective_date"] > final for a in e["amendments"])]
 
         counted = [e for e in self.counted if part(e) != "forecast"]
-        recent = [e for e in counted if evening(e) >= evenings[0]] or counted
+        recent = [e for e in counted if evening(e) >= evenings[0]]
+        recent = recent or [e for e in counted if day(e) >= remembered or self.is_its_familys_newest(e)]
         date = max(map(evening, recent), default=None)
         came = {part(e) for e in self.standing if evening(e) == date and is_whole(e)}
         missing = [name for name in DAILY if name in map(part, recent) and name not in came]

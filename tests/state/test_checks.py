@@ -8,8 +8,7 @@ import pytest
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.indices import FAMILY_CODES
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.state.fold import Fold
-from indexfeed.state.notices import Notices
+from indexfeed.store.store import Store
 from tests.support import csv_files
 from tests.support.decoding import CALENDAR, Result, fold_all, messages_of
 from tests.support.evenings import MONDAY, TUESDAY, Evening
@@ -188,11 +187,11 @@ def test_the_real_trackers_pass_but_for_the_addition_that_cannot_be_read(rafi40,
 def test_no_family_raises_a_false_alarm_and_a_wrong_cap_is_caught_in_each(pytestconfig):
     """Through a review in `make test`, and for a year in `make chaos`."""
     days = pytestconfig.getoption("--simulated-days")
-    states, fold, passed = {}, Fold(CALENDAR, Notices()), Counter()
+    states, store, passed = {}, Store(), Counter()
     for evening in evenings(dt.date(2026, 12, 15), days, 7, CALENDAR, FAMILY_CODES):
         results = [Result(content, validate=False) for content in evening.values()]
         assert not [result for result in results if result.rejections or result.warnings]
-        states |= fold_all([message for result in results for message in result.messages], fold)
+        states |= fold_all([message for result in results for message in result.messages], store)
         checks = [(code, check) for code, state in states.items() for check in state["checks"]]
         assert not [found for found in checks if found[1]["status"] == "failed"]
         assert {state["readiness"]["status"] for state in states.values()} == {"ready"}

@@ -3,10 +3,9 @@ from functools import partial
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from indexfeed.state.fold import Fold
-from indexfeed.state.notices import Notices
+from indexfeed.store.store import Store
 from tests.support import csv_files, stream
-from tests.support.decoding import CALENDAR, Result, all_files, fold_all
+from tests.support.decoding import Result, all_files, fold_all
 from tests.support.records import OWN
 from tests.support.stream import codes
 
@@ -135,7 +134,7 @@ HISTORY = history()
 @given(st.permutations(HISTORY), st.lists(st.sampled_from(HISTORY)), st.integers(1, 40))
 def test_any_order_repetition_and_batching_fold_to_the_same_state(order, repeats, size):
     events = [*repeats[::2], *order, *repeats[1::2]]
-    states, fold = {}, Fold(CALENDAR, Notices())
+    states, store = {}, Store()
     for at in range(0, len(events), size):
-        states |= fold_all(events[at : at + size], fold)
+        states |= fold_all(events[at : at + size], store)
     assert states == fold_all(HISTORY) != {}

@@ -86,7 +86,7 @@ def test_a_new_day_is_no_correction_and_neither_is_the_same_file_again():
     assert told(Stream(first, first, TUESDAY.whole() + Evening("1208", "J201").forecast(1, "IS", "20261214"))) == []
 
 
-def test_a_correction_is_announced_for_60_days():
+def test_a_correction_is_announced_two_months_later():
     later = [Evening(day).close() for day in ("1008", *(evening.common["run_date"] for evening in december(1)))]
     recent = [Evening(f"11{day:02}").close() for day in range(2, 27)]
     assert told(Stream(*later, *recent, Evening("1008").close(level=1)))[-1] == (

@@ -21,6 +21,8 @@ def test_the_api_answers_on_sqlite_3_34(service):
 
 
 def test_a_statement_that_sqlite_does_not_know_is_not_blamed_on_the_data_folder(service):
-    running = service.start("serve", patched("from indexfeed.store import store\nstore._SCHEMA += 'NEWER SYNTAX;'"))
+    running = service.start(
+        "serve", patched("from indexfeed.answers import cache\ncache.Cache.SCHEMA += 'NEWER SYNTAX;'")
+    )
     assert running.process.wait() == 2
     assert "SQLite 3." in running.log and "syntax error" in running.log and "--data-dir" not in running.log

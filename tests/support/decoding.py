@@ -6,15 +6,18 @@ import zipfile
 from functools import cache
 
 import orjson
+from aiokafka import ConsumerRecord
 
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.model.messages import parse_message
 from indexfeed.runtime.metrics import REJECTION_REASONS
 from indexfeed.simulate.evening import PRODUCTS, evenings
-from indexfeed.state.facts import fact_of
-from indexfeed.state.fold import Fold
-from indexfeed.state.notices import Notices, notice_of
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.reports import Reports
+from indexfeed.state.view import View, When
+from indexfeed.store.loader import Loader, reports_after
+from indexfeed.store.store import Store
 from indexfeed.trading_days import Calendar
 
 CALENDAR = Calendar()
@@ -72,19 +75,35 @@ def all_files(*arguments, **options):
     return {name: content for evening in simulated(*arguments, **options) for name, content in evening.items()}
 
 
-def fold_all(messages, fold=None):
-    """The states that events and reports give. Pass a `Fold` to go on from earlier ones."""
-    messages = list(messages)
-    notices = list(filter(None, map(notice_of, messages)))
-    fold = fold or Fold(CALENDAR, Notices(notices))
-    for notice in notices:
-        fold.hear(notice)
-    for event in map(
-        orjson.dumps, (message for message in messages if "family" in message and "index_code" in message)
-    ):
-        if fact := fact_of(event):
-            fold.add(fact, event)
-    return {state["index_code"]: state for state, _ in fold.changed_states()}
+def is_index_event(message):
+    return "family" in message and "index_code" in message
+
+
+def as_records(messages, first_offset=0, times=None):
+    times = times or [message["source"].get("received_at", "") for message in messages]
+    headers = [[("ce_type", m["type"].encode()), ("ce_time", t.encode())] for m, t in zip(messages, times, strict=True)]
+    return [
+        ConsumerRecord("", 0, offset, 0, 0, b"", orjson.dumps(message), None, 0, 0, its_headers)
+        for offset, (message, its_headers) in enumerate(zip(messages, headers, strict=True), first_offset)
+    ]
+
+
+def stored(messages, store=None):
+    """A loader of these events and reports, and the view in which all count."""
+    messages, store = list(messages), store or Store()
+    store.add("events", as_records(list(filter(is_index_event, messages))))
+    store.add("reports", as_records([message for message in messages if "family" not in message]))
+    loader = Loader(store.db, Reports(reports_after(store.db, 0)))
+    return loader, View(loader.reports, When(), CALENDAR)
+
+
+def fold_all(messages, store=None):
+    """The states that events and reports give. Pass a `Store` to go on from earlier ones."""
+    loader, view = stored(messages, store)
+    states = {code: state for code in loader.codes() if (state := loader.state(Ledger(code, loader), view))}
+    # A fault of the rules gives a state that says so, which a test must not take for a result.
+    assert not [state["checks"] for state in states.values() if "fold" in state["readiness"]["failed"]]
+    return states
 
 
 def received(number):

@@ -1,4 +1,4 @@
-"""Files and withdrawals through the decoder and the fold, as a processor takes them but without a broker."""
+"""Files and withdrawals through the decoder, a store and the processor's own `Fold`. Lists stand in for the topics."""
 
 import random
 from typing import NamedTuple
@@ -6,16 +6,21 @@ from typing import NamedTuple
 import orjson
 
 from indexfeed.model.state import IndexState
-from indexfeed.state import corrections, saving
-from indexfeed.state.facts import fact_of
-from indexfeed.state.notices import notice_of
-from indexfeed.state.turns import Turns, by_delivery
-from tests.support.decoding import CALENDAR, Result, fold_all, received
+from indexfeed.processor.fold import Fold
+from indexfeed.processor.position import Position, position_in
+from indexfeed.store.store import Store
+from tests.support.decoding import CALENDAR, Result, as_records, fold_all, is_index_event, received
 
 
 class Outcome(NamedTuple):
     states: dict
     corrections: list
+    """By time and index, since there is no order between indices."""
+
+    @classmethod
+    def of(cls, states, timed_corrections):
+        in_order = sorted(timed_corrections, key=lambda found: (found[0], found[1]["index_code"]))
+        return cls(states, [correction for _, correction in in_order])
 
 
 class Stream:
@@ -53,17 +58,21 @@ class Stream:
         return withdrawn
 
     def run(self, chance=None):
-        """A file at a time; or with `chance`, in random batches with restarts and redelivery."""
-        processor, done = _Processor(self.deliveries), 0
+        """A file at a time. With `chance`: in random batches, with the reports read ahead of the events, and with
+        restarts, lost stores and batches that break off between their transactions."""
+        topics, done = Published(), 0
+        topics.take_over()
         while done < len(self.deliveries):
             first, done = done, done + (chance.randint(1, 9) if chance else 1)
+            topics.events += [m for delivery in self.deliveries[first:done] for m in delivery if is_index_event(m)]
+            ahead = self.deliveries[len(topics.reports) : done + (chance.randint(0, 5) if chance else 0)]
+            topics.reports += [delivery[-1] for delivery in ahead]
             if chance and chance.random() < 0.3:
-                processor.restart(first)
-                processor.refolds = 2  # one that has just started may refold for two reasons in a row
-                first = max(0, first - chance.randint(0, 4))
-            processor.take(first, done, reports_ahead=chance.randint(0, 5) if chance else 0)
-        states = {code: orjson.loads(value) for code, (value, _) in processor.saved.items()}
-        return Outcome(states, processor.corrections)
+                topics.publish(transactions=chance.randint(0, 2), most_bytes=1)
+                topics.take_over(has_its_store=chance.random() < 0.5)
+            else:
+                topics.publish()
+        return topics.outcome()
 
     def states(self):
         """The same however they are folded, and true to the model."""
@@ -75,47 +84,38 @@ class Stream:
         return outcome.states
 
 
-class _Processor:
-    def __init__(self, deliveries):
-        self._deliveries = deliveries
-        self._progress = saving.Progress("", 0, 0, 0)
-        self._reported = 0
-        self.saved, self.corrections, self.refolds = {}, [], 1
-        self.restart(0)
+class Published:
+    """What a state writer would read and has written."""
 
-    def restart(self, done):
-        announced = {}
-        for correction in self.corrections:
-            corrections.note(announced.setdefault(correction["index_code"], set()), correction)
-        self._turns = Turns(CALENDAR, lambda _: True, announced)
-        self._note(max(done, self._reported))
-        self._turns.old_days = set(self._progress.old_days)
-        self._turns.start(self._progress.clock, [saving.loaded(*message, CALENDAR) for message in self.saved.values()])
+    def __init__(self):
+        self.events, self.reports, self.corrections, self.times = [], [], [], []
+        self.states, self.position, self.store = {}, Position(), Store()
 
-    def take(self, first, end, reports_ahead):
-        turns = self._turns
-        self._note(end + reports_ahead)
-        deliveries = by_delivery(self._facts(self._deliveries[first:end]))
-        while turns.advance(deliveries) or (turns.old_days and end >= len(self._deliveries)):
-            for _ in range(self.refolds):
-                turns.start(turns.clock)
-                turns.refold(self._facts(self._deliveries))
-        for state, current in turns.fold.changed_states(also=turns.touched):
-            self.saved[state["index_code"]] = saving.saved(state, current, 10**8)
-        self.saved = {code: message for code, message in self.saved.items() if code in turns.fold.ledgers}
-        self.corrections += [correction for _, correction in turns.corrections]
-        self._progress = saving.Progress(turns.clock, 0, 0, 0, sorted(turns.old_days))
-        turns.corrections, turns.touched = [], set()
+    def take_over(self, has_its_store=True):
+        self.store = self.store if has_its_store else Store()
+        self._fill()
+        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8)
+        self.fold.resume(self.states, self.position, has_corrections=True)
+        self.publish()
 
-    def _note(self, end):
-        self._reported = max(self._reported, end)
-        for delivery in self._deliveries[: self._reported]:
-            self._turns.note(notice_of(delivery[-1]))
+    def publish(self, transactions=None, most_bytes=10**8):
+        self._fill()
+        for commit in list(self.fold.batch(most_bytes))[:transactions]:
+            for code, value, headers in commit.states:
+                self.states[code.decode()], self.position = value, position_in(headers)
+            self.states = {code: value for code, value in self.states.items() if value}
+            self.corrections += [orjson.loads(correction.message.value) for correction in commit.corrections]
+            self.times += [correction.at for correction in commit.corrections]
 
-    @staticmethod
-    def _facts(deliveries):
-        events = [orjson.dumps(m) for delivery in deliveries for m in delivery if "family" in m and "index_code" in m]
-        return [(fact, event) for event in events if (fact := fact_of(event))]
+    def outcome(self):
+        states = {code: orjson.loads(value) for code, value in self.states.items()}
+        return Outcome.of(states, zip(self.times, self.corrections, strict=True))
+
+    def _fill(self):
+        for kind in ("events", "reports", "corrections"):
+            start = self.store.offsets(kind).get(0, 0)
+            times = self.times[start:] if kind == "corrections" else None
+            self.store.add(kind, as_records(getattr(self, kind)[start:], start, times))
 
 
 def state_of(*files, index="J200"):
@@ -131,8 +131,9 @@ def failed(state):
 
 
 def standing_ids(events, announced):
-    """The documented recipe."""
+    """The documented recipe. No correction may say what is already so."""
     superseded = set()
     for correction in announced:
+        assert superseded.isdisjoint(correction["superseded"]) and superseded.issuperset(correction["restored"])
         superseded = (superseded | set(correction["superseded"])) - set(correction["restored"])
     return {event["id"] for event in events} - superseded

@@ -5,23 +5,22 @@ Each step keeps its place in the new topics, so a replay that is run again does 
 """
 
 import asyncio
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, closing
 from dataclasses import dataclass, replace
-
-from aiokafka import ConsumerRecord
+from functools import partial
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
-from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
+from indexfeed.kafka.cursor import Offsets, topic_ends
+from indexfeed.kafka.transactions import TIMEOUT_SECONDS
 from indexfeed.processor.decoder import Decoder
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter
+from indexfeed.processor.store_file import StoreFile
 from indexfeed.settings import Settings
-from indexfeed.state.fold import BATCH_BYTES
 from indexfeed.subscribe import events
 
 
@@ -96,28 +95,20 @@ async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
 
 
 async def _fold(target: Kafka, progress: Progress) -> None:
+    """A state writer that takes over brings its partition up to date."""
     # Every decoder has finished, but the markers of its last commit may still be on their way.
     ends = await topic_ends(target, "events", uncommitted=True)
-    done = dict.fromkeys(ends, 0) | await target.committed(target.process_group, "events")
+    async with asyncio.timeout(TIMEOUT_SECONDS):
+        while any(end < ends[partition] for partition, end in (await topic_ends(target, "events")).items()):
+            await asyncio.sleep(0.05)
+    done = dict.fromkeys(ends, 0)
+
+    def tell(partition: int, offset: int) -> None:
+        done[partition] = offset
+        progress("folding", sum(done.values()), sum(ends.values()))
+
     for partition in ends:
-        async with (
-            aclosing(StateWriter(target, partition, {})) as writer,
-            Cursor(target, "events", {partition: done[partition]}) as cursor,
-        ):
-            batch: list[ConsumerRecord] = []
-            size = 0
-            async for records in cursor.until(ends):
-                batch += records
-                size += sum(len(record.value) for record in records)
-                done[partition] = records[-1].offset + 1
-                whole = (
-                    [at for at, record in enumerate(batch, 1) if not envelopes.more_follows(record.headers)]
-                    if size >= BATCH_BYTES
-                    else []
-                )
-                if whole:
-                    await writer.fold(batch[: whole[-1]], done=batch[whole[-1] - 1].offset + 1)
-                    progress("folding", sum(done.values()), sum(ends.values()))
-                    batch, size = batch[whole[-1] :], 0
-            await writer.fold(batch, done=done[partition])
-            await writer.attend(is_last=True)
+        with closing(StoreFile(target.settings, partition)) as file:
+            async with aclosing(StateWriter(target, partition, {}, file)) as writer:
+                writer.on_progress = partial(tell, partition)
+                await writer.open()

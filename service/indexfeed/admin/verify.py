@@ -1,36 +1,41 @@
-"""Recomputes events and states from the archive, and names every way in which the topics differ."""
+"""Recomputes events, states and what stands from the archive, and names every way in which the topics differ."""
 
 import asyncio
 import hashlib
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, aclosing, suppress
+from contextlib import AsyncExitStack, aclosing, closing, suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import orjson
 from aiokafka import ConsumerRecord
+from aiokafka.errors import TopicAuthorizationFailedError
 
+from indexfeed.admin.withdrawing import until_withdrawals_are_folded
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Offsets, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import Json
-from indexfeed.model.parts import STATELESS_TYPES
-from indexfeed.model.stored import parsed
+from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor.outcomes import outcome
-from indexfeed.state.facts import fact_of
-from indexfeed.state.fold import Fold
-from indexfeed.state.notices import Notice, Notices, notice_of
-from indexfeed.state.saving import fitted
-from indexfeed.subscribe.states import states, until_withdrawals_are_folded
+from indexfeed.state import corrections
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.reports import Reports
+from indexfeed.state.size import fitted
+from indexfeed.state.view import View, When
+from indexfeed.store.loader import Loader, reports_after
+from indexfeed.store.store import Store
+from indexfeed.subscribe.states import states
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _NOT_COMPARED = ("coverage", "manifest")
-"""Of a report. The first release wrote no coverage, and a copy of the topics has other offsets."""
+"""Fields of a report. The first release wrote no coverage, and a copy of the topics has other offsets."""
 
 
 @dataclass
@@ -41,24 +46,33 @@ class Verified:
     differences: list[Json] = field(default_factory=list)
 
 
+class _Unpublished(NamedTuple):
+    """A message that was made here, as a store takes it."""
+
+    value: bytes
+    headers: list[tuple[str, bytes]]
+    key: bytes = b""
+    topic: str = ""
+    partition: int = 0
+    offset: int = 0
+    timestamp: int = 0
+
+
 async def verify(kafka: Kafka, progress: Progress) -> Verified:
     """Holds one checksum for each file, and single messages only of the files whose checksums differ."""
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
-    of_the_first_release: dict[Delivery, Notice | None] = {}
+    of_the_first_release: dict[Delivery, bytes] = {}
     async for kind, record, delivery, found in _published(kafka, ends):
         if found.get("type") == "FileDecoded" and "coverage" not in found:
-            of_the_first_release[delivery] = notice_of(parsed(record.value))
+            of_the_first_release[delivery] = record.value
         checksums[delivery] += _digest(kind, record.key or b"", record.value or b"")
 
     verified = Verified()
     expected: dict[Delivery, dict[str, tuple[int, Json]]] = {}
     archived = [manifest async for manifest in manifests(kafka, ends=ends["files"])]
-    withdrawals = [
-        Notice(m["received_at"], m["sha256"], m["name"], "", (), True) for m in archived if "withdrawal" in m
-    ]
-    fold = Fold(kafka.settings.calendar, Notices(withdrawals))
     async with AsyncExitStack() as clients:
+        store = clients.enter_context(closing(Store()))
         reader = ArchiveReader(kafka, clients)
         for verified.files, manifest in enumerate(archived, 1):
             result = outcome(kafka, manifest, await reader.file(manifest))
@@ -70,36 +84,57 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
                     m.id: (digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]})
                     for m, digest in zip(messages, digests, strict=True)
                 }
-            if (notice := of_the_first_release.get(delivery) or notice_of(result.report)) and not notice.is_withdrawal:
-                fold.hear(notice)
-            for message in messages:
-                if (
-                    message.topic == "events"
-                    and message.type not in STATELESS_TYPES
-                    and (fact := fact_of(message.value))
-                ):
-                    fold.add(fact, message.value)
+            store.add("events", [_unpublished(message) for message in messages if message.topic == "events"])
+            report = messages[-1]._replace(value=of_the_first_release.get(delivery, messages[-1].value))
+            store.add("reports", [_unpublished(messages[-1] if "withdrawal" in manifest else report)])
             progress("verifying", verified.files, len(archived))
 
-    if expected or checksums:
-        verified.differences += await _name_messages(kafka, ends, expected | {key: {} for key in checksums})
-    limit = kafka.topics["state"].largest_value
-    folded = {state["index_code"]: fitted(state, limit) for state, _ in fold.changed_states()}
-    verified.states = len(folded)
-    verified.differences += _name_states(folded, await states(kafka, ends["state"]))
+        if expected or checksums:
+            verified.differences += await _name_messages(kafka, ends, expected | {key: {} for key in checksums})
+        loader = Loader(store.db, Reports(reports_after(store.db, 0)))
+        view, limit = View(loader.reports, When(), kafka.settings.calendar), kafka.topics["state"].largest_value
+        made = ((code, loader.state(Ledger(code, loader), view)) for code in loader.codes())
+        folded = {code: fitted(state, limit) for code, state in made if state}
+        verified.states = len(folded)
+        verified.differences += _name_states(folded, await states(kafka, ends["state"]))
+        if "corrections" in ends:
+            verified.differences += await _name_corrections(kafka, ends["corrections"], loader, view)
     return verified
+
+
+def _unpublished(message: Encoded) -> _Unpublished:
+    return _Unpublished(message.value, [("ce_type", message.type.encode())])
+
+
+async def _name_corrections(kafka: Kafka, ends: Offsets, loader: Loader, view: View) -> list[Json]:
+    """Events less corrections must be what stands. Names each correction that would still be needed for that."""
+    announced: dict[str, set[str]] = defaultdict(set)
+    async for record in read_all(kafka, "corrections", ends=ends):
+        if (correction := parsed(record.value)) and correction.get("type") == "CorrectionApplied":
+            corrections.note(announced[correction["index_code"]], correction)
+    return [
+        {"problem": "missing", "type": due["type"], "key": code}
+        | {name: value for name, value in due.items() if name in ("part", "date", "superseded", "restored")}
+        for code in loader.codes()
+        for due in loader.due(Ledger(code, loader), view, announced.pop(code, set()))
+    ]
 
 
 async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
     """The ends of all topics at a moment when running processors have nothing left to do."""
-    deadline, before = 0.0, None
+    deadline, before, kinds = 0.0, None, [*_OUTPUTS, "state", "files"]
+    with suppress(TopicAuthorizationFailedError):  # the topic is optional
+        if kafka.topics["corrections"].partitions:
+            async with Cursor(kafka, "corrections") as cursor, aclosing(cursor.until()) as batches:
+                await anext(batches, None)
+            kinds.append("corrections")
     while True:
         files = await topic_ends(kafka, "files")
-        decoding, decoded = await _behind(kafka, "files")
-        folding, folded = await _behind(kafka, "events")
+        decoding, decoded = await _behind(kafka, kafka.watermark_group, "files")
+        folding, folded = await _behind(kafka, kafka.process_group, "events")
         with suppress(TimeoutError):
             await asyncio.wait_for(until_withdrawals_are_folded(kafka), kafka.settings.stall_seconds)
-        ends = {kind: await topic_ends(kafka, kind) for kind in (*_OUTPUTS, "state", "files")}
+        ends = {kind: await topic_ends(kafka, kind) for kind in kinds}
         if (decoded, folded) != before:
             deadline, before = time.monotonic() + _STANDSTILL_SECONDS, (decoded, folded)
         has_landed = all([ends[kind] == await topic_ends(kafka, kind, uncommitted=True) for kind in ends])
@@ -109,8 +144,8 @@ async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
         await asyncio.sleep(0.2)
 
 
-async def _behind(kafka: Kafka, kind: str) -> tuple[bool, Offsets]:
-    done = kafka.topics[kind].beginning() | await kafka.committed(kafka.process_group, kind)
+async def _behind(kafka: Kafka, group: str, kind: str) -> tuple[bool, Offsets]:
+    done = kafka.topics[kind].beginning() | await kafka.committed(group, kind)
     async with aclosing(LagMeter(kafka, kind)) as meter:
         return await meter.behind(done) > 0, done
 
@@ -176,4 +211,5 @@ def _differing_parts(expected: bytes, found: bytes) -> list[str]:
         theirs = dict(orjson.loads(found))
     except (ValueError, TypeError):
         theirs = {}
-    return sorted(part for part in ours.keys() | theirs.keys() if ours.get(part) != theirs.get(part))
+    # `standings` says only which release's rules made the state.
+    return sorted(part for part in (ours.keys() | theirs.keys()) - {"standings"} if ours.get(part) != theirs.get(part))

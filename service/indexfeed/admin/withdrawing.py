@@ -3,21 +3,25 @@
 import asyncio
 from collections import defaultdict
 
-from indexfeed.archive.reader import Archived, manifests
+from indexfeed.archive.reader import Archived, delivery_of, manifests
 from indexfeed.errors import SetupError
 from indexfeed.formats.decoding import decode
+from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor
+from indexfeed.kafka.cursor import Cursor, read_all
 from indexfeed.model.stored import parsed
+from indexfeed.processor.position import position_in
+from indexfeed.state.reports import FileReport, Reports
 from indexfeed.subscribe import files
-from indexfeed.subscribe.states import until_withdrawals_are_folded
 
 _NAMED = 8
 
 
 async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
-    same = [m async for m in manifests(kafka) if m["sha256"] == manifest["sha256"]]
-    return "withdrawal" in max(same, key=lambda m: m["received_at"])
+    """Whether the archive has a withdrawal of this delivery, which the processors may not have reported yet."""
+    archived = [m async for m in manifests(kafka) if "withdrawal" in m]
+    withdrawals = Reports(FileReport(*delivery_of(m), m["name"], "", is_withdrawal=True) for m in archived)
+    return bool(withdrawals.withdrawal_of(*delivery_of(manifest)))
 
 
 async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
@@ -37,7 +41,7 @@ async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
 
 
 async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
-    """False as soon as no processor runs to apply it."""
+    """Waits for a withdrawal's report and states. False as soon as no processor runs to apply it."""
     async with Cursor(kafka, "reports") as cursor:
         while True:
             async for records in cursor.until():
@@ -50,3 +54,24 @@ async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
             if not await kafka.has_processors():
                 return False
             await asyncio.sleep(0.1)
+
+
+async def until_withdrawals_are_folded(kafka: Kafka) -> bool:
+    """Waits for the states to reflect every reported withdrawal. False as soon as no processor runs to see to it."""
+    count = sum([envelopes.type_of(record.headers) == "FileWithdrawn" async for record in read_all(kafka, "reports")])
+    applied: dict[int, int] = {}
+    partition_of: dict[bytes, int | None] = {}
+    async with Cursor(kafka, "state") as cursor:
+        while count:
+            async for records in cursor.until():
+                for record in records:
+                    position = position_in(record.headers)
+                    applied[record.partition] = position.withdrawals if position else 0
+                    partition_of[record.key] = record.partition if record.value else None
+            # A partition without a state has nothing that could carry its position.
+            if all(applied[partition] >= count for partition in partition_of.values() if partition is not None):
+                break
+            if not await kafka.has_processors():
+                return False
+            await asyncio.sleep(0.1)
+    return True

@@ -11,7 +11,6 @@ import orjson
 
 from indexfeed.answers import exporting, tables
 from indexfeed.answers.arrow_tables import Rows
-from indexfeed.answers.past import FIRST_DAY, When
 from indexfeed.answers.queries import Queries
 from indexfeed.answers.summaries import summary_of
 from indexfeed.answers.timeliness import Deadline, newest_evening
@@ -23,6 +22,8 @@ from indexfeed.portfolio.contributions import contributions
 from indexfeed.portfolio.identities import Tickers, stocks_in
 from indexfeed.portfolio.rebalance import rebalance
 from indexfeed.settings import Settings
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.view import FIRST_DAY, When
 from indexfeed.subscribe import codes
 
 _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
@@ -38,8 +39,8 @@ class Answers:
         if when.is_now:
             state = orjson.loads(found[0]) if (found := self.queries.state(code)) else None
         else:
-            with self.queries.past(when) as past:
-                state = past.state(code)
+            with self.queries.facts(when) as (loader, view):
+                state = loader.state(Ledger(code, loader), view)
         if not state:
             raise self.no_state(code, when)
         return state
@@ -48,8 +49,8 @@ class Answers:
         if when.is_now:
             found = (self.queries.state(summary["index_code"]) for summary in self.queries.summaries())
             return [orjson.loads(body) for body, _ in filter(None, found)]
-        with self.queries.past(when) as past:
-            return list(filter(None, map(past.state, past.codes())))
+        with self.queries.facts(when) as (loader, view):
+            return [state for code in loader.codes() if (state := loader.state(Ledger(code, loader), view))]
 
     def no_state(self, code: str, when: When) -> Unknown:
         words = f"there is no state for {code}" + "".join(
@@ -71,7 +72,7 @@ class Answers:
         return answer | self._standing_of(state, when)
 
     def tickers(self, state: wire.IndexState, when: When) -> Tickers:
-        """A stock that is about to be deleted has its ticker in the opening list before the last."""
+        """Of the state's stocks. One that is about to be deleted has its ticker only in the opening list before."""
         tickers = Tickers(stocks_in(state))
         if not all(map(tickers.of, stocks_in(state))):
             tickers.learn(opening["members"] if (opening := self._opening_before(state, when)) else ())
@@ -81,8 +82,8 @@ class Answers:
 
     def _opening_before(self, state: wire.IndexState, when: When) -> wire.WeightedList | None:
         day = state["constituents"]["date"] if "constituents" in state else FIRST_DAY
-        with self.queries.past(when) as past:
-            return next(map(past.event, past.standing(state["index_code"], ["opening"], day, day)), None)
+        with self.queries.facts(when) as (loader, view):
+            return next(map(loader.shown, loader.standing(state["index_code"], view, ["opening"], day, day)), None)
 
     def _standing_of(self, state: wire.IndexState, when: When) -> Json:
         overdue = {"overdue": Deadline(self._settings).is_missed_by(summary_of(state))} if when.is_now else {}
@@ -90,19 +91,19 @@ class Answers:
 
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:
         """The one that stands on each day, oldest first."""
-        with self.queries.past(when) as past:
-            return [past.event(close) for close in sorted(past.standing(code, ["close"], first, last))]
+        with self.queries.facts(when) as (loader, view):
+            return [loader.shown(close) for close in sorted(loader.standing(code, view, ["close"], first, last))]
 
     def calendar(self, choice: tables.Choice, when: When) -> list[Json]:
-        """Of dividends or amendments. Without a first day, what lies after the newest evening, if the last day does."""
+        """Dividends or amendments. Without a first day it starts after the newest evening, unless the last is past."""
         states = self.states(when)
         coming = days_after(newest_evening(map(summary_of, states)) or FIRST_DAY, 1)
         if choice.first == FIRST_DAY and choice.last >= coming:
             choice = choice._replace(first=coming)
         _, indices, first, last = choice
         tickers = Tickers(stock for state in states for stock in stocks_in(state))
-        with self.queries.past(when) as past:
-            events = list(tables.events(past, choice))
+        with self.queries.facts(when) as (loader, view):
+            events = list(tables.events(loader, view, choice))
         if choice.table == "dividends":
             return calendar.dividends(events, tickers)
         expected = (e for state in states if not indices or state["index_code"] in indices for e in _expected(state))
@@ -116,8 +117,8 @@ class Answers:
 
     @contextmanager
     def rows(self, choice: tables.Choice, when: When, tell: tables.Tell = lambda *_: None) -> Iterator[Rows]:
-        with self.queries.past(when, only_series=choice.table in ("closes", "divisors")) as past:
-            yield tables.rows(past, choice, tell)
+        with self.queries.facts(when) as (loader, view):
+            yield tables.rows(loader, view, choice, tell)
 
     def search(self, text: str) -> list[Json]:
         """Stocks whose name has all these words, or one of whose codes starts with them. Exact codes come first."""

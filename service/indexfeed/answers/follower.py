@@ -3,32 +3,29 @@
 import asyncio
 import logging
 import sqlite3
-import time
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 from aiokafka import ConsumerRecord
 from aiokafka.errors import TopicAuthorizationFailedError
 
-from indexfeed.answers.own_store import is_of_these_topics
+from indexfeed.answers.cache import Cache, Change
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security, topics
 from indexfeed.kafka.connection import POLL_RECORDS, UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Cursor, in_loads
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.runtime.health import Backlog
-from indexfeed.store.store import Change, Store
+from indexfeed.store.database import is_full
+from indexfeed.subscribe import states
 
 log = logging.getLogger(__name__)
 
 KINDS = ("state", "files", "reports", "events", "corrections")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
-_BACKLOG_FILES = 200
-"""More than an evening of every family."""
-_PRECEDENCE_SECONDS = 5
 _Result = TypeVar("_Result")
 
 
@@ -43,20 +40,23 @@ class Follower:
         self._writing = asyncio.Lock()
         self._offsets: dict[str, dict[int, int]] = {}
         self._meters: dict[str, LagMeter] = {}
+        self._states_meter: LagMeter | None = None
         self._damaged = False
         self.caught_up: set[str] = set()
         """Topics of which the cache holds all that was there when following began."""
         self.inherited: set[str] = set()
         """Topics that an earlier run had caught up with, and that this one has not yet."""
         self.is_out_of_room = False
-        self.is_behind = False
-        """Whether a backlog of files is being loaded."""
+        self.behind: set[str] = set()
+        """Topics whose messages have waited some seconds to be cached."""
+        self.are_states_behind = False
+        """Whether events have waited for a processor for some seconds."""
         self.version = 0
         """Changes whenever the cache does."""
 
     def inherit(self) -> None:
-        """Count on what the cache holds, before Kafka has been heard from."""
-        with suppress(sqlite3.DatabaseError, OSError), closing(Store(self._path, afresh=False)) as cache:
+        """Counts on what the cache holds, before Kafka has been heard from."""
+        with suppress(sqlite3.DatabaseError, OSError), closing(Cache(self._path, afresh=False)) as cache:
             self.inherited = cache.caught_up()
 
     async def run(self, kafka: Kafka) -> None:
@@ -83,12 +83,10 @@ class Follower:
 
     def _is_for_want_of_room(self, error: Exception) -> bool:
         """Deleting the cache would not help for long, and what it holds can still be served."""
-        code = getattr(error, "sqlite_errorcode", 0)
-        is_full = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
-        if is_full and not self.is_out_of_room:
+        if is_full(error) and not self.is_out_of_room:
             log.error("the cache %s cannot grow (%s), so answers are stale; make room on its disk", self._path, error)
-        self.is_out_of_room = is_full
-        return is_full
+        self.is_out_of_room = is_full(error)
+        return self.is_out_of_room
 
     def _unusable(self, error: Exception) -> SetupError:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_ERROR:
@@ -96,7 +94,7 @@ class Follower:
         return SetupError(f"cannot write the cache {self._path} ({error}); give --data-dir")
 
     def report(self, error: sqlite3.DatabaseError) -> None:
-        """Of a reader. An operational error only means that the cache is being rebuilt."""
+        """Takes an error that a reader has met. An operational one only means that the cache is being rebuilt."""
         self._damaged |= not isinstance(error, sqlite3.OperationalError) or "UTF-8" in str(error)
 
     @contextmanager
@@ -118,7 +116,10 @@ class Follower:
         for kind in _kinds(kafka):
             meter = self._meters.setdefault(kind, LagMeter(kafka, kind))
             lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
+            (self.behind.add if meter.is_overdue else self.behind.discard)(kind)
         self.is_out_of_room &= lag > 0
+        self._states_meter = self._states_meter or LagMeter(kafka, "events")
+        self.are_states_behind = await states.are_behind(kafka, self._states_meter)
         return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
 
     async def _follow(self, kafka: Kafka, afresh: bool) -> None:
@@ -126,12 +127,12 @@ class Follower:
             self._forget(*KINDS)
         self._damaged = False
         try:
-            opened = Store(self._path, afresh=afresh)
+            opened = Cache(self._path, afresh=afresh)
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:
             kinds = _kinds(kafka)
-            if not await is_of_these_topics(kafka, cache, kinds):
+            if not await cache.is_filled_from(kafka, kinds):
                 raise _CacheLost("it was built from other topics")
             self.version += 1  # the last copy may have been cancelled in mid-write
             if "state" not in cache.caught_up():
@@ -153,15 +154,16 @@ class Follower:
         self.inherited.difference_update(kinds)
         self.dismiss_listeners()
 
-    async def _copy(self, kafka: Kafka, cache: Store, kind: str) -> None:
+    async def _copy(self, kafka: Kafka, cache: Cache, kind: str) -> None:
         try:
             await self._copy_for_ever(kafka, cache, kind)
         except TopicAuthorizationFailedError:
             if kind != "corrections":
                 raise
             topics.do_without(kafka.topics[kind], "the ACLs deny Read")
+            self.behind.discard(kind)
 
-    async def _copy_for_ever(self, kafka: Kafka, cache: Store, kind: str) -> None:
+    async def _copy_for_ever(self, kafka: Kafka, cache: Cache, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             await self._copy_to_the_end(cursor, cache, kind)
@@ -172,33 +174,23 @@ class Follower:
                 if records := await cursor.poll(seconds=5):
                     await self._store(cache, kind, records)
                     if len(records) == POLL_RECORDS:
-                        async with self._behind_decoders(cache) if kind == "events" else nullcontext():
-                            await self._copy_to_the_end(cursor, cache, kind)
+                        await self._copy_to_the_end(cursor, cache, kind)
 
-    async def _copy_to_the_end(self, cursor: Cursor, cache: Store, kind: str) -> None:
+    async def _copy_to_the_end(self, cursor: Cursor, cache: Cache, kind: str) -> None:
         async for records in in_loads(cursor.until()):
             await self._store(cache, kind, records)
-
-    @asynccontextmanager
-    async def _behind_decoders(self, cache: Store) -> AsyncIterator[None]:
-        """Under a backlog, leaves the machine to the decoders for some seconds first."""
-        undecoded = await self._use(cache.undecoded)
-        self.is_behind = undecoded > _BACKLOG_FILES
-        try:
-            deadline = time.monotonic() + _PRECEDENCE_SECONDS
-            while self.is_behind and undecoded and time.monotonic() < deadline:
-                await asyncio.sleep(0.1)
-                undecoded = await self._use(cache.undecoded)
-            yield
-        finally:
-            self.is_behind = False
+        self.behind.discard(kind)
 
     async def _use(self, work: Callable[[], _Result]) -> _Result:
         async with self._writing:
             return await asyncio.to_thread(work)
 
-    async def _store(self, cache: Store, kind: str, records: list[ConsumerRecord]) -> None:
-        changes = await self._use(lambda: cache.store(kind, records))
+    async def _store(self, cache: Cache, kind: str, records: list[ConsumerRecord]) -> None:
+        def add() -> list[Change]:
+            cache.add(kind, records)
+            return cache.changes
+
+        changes = await self._use(add)
         self.version += 1
         self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}
         for queue in list(self._listeners):

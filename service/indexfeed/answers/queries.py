@@ -1,19 +1,19 @@
-"""Reads the store. Each call opens it anew, so it sees one moment."""
+"""Reads the cache. Each call is one transaction, so it sees one moment."""
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import lru_cache
 from pathlib import Path
 
 import orjson
 
-from indexfeed.answers.past import Past, When
+from indexfeed.answers.cache import HELD
 from indexfeed.answers.summaries import Summary
 from indexfeed.model import Json, wire
-from indexfeed.model.stored import ID_DIGITS
-from indexfeed.state.notices import Notices, notice_of
-from indexfeed.store.store import HELD, WITHDRAWAL_OF_FILE, loaded, unpacked, uri_to_read
+from indexfeed.state.reports import FileReport, Reports
+from indexfeed.state.view import View, When
+from indexfeed.store.database import identity, loaded, unpacked
+from indexfeed.store.loader import Loader, reports_after
 from indexfeed.trading_days import Calendar
 
 _CHUNKS_SEARCHED = 500
@@ -21,11 +21,11 @@ _CHUNKS_SEARCHED = 500
 
 
 class Queries:
-    def __init__(self, path: Path | None, calendar: Calendar) -> None:
-        self._uri = uri_to_read(path)
+    def __init__(self, cache: Path | sqlite3.Connection, calendar: Calendar) -> None:
+        """With a path, any thread may ask while another fills the cache."""
+        self._cache = cache
         self.calendar = calendar
-        self._read: tuple[object, Notices] = None, Notices()
-        self._known_at = lru_cache(maxsize=2)(Notices.known_at)
+        self._read: tuple[int, list[FileReport], Reports] = 0, [], Reports()
 
     def summaries(self) -> list[Summary]:
         with self._open() as db:
@@ -37,11 +37,10 @@ class Queries:
         return (unpacked(row[0]), loaded(row[1])) if row else None
 
     @contextmanager
-    def past(self, when: When, *, only_series: bool = False) -> Iterator[Past]:
-        """Which closes and divisors stand depends on no report but a withdrawal's and a CSV's, which has its title."""
+    def facts(self, when: When) -> Iterator[tuple[Loader, View]]:
         with self._open() as db:
-            notices = _notices_in(db, containing=b'"csv"') if only_series else self._notices(db)
-            yield Past(db, when, self._known_at(notices, when.known_at) if when.known_at else notices, self.calendar)
+            reports = self._reports(db)
+            yield Loader(db, reports), View(reports, when, self.calendar)
 
     def stocks(self) -> list[Json]:
         """Each record of a stock in any state, with its `index_code`. Within an index the most current come first."""
@@ -54,17 +53,18 @@ class Queries:
     def corrections(self, since: str, limit: int) -> list[bytes]:
         """Newest first."""
         with self._open() as db:
-            query = "SELECT body FROM corrections WHERE at >= ? ORDER BY at DESC, id LIMIT ?"
+            query = "SELECT body FROM corrections WHERE at >= ? ORDER BY at DESC, code, day, partition, offset LIMIT ?"
             return [unpacked(body) for (body,) in db.execute(query, (since, limit))]
 
-    def _notices(self, db: sqlite3.Connection) -> Notices:
-        """Kept until another report comes."""
-        first = "SELECT min(received_at) FROM files"
-        version = db.execute(f"SELECT partition, next, ({first}) FROM offsets WHERE kind = 'reports'").fetchall()
-        read, notices = self._read
-        if read != version:
-            self._read = version, (notices := _notices_in(db))
-        return notices
+    def _reports(self, db: sqlite3.Connection) -> Reports:
+        """Each is parsed once. The result never changes, since another thread may be using it."""
+        of_cache, read, reports = self._read
+        (count,) = db.execute("SELECT ifnull(max(id), 0) FROM reports").fetchone()
+        if (of_cache, len(read)) != (identity(db), count):
+            kept = read[:count] if of_cache == identity(db) else []
+            read = kept + reports_after(db, len(kept))
+            self._read = identity(db), read, (reports := Reports(read))
+        return reports
 
     def stock_of(self, isin: str) -> tuple[set[str], list[wire.IndexState]]:
         """The constituent codes that go with an ISIN, and the states that mention either."""
@@ -83,40 +83,60 @@ class Queries:
                 if b'"isin":"%b"' % isin.encode() in value:
                     event = orjson.loads(value)
                     source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
-                    if not self._notices(db).is_withdrawn(source["received_at"], source["sha256"][:ID_DIGITS]):
+                    if not self._reports(db).withdrawal_of(source["received_at"], source["sha256"]):
                         return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
         return []
 
     def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int) -> list[Json]:
         """Newest first, each as `indexfeed files` prints it."""
         query = (
-            f"SELECT received_at, sha256, manifest, report, ({WITHDRAWAL_OF_FILE}) FROM files"
-            " WHERE manifest IS NOT NULL AND received_at < ?"
+            "SELECT received_at, sha256, body FROM manifests WHERE received_at < ?"
             + (" AND received_at IN (SELECT received_at FROM rejections)" if only_rejected else "")
             + " ORDER BY received_at DESC LIMIT ?"
         )
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
+        found = []
         with self._open() as db:
-            return [
-                loaded(manifest)
-                | ({"report": loaded(report)} if report else {})
-                | ({"withdrawn": loaded(withdrawn)} if withdrawn else {})
-                | {"rejections": [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]}
-                for at, sha256, manifest, report, withdrawn in db.execute(query, (before, limit)).fetchall()
-            ]
+            reports = self._reports(db)
+            for at, sha256, manifest in db.execute(query, (before, limit)).fetchall():
+                entry = loaded(manifest)
+                if report := _report(db, at, sha256, "FileDecoded"):
+                    entry["report"] = report
+                if withdrawal := reports.withdrawal_of(at, sha256):
+                    entry["withdrawn"] = _report(db, withdrawal.received_at, sha256, "FileWithdrawn")
+                entry["rejections"] = [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]
+                found.append(entry)
+        return found
 
     def business_dates(self) -> dict[str, str]:
-        """By family, the day of its newest close; or of its newest file, if no close has ever come."""
+        """By family, the day of its newest close; or of its newest file, if no close has ever come.
+
+        A file counts once its events can be read: an open transaction may hold them back from every subscriber.
+        """
+        query = (
+            "SELECT day, received_at, sha256 FROM family_days WHERE family = ?"
+            " AND (NOT has_events OR received_at IN with_events) ORDER BY has_closes DESC, day DESC"
+        )
+        found = {}
         with self._open() as db:
-            return dict(db.execute("SELECT family, iif(close_day = '', day, close_day) FROM business_dates"))
+            reports = self._reports(db)
+            for (family,) in db.execute("SELECT DISTINCT family FROM family_days").fetchall():
+                days = (day for day, *delivery in db.execute(query, (family,)) if not reports.withdrawal_of(*delivery))
+                if day := next(days, None):
+                    found[family] = day
+        return found
 
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(self._uri, uri=True)) as db:
+        if isinstance(self._cache, sqlite3.Connection):
+            yield self._cache
+            return
+        with closing(sqlite3.connect(f"{self._cache.absolute().as_uri()}?mode=ro", uri=True)) as db:
             db.execute("BEGIN")
             yield db
 
 
-def _notices_in(db: sqlite3.Connection, containing: bytes = b"{") -> Notices:
-    query = "SELECT report FROM files WHERE instr(report, ?) UNION ALL SELECT report FROM withdrawals"
-    return Notices(notice for (report,) in db.execute(query, (containing,)) if (notice := notice_of(loaded(report))))
+def _report(db: sqlite3.Connection, received_at: str, sha256: str, kind: str) -> Json | None:
+    query = "SELECT body FROM reports WHERE received_at = ? AND sha256 = ? AND type = ?"
+    row = db.execute(query, (received_at, sha256, kind)).fetchone()
+    return loaded(row[0]) if row else None

@@ -11,7 +11,6 @@ import orjson
 from pydantic import BaseModel
 
 from indexfeed.answers.arrow_tables import Rows
-from indexfeed.answers.past import FIRST_DAY, LAST_DAY, Past, Stands
 from indexfeed.errors import SetupError, Unknown
 from indexfeed.model import Json
 from indexfeed.model.events import ConstituentAmended, DivisorAnnounced, ExDividendScheduled, IndexClosed
@@ -19,6 +18,8 @@ from indexfeed.model.parts import LISTS
 from indexfeed.model.state import WeightedList, WeightedMember
 from indexfeed.model.times import days_after
 from indexfeed.portfolio.identities import Tickers
+from indexfeed.state.view import FIRST_DAY, LAST_DAY, View
+from indexfeed.store.loader import Loader, Stands
 from indexfeed.subscribe import codes
 
 Tell = Callable[[int, int], None]
@@ -41,7 +42,7 @@ TABLES = {
 }
 _SOURCE: dict[str, type] = {"file": str, "line": int, "file_date": dt.date, "received_at": dt.datetime, "sha256": str}
 _is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').match
-"""Of a fixed-width file. Its row has just the fields that are stored."""
+"""Matches a fixed-width file's close, which is a row as it is stored."""
 _WINDOW_DAYS = 366
 """What stands is worked out for so many days at a time, which bounds the memory."""
 
@@ -84,36 +85,42 @@ def _kind(annotation: Any) -> type:
     return next((kind for kind in map(_kind, get_args(annotation)) if kind is not str), str)
 
 
-def events(past: Past, choice: Choice) -> Iterator[Any]:
+def events(loader: Loader, view: View, choice: Choice) -> Iterator[Any]:
     """In the order of their days."""
-    return filter(choice.has, map(past.event, _standing(past, choice, lambda *_: None)))
+    return filter(choice.has, map(loader.shown, _standing(loader, view, choice, lambda *_: None)))
 
 
-def rows(past: Past, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
+def rows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
     of_members = frozenset(WeightedMember.model_fields if choice.table == "constituents" else ())
-    return Rows(columns(choice.table), partial(_as_json, past, choice, tell), of_members)
+    return Rows(columns(choice.table), partial(_as_json, loader, view, choice, tell), of_members)
 
 
-def _standing(past: Past, choice: Choice, tell: Tell) -> Iterator[Stands]:
-    known, parts = past.codes(), TABLES[choice.table].parts
+def _standing(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[Stands]:
+    known, parts = loader.codes(), TABLES[choice.table].parts
     for code in sorted(set(choice.indices).difference(known)):
         raise Unknown(codes.unknown(code, known))
-    if not (span := past.days(parts, choice.first, choice.last)):
+    if "dividends" in parts:
+        days: Collection[str] | None = loader.tracker_days(choice.first, choice.last)
+    else:
+        days = loader.span([feed for code in known for feed in loader.feeds(code)], choice.first, choice.last)
+    if not days:
         return
-    start, end = span
+    start, end = min(days), max(days)
     total = (dt.date.fromisoformat(end) - dt.date.fromisoformat(start)).days + 1
     for done in range(0, total, _WINDOW_DAYS):
         first, last = days_after(start, done), min(days_after(start, done + _WINDOW_DAYS - 1), end)
-        yield from sorted([s for code in choice.indices or known for s in past.standing(code, parts, first, last)])
+        yield from sorted(
+            [s for code in choice.indices or known for s in loader.standing(code, view, parts, first, last)]
+        )
         tell(min(done + _WINDOW_DAYS, total), total)
 
 
-def _as_json(past: Past, choice: Choice, tell: Tell) -> Iterator[bytes]:
+def _as_json(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
     tickers = Tickers()
-    for stands in _standing(past, choice, tell):
-        if _is_plain_close(stored := past.body(stands.place)):
+    for stands in _standing(loader, view, choice, tell):
+        if _is_plain_close(stored := loader.body(stands.place)):
             yield stored
-        elif choice.has(event := past.event(stands)):
+        elif choice.has(event := loader.shown(stands)):
             if event.get("basis") == "open":
                 tickers.learn(event["members"], are_newer=True)
             elif "members" in event:

@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from indexfeed.answers.past import When
 from indexfeed.model.times import as_day, as_time
+from indexfeed.state.view import When
 
 Day = dt.date | str | None
 Time = dt.datetime | str | None

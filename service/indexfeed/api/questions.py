@@ -5,6 +5,7 @@ African. Each raises `SetupError` if Kafka cannot be used or an index is unknown
 """
 
 import asyncio
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -33,6 +34,7 @@ async def states(
         found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.states(when))
         return {state["index_code"]: IndexState.model_validate(state) for state in found}
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
+    await history.warn_if_behind(kafka, warnings.warn)
     return {code: IndexState.model_validate_json(state) for code, state in (await history.states(kafka)).items()}
 
 
@@ -123,7 +125,9 @@ def _calendar(
 
 def _ask(broker: str | None, prefix: str | None, question: Callable[[Answers], _Result]) -> _Result:
     async def asked() -> _Result:
-        return await own_store.ask(await Kafka.connect(settings_for_client(broker=broker, prefix=prefix)), question)
+        kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
+        await history.warn_if_behind(kafka, warnings.warn)
+        return await own_store.ask(kafka, question)
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
         return thread.submit(asyncio.run, asked()).result()

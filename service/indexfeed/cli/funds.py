@@ -16,9 +16,9 @@ from indexfeed.errors import Unanswerable
 
 if TYPE_CHECKING:
     from indexfeed.answers.answers import Answers
-    from indexfeed.answers.past import When
     from indexfeed.answers.tables import Choice
     from indexfeed.kafka.connection import Kafka
+    from indexfeed.state.view import When
 
 _Result = TypeVar("_Result")
 Code = Annotated[str, typer.Argument(metavar="CODE", help="An index, such as J200.")]
@@ -108,7 +108,7 @@ def search(
 
 
 def when(as_of: str | None, known_at: str | None) -> "When":
-    from indexfeed.answers.past import When
+    from indexfeed.state.view import When
 
     return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
 
@@ -116,7 +116,14 @@ def when(as_of: str | None, known_at: str | None) -> "When":
 async def ask(kafka: "Kafka", question: Callable[["Answers"], _Result]) -> _Result:
     from indexfeed.answers import own_store
 
+    await warn_if_behind(kafka)
     return await own_store.ask(kafka, question, progress)
+
+
+async def warn_if_behind(kafka: "Kafka") -> None:
+    from indexfeed.subscribe import states
+
+    await states.warn_if_behind(kafka, lambda words: say(f"warning: {words}"))
 
 
 def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":

@@ -36,7 +36,9 @@ Source = Annotated[
 ]
 Include = Annotated[list[str] | None, listing("include", "Take only files that match, such as '*.csv'.", "PATTERN")]
 Exclude = Annotated[list[str] | None, listing("exclude", "Leave out files and folders that match.", "PATTERN")]
-DataDir = Annotated[Path | None, option("data-dir", "Folder for the local Kafka's data and the API's cache.", "DIR")]
+DataDir = Annotated[
+    Path | None, option("data-dir", "Folder for the local Kafka's data, the store and the cache.", "DIR")
+]
 Host = Annotated[str | None, option("host", "Address to listen on. Default: 127.0.0.1.", "ADDRESS")]
 Port = Annotated[int | None, option("port", "Port of the API and page. Default: 8080.", "N")]
 KafkaPort = Annotated[int | None, option("kafka-port", "Port of the local Kafka. Default: 9092.", "N")]

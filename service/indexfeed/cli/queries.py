@@ -73,6 +73,7 @@ def state(
 
     async def work(kafka: "Kafka") -> tuple[dict[str, bytes], Deadline]:
         if when.is_now:
+            await funds.warn_if_behind(kafka)
             return await history.states(kafka), Deadline(kafka.settings)
         found = await funds.ask(kafka, lambda a: [a.state(codes[0], when)] if codes else a.states(when))
         return {state["index_code"]: orjson.dumps(state) for state in found}, Deadline(kafka.settings)
@@ -143,7 +144,7 @@ def replay(
 
 
 def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
-    """Recompute events and state from the archive, and print each difference as a JSON line."""
+    """Recompute events, state and corrections from the archive, and print each difference as a JSON line."""
     from indexfeed.admin import verify as verifying
     from indexfeed.cli.connecting import with_kafka
 

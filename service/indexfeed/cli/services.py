@@ -74,7 +74,7 @@ def watch(**given: Any) -> None:
     run_role(watcher.watch, settings, usual_probe_port=8081)
 
 
-@_takes("health_port", "partitions", "closures")
+@_takes("data_dir", "health_port", "partitions", "closures")
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
     settings = _begin("process", given)
@@ -82,7 +82,7 @@ def process(**given: Any) -> None:
     from indexfeed.runtime import cores
     from indexfeed.runtime.running import run_role
 
-    pool = cores.forked(settings.decode_processes) if settings.decode_processes else None
+    pool = cores.ForkedPool(settings.decode_processes) if settings.decode_processes else None
     run_role(partial(agents.process, pool=pool), settings, usual_probe_port=8082)
 
 

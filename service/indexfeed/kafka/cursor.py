@@ -61,6 +61,10 @@ class Cursor:
         found = await self._consumer.end_offsets(list(self._consumer.assignment()))
         return {partition.partition: offset for partition, offset in found.items()}
 
+    def known_ends(self) -> dict[int, int]:
+        """The `ends` as the last fetch gave them, which costs no request."""
+        return {p: self._consumer.last_stable_offset(self._at(p)) or 0 for p in self._start}
+
     async def commit(self, offsets: Offsets) -> None:
         """For its `group`, which it does not join."""
         await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})

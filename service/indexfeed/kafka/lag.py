@@ -1,11 +1,14 @@
 """Measures how far a reader is behind, and in doing so whether the broker answers."""
 
+import time
 from contextlib import aclosing
 
 from aiokafka import AIOKafkaConsumer
 
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.cursor import Cursor, Offsets, end_offsets
+
+_OVERDUE_SECONDS = 5
 
 
 class LagMeter:
@@ -16,11 +19,13 @@ class LagMeter:
         self._kind = kind
         self._consumer: AIOKafkaConsumer | None = None
         self._empty: dict[int, tuple[int, int]] = {}
+        self.is_overdue = False
+        """Whether `behind` last found a message that was written more than a few seconds before."""
 
     async def behind(self, done: Offsets) -> int:
         """Roughly how many messages lie after `done` in its partitions; exactly 0 if none does."""
         ends = await self._ends()
-        lag = 0
+        lag, oldest = 0, time.time()
         for partition, offset in done.items():
             span = offset, ends[partition]
             if offset >= ends[partition] or self._empty.get(partition) == span:
@@ -32,8 +37,10 @@ class LagMeter:
             ):
                 if first := await anext(batches, None):
                     lag += max(1, ends[partition] - first[0].offset - 1)
+                    oldest = min(oldest, first[0].timestamp / 1000)
                 else:
                     self._empty[partition] = span
+        self.is_overdue = oldest < time.time() - _OVERDUE_SECONDS
         return lag
 
     async def aclose(self) -> None:

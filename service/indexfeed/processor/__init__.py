@@ -1,1 +1,4 @@
-"""The Faust app. Its `agents` drive a `decoder` for files and a `state_writer` for events, one of each a partition."""
+"""The `process` role. `agents` runs a `decoder` for each partition of files, and a `state_writer` for each of events.
+
+A state writer keeps its events in a `store_file`, and commits what its `fold` makes of them, with its `position`.
+"""

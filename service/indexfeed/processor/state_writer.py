@@ -1,215 +1,256 @@
-"""Keeps one partition of the state table, and writes its changelog and its corrections.
+"""Keeps one partition of the state table: reads the topics into its store, and commits what its `Fold` makes of them.
 
-Guarantee: the last committed state of each index is the fold of all events acknowledged so far, and each correction
-is committed once, together with the state that it belongs to. Both are written through a fenced writer, so a worker
-that wakes from a freeze cannot put its stale state on top of its successor's.
+Guarantee: each correction is committed once, together with the state that it belongs to, and the position advances only
+in the last transaction of a batch. All is written through a fenced writer, so a worker that wakes from a freeze cannot
+put its stale state on top of its successor's.
 """
 
 import asyncio
 import logging
 import time
-from collections import defaultdict, deque
-from collections.abc import AsyncIterator, Iterable, MutableMapping, Sequence
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, MutableMapping
 from contextlib import AsyncExitStack, aclosing, suppress
 from datetime import datetime
 from functools import partial
 
-import orjson
+from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from indexfeed.kafka import envelopes, topics
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, in_loads, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, read_all, topic_ends
+from indexfeed.kafka.topics import MIB
 from indexfeed.kafka.transactions import FencedWriter, Resigned
-from indexfeed.model import wire
-from indexfeed.model.stored import Encoded, parsed
-from indexfeed.processor import inputs, preflight
+from indexfeed.model.stored import parsed
+from indexfeed.processor import preflight
+from indexfeed.processor.fold import Commit, Fold
+from indexfeed.processor.position import Position, position_in
+from indexfeed.processor.store_file import StoreFile
 from indexfeed.runtime import metrics
-from indexfeed.state import saving
-from indexfeed.state.turns import Turns, by_delivery
+from indexfeed.store.filling import fill, in_thread
+from indexfeed.store.store import Message
 
 log = logging.getLogger(__name__)
 
+_POLL_SECONDS = 0.1
+_REPORT_SECONDS = 0.2
+"""An event can be seen a moment before the report of its own transaction."""
 _READING_SECONDS = 5
-_LULL_SECONDS = 3
-"""While history is being loaded, the refolds wait for its end."""
+"""Under a backlog, states are written this often. One that the next file overtakes is wasted work."""
+_COMMIT_BYTES = 16 * MIB
 
 
 class StateWriter(FencedWriter):
-    """`table` holds the states as JSON by index code, and may be shared with other partitions' writers."""
-
-    def __init__(self, kafka: Kafka, partition: int, table: MutableMapping[str, bytes]) -> None:
+    def __init__(self, kafka: Kafka, partition: int, table: MutableMapping[str, bytes], file: StoreFile) -> None:
+        """`table` holds the states as JSON by index code, and may be shared with other partitions' writers."""
         super().__init__(kafka, f"tables.{partition}")
         self._partition = partition
         self._table = table
+        self._file = file
         self._codes: set[str] = set()
-        self._offset = 0
-        """Of the next event."""
-        self._busy_at = 0.0
+        self._unfinished: set[str] = set()
+        """The times of receipt of files of which only some events are stored."""
+        self.is_ready = False
+        """Whether it has taken over: the store is filled, and all states have been compared with it."""
+        self.done = 0
+        """The offset after the last event whose state is committed. Until it is ready, after the last one stored."""
         self.written = 0
         """The offset after the last state that it has committed."""
-        self.refolded = 0
-        """Counts events, to show that long work is getting on."""
+        self.steps = 0
+        """Rises while long work is getting on."""
+        self.on_progress: Callable[[int], None] = lambda _: None
+        """Told the offset of the next event while the store is filled."""
 
-    async def fold(self, events: Sequence[inputs.Stored], *, done: int | None = None) -> None:
-        """When this returns, the states that these events change are committed.
+    async def follow(self, give_way: Callable[[float], Awaitable[None]]) -> None:
+        """Until it resigns. Before each load it awaits `give_way`, with the time since which it has had work."""
+        idle_at = time.monotonic()
 
-        With `done`, the processors' offset in the events topic is set to it in the same transaction.
-        """
-        await self._run(lambda: self._work(events, done))
+        async def step() -> None:
+            nonlocal idle_at
+            async with self._file.guarding():
+                if records := await self._events.poll(seconds=_POLL_SECONDS):
+                    await give_way(idle_at)
+                    await self._store_events(records)
+                    await self._read_events(self._events.known_ends(), partial(give_way, idle_at))
+                if await self._read_reports(wait=bool(records)) or records:
+                    await self._publish()
+                else:
+                    idle_at = time.monotonic()
 
-    async def read_on(self, start: int) -> AsyncIterator[int]:
-        """For a backlog: reads the events that there are now without Faust, and writes states only every few seconds.
-
-        All events before `start` must be in committed states. Each time it yields the offset of which that is now
-        true. `_offset` would not do, since a refold moves it past files that keep their own turns.
-        """
-
-        async def work(start: int, end: int) -> int:
-            deadline, reached = time.monotonic() + _READING_SECONDS, end
-            cursor = Cursor(self._kafka, "events", {self._partition: start})
-            async with cursor, aclosing(in_loads(cursor.until({self._partition: end}))) as loads:
-                async for records in loads:
-                    await self._take(records)
-                    self.refolded += len(records)
-                    if self._resigned or time.monotonic() > deadline:
-                        reached = records[-1].offset + 1
-                        break
-            await self._commit(await asyncio.to_thread(self._changed), None)
-            return reached
-
-        end = (await self._run(lambda: topic_ends(self._kafka, "events")))[self._partition]
-        while start < end:
-            yield (start := await self._run(partial(work, start, end)))
-
-    async def attend(self, *, is_last: bool = False) -> None:
-        """Take over, and do what no event brings about, such as a withdrawal. Call it often, or else last."""
-
-        async def work() -> None:
-            if self._turns.old_days and (is_last or time.monotonic() > self._busy_at + _LULL_SECONDS):
-                await self._refold("a file has changed a day of long ago")
-            await self._work((), None)
-
-        await self._run(work)
-        while is_last and self._turns.old_days:
-            await self._run(work)
+        while True:
+            await self._run(step)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
-        kafka, calendar = self._kafka, self._kafka.settings.calendar
+        """Ends with a batch of all that the topics hold. So a lost store or a broken-off batch sets no state back."""
+        self.is_ready = False
         clients.callback(self._release)
-        announced = await inputs.announced(kafka, self._partition)
-        latest = {r.key: r async for r in read_all(kafka, "state", {self._partition: 0}) if r.key}
-        for key, record in latest.items():
-            if record.value and "checks" in (parsed(record.value) or {}):
-                preflight.check_place(kafka, record)
-            self._hold(key.decode(errors="replace"), record.value)
-        place = kafka.topics["events"].partition_of
-        self._turns = Turns(calendar, lambda code: place(code) == self._partition, announced)
-        cursor = await clients.enter_async_context(Cursor(kafka, "reports", wait_ms=500))
-        self._reports = inputs.Reports(kafka, cursor, self._turns)
-        await self._reports.read_to_the_end()
+        async with self._file.guarding():
+            await self._open_store(clients)
+            states, position = await self._load_table()
+            await self._read_events(await self._events.ends())
+            await self._read_to_the_end("reports", self._reports)
+            await self._read_corrections(clients)
+            kafka, events = self._kafka, self._kafka.topics["events"]
+            self._fold = Fold(
+                self._store,
+                kafka.settings.calendar,
+                lambda code: events.partition_of(code) == self._partition,
+                kafka.topics["state"].largest_value,
+            )
+            await in_thread(lambda: self._fold.resume(states, position, has_corrections=bool(self._corrections)))
+            if self._fold.position.messages is None and self._fold.position.clock:
+                why = "the states were made by other rules" if position is None else "the topics have changed"
+                log.info("judging all days of partition %d again: %s", self._partition, why)
+            await self._publish()
+        self.is_ready = True
 
-        marks = [saving.progress_of(r.headers) for r in sorted(latest.values(), key=lambda record: record.offset)]
-        ledgers = [saving.loaded(r.value, r.headers, calendar) for r in latest.values() if r.value]
-        last = (marks[-1] if marks else None) or saving.Progress("", 0, 0, 0)
-        committed = (await kafka.committed(kafka.process_group, "events")).get(self._partition, 0)
-        self._offset, self._turns.old_days = min(last.offset, committed), set(last.old_days)
-        if not (all(marks) and all(ledgers)):
-            await self._refold("some states were made by other rules, or are too large to go on from", to_the_end=True)
-        elif last.states != len(ledgers) or (announced and not marks):
-            await self._refold("states are lost", to_the_end=True)
-        elif last.offset < committed and await inputs.has_facts(kafka, self._partition, last.offset, committed):
-            await self._refold("the states lack events that the group has passed", to_the_end=True)
-        else:
-            self._turns.start(last.clock, filter(None, ledgers))
-            applied = {mark.withdrawals for r in latest.values() if r.value and (mark := saving.progress_of(r.headers))}
-            if applied - {len(self._turns.fold.notices.withdrawals)}:
-                await self._refold("a file was withdrawn")
-        self._has_just_loaded = True
-
-    async def _work(self, events: Sequence[inputs.Stored], done: int | None) -> None:
-        if await self._take(events) or done is not None:
-            await self._commit(await asyncio.to_thread(self._changed), done)
-
-    async def _take(self, events: Sequence[inputs.Stored]) -> bool:
-        """Folds them and the notices that are due. False if that cannot have changed a state."""
-        facts = inputs.facts_in(events, metrics.processor().skipped.inc)
-        deliveries = await asyncio.to_thread(by_delivery, facts) if events else deque()
-        await self._reports.read_new([delivery for delivery, _ in deliveries])
-        self._offset = max(self._offset, events[-1].offset + 1 if events else 0)
-        if not (deliveries or self._turns.is_due() or self._has_just_loaded):
-            return False
-        while withdrawal := await asyncio.to_thread(self._turns.advance, deliveries):
-            await self._refold(f"{withdrawal.name} was withdrawn")
-        return True
-
-    async def _refold(self, why: str, *, to_the_end: bool = False) -> None:
-        """The one way to start again from the events."""
-        log.info("folding the events of partition %d again: %s", self._partition, why)
-        turns, end = self._turns, (await topic_ends(self._kafka, "events", uncommitted=True))[self._partition]
-        await self._reports.read_to_the_end()
-        turns.start(max(turns.notices, default=("", ""))[0] if to_the_end else turns.clock)
-        async for facts in inputs.old_facts(self._kafka, self._partition, 0, end):
-            if self._resigned:
-                raise Resigned
-            turns.refold(facts)
-            self.refolded += len(facts)
-        self._offset, self._has_just_loaded = end if to_the_end else self._offset, True
-
-    def _changed(self) -> list[Outgoing]:
-        fold, touched = self._turns.fold, self._turns.touched
-        counts = len(fold.notices.withdrawals), self._offset, len(fold.ledgers)
-        progress = saving.Progress(self._turns.clock, *counts, sorted(self._turns.old_days)).header()
-        messages: list[Outgoing] = []
-        for state, current in fold.changed_states(also=touched):
-            code = state["index_code"]
-            value, headers = saving.saved(state, current, self._kafka.topics["state"].largest_value)
-            if code in touched or value != self._table.get(code):
-                messages.append((code.encode(), value, [*envelopes.JSON, progress, *headers]))
-        return messages + [(code.encode(), None, [progress]) for code in sorted(self._codes - fold.ledgers.keys())]
-
-    async def _commit(self, states: list[Outgoing], done: int | None) -> None:
-        """In one transaction, unless that has proved too slow. A correction always shares its index's."""
-        turns = self._turns
-        # A correction may be of an index that has no state.
-        states += [
-            (code, None, [])
-            for code in {c["index_code"].encode() for _, c in turns.corrections} - {s[0] for s in states}
-        ]
-        while states or done is not None:
-            share = self._within_budget(states, _size)
-            del states[: len(share)]
-            codes = {key.decode(errors="replace") for key, _, _ in share}
-            corrections = [entry for entry in turns.corrections if entry[1]["index_code"] in codes]
-            await self._write([state for state in share if state[2]], corrections, None if states else done)
-            done = done if states else None
-        for _, correction in turns.corrections:
-            metrics.processor().corrections.labels(correction["reason"]).inc()
-        turns.corrections, turns.touched, self._has_just_loaded = [], set(), False
-        self._busy_at = time.monotonic()
-
-    async def _write(
-        self, states: list[Outgoing], corrections: list[tuple[str, wire.CorrectionApplied]], done: int | None
-    ) -> None:
-        kafka, outgoing = self._kafka, _by_partition(self._kafka, corrections)
-        if not (states or outgoing or done is not None):
-            return
+    async def _open_store(self, clients: AsyncExitStack) -> None:
+        kafka, partition = self._kafka, self._partition
+        kinds = [kind for kind in ("events", "reports", "corrections") if kafka.topics[kind].partitions]
         try:
-            async with self._transaction(sum(map(_size, states)), is_divisible=len(states) > 1) as transaction:
-                for partition, messages in outgoing.items():
-                    await transaction.write(kafka.topics["corrections"], partition, messages)
-                offsets = await transaction.write(kafka.topics["state"], self._partition, states)
-                if done is not None:
-                    await transaction.advance(kafka.process_group, kafka.topics["events"], self._partition, done)
+            self._store = await self._file.open(kafka, kinds)
         except TopicAuthorizationFailedError:
-            if not outgoing:
+            self._store = await self._file.open(kafka, kinds[:2])
+        self._stored = self.done = self._store.offsets("events").get(partition, 0)
+        self._unfinished.clear()
+        seen = (await kafka.committed(kafka.process_group, "events")).get(partition, 0)
+        if seen and not self._stored:
+            log.info("filling the store of partition %d from the events", partition)
+
+        def count(skipped: Message) -> None:
+            metrics.processor().skipped.inc(skipped.offset >= seen)  # or each rebuild would raise the alert again
+
+        self._store.on_skipped = count
+        self._events = await clients.enter_async_context(
+            Cursor(kafka, "events", {partition: self._stored}, wait_ms=500)
+        )
+        self._reports = await clients.enter_async_context(self._cursor("reports"))
+
+    def _cursor(self, kind: str) -> Cursor:
+        return Cursor(self._kafka, kind, self._kafka.topics[kind].beginning() | self._store.offsets(kind), wait_ms=500)
+
+    async def _load_table(self) -> tuple[dict[str, bytes], Position | None]:
+        latest: dict[str, ConsumerRecord] = {}
+        position: Position | None = Position()
+        async for record in read_all(self._kafka, "state", {self._partition: 0}):
+            if record.key:
+                latest[record.key.decode(errors="replace")], position = record, position_in(record.headers)
+        for code, record in latest.items():
+            if record.value and "checks" in (parsed(record.value) or {}):
+                preflight.check_place(self._kafka, record)
+            self._hold(code, record.value)
+        return {code: record.value for code, record in latest.items() if record.value}, position
+
+    async def _read_events(self, ends: Offsets, give_way: Callable[[], Awaitable[None]] | None = None) -> None:
+        """Up to `ends`; with `give_way`, for a few seconds at most. Half a tracker would fail a check, so it ends on
+        whole files."""
+        deadline, overdue = None, set[str]()
+        while True:
+            async with aclosing(in_loads(self._events.until(ends))) as loads:
+                async for records in loads:
+                    if give_way:
+                        await give_way()
+                    deadline = deadline or time.monotonic() + _READING_SECONDS
+                    await self._store_events(records)
+                    if give_way and not self._unfinished and time.monotonic() > deadline:
+                        self._events.seek(self._partition, self._stored)
+                        return
+            self._unfinished -= overdue
+            if not self._unfinished:
+                return
+            # Another decoder's open transaction hides the rest. What is still unfinished after that will stay so.
+            overdue, ends = set(self._unfinished), await topic_ends(self._kafka, "events", uncommitted=True)
+
+    async def _store_events(self, records: list[ConsumerRecord]) -> None:
+        await in_thread(lambda: self._store.add("events", records))
+        for record in records:
+            note = self._unfinished.add if envelopes.more_follows(record.headers) else self._unfinished.discard
+            note(envelopes.time_of(record.headers))
+        self._stored = records[-1].offset + 1
+        if not self.is_ready:
+            self.done = self._stored
+            self.on_progress(self._stored)
+        self._tick()
+
+    async def _read_reports(self, *, wait: bool) -> bool:
+        """Stores those that have come; with `wait`, at least those of the stored events. Says whether any had come."""
+        has_news = False
+        while records := await self._reports.poll(
+            seconds=_REPORT_SECONDS if wait and self._fold.lacks_a_report() else 0
+        ):
+            await in_thread(partial(self._store.add, "reports", records))
+            has_news = True
+        if wait and self._fold.lacks_a_report():
+            await self._read_to_the_end("reports", self._reports)
+        return has_news
+
+    async def _read_corrections(self, clients: AsyncExitStack) -> None:
+        self._corrections: Cursor | None = None
+        try:
+            if self._kafka.topics["corrections"].partitions:
+                cursor = await clients.enter_async_context(self._cursor("corrections"))
+                await self._read_to_the_end("corrections", cursor)
+                self._corrections = cursor
+        except TopicAuthorizationFailedError:
+            topics.do_without(self._kafka.topics["corrections"], "the ACLs deny Read")
+
+    async def _read_to_the_end(self, kind: str, cursor: Cursor) -> None:
+        """To the very end: another writer's open transaction may stand before a committed message."""
+        ends = await topic_ends(self._kafka, kind, uncommitted=True)
+        await fill(self._store, kind, cursor, ends, lambda _: self._tick())
+
+    async def _publish(self) -> None:
+        received_at = self._fold.first_received_at()
+        commits, ends = self._fold.batch(min(_COMMIT_BYTES, self._budget), self._tick), dict[int, int]()
+        while commit := await in_thread(lambda: next(commits, None)):
+            ends |= await self._commit(commit)
+            if commit.is_last:
+                break
+        self.done = self._stored
+        self._file.note_success()
+        with suppress(ValueError):  # no new events, or not ours
+            delay = time.time() - datetime.fromisoformat(received_at or "").timestamp()
+            metrics.processor().delay.labels("tables").observe(delay)
+        if ends and self._corrections:
+            ends = self._kafka.topics["corrections"].beginning() | ends
+            await fill(self._store, "corrections", self._corrections, ends, lambda _: self._tick())
+
+    async def _commit(self, commit: Commit) -> dict[int, int]:
+        """Returns the offset after the last correction, for each partition that got any."""
+        kafka, topic = self._kafka, self._kafka.topics["corrections"]
+        corrections: dict[int, list[Outgoing]] = defaultdict(list)
+        for at, _, message in commit.corrections:
+            corrections[topic.partition_of(message.key)].append(envelopes.wrap(message, at, more_follows=False))
+        # The group's offset is for those who watch the lag. The writer never goes by it.
+        advances = commit.is_last and self._stored and (self._stored != self.done or not self.is_ready)
+        if not (commit.states or advances):
+            return {}
+        try:
+            async with self._transaction(commit.size, is_divisible=len(commit.states) > 1) as transaction:
+                ends = {at: (await transaction.write(topic, at, its))[-1] + 1 for at, its in corrections.items()}
+                group = kafka.process_group, kafka.topics["events"], self._partition, self._stored
+                offsets, _ = await asyncio.gather(
+                    transaction.write(kafka.topics["state"], self._partition, commit.states),
+                    transaction.advance(*group) if advances else asyncio.sleep(0),
+                )
+        except TopicAuthorizationFailedError:
+            if not corrections:
                 raise
-            topics.do_without(kafka.topics["corrections"], "the ACLs deny Write")
+            topics.do_without(topic, "the ACLs deny Write")
             raise KafkaError("starting over without corrections") from None
         self.written = offsets[-1] + 1 if offsets else self.written
-        for key, value, _ in states:
+        for key, value, _ in commit.states:
             self._hold(key.decode(), value)
+        for correction in commit.corrections:
+            metrics.processor().corrections.labels(correction.reason).inc()
+        return ends
+
+    def _tick(self) -> None:
+        self.steps += 1
+        if self._resigned:
+            raise Resigned
 
     def _hold(self, code: str, state: bytes | None) -> None:
         if state:
@@ -222,24 +263,3 @@ class StateWriter(FencedWriter):
     def _release(self) -> None:
         while self._codes:
             self._table.pop(self._codes.pop(), None)
-
-
-def _size(message: Outgoing) -> int:
-    return len(message[1] or b"") + sum(len(value) for _, value in message[2])
-
-
-def _by_partition(kafka: Kafka, corrections: list[tuple[str, wire.CorrectionApplied]]) -> dict[int, list[Outgoing]]:
-    outgoing: dict[int, list[Outgoing]] = defaultdict(list)
-    for when, correction in corrections if kafka.topics["corrections"].partitions else ():
-        code = correction["index_code"]
-        message = Encoded("corrections", code, correction["type"], correction["id"], orjson.dumps(correction))
-        outgoing[kafka.topics["corrections"].partition_of(code)].append(
-            envelopes.wrap(message, when, more_follows=False)
-        )
-    return outgoing
-
-
-def observe_delay(headers: Iterable[tuple[str, bytes]]) -> None:
-    with suppress(ValueError):  # not a message of ours
-        delay = time.time() - datetime.fromisoformat(envelopes.time_of(headers)).timestamp()
-        metrics.processor().delay.labels("tables").observe(delay)

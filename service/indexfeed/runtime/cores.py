@@ -1,6 +1,8 @@
 """Further processes, since one runs Python on one core only.
 
-Guarantee: if one of them dies, at whatever moment, every unfinished job fails with `BrokenExecutor`.
+Guarantee: if one of them dies, at whatever moment, every unfinished job fails with `BrokenExecutor`. The standard
+`ProcessPoolExecutor` waits for ever if a process dies while it answers, because all answer through one pipe. Here each
+has its own.
 """
 
 import gc
@@ -8,65 +10,86 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from multiprocessing.connection import wait
-from multiprocessing.context import ForkContext, ForkProcess
-from multiprocessing.process import BaseProcess
-from typing import Any, cast
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from functools import partial
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from typing import Any
 
 _NICENESS = 5
 """Where cores are short, the parent goes first: it has to keep up with what they make."""
 
 
-class _Process(ForkProcess):
-    terminate = ForkProcess.kill
-    """How a pool ends the others when one has died. They ignore SIGTERM."""
+class ForkedPool(ThreadPoolExecutor):
+    """Copies of this process, which share its memory and never outlive it. Make it before any thread is started."""
 
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        gc.freeze()  # or collecting would touch, and so copy, every shared object
+        context = multiprocessing.get_context("fork")
+        self._idle: SimpleQueue[Connection] = SimpleQueue()
+        self._copies = []
+        for _ in range(count):
+            ours, theirs = context.Pipe()
+            with theirs:
+                self._copies.append(process := context.Process(target=_work, args=(theirs,)))
+                process.start()
+            self._idle.put(ours)
 
-class _Context(ForkContext):
-    Process = _Process
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        return super().submit(self._hand_over, partial(function, *arguments, **options))
 
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Unfinished jobs fail."""
+        self._kill()
+        super().shutdown(wait, cancel_futures=cancel_futures)
+        for process in self._copies:
+            process.join()
 
-class _Pool(ProcessPoolExecutor):
-    def submit(self, *arguments: Any, **options: Any) -> Future[Any]:
-        """The job cannot be cancelled: a broken pool of Python 3.11 would fail none of those behind it."""
-        job = super().submit(*arguments, **options)
-        cast(Any, job).cancel = lambda: False
-        return job
+    def _hand_over(self, job: Callable[[], Any]) -> Any:
+        pipe = self._idle.get()
+        try:
+            pipe.send(job)
+            result, error = pipe.recv()
+        except (EOFError, OSError):
+            self._kill()
+            raise BrokenExecutor("a forked process has ended") from None
+        finally:
+            self._idle.put(pipe)
+        if error:
+            raise error
+        return result
 
-
-def forked(count: int) -> ProcessPoolExecutor:
-    """Copies of this process, which share its memory and never outlive it. Call it before any thread is started."""
-    gc.freeze()  # or collecting would touch, and so copy, every shared object
-    pool = _Pool(count, _Context(), _follow_parent)
-    pool.submit(int).result()  # it forks at its first job
-    # The pool waits for the rest of a dead process's answer for as long as anyone has their pipe open for writing.
-    cast(Any, pool)._result_queue._writer.close()
-    threading.Thread(target=_end_together, args=(list(pool._processes.values()),), daemon=True).start()
-    return pool
+    def _kill(self) -> None:
+        for process in self._copies:
+            process.kill()
 
 
 def end_all() -> None:
-    """Before `exec`, after which nobody would collect them."""
+    """Call it before `exec`, after which nobody would collect the processes."""
     for process in multiprocessing.active_children():
         process.kill()
         process.join()
 
 
-def _end_together(processes: Sequence[BaseProcess]) -> None:
-    wait([process.sentinel for process in processes])
-    for process in processes:
-        process.kill()
-
-
-def _follow_parent() -> None:
-    def leave_after_it() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(0)
-
+def _work(pipe: Connection) -> None:
     os.nice(_NICENESS)
     for number in (signal.SIGINT, signal.SIGTERM):  # which may go to the whole group
         signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=leave_after_it, daemon=True).start()
+    threading.Thread(target=_leave_with_the_parent, daemon=True).start()
+    while True:
+        pipe.send(_outcome(pipe.recv()))
+
+
+def _outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return job(), None
+    except Exception as error:
+        return None, error
+
+
+def _leave_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+    os._exit(0)

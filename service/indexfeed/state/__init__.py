@@ -1,12 +1,14 @@
-"""Events in, state out. No I/O and no Kafka.
+"""The rules that turn events into state and corrections. No I/O and no Kafka.
 
 | Step | Module |
 |---|---|
-| read what places an event, and what a file's report adds to its events | `facts`, `notices` |
-| note it for its index | `ledger` |
-| decide which file's account of each day stands | `voices`, `standing` |
-| make the state of what stands | `current`, with `endings`, `weights`, `damage`, `checks` and `readiness` |
+| read what places an event, and what a file's report adds to its events | `facts`, `reports` |
+| choose the files that count: received by then, and not withdrawn | `view` |
+| arrange one index's facts by day | `ledger` |
+| decide which file's version of each part and day stands | `precedence`, `standing` |
+| make the state | `recent`, `current`, with `endings`, `weights`, `damage`, `checks`, `readiness` and `size` |
 | say what has stopped standing | `corrections` |
 
-`fold` does this for all indices, and `turns` feeds it from a stream. `saving` puts a ledger into a state's message.
+The facts come from `store.loader`. Whatever is worked out here depends on the set of facts and reports alone, not on
+their order or repetition.
 """

@@ -1,13 +1,14 @@
 """Which files that could not be read in full leave an index's state in doubt."""
 
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from indexfeed.model.parts import ROWS, SERIES
-from indexfeed.state.ledger import Ledger
-from indexfeed.state.notices import Cover, Notices
+from indexfeed.state.facts import ex_date_of
+from indexfeed.state.precedence import PartVersion
+from indexfeed.state.recent import Recent
+from indexfeed.state.reports import Coverage
 from indexfeed.state.standing import Standing
-from indexfeed.state.voices import Account
 
 
 class _Damage(NamedTuple):
@@ -18,58 +19,53 @@ class _Damage(NamedTuple):
 
 
 def bearing_on(
-    ledger: Ledger[Any],
-    standing: Standing,
-    notices: Notices,
-    tonight: str,
-    families: Collection[str],
-    forecast_day: str | None,
+    recent: Recent, tonight: str, families: Collection[str], forecast_day: str | None
 ) -> list[tuple[str, str]]:
-    """Each as its part and its file's name: those of tonight, and older ones that arrived tonight or bear on what
-    is to come."""
-    calendar, first = ledger.calendar, ledger.remembered_from
-    days = {account.day for account in ledger.accounts_since(first) if not account.is_whole}
-    days |= notices.days_in_doubt(first, calendar.trading_days_after(tonight, 1))
+    """The damaged parts that matter, each with its file's name.
+
+    Those are tonight's, and older ones that arrived tonight or bear on a coming dividend or forecast.
+    """
+    standing, view, first = recent.standing, recent.standing.view, recent.first_day
+    days = {version.day for version in recent.since(first) if not version.is_whole}
+    days |= view.days_in_doubt(first, recent.calendar.trading_days_after(tonight, 1))
     if not days:
         return []
-    began = min((a.received_at for a in ledger.accounts_since(tonight) if ledger.evening_of(a) == tonight), default="9")
+    began = min((v.received_at for v in recent.since(tonight) if recent.evening_of(v) == tonight), default="9")
 
     def bears(damage: _Damage) -> bool:
-        evening = ledger.evening_for(damage.part, damage.day)
+        evening = recent.evening_for(damage.part, damage.day)
         if evening >= tonight:
             return evening == tonight
         if damage.part == "forecast":
             return forecast_day is not None and forecast_day <= damage.day
-        accounts = ledger.days.get(damage.day, {})
-        ex_dates = [max(lines.values())[:10] for account, lines in accounts.items() if account.part == "dividends"]
-        is_shown = damage.part in (*ROWS, *SERIES) and damage.day >= ledger.shown_from
+        dividends = [lines for version, lines in standing.versions(damage.day).items() if version.part == "dividends"]
+        ex_dates = [ex_date_of(fact.subject) for lines in dividends for fact in lines.values()]
+        is_shown = damage.part in (*ROWS, *SERIES) and damage.day >= recent.shown_from
         return (damage.part == "dividends" and max(ex_dates, default="") > tonight) or (
             is_shown and damage.received_at > began
         )
 
-    found = {d for day in days for d in _unmended(ledger, standing, notices, day, families) if bears(d)}
-    return sorted({(d.part, n.name if (n := notices.delivery(d.received_at, d.file)) else d.file) for d in found})
+    found = {d for day in days for d in _unmended(standing, day, families) if bears(d)}
+    return sorted({(d.part, r.name if (r := view.report(d.received_at, d.file)) else d.file) for d in found})
 
 
-def _unmended(
-    ledger: Ledger[Any], standing: Standing, notices: Notices, day: str, families: Collection[str]
-) -> Iterator[_Damage]:
-    code, rank, (held, fallen, _) = ledger.index_code, ledger.voices.rank, standing.on(day)
-    for account in ledger.days.get(day, ()):
-        is_passed_over = fallen.get(account) == "damaged" and account.part in held
-        if not account.is_whole and (
-            standing.stands(account) or (is_passed_over and rank(account) > rank(held[account.part]))
+def _unmended(standing: Standing, day: str, families: Collection[str]) -> Iterator[_Damage]:
+    code, rank, (held, superseded, _) = standing.ledger.index_code, standing.precedence(day).rank, standing.on(day)
+    for version in standing.versions(day):
+        is_passed_over = superseded.get(version) == "damaged" and version.part in held
+        if not version.is_whole and (
+            standing.stands(version) or (is_passed_over and rank(version) > rank(held[version.part]))
         ):
-            yield _Damage(account.part, day, account.received_at, account.file)
+            yield _Damage(version.part, day, version.received_at, version.file)
     # A file may have lost all that it had for the index, and then no event tells of it.
-    covers = notices.covers_on(day)
-    for cover in covers:
-        is_silent = cover.doubts(code) and code not in (cover.indices or ())
-        if is_silent and cover.family in families and not _is_mended(cover, code, covers, held):
-            yield _Damage(cover.part, day, cover.received_at, cover.file)
+    of_the_day = standing.view.coverage_on(day)
+    for coverage in of_the_day:
+        is_silent = coverage.doubts(code) and code not in (coverage.indices or ())
+        if is_silent and coverage.family in families and not _is_mended(coverage, code, of_the_day, held):
+            yield _Damage(coverage.part, day, coverage.received_at, coverage.file)
 
 
-def _is_mended(damaged: Cover, code: str, covers: list[Cover], held: dict[str, Account]) -> bool:
+def _is_mended(damaged: Coverage, code: str, of_the_day: list[Coverage], held: dict[str, PartVersion]) -> bool:
     """Whether a later or a better file has stated that part."""
     parts = (damaged.part, "divisor") if damaged.part in ROWS else (damaged.part,)
     if any(part in held and held[part].received_at > damaged.received_at for part in parts):
@@ -78,8 +74,8 @@ def _is_mended(damaged: Cover, code: str, covers: list[Cover], held: dict[str, A
         return True
     is_needed = damaged.part in SERIES and code in damaged.doubted
     return not is_needed and any(
-        (cover.part, cover.series) == (damaged.part, damaged.series)
-        and cover.received_at > damaged.received_at
-        and not cover.doubts(code)
-        for cover in covers
+        (coverage.part, coverage.series) == (damaged.part, damaged.series)
+        and coverage.received_at > damaged.received_at
+        and not coverage.doubts(code)
+        for coverage in of_the_day
     )

@@ -1,28 +1,25 @@
-"""When things stop being current. All goes by the dates of files, since the fold has no clock."""
+"""When things stop being current. All goes by the dates of files, since a state has no clock."""
 
 from calendar import FRIDAY
 from datetime import date, timedelta
-from typing import Any
 
 from indexfeed.model import wire
 from indexfeed.model.parts import DAILY
 from indexfeed.model.times import days_after
-from indexfeed.state.ledger import Ledger
-from indexfeed.state.notices import Notices
-from indexfeed.state.standing import Standing
+from indexfeed.state.recent import Recent
 
 RETIRED_AFTER = 10
 """Trading days."""
 _LONGEST_REVIEW_NOTICE_DAYS = 45
 
 
-def is_retired(ledger: Ledger[Any], notices: Notices) -> bool:
+def is_retired(recent: Recent) -> bool:
     """Whether the files that used to name the index have gone on without it."""
-    if not ledger.evenings:
+    if not recent.evenings:
         return False
     # One more, as a tracker is dated a day ahead.
-    last = ledger.calendar.trading_days_after(ledger.evenings[-1], RETIRED_AFTER + 1)
-    return any(notices.newest_day(account.series) > last for account in ledger.bodies if account.part in DAILY)
+    last = recent.calendar.trading_days_after(recent.evenings[-1], RETIRED_AFTER + 1)
+    return any(recent.standing.view.newest_day(v.series) > last for v in recent.candidates if v.part in DAILY)
 
 
 def still_expected(
@@ -47,19 +44,18 @@ def still_expected(
     return {**forecast, "amendments": entries} if entries else None
 
 
-def review_is_over(
-    review: wire.ConstituentsListed, closing: wire.ConstituentsListed | None, ledger: Ledger[Any], standing: Standing
-) -> bool:
+def review_is_over(review: wire.ConstituentsListed, closing: wire.ConstituentsListed | None, recent: Recent) -> bool:
     """A review list does not say when it takes effect. Its changes show that, and otherwise the calendar does."""
-    if ledger.today > _last_evening_before_effect(review["date"]):
+    if recent.today > _last_evening_before_effect(review["date"]):
         return True
     if closing and closing["date"] > review["date"] and _terms(closing) == _terms(review):
         return True
+    standing = recent.standing
     proposed = set(map(stock_of, review["members"]))
     members = set(map(stock_of, closing["members"])) if closing else set()
-    for account in ledger.accounts_since(review["date"]):
-        if account.part == "amendments" and review["date"] < account.day <= ledger.today and standing.stands(account):
-            moves = [subject.partition(" ") for subject in ledger.days[account.day][account].values()]
+    for version in recent.since(review["date"]):
+        if version.part == "amendments" and review["date"] < version.day <= recent.today and standing.stands(version):
+            moves = [fact.subject.partition(" ") for fact in standing.facts(version).values()]
             added = {stock for action, _, stock in moves if action == "CA"}
             deleted = {stock for action, _, stock in moves if action == "CD"}
             if closing:

@@ -14,37 +14,39 @@ _DAY = re.compile(r"(?:19|2\d)\d\d-\d\d-\d\d")
 _MEMBERS = b',"members":['
 
 
-class Name(NamedTuple):
-    """Of those that have started, the greatest is the index's name."""
-
-    is_gross_in_rand: bool
-    start: str
-    received_at: str
-    line: int
-    text: str
-
-
 class Fact(NamedTuple):
-    index_code: str
-    part: str | None
-    """None if it only gives a name."""
+    """What the rules need to know of an event without reading it. Stored facts sort by day."""
+
     day: str
     """The event's date. A dividend counts under its tracker's: a late one must not displace those sent on time."""
-    kind: str
-    """The record type, or csv."""
+    place: int
+    """Where the store keeps the event; 0 until it is stored."""
+    received_at: str
     file: str
     """The start of its SHA-256, with which its events' ids begin."""
-    received_at: str
     file_date: str
     line: int
+    subject: str
+    """The figures of a divisor, or the stock and kind of a dividend, addition or deletion."""
+    name: str | None
+    """The index's English name."""
+    feed: "Feed"
+
+
+class Feed(NamedTuple):
+    """What an index's facts share from day to day, such as all its whole DFC lists in rand."""
+
+    index_code: str
+    part: str | None
+    """None if the events only give a name."""
+    kind: str
+    """The record type, or csv."""
     is_whole: bool
     is_in_rand: bool
     is_named: bool
     """Whether the record is under the index's own code, and did not only reach it by a marker."""
-    subject: str
-    """What is to be known of a divisor, dividend, addition or deletion without reading it again."""
-    name: str | None
-    effective_date: str | None
+    name_from: str | None
+    """The day on which the name takes effect. Empty if at once, and None if there is no name."""
 
 
 def fact_of(value: bytes) -> Fact | None:
@@ -74,21 +76,17 @@ def _fact(event: Json, members: bytes) -> Fact | None:
             for row in {"amendments": [event], "forecast": event.get("amendments")}.get(part or "") or ()
         )
     currency = event.get("currency" if part == "close" else "market_cap_currency", "ZAR")
+    kind, name_from = event.get("record_type", "csv"), event.get("effective_date", "") if name else None
     return Fact(
-        code,
-        part,
         day,
-        event.get("record_type", "csv"),
-        source["sha256"][:ID_DIGITS],
+        0,
         source.get("received_at", ""),
+        source["sha256"][:ID_DIGITS],
         source["file_date"],
         source["line"],
-        event.get("complete", True),
-        currency == "ZAR",
-        is_named,
         subject_of(part, event),
         name,
-        event.get("effective_date"),
+        Feed(code, part, kind, event.get("complete", True), currency == "ZAR", is_named, name_from),
     )
 
 
@@ -99,3 +97,8 @@ def subject_of(part: str | None, event: Mapping[str, Any]) -> str:
     if part == "dividends":
         return f"{event['date']} {event.get('dividend_code', '')} {stock}"
     return f"{event['amendment_code']} {stock}" if event.get("amendment_code") in ("CA", "CD") else ""
+
+
+def ex_date_of(subject: str) -> str:
+    """Of a dividend."""
+    return subject[:10]

@@ -1,138 +1,125 @@
-"""One index's recent accounts, with the events that may be shown.
+"""One index's facts by day, of every file, whether or not it counts. Each month is fetched when it is first needed."""
 
-Guarantee: a ledger depends on the set of facts alone, not on their order, repetition or batching. Adding is a union,
-and what `prune` forgets lies behind a cutoff that only moves forward.
-"""
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
+from typing import Protocol, TypeAlias
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from typing import Generic, TypeVar
+from indexfeed.model.indices import HOME_FAMILIES
+from indexfeed.model.parts import PARTS
+from indexfeed.state.facts import Fact, Feed
+from indexfeed.state.precedence import FamilyFeed, PartVersion
+from indexfeed.state.reports import Reports
+from indexfeed.state.view import View
 
-from indexfeed.model.parts import LISTS, OF_NEXT_DAY, ROWS, SERIES
-from indexfeed.model.times import days_after
-from indexfeed.state.facts import Fact, Name
-from indexfeed.state.notices import Notices
-from indexfeed.state.voices import IN_DOLLARS, NET, Account, Voice, Voices
-from indexfeed.trading_days import Calendar
-
-SHOWN_DAYS = 14
-"""Of amendments and dividends that have passed."""
-REMEMBERED_DAYS = 62
-EVENINGS = 11
-"""The newest, and the ten before it."""
-
-Body = TypeVar("Body")
-"""An event's bytes, or whatever finds them."""
+Versions: TypeAlias = dict[PartVersion, dict[int, Fact]]
+"""Each version's facts, by line."""
 
 
-class Ledger(Generic[Body]):
-    def __init__(self, index_code: str, calendar: Calendar) -> None:
+class Source(Protocol):
+    """Where a ledger gets its facts. It must show one moment, and hold the reports of the CSVs among them."""
+
+    reports: Reports
+
+    def feeds(self, code: str) -> Collection[Feed]:
+        """All that the index has ever had."""
+
+    def facts(self, feeds: Iterable[Feed], first: str, last: str) -> Iterable[Fact]:
+        """Those of the days from `first` to `last`."""
+
+    def newest_first(self, feed: Feed, view: View) -> Iterator[Fact]:
+        """Those that count."""
+
+    def tracker_days(self, ex_date: str) -> Collection[str]:
+        """The days whose trackers give a dividend with this ex-date, for any index."""
+
+    def event(self, fact: Fact) -> bytes: ...
+
+
+class Ledger:
+    def __init__(self, index_code: str, source: Source, parts: Collection[str] = PARTS) -> None:
+        """It may be asked about `parts` only."""
         self.index_code = index_code
-        self.calendar = calendar
-        self.voices = Voices(index_code)
-        self.days: dict[str, dict[Account, dict[int, str]]] = {}
-        """For each account, the subjects of its events by line."""
-        self.dividends: dict[Account, dict[int, str]] = {}
-        """The same of those that give dividends, which are compared across days."""
-        self.bodies: dict[Account, dict[int, Body]] = {}
-        self.evenings: list[str] = []
-        self.names: list[Name] = []
-        self.newest_name_day = self._newest_day = ""
+        self.source = source
+        self.feeds = list(source.feeds(index_code))
+        self.sole_family = _sole_family(index_code, self.feeds)
+        """The index's feeds, if one family has given all of it in one currency. No day then depends on another."""
+        self._wanted = [feed for feed in self.feeds if feed.part in (parts if self.sole_family else PARTS)]
+        self._days: dict[str, Versions] = {}
+        self._sorted_days: list[str] = []
+        self._by_feed: dict[FamilyFeed, list[Fact]] = {}
+        self.months: set[str] = set()
+        """Those that have been fetched, such as 2026-12."""
 
-    def add(self, fact: Fact, body: Body, notices: Notices) -> str | None:
-        """Returns the day from which other days than the fact's own may now be judged differently, if any."""
-        series, family = notices.series_and_family(fact.kind, fact.received_at, fact.file)
-        evening = self.evening_for(fact.part, fact.day)
-        if fact.name:
-            is_usual = fact.is_in_rand and family not in (NET, *IN_DOLLARS)
-            start = max(evening, fact.effective_date or "")
-            self.names.append(Name(is_usual, start, fact.received_at, fact.line, fact.name))
-            self.newest_name_day = max(self.newest_name_day, evening)
-        if not fact.part:
-            return None
-        account = Account(
-            fact.part, fact.day, series, family, fact.received_at, fact.file, fact.is_whole, fact.is_in_rand
+    def on(self, day: str) -> Versions:
+        if day[:7] not in self.months:
+            self._fetch(day, day)
+        return self._days.get(day) or {}
+
+    def days(self, first: str, last: str) -> list[str]:
+        """The days from `first` to `last` that have a fact."""
+        self._fetch(first, last)
+        return self._sorted_days[bisect_left(self._sorted_days, first) : bisect_right(self._sorted_days, last)]
+
+    def first_days(self, first: str, last: str, view: View) -> Iterator[tuple[FamilyFeed, str]]:
+        """Each feed that has a fact that counts from `first` to `last`, with the first day of such a fact."""
+        self._fetch(first, last)
+        for feed, facts in self._by_feed.items():
+            for at in range(bisect_left(facts, (first,)), len(facts)):
+                if (fact := facts[at]).day > last:
+                    break
+                if view.counts(fact):
+                    yield feed, fact.day
+                    break
+
+    def day_before(self, version: PartVersion, fact: Fact, first: str, view: View) -> str | None:
+        """The last earlier day, from `first` on, for which this fact's feed has a fact that counts."""
+        self._fetch(first, fact.day)
+        facts = self._by_feed[_family_feed(version.family, fact.feed)]
+        earlier = reversed(facts[bisect_left(facts, (first,)) : bisect_left(facts, (fact.day,))])
+        return next((other.day for other in earlier if view.counts(other)), None)
+
+    def refresh(self, days: Iterable[str]) -> None:
+        """Takes in the facts that have since been stored for these days, in feeds that it knows."""
+        for day in days:
+            if day[:7] in self.months:
+                self._add(self.source.facts(self._wanted, day, day))
+
+    def version_of(self, fact: Fact) -> PartVersion:
+        feed = fact.feed
+        series, family = self.source.reports.series_and_family(feed.kind, fact.received_at, fact.file)
+        return PartVersion(
+            feed.part or "", fact.day, series, family, fact.received_at, fact.file, feed.is_whole, feed.is_in_rand
         )
-        self.lines_of(account).setdefault(fact.line, fact.subject)
-        self.bodies.setdefault(account, {}).setdefault(fact.line, body)
-        if fact.part not in ("forecast", "review") and evening not in self.evenings:
-            self.evenings = sorted([*self.evenings, evening])[-EVENINGS:]
-        since = self.voices.hear(Voice(family, fact.part, fact.is_named, fact.is_in_rand, fact.kind == "csv"), fact.day)
-        return None if since and self.voices.is_alone else since
 
-    def lines_of(self, account: Account) -> dict[int, str]:
-        """Enters the account if it is new."""
-        if account.day > self._newest_day:
-            self._newest_day = account.day
-        lines = self.days.setdefault(account.day, {}).setdefault(account, {})
-        if account.part == "dividends":
-            self.dividends[account] = lines
-        return lines
+    def _fetch(self, first: str, last: str) -> None:
+        for month in _months(first[:7], last[:7]):
+            if month not in self.months:
+                self._add(self.source.facts(self._wanted, f"{month}-01", f"{month}-31"))
+                self.months.add(month)
 
-    def evening_of(self, account: Account) -> str:
-        return self.evening_for(account.part, account.day)
+    def _add(self, facts: Iterable[Fact]) -> None:
+        for fact in facts:
+            if (versions := self._days.get(fact.day)) is None:
+                versions = self._days[fact.day] = {}
+                insort(self._sorted_days, fact.day)
+            version = self.version_of(fact)
+            if versions.setdefault(version, {}).setdefault(fact.line, fact) is fact:
+                insort(self._by_feed.setdefault(_family_feed(version.family, fact.feed), []), fact)
 
-    def evening_for(self, part: str | None, day: str) -> str:
-        """The evening on which this part of that day comes."""
-        return self.calendar.eve_of(day) if part in OF_NEXT_DAY else day
 
-    def accounts_since(self, first: str) -> list[Account]:
-        return [account for day in self.days if day >= first for account in self.days[day]]
+def _family_feed(family: str, feed: Feed) -> FamilyFeed:
+    return FamilyFeed(family, feed.part or "", feed.is_named, feed.is_in_rand, feed.kind == "csv")
 
-    def mentions(self, days: Collection[str]) -> set[str]:
-        """The days whose trackers give a dividend that those of these days give."""
-        subjects = {s for account, lines in self.dividends.items() if account.day in days for s in lines.values()}
-        return {account.day for account, lines in self.dividends.items() if not subjects.isdisjoint(lines.values())}
 
-    def ids_of(self, account: Account) -> list[str]:
-        return [f"{account.file}-{line}-{self.index_code}" for line in sorted(self.days[account.day][account])]
+def _sole_family(code: str, feeds: list[Feed]) -> frozenset[FamilyFeed] | None:
+    found = frozenset(_family_feed(feed.kind[:2], feed) for feed in feeds if feed.part)
+    families = {(feed.family, feed.is_in_rand) for feed in found}
+    is_sole = len(families) == 1 and all(not f.is_csv and HOME_FAMILIES.get(code, f.family) == f.family for f in found)
+    return found if is_sole else None
 
-    @property
-    def today(self) -> str:
-        """The newest evening that anything has told of."""
-        return max([self.newest_name_day, *self.evenings[-1:]])
 
-    @property
-    def remembered_from(self) -> str:
-        """From this day on, every account is known."""
-        first = days_after(self._newest_day, -REMEMBERED_DAYS) if self.days else ""
-        return self.evenings[0] if self.evenings and self.evenings[0] < first else first
-
-    @property
-    def shown_from(self) -> str:
-        newest = self.voices.newest_day()
-        return newest and days_after(newest, -SHOWN_DAYS)
-
-    @property
-    def awaited_from(self) -> str:
-        """A daily part that has not come since this evening has been given up."""
-        return self.evenings[0] if len(self.evenings) == EVENINGS else ""
-
-    def prune(self, kept_days: Collection[str] = ()) -> None:
-        """Forget what can no longer be shown or corrected, but not what `kept_days` are judged by."""
-        first = self.remembered_from
-        repeating = self.mentions(kept_days) if kept_days else ()
-        self.bodies = {account: self.bodies[account] for account in self._showable(first)}
-        for day in [day for day in self.days if day < first and day not in kept_days and day not in repeating]:
-            self.days[day] = {account: lines for account, lines in self.days[day].items() if account in self.bodies}
-            if not self.days[day]:
-                del self.days[day]
-        self.dividends = {a: lines for a, lines in self.dividends.items() if a in self.days.get(a.day, ())}
-        started = [name for name in self.names if name.start <= self.today]
-        self.names = sorted({*filter(None, [max(started, default=None)]), *set(self.names).difference(started)})
-
-    def _showable(self, first: str) -> Iterator[Account]:
-        """Of every voice, since which voice counts may change."""
-        shown_from, awaited_from = self.shown_from, self.awaited_from
-        rivals: dict[tuple[object, ...], dict[str, Account]] = defaultdict(dict)
-        for account in self.bodies:
-            if account.part in ROWS:
-                subjects = self.days[account.day][account].values()
-                last = max(subjects)[:10] if account.part == "dividends" else account.day
-                if account.day >= first and last >= shown_from:
-                    yield account
-            elif account.part not in LISTS or account.part == "review" or self.evening_of(account) >= awaited_from:
-                by_day = rivals[account.part, account.series, account.is_whole, account.is_in_rand]
-                by_day[account.day] = max(account, by_day.get(account.day, account))
-        for (part, *_), by_day in rivals.items():
-            yield from (by_day[day] for day in sorted(by_day)[-2 if part in SERIES else -1 :])
+@lru_cache(maxsize=1024)
+def _months(first: str, last: str) -> list[str]:
+    start, end = (int(month[:4]) * 12 + int(month[5:]) - 1 for month in (first, last))
+    return [f"{number // 12}-{number % 12 + 1:02}" for number in range(start, end + 1)]

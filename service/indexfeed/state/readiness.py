@@ -1,22 +1,19 @@
 """What an index's newest evening has brought, what it still waits for, and what arrived damaged."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from indexfeed.model import wire
 from indexfeed.model.parts import DAILY, OF_NEXT_DAY, ROWS
 from indexfeed.state import damage
-from indexfeed.state.ledger import Ledger
-from indexfeed.state.notices import Notices
-from indexfeed.state.standing import Standing
-from indexfeed.state.voices import Account
+from indexfeed.state.precedence import PartVersion
+from indexfeed.state.recent import Recent
 
 
 @dataclass
 class Evening:
     date: str
     usual: set[str]
-    """The daily parts that it has had lately."""
+    """The daily parts that the index has had on any of its last eleven evenings."""
     missing: list[str]
     to_follow: set[str]
     """Amendments or dividends, if they come in files of their own and none has come tonight."""
@@ -24,29 +21,31 @@ class Evening:
     """Each part whose last file could not be read in full, with that file's name."""
 
 
-def newest_evening(ledger: Ledger[Any], standing: Standing, notices: Notices, forecast_day: str | None) -> Evening:
-    def counted(first: str) -> list[Account]:
-        accounts = [a for a in ledger.accounts_since(first) if a.part in DAILY or a.part in ROWS]
-        return [a for a in accounts if ledger.evening_of(a) >= first and not ledger.voices.is_void(a)]
+def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
+    standing, first = recent.standing, recent.evenings[0] if recent.evenings else ""
 
-    recent = counted(ledger.evenings[0] if ledger.evenings else "") or counted("")
-    date = max(map(ledger.evening_of, recent), default=None) or max([ledger.today, *ledger.days])
-    next_day = ledger.calendar.trading_days_after(date, 1)
+    def counted(versions: list[PartVersion]) -> list[PartVersion]:
+        return [v for v in versions if (v.part in DAILY or v.part in ROWS) and not standing.is_void(v)]
+
+    lately = counted([version for version in recent.since(first) if recent.evening_of(version) >= first])
+    lately = lately or counted([*recent.since(recent.first_day), *recent.newest])
+    date = max(map(recent.evening_of, lately), default=recent.last_day)
+    next_day = recent.calendar.trading_days_after(date, 1)
     tonight = {
-        part: account
+        part: version
         for day in (date, next_day)
-        for part, account in standing.on(day).standing.items()
+        for part, version in standing.on(day).standing.items()
         if (part in OF_NEXT_DAY) == (day == next_day)
     }
-    usual = {account.part for account in recent}.intersection(DAILY)
-    with_divisor = {(account.day, account.delivery) for account in recent if account.part == "divisor"}
-    apart = {a.part for a in recent if a.part in ROWS and (a.day, a.delivery) not in with_divisor}
+    usual = {version.part for version in lately}.intersection(DAILY)
+    with_divisor = {(version.day, version.origin) for version in lately if version.part == "divisor"}
+    apart = {v.part for v in lately if v.part in ROWS and (v.day, v.origin) not in with_divisor}
     return Evening(
         date,
         usual,
         [part for part in DAILY if part in usual and not (part in tonight and tonight[part].is_whole)],
         apart - tonight.keys(),
-        damage.bearing_on(ledger, standing, notices, date, {a.family for a in recent}, forecast_day),
+        damage.bearing_on(recent, date, {v.family for v in lately}, forecast_day),
     )
 
 

@@ -1,96 +1,136 @@
-"""Which accounts of one index and day stand, and why the others do not."""
+"""Which versions of one index and day stand, and why the others do not."""
 
-from collections.abc import Container
-from typing import Any, NamedTuple
+from collections.abc import Collection, Container, Iterator
+from typing import NamedTuple
 
-from indexfeed.model.parts import PARTS, ROWS, SERIES
-from indexfeed.state.ledger import Ledger
-from indexfeed.state.notices import Notices
-from indexfeed.state.voices import Account, Claim
+from indexfeed.model.parts import LISTS, PARTS, ROWS, SERIES, TRACKED
+from indexfeed.model.times import days_after
+from indexfeed.state.facts import Fact, ex_date_of
+from indexfeed.state.ledger import Ledger, Versions
+from indexfeed.state.precedence import NEARBY_DAYS, Claim, PartVersion, Precedence, precedence_among
+from indexfeed.state.view import View
 
 
 class Judgement(NamedTuple):
-    standing: dict[str, Account]
+    standing: dict[str, PartVersion]
     """By part."""
-    fallen: dict[Account, str]
+    superseded: dict[PartVersion, str]
     """With the reason: corrected, outranked or damaged."""
     cleared_by: dict[str, tuple[str, str]]
     """For a part that a file stated to be empty, that file's time of receipt and id."""
 
 
-def judge(ledger: Ledger[Any], day: str, notices: Notices, parts: Container[str] = PARTS) -> Judgement:
-    """Goes through the accounts from the weakest up. Each replaces the one before, unless it alone is damaged.
-
-    `parts` must have all that are bound up with any of them.
-    """
-    voices, judgement = ledger.voices, Judgement({}, {}, {})
-    standing, fallen, cleared_by = judgement
-    accounts = []
-    for account in [account for account in ledger.days.get(day, ()) if account.part in parts]:
-        if voices.is_void(account):
-            fallen[account] = "outranked"
-        else:
-            accounts.append(account)
-    with_divisor = {account.delivery for account in accounts if account.part == "divisor"}
-
-    def fell(part: str, by: Account) -> None:
-        held = standing.pop(part)
-        fallen[held] = "corrected" if held.series[:3] == by.series[:3] else "outranked"
-
-    if len(accounts) > 1:
-        accounts.sort(key=lambda account: (voices.rank(account), account.part != "divisor"))
-    for account in accounts:
-        # The JSE also sells a tracker's parts separately, so only rows that came with a divisor fall with it.
-        for part in ROWS if account.part == "divisor" else ():
-            if held := standing.get(part):
-                by_markers = part == "amendments" and voices.claim(held.family, part) == Claim.MARKERS
-                if by_markers or held.delivery in with_divisor:
-                    fell(part, account)
-                    cleared_by[part] = account.received_at, account.file
-        if held := standing.get(account.part):
-            if held.is_whole and not account.is_whole:
-                fallen[account] = "damaged"
-                continue
-            fell(account.part, account)
-        standing[account.part] = account
-
-    for part, held in list(standing.items()):
-        delivery = held.received_at, held.file
-        if part not in SERIES and (
-            resent := notices.resent_without(ledger.index_code, part, held.series, day, delivery)
-        ):
-            fallen[standing.pop(part)], cleared_by[part] = "corrected", resent
-    return judgement
-
-
 class Standing:
-    """One ledger's judgements, each made once. Good until the ledger or the notices change."""
+    """One index as the files of one view have it. Good until the ledger or the reports change."""
 
-    def __init__(self, ledger: Ledger[Any], notices: Notices) -> None:
-        self._ledger = ledger
-        self._notices = notices
+    def __init__(self, ledger: Ledger, view: View) -> None:
+        self.ledger = ledger
+        self.view = view
+        self._versions: dict[str, Versions] = {}
+        self._precedence: dict[str, Precedence] = {}
         self._judged: dict[str, Judgement] = {}
+
+    def versions(self, day: str) -> Versions:
+        """Those of the files that count."""
+        if (found := self._versions.get(day)) is None:
+            counts, held = self.view.counts, self.ledger.on(day)
+            found = self._versions[day] = {v: lines for v, lines in held.items() if counts(next(iter(lines.values())))}
+        return found
+
+    def facts(self, version: PartVersion) -> dict[int, Fact]:
+        """By line."""
+        return self.ledger.on(version.day)[version]
+
+    def precedence(self, day: str) -> Precedence:
+        code = self.ledger.index_code
+        if feeds := self.ledger.sole_family:
+            return precedence_among(code, feeds, feeds)
+        if day not in self._precedence:
+            nearby = dict(
+                self.ledger.first_days(days_after(day, -NEARBY_DAYS), days_after(day, NEARBY_DAYS), self.view)
+            )
+            begun = frozenset([feed for feed, first in nearby.items() if first <= day])
+            self._precedence[day] = precedence_among(code, frozenset(nearby), begun)
+        return self._precedence[day]
 
     def on(self, day: str) -> Judgement:
         if day not in self._judged:
-            self._judged[day] = judge(self._ledger, day, self._notices)
+            self._judged[day] = self.judge(day)
         return self._judged[day]
 
-    def stands(self, account: Account) -> bool:
-        return self.on(account.day).standing.get(account.part) == account
+    def stands(self, version: PartVersion) -> bool:
+        return self.on(version.day).standing.get(version.part) == version
 
-    def showable(self, part: str) -> list[Account]:
-        """Those that stand and whose events are at hand, the best first: whole ones, and of those the newest."""
-        accounts = [account for account in self._ledger.bodies if account.part == part and self.stands(account)]
-        return sorted(accounts, key=lambda account: (account.is_whole, account.day), reverse=True)
+    def is_void(self, version: PartVersion) -> bool:
+        return self.precedence(version.day).is_void(version)
 
-    def repeated(self, dividends: Account) -> dict[int, Account]:
-        """The lines whose dividend a later day's tracker gives again, with that account. It is paid only once."""
-        given = self._ledger.dividends
-        lines = given[dividends]
-        found: dict[int, Account] = {}
-        for later in sorted([account for account in given if account.day > dividends.day]):
-            subjects = set(given[later].values())
-            if not subjects.isdisjoint(lines.values()) and self.stands(later):
-                found |= {line: later for line, subject in lines.items() if subject in subjects}
+    def is_borrowed(self, version: PartVersion) -> bool:
+        return version.part in LISTS and self.precedence(version.day).is_borrowed(version)
+
+    def judge(self, day: str, parts: Container[str] = PARTS) -> Judgement:
+        """Goes through a day's versions from the weakest up. Each replaces the one before, unless only it is damaged.
+
+        `parts` must have all three parts of a tracker, or none.
+        """
+        precedence, judgement = self.precedence(day), Judgement({}, {}, {})
+        standing, superseded, cleared_by = judgement
+        versions = []
+        for version in self.versions(day):
+            if version.part in parts:
+                if precedence.is_void(version):
+                    superseded[version] = "outranked"
+                else:
+                    versions.append(version)
+        with_divisor = {version.origin for version in versions if version.part == "divisor"}
+
+        def supersede(part: str, by: PartVersion) -> None:
+            held = standing.pop(part)
+            superseded[held] = "corrected" if held.series[:3] == by.series[:3] else "outranked"
+
+        if len(versions) > 1:
+            versions.sort(key=lambda version: (precedence.rank(version), version.part != "divisor"))
+        for version in versions:
+            # The JSE also sells a tracker's parts separately, so a divisor replaces only rows that came with one.
+            for part in ROWS if version.part == "divisor" else ():
+                if held := standing.get(part):
+                    by_markers = part == "amendments" and precedence.claim(held.family, part) == Claim.MARKERS
+                    if by_markers or held.origin in with_divisor:
+                        supersede(part, version)
+                        cleared_by[part] = version.received_at, version.file
+            if held := standing.get(version.part):
+                if held.is_whole and not version.is_whole:
+                    superseded[version] = "damaged"
+                    continue
+                supersede(version.part, version)
+            standing[version.part] = version
+
+        for part, held in list(standing.items()):
+            delivery = held.received_at, held.file
+            if part not in SERIES and (
+                resent := self.view.resent_without(self.ledger.index_code, part, held.series, day, delivery)
+            ):
+                superseded[standing.pop(part)], cleared_by[part] = "corrected", resent
+        return judgement
+
+    def repeated(self, dividends: PartVersion) -> dict[int, PartVersion]:
+        """The lines whose dividend a later day's tracker gives again, with that version. It is paid only once."""
+        lines, found = self.facts(dividends), dict[int, PartVersion]()
+        for day in sorted(self.tracker_days(lines.values())):
+            if day > dividends.day and (later := self.judge(day, TRACKED).standing.get("dividends")):
+                subjects = {fact.subject for fact in self.facts(later).values()}
+                found |= {line: later for line, fact in lines.items() if fact.subject in subjects}
         return found
+
+    def tracker_days(self, dividends: Collection[Fact]) -> set[str]:
+        """The days whose trackers may give one of these dividends."""
+        ex_dates = {ex_date_of(fact.subject) for fact in dividends}
+        return {day for ex_date in ex_dates for day in self.ledger.source.tracker_days(ex_date)}
+
+    def between(self, first: str, last: str, parts: Container[str]) -> Iterator[tuple[Fact, bool]]:
+        """Every fact of these parts and days that stands, and whether it is of a borrowed list."""
+        for day in self.ledger.days(first, last):
+            for part, version in self.judge(day).standing.items():
+                if part in parts:
+                    lines, repeated = self.facts(version), self.repeated(version) if part == "dividends" else ()
+                    chosen = lines if part in ROWS else [max(lines)]
+                    yield from ((lines[line], self.is_borrowed(version)) for line in chosen if line not in repeated)

@@ -13,6 +13,7 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, read_all
 from indexfeed.model import wire
 from indexfeed.model.stored import parsed
+from indexfeed.state.reports import FileReport, Reports, report_of
 
 
 class Entry(Archived):
@@ -26,19 +27,22 @@ async def files(kafka: Kafka) -> list[Entry]:
     found = {
         delivery_of(m): cast(Entry, {**m, "rejections": []}) async for m in manifests(kafka) if "withdrawal" not in m
     }
+    withdrawals: dict[FileReport | None, wire.FileWithdrawn] = {}
     async for record in read_all(kafka, "reports"):
         report: wire.AnyReport | None = parsed(record.value)
         if not report:
             continue
         delivery = report["source"]["received_at"], report["source"]["sha256"]
         if report["type"] == "FileWithdrawn":
-            for (received_at, sha256), earlier in found.items():
-                if sha256 == delivery[1] and received_at < delivery[0]:
-                    earlier.setdefault("withdrawn", report)
+            withdrawals[report_of(report)] = report
         elif delivery in found and report["type"] == "FileDecoded":
             found[delivery]["report"] = report
         elif delivery in found and report["type"] == "RecordRejected":
             found[delivery]["rejections"].append(report)
+    reports = Reports(filter(None, withdrawals))
+    for delivery, entry in found.items():
+        if withdrawal := reports.withdrawal_of(*delivery):
+            entry["withdrawn"] = withdrawals[withdrawal]
     return [found[key] for key in sorted(found)]
 
 

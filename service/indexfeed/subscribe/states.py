@@ -1,11 +1,15 @@
-"""The states of all indices: as they are, and as they stood."""
+"""The current states of all indices, and whether they are up to date."""
 
-import asyncio
+from collections.abc import Callable
+from contextlib import aclosing, suppress
 
-from indexfeed.kafka import envelopes
+from aiokafka.errors import GroupAuthorizationFailedError
+
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets, read_all
-from indexfeed.state.saving import progress_of
+from indexfeed.kafka.cursor import Offsets, read_all
+from indexfeed.kafka.lag import LagMeter
+
+BEHIND = "the states are behind the events"
 
 
 async def states(kafka: Kafka, ends: Offsets | None = None) -> dict[str, bytes]:
@@ -13,20 +17,15 @@ async def states(kafka: Kafka, ends: Offsets | None = None) -> dict[str, bytes]:
     return {key.decode(errors="replace"): value for key, value in latest.items() if key and value}
 
 
-async def until_withdrawals_are_folded(kafka: Kafka) -> bool:
-    """Waits for the states to reflect every reported withdrawal. False as soon as no processor runs to see to it."""
-    count = sum([envelopes.type_of(record.headers) == "FileWithdrawn" async for record in read_all(kafka, "reports")])
-    behind: set[bytes] = set()
-    async with Cursor(kafka, "state") as cursor:
-        while count:
-            async for records in cursor.until():
-                for record in records:
-                    progress = progress_of(record.headers)
-                    is_behind = record.value and not (progress and progress.withdrawals >= count)
-                    (behind.add if is_behind else behind.discard)(record.key)
-            if not behind:
-                break
-            if not await kafka.has_processors():
-                return False
-            await asyncio.sleep(0.2)
-    return True
+async def are_behind(kafka: Kafka, events: LagMeter) -> bool:
+    """Whether an event has waited some seconds for its state, as while a processor is down or rebuilds its store."""
+    await events.behind(kafka.topics["events"].beginning() | await kafka.committed(kafka.process_group, "events"))
+    return events.is_overdue
+
+
+async def warn_if_behind(kafka: Kafka, warn: Callable[[str], None]) -> None:
+    """Says nothing if the ACLs hide the processors' group, as they may from a subscriber."""
+    with suppress(GroupAuthorizationFailedError):
+        async with aclosing(LagMeter(kafka, "events")) as events:
+            if await are_behind(kafka, events):
+                warn(f"{BEHIND}, so this answer may be out of date; is `indexfeed process` running and ready?")

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from fastapi import Path
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from indexfeed.answers.past import When
 from indexfeed.answers.tables import Choice
 from indexfeed.commas import listed
 from indexfeed.model.times import as_time
+from indexfeed.state.view import When
 
 
 def _iso_only(value: Any) -> Any:

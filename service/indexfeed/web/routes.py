@@ -11,7 +11,6 @@ from fastapi.responses import StreamingResponse
 
 from indexfeed.answers import timeliness
 from indexfeed.answers.follower import Follower
-from indexfeed.answers.past import When
 from indexfeed.answers.summaries import summary_of
 from indexfeed.model import wire
 from indexfeed.model.corrections import CorrectionApplied
@@ -19,6 +18,7 @@ from indexfeed.model.events import IndexClosed
 from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
+from indexfeed.state.view import When
 from indexfeed.web import responses
 from indexfeed.web.parameters import AsOf, Code, NoParameters, Page, Period, Recent, WhichList
 from indexfeed.web.serving import Serving, go_signal

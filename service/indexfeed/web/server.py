@@ -23,6 +23,7 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
+from indexfeed.subscribe import states
 from indexfeed.web.app import create_app
 
 log = logging.getLogger(__name__)
@@ -47,11 +48,13 @@ async def serve(settings: Settings, health: Health) -> None:
         """Why answers may be out of date, if they may."""
         if not health.broker_up:
             return "Kafka is away"
-        if follower.inherited or follower.is_behind:
-            return "the cache is catching up"
         if follower.is_out_of_room:
             return "the cache's disk is full"
-        return f"a transaction stays open on {guard.held_up[0]}" if guard and guard.held_up else None
+        if follower.inherited or follower.behind:
+            return "the cache is catching up"
+        if guard and guard.held_up:
+            return f"a transaction stays open on {guard.held_up[0]}"
+        return states.BEHIND if follower.are_states_behind else None
 
     if settings.serve_stale:
         follower.inherit()

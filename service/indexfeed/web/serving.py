@@ -7,9 +7,9 @@ from fastapi import HTTPException, Response
 
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.follower import Follower
-from indexfeed.answers.past import When
 from indexfeed.answers.timeliness import Deadline
 from indexfeed.settings import Settings
+from indexfeed.state.view import When
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ CHECK_NAMES = tuple(_CHECKS)
 _FILES_NAMED = 4
 
 Memo: TypeAlias = dict[str, tuple[wire.Source, wire.Check]]
-"""One index's results for lists, which are slow to check and change once a day."""
+"""A cache of one index's results for its lists, which are slow to check and change once a day."""
 
 
 def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[str]]:

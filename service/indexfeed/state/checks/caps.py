@@ -6,7 +6,7 @@ from indexfeed.model import wire
 from indexfeed.model.indices import HOME_FAMILIES
 from indexfeed.state.checks.verdicts import Lacking, Verdict, compare, value
 from indexfeed.state.figures import Fields, Figure, printed, total
-from indexfeed.state.voices import IN_DOLLARS
+from indexfeed.state.precedence import IN_DOLLARS
 
 GROSS, NET, CAPPED = "gross_market_cap_millions", "net_market_cap_millions", "capped_market_cap_millions"
 STYLE_CAPS = ("value_market_cap_millions", "growth_market_cap_millions")

@@ -1,0 +1,225 @@
+"""Works out the states and corrections that follow from what is new in a store.
+
+A new file, a correction of any age, a withdrawal, a backfill, an upgrade and a replay all take one path: find the
+indices and days that the new messages bear on, judge those, and compare with what has been published.
+
+Guarantee: the corrections are the same whether the files came over years or in one batch, because each file's days are
+judged as they were known when it was received.
+"""
+
+from bisect import insort
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from indexfeed.kafka import envelopes
+from indexfeed.kafka.batches import Outgoing
+from indexfeed.model.stored import Encoded, to_json
+from indexfeed.processor.position import Position
+from indexfeed.state import corrections
+from indexfeed.state.checks import Memo
+from indexfeed.state.ledger import Ledger
+from indexfeed.state.reports import FileReport, Reports
+from indexfeed.state.size import fitted
+from indexfeed.state.standing import Standing
+from indexfeed.state.view import View, When
+from indexfeed.store.loader import Chunk, Loader, reports_after
+from indexfeed.store.store import Store
+from indexfeed.trading_days import Calendar
+
+_MONTHS_CACHED = 6
+"""A state needs about four. A ledger that has fetched more is not kept for the next batch."""
+
+
+class Correction(NamedTuple):
+    at: str
+    """The time of receipt of the file or withdrawal that brought it about."""
+    reason: str
+    message: Encoded
+
+
+class Commit(NamedTuple):
+    """What one transaction publishes. An index's corrections always share one with its state."""
+
+    states: list[Outgoing]
+    corrections: list[Correction]
+    size: int
+    is_last: bool
+
+
+class _Change(NamedTuple):
+    """At some time, a file came or went that has this part of this day."""
+
+    at: str
+    day: str
+    part: str | None
+
+
+class Fold:
+    def __init__(self, store: Store, calendar: Calendar, is_ours: Callable[[str], bool], largest_state: int) -> None:
+        """`is_ours` says whether an index's events come to this store. Call `resume` first."""
+        self._db = store.db
+        self._loader = Loader(store.db, Reports())
+        self._calendar = calendar
+        self._is_ours = is_ours
+        self._largest_state = largest_state
+        self._ledgers: dict[str, Ledger] = {}
+        self._memos: dict[str, Memo] = defaultdict(dict)
+        self._chunks: list[Chunk] = []
+        self._reports: deque[FileReport] = deque()
+        """These two wait to be judged. The reports are in the order of receipt."""
+        self._last_chunk = self._report_count = 0
+
+    def resume(self, states: dict[str, bytes], position: Position | None, *, has_corrections: bool) -> None:
+        """Goes on from the published `states`, and the `position` in the last of them; None if other rules wrote it.
+
+        The store must hold all that the topics held after the last commit, corrections included.
+        """
+        self._look()
+        published = [row for row in self._loader.corrections_by_index() if self._is_ours(row[0])]
+        correction_count = sum(count for _, count, _ in published) if has_corrections else None
+        position = position or Position(self._clock_of_batch(""), None)
+        judged = [report for report in self._reports if report.received_at <= position.clock]
+        count = len(judged) + sum(chunk.events for chunk in self._chunks if chunk.received_at <= position.clock)
+        if (count, correction_count) == (position.messages, position.corrections):
+            self._chunks = [chunk for chunk in self._chunks if chunk.received_at > position.clock]
+            self._reports = deque(report for report in self._reports if report.received_at > position.clock)
+        else:
+            position = Position(position.clock, None, 0, correction_count)
+        self.position = position
+        self._states = dict(states)
+        # A batch that broke off has published some indices' corrections. Judging them as of earlier would undo those.
+        self._corrected_at = {code: at for code, _, at in published}
+        self._outdated = {*states, *self._loader.codes()}
+
+    def lacks_a_report(self) -> bool:
+        """Whether the store has events of a file without its report. Those of a CSV cannot be judged yet."""
+        self._look()
+        known = self._loader.reports.deliveries
+        return any((chunk.received_at, chunk.file) not in known for chunk in self._chunks)
+
+    def first_received_at(self) -> str | None:
+        """Of the new events, other than those that come out of turn or are judged again."""
+        return min((c.received_at for c in self._chunks if c.received_at > self.position.clock), default=None)
+
+    def batch(self, most_bytes: int, tick: Callable[[], None] = lambda: None) -> Iterator[Commit]:
+        """Judges all that is new, which must be whole files. Calls `tick` for each index.
+
+        Before the next batch, every commit must have succeeded and its corrections must be in the store.
+        """
+        self._look()
+        before, clock = self.position, self._clock_of_batch(self.position.clock)
+        chunks, self._chunks = self._chunks, []
+        reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
+        changes = self._changes(chunks, reports)
+        codes, self._outdated = sorted(self._outdated.union(changes, self._indices_of_families(reports))), set()
+        view = self._view(clock)
+        states: dict[str, bytes | None] = {}
+        found: list[Correction] = []
+        size = 0
+        for code in codes:
+            tick()
+            ledger = self._ledger(code, changes[code])
+            due = [] if before.corrections is None else list(self._corrections(ledger, changes.pop(code), before.clock))
+            state = self._loader.state(ledger, view, self._memos[code])
+            value = fitted(state, self._largest_state) if state else None
+            self._ledgers[code] = ledger if len(ledger.months) <= _MONTHS_CACHED else Ledger(code, self._loader)
+            if due or value != self._states.get(code):
+                more = len(value or b"") + sum(len(correction.message.value) for correction in due)
+                if states and size + more > most_bytes:
+                    yield self._commit(states, found, size, is_last=False)
+                    states, found, size = {}, [], 0
+                states[code], found, size = value, found + due, size + more
+
+        withdrawals = sum(report.is_withdrawal for report in reports)
+        if not states and self._states and (chunks or withdrawals or before.messages is None):
+            states = dict([min(self._states.items(), key=lambda item: len(item[1]))])  # only to carry the position
+        messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
+        self.position = Position(clock, messages, before.withdrawals + withdrawals, self.position.corrections)
+        yield self._commit(states, found, size, is_last=True)
+
+    def _look(self) -> None:
+        """Takes in what has been stored since it last looked."""
+        for report in reports_after(self._db, self._report_count):
+            self._report_count += 1
+            self._loader.reports.add(report)
+            if self._reports and report < self._reports[-1]:
+                insort(self._reports, report)
+            else:
+                self._reports.append(report)
+        if chunks := self._loader.chunks(after=self._last_chunk):
+            self._chunks += chunks
+            self._last_chunk = chunks[-1].id
+
+    def _clock_of_batch(self, clock: str) -> str:
+        """A report waits for its file's events, if any are to come here, and all later reports wait behind it."""
+        clock = max([clock, *(chunk.received_at for chunk in self._chunks)])
+        for report in self._reports:
+            codes = (code for coverage in report.coverage for code in coverage.indices or ())
+            if report.received_at > clock and any(map(self._is_ours, codes)):
+                break
+            clock = max(clock, report.received_at)
+        return clock
+
+    def _changes(self, chunks: list[Chunk], reports: list[FileReport]) -> dict[str, list[_Change]]:
+        found: dict[str, list[_Change]] = defaultdict(list)
+
+        def note(at: str, contents: Iterable[tuple[str, str | None, Iterable[str]]]) -> None:
+            for day, part, codes in contents:
+                change = _Change(at, day, part)
+                for code in codes:
+                    found[code].append(change)
+
+        for chunk in chunks:
+            note(chunk.received_at, self._loader.contents(chunk.id))
+        for report in reports:
+            for number in self._loader.chunks_of(report.file) if report.is_withdrawal else ():
+                note(report.received_at, self._loader.contents(number))
+            # A file that is sent again may take rows from an index that it has no event for.
+            for other in self._loader.reports.of_rival_files(report):
+                note(report.received_at, [(other.day, other.part, filter(self._is_ours, other.indices or ()))])
+        return found
+
+    def _indices_of_families(self, reports: list[FileReport]) -> Iterator[str]:
+        """A report can put an index of its family in doubt, end its forecast or retire it, all without naming it."""
+        families = {coverage.family for report in reports for coverage in self._loader.reports.coverage_of(report)}
+        for code, ledger in self._ledgers.items() if families else ():
+            if any(feed.kind == "csv" or feed.kind[:2] in families for feed in ledger.feeds):
+                yield code
+
+    def _ledger(self, code: str, changes: list[_Change]) -> Ledger:
+        ledger = self._ledgers.get(code)
+        if not ledger or (changes and ledger.feeds != self._loader.feeds(code)):
+            return Ledger(code, self._loader)
+        ledger.refresh({change.day for change in changes})
+        return ledger
+
+    def _corrections(self, ledger: Ledger, changes: list[_Change], clock: str) -> Iterator[Correction]:
+        code, announced = ledger.index_code, dict[str, set[str]]()
+        earliest = max(clock, self._corrected_at.get(code, ""))
+        for at, of_file in groupby(sorted(changes, key=lambda c: c.at), key=lambda change: max(change.at, earliest)):
+            standing = Standing(ledger, self._view(at))
+            affected = corrections.affected(standing, {(day, part) for _, day, part in of_file if part})
+            for day, parts in sorted(affected.items()):
+                if day not in announced:
+                    announced[day] = self._loader.announced(code, day)
+                for correction in corrections.due(standing, day, parts, announced[day]):
+                    corrections.note(announced[day], correction)
+                    message = Encoded("corrections", code, correction["type"], correction["id"], to_json(correction))
+                    yield Correction(at, correction["reason"], message)
+
+    def _view(self, known_at: str) -> View:
+        return View(self._loader.reports, When(known_at=known_at), self._calendar)
+
+    def _commit(self, states: dict[str, bytes | None], found: list[Correction], size: int, *, is_last: bool) -> Commit:
+        if self.position.corrections is not None:
+            self.position = self.position._replace(corrections=self.position.corrections + len(found))
+        header, messages = self.position.header(), list[Outgoing]()
+        for code, value in states.items():
+            messages.append((code.encode(), value, [*envelopes.JSON, header] if value else [header]))
+            if value:
+                self._states[code] = value
+            else:
+                self._states.pop(code, None)
+        return Commit(messages, sorted(found, key=lambda correction: correction.at), size, is_last)

@@ -1,0 +1,118 @@
+"""The files that count for one judgement: those received by some time, dated up to some day, and not withdrawn."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from typing import NamedTuple
+
+from indexfeed.model.indices import HOME_FAMILIES
+from indexfeed.model.parts import OF_NEXT_DAY
+from indexfeed.state.facts import Fact
+from indexfeed.state.reports import Coverage, FileReport, Reports, day_and_time
+from indexfeed.trading_days import Calendar
+
+FIRST_DAY, LAST_DAY = "1900-01-01", "2999-01-01"
+
+
+class When(NamedTuple):
+    as_of: str | None = None
+    """Only files dated up to this day count."""
+    known_at: str | None = None
+    """Only files and withdrawals received up to this time count."""
+    is_whole_evening: bool = False
+    """The CSV tracker and opening list that came on the evening of `as_of`, and bear the next day's date, count too."""
+
+    @property
+    def is_now(self) -> bool:
+        return not (self.as_of or self.known_at)
+
+
+class View:
+    """Answers as if the files that do not count had never come. Make a new one when a report has been added."""
+
+    def __init__(self, reports: Reports, when: When, calendar: Calendar) -> None:
+        self._reports = reports
+        self.calendar = calendar
+        self.known_at = when.known_at or "9"
+        self.last_day = min(when.as_of or LAST_DAY, LAST_DAY)
+        self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
+        self._last_csv_day = self._next_day if when.is_whole_evening else self.last_day
+        self._newest_days: dict[str, str] = {}
+
+    def counts(self, fact: Fact) -> bool:
+        if fact.file_date > self.last_day and not (
+            fact.feed.kind == "csv" and fact.feed.part in OF_NEXT_DAY and fact.file_date <= self._last_csv_day
+        ):
+            return False
+        return self.has_file(fact.received_at, fact.file)
+
+    def has_file(self, received_at: str, file: str) -> bool:
+        """Whether this delivery had come, and had not been withdrawn."""
+        if received_at > self.known_at:
+            return False
+        withdrawal = self._reports.withdrawal_of(received_at, file)
+        return not withdrawal or withdrawal.received_at > self.known_at
+
+    def report(self, received_at: str, file: str) -> FileReport | None:
+        return self._reports.deliveries.get((received_at, file))
+
+    def coverage_on(self, day: str) -> list[Coverage]:
+        return list(filter(self._has, self._reports.by_day.get(day, ())))
+
+    def days_in_doubt(self, first: str, last: str) -> set[str]:
+        """The days for which some file, whether or not it counts, had a rejection."""
+        return {day for day in self._reports.days_in_doubt if first <= day <= last}
+
+    def newest_day(self, series: str) -> str:
+        """The last day for which this series had a daily part or a tracker's rows that could be read."""
+        if series not in self._newest_days:
+            newest_first = filter(self._has, reversed(self._reports.by_series.get(series, ())))
+            days = (c.day for c in newest_first if c.part not in ("forecast", "review") and not c.all_doubted)
+            self._newest_days[series] = next(days, "")
+        return self._newest_days[series]
+
+    def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
+        """Whether a later five-day file of the series has nothing for the index."""
+        known = self._reports.by_series
+        # The first release did not report a CSV's title, so its series is just csv.
+        for name in [name for name in known if name.startswith("csv")] if series == "csv" else [series]:
+            coverage = known.get(name, [])
+            for later in coverage[bisect_right(coverage, (day, received_at), key=day_and_time) :]:
+                is_alike = later.series == series or later.family == HOME_FAMILIES.get(code)
+                if later.part == "forecast" and is_alike and self._has(later) and later.leaves_out(code):
+                    return True
+        return False
+
+    def resent_without(
+        self, code: str, part: str, series: str, day: str, delivery: tuple[str, str]
+    ) -> tuple[str, str] | None:
+        """The first later file that takes the place of this delivery, and has nothing of this part for the index."""
+        files: dict[tuple[str, str], list[Coverage]] = defaultdict(list)
+        for coverage in self._reports.by_day.get(day, ()):
+            if coverage.series == series:
+                files[coverage.received_at, coverage.file].append(coverage)
+        if len(files) < 2 or delivery not in files:
+            return None
+        later = (other for other in sorted(files) if other > delivery and self.has_file(*other))
+        return next((other for other in later if _drops(files[delivery], files[other], code, part)), None)
+
+    def _has(self, coverage: Coverage) -> bool:
+        # A fixed-width tracker or opening file is dated the evening before the day that it applies to.
+        last = self._next_day if coverage.series[2:] in ("T", "O") else self.last_day
+        return coverage.day <= last and self.has_file(coverage.received_at, coverage.file)
+
+
+def _drops(first: list[Coverage], later: list[Coverage], code: str, part: str) -> bool:
+    """A later file may be of other indices, or of other parts of a tracker. Only a clear resend takes away."""
+    said, says = ([coverage for coverage in file if coverage.part == part] for file in (first, later))
+    if not all(coverage.leaves_out(code) for coverage in later if coverage.part in (part, "divisor")):
+        return False
+    if part == "forecast" or (len(later) == len(says) == 1 and says[0].indices == ()):
+        return bool(says)
+    # A file for J203 marks a stock as also in J200, so J200 gets that row too. If the J203 file is sent again without
+    # the row, J200 loses it as well.
+    named, names = ({index for coverage in file for index in coverage.named} for file in (first, later))
+    has_divisors = all(any(coverage.part == "divisor" for coverage in file) for file in (first, later))
+    if code in named or not (says or has_divisors):
+        return False
+    reached, reaches = ({index for coverage in file for index in coverage.indices or ()} for file in (said, says))
+    return named <= names if named else bool(reaches) and reaches < reached

@@ -1,0 +1,104 @@
+"""The SQLite file under a store.
+
+Guarantee: damage raises `sqlite3.DatabaseError`, and is never read as a fact. SQLite itself notices only a broken
+structure. So each value has a checksum that is tested when it is read, and the keys of each table have one that is
+tested when the file is opened.
+"""
+
+import random
+import sqlite3
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import cramjam
+import orjson
+
+_COMPRESSED_ABOVE = 500
+
+
+def packed(body: bytes, *, is_rarely_read: bool = False) -> bytes:
+    """JSON, or lines of it, behind a checksum."""
+    body = bytes(cramjam.zstd.compress(body, level=1)) if is_rarely_read and len(body) > _COMPRESSED_ABOVE else body
+    return zlib.crc32(body).to_bytes(4) + body
+
+
+def unpacked(stored: bytes) -> bytes:
+    if not isinstance(stored, bytes) or zlib.crc32(body := stored[4:]).to_bytes(4) != stored[:4] or not body:
+        raise sqlite3.DatabaseError("a value does not give its checksum")
+    return body if body.startswith((b"{", b"[")) else bytes(cramjam.zstd.decompress(body))
+
+
+def loaded(stored: bytes) -> Any:
+    return orjson.loads(unpacked(stored))
+
+
+def is_full(error: Exception) -> bool:
+    """Whether SQLite failed for want of room on its disk."""
+    code = getattr(error, "sqlite_errorcode", 0)
+    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
+
+
+def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: bool) -> sqlite3.Connection:
+    """`keys` names the tables that only `append` writes, each with its columns other than a last, packed one.
+
+    Without a path, the database is gone when it is closed. A file with another schema counts as damaged.
+    """
+    layout = zlib.crc32(schema.encode()) >> 1
+    if path and afresh:
+        for suffix in ("", "-wal", "-shm"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+    db = sqlite3.connect(path, check_same_thread=False) if path else _temporary()
+    try:
+        if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            db.executescript(
+                f"PRAGMA journal_mode = WAL; BEGIN; {schema};"
+                " CREATE TABLE checksums (name TEXT PRIMARY KEY, total INTEGER);"
+                f" PRAGMA user_version = {layout}; PRAGMA application_id = {random.getrandbits(31)}; COMMIT"
+            )
+        if db.execute("PRAGMA user_version").fetchone()[0] != layout:
+            raise sqlite3.DatabaseError("it is of another release or role")
+        totals = dict(db.execute("SELECT name, total FROM checksums"))
+        for table, columns in keys.items():
+            if _checksum(db.execute(f"SELECT {columns} FROM {table}")) != totals.get(table, 0):
+                raise sqlite3.DatabaseError(f"the table {table} does not give its checksum")
+        db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 4000000")
+        db.execute("PRAGMA cache_size = -16000")  # kilobytes: room for the newest page of each feed
+    except BaseException as error:
+        db.close()
+        if isinstance(error, UnicodeDecodeError | orjson.JSONEncodeError):
+            raise sqlite3.DatabaseError("a key or the schema is garbled") from None
+        raise
+    return db
+
+
+def identity(db: sqlite3.Connection) -> int:
+    """A number that tells a database from one that has been made anew in its place."""
+    return int(db.execute("PRAGMA application_id").fetchone()[0])
+
+
+def append(db: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Each row's last column must be `packed`."""
+    if rows:
+        db.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+        db.execute(
+            "INSERT INTO checksums VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET total = total + ?2",
+            (table, _checksum([row[:-1] for row in rows])),
+        )
+
+
+def _checksum(keys: Iterable[tuple[Any, ...]]) -> int:
+    return sum(map(zlib.crc32, map(orjson.dumps, keys)))
+
+
+def _temporary() -> sqlite3.Connection:
+    """In a file that SQLite deletes even if the process is killed; or in memory, if no folder takes that file."""
+    db = sqlite3.connect("", check_same_thread=False)
+    try:
+        # SQLite opens the file only when its cache overflows.
+        db.executescript("PRAGMA cache_size = 1; CREATE TABLE trial AS SELECT zeroblob(200000); DROP TABLE trial")
+    except sqlite3.OperationalError:
+        db.close()
+        return sqlite3.connect(":memory:", check_same_thread=False)
+    return db
