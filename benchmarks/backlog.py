@@ -75,6 +75,8 @@ def against_peers(bench: Bench) -> None:
     best, median = ({name: of(runs) for name, runs in times.items()} for of in (min, statistics.median))
     for name, least in (("indexfeed with serve", 1), (f"{RELEASE} with serve", 0)):
         show_ratio(f"{name} against Kafka Streams, best rounds", best["Kafka Streams"] / best[name], least=least)
+    ours, released = (median[f"{name} with serve"] for name in ("indexfeed", RELEASE))
+    show_ratio(f"indexfeed's time against {RELEASE}'s", ours / released, most=1)
     show_ratio("indexfeed against Quix Streams", median["Quix Streams"] / median["indexfeed"], least=3)
     show_ratio("indexfeed's time against the floor's", median["indexfeed"] / median[_FLOOR], most=2.5)
 

@@ -1,4 +1,4 @@
-"""Ten years of the core family: loading them, their size, and asking about them."""
+"""Ten years of the core family: loading them, their size, correcting them, and asking about them."""
 
 import datetime as dt
 import random
@@ -13,14 +13,17 @@ from typing import Any
 import httpx
 import uvloop
 
+from benchmarks import store
 from benchmarks.crowd import crowd
 from benchmarks.harness import (
     RELEASE,
+    ROLES,
     Bench,
     Files,
     caught_up,
     is_report,
     line_count,
+    load,
     nth,
     read_until,
     show,
@@ -31,6 +34,8 @@ from benchmarks.harness import (
 )
 from indexfeed.simulate.evening import evenings
 from indexfeed.trading_days import Calendar
+from tests.support.decoding import as_bytes
+from tests.support.evenings import Evening
 from tests.support.service import INDEXFEED, get, until
 
 _END = dt.date(2026, 12, 15)
@@ -51,21 +56,28 @@ _PEAK_OF_COMMAND = (
 def ten_years(bench: Bench) -> None:
     files = {name: text for day in evenings(_END, 2500, 1, Calendar(), ["DF"]) for name, text in day.items()}
     show("files and lines", f"{len(files):,} and {line_count(files):,}")
-    rates = {}
+    rates, to_state, old_days = {}, {}, {}
     for version, command in bench.versions().items():
         print(f" {version}", flush=True)
         with bench.service() as service:
-            api = _load(bench, service, command, files)
-            rates[version] = _ask(api)
+            roles, to_state[version] = _load(bench, service, command, files)
+            store.headers_of_a_state(service, version != RELEASE)
+            rates[version] = _ask(roles[2])
             if version != RELEASE:
                 _export(service)
+            old_days[version] = store.old_days(service, command, files, tries=1 if version == RELEASE else 5)
+            store.restarts(service, roles[1], command)
+    print(" compared", flush=True)
+    show_ratio(f"time to state against {RELEASE}'s", to_state["indexfeed"] / to_state[RELEASE], most=1)
     for question in _QUESTIONS:
         ours, released = (rate[question] for rate in rates.values())
-        show_ratio(f"{question} against {RELEASE}", ours / released, least=0 if "random" in question else 3)
+        show_ratio(f"{question} against {RELEASE}", ours / released, least=3 if "random" in question else 0)
+    _a_tenth(bench, dict(list(files.items())[-len(files) // 10 :]), old_days["indexfeed"])
+    _behind_a_live_month(bench, files, to_state["indexfeed"])
 
 
-def _load(bench: Bench, service: Any, command: list[str], files: Files) -> Any:
-    """Returns the running API."""
+def _load(bench: Bench, service: Any, command: list[str], files: Files) -> tuple[list[Any], float]:
+    """Returns the running roles, and the seconds until the API had the last state."""
     is_judged = command == INDEXFEED
     write(service.inbox, files)
     processor, api = (service.start(role, command).ready() for role in ("process", "serve"))
@@ -73,8 +85,7 @@ def _load(bench: Bench, service: Any, command: list[str], files: Files) -> Any:
         started = time.perf_counter()
         roles = [service.start("watch", command), processor, api]
         to_events = read_until(reports, nth(len(files), is_report)) - started
-    with httpx.Client(base_url=api.url, trust_env=False, timeout=60) as client:
-        until(lambda: "dfv20261215.txt" in client.get("/indices/J203").text, 900)
+    _until_the_api_has(api, "dfv20261215.txt")
     to_state = time.perf_counter() - started
     caught_up(roles)
     show(
@@ -84,9 +95,47 @@ def _load(bench: Bench, service: Any, command: list[str], files: Files) -> Any:
     show_ratio("to state against to events", to_state / to_events, most=1.3 * is_judged)
     show_memory("loading", roles, 300 * is_judged)
     show("on disk: Kafka", f"{_gigabytes(bench.folder / 'kafka', f'{service.prefix}.*/*'):.2f} GB")
-    cache = _gigabytes(service.folder / "data", "*")
+    cache = _gigabytes(service.folder / "data", "cache/*")
     show("on disk: the cache", f"{cache:.2f} GB", "0.5 GB" * is_judged, cache <= 0.5 or not is_judged)
-    return api
+    if is_judged:
+        show("on disk: the processor's store", f"{_gigabytes(service.folder / 'data', 'store/*'):.2f} GB")
+    return roles, to_state
+
+
+def _until_the_api_has(api: Any, name: str, code: str = "J203") -> None:
+    with httpx.Client(base_url=api.url, trust_env=False, timeout=60) as client:
+        until(lambda: name in client.get(f"/indices/{code}").text, 900)
+
+
+def _a_tenth(bench: Bench, files: Files, with_ten_years: dict[str, float]) -> None:
+    print(" one year", flush=True)
+    with bench.service() as service:
+        roles = [service.start(role).ready() for role in ROLES]
+        load(service, files)
+        caught_up(roles)
+        for reason, seconds in store.old_days(service, INDEXFEED, files, tries=5).items():
+            show_ratio(f"{reason}: ten years against one", with_ten_years[reason] / seconds, most=2)
+
+
+def _behind_a_live_month(bench: Bench, files: Files, in_order: float) -> None:
+    """A last file shows when all history has been judged, since files are judged in the order of receipt."""
+    print(" history behind a live month", flush=True)
+    month = {name: content for name, content in files.items() if name[3:] > "20261115"}
+    with bench.service() as service:
+        watcher, processor, api = (service.start(role).ready() for role in ROLES)
+        load(service, month)
+        _until_the_api_has(api, "dfv20261215.txt")
+        watcher.stop()
+        write(service.inbox, {name: content for name, content in files.items() if name not in month})
+        write(service.inbox, {"last.txt": as_bytes(Evening("1215", "X1").close())})
+        started = time.perf_counter()
+        roles = [service.start("watch"), processor, api]
+        _until_the_api_has(api, "last.txt", "X1")
+        seconds = time.perf_counter() - started
+        assert processor.metric("indexfeed_files_decoded_total") == len(files) + 1
+        show("to state", f"{seconds:.0f} s")
+        show_ratio("against a load in order", seconds / in_order, most=1.3)
+        show_memory("loading", roles)
 
 
 def _gigabytes(folder: Path, pattern: str) -> float:

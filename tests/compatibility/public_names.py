@@ -35,7 +35,7 @@ def public_names(root):
         names |= {f"field {name}.{field}" for field in schema["properties"]}
     names |= {f"value {key}" for key in _keys(yaml.safe_load((root / "helm/indexfeed/values.yaml").read_text()))}
     source = "".join(path.read_text() for path in (root / "service").rglob("*.py"))
-    names |= {f"metric {name}" for name in re.findall(r'"(indexfeed_\w+)"', source)}
+    names |= {f"metric {name}" for name in re.findall(r'(?:Counter|Gauge|Histogram)\(\s*"(indexfeed_\w+)"', source)}
     names |= {f"route {path}" for path in re.findall(r'router\.get\(\s*"([^"]+)"', source)}
     settings = (root / "docs" / "operations.md").read_text()
     return names | {f"variable {name}" for name in re.findall(r"(?m)^\| `(INDEXFEED_\w+)`", settings)}

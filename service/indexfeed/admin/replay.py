@@ -21,7 +21,7 @@ from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter
 from indexfeed.processor.store_file import StoreFile
 from indexfeed.settings import Settings
-from indexfeed.subscribe import events
+from indexfeed.subscriber import events
 
 
 @dataclass

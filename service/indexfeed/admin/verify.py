@@ -30,7 +30,7 @@ from indexfeed.state.size import fitted
 from indexfeed.state.view import View, When
 from indexfeed.store.loader import Loader, reports_after
 from indexfeed.store.store import Store
-from indexfeed.subscribe.states import states
+from indexfeed.subscriber.states import states
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15

@@ -12,7 +12,7 @@ from indexfeed.kafka.cursor import Cursor, read_all
 from indexfeed.model.stored import parsed
 from indexfeed.processor.position import position_in
 from indexfeed.state.reports import FileReport, Reports
-from indexfeed.subscribe import files
+from indexfeed.subscriber import files
 
 _NAMED = 8
 

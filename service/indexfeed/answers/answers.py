@@ -24,7 +24,7 @@ from indexfeed.portfolio.rebalance import rebalance
 from indexfeed.settings import Settings
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.view import FIRST_DAY, When
-from indexfeed.subscribe import codes
+from indexfeed.subscriber import codes
 
 _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
 

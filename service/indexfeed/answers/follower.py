@@ -19,7 +19,7 @@ from indexfeed.kafka.cursor import Cursor, in_loads
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.runtime.health import Backlog
 from indexfeed.store.database import is_full
-from indexfeed.subscribe import states
+from indexfeed.subscriber import states
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from indexfeed.model.times import days_after
 from indexfeed.portfolio.identities import Tickers
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View
 from indexfeed.store.loader import Loader, Stands
-from indexfeed.subscribe import codes
+from indexfeed.subscriber import codes
 
 Tell = Callable[[int, int], None]
 """Told how many days are done, and of how many."""

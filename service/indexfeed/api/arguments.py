@@ -1,4 +1,4 @@
-"""What callers may pass, in the form that `answers` and `subscribe` take."""
+"""What callers may pass, in the form that `answers` and `subscriber` take."""
 
 import datetime as dt
 from collections.abc import Iterable

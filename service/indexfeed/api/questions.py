@@ -20,7 +20,7 @@ from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.model.state import IndexState
-from indexfeed.subscribe import states as history
+from indexfeed.subscriber import states as history
 
 _Result = TypeVar("_Result")
 

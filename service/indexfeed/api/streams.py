@@ -14,7 +14,7 @@ from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.messages import AnyMessage, parse_message
 from indexfeed.model.stored import parsed
-from indexfeed.subscribe import events, groups
+from indexfeed.subscriber import events, groups
 
 Types = Iterable[type[AnyMessage] | str]
 

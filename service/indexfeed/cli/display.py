@@ -13,7 +13,7 @@ from indexfeed.cli.terminal import printable
 from indexfeed.model import wire
 
 if TYPE_CHECKING:
-    from indexfeed.subscribe.files import Entry
+    from indexfeed.subscriber.files import Entry
 
 _LARGEST_SHOWN = 10
 

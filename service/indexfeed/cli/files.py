@@ -19,7 +19,7 @@ from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
     from indexfeed.kafka.connection import Kafka
-    from indexfeed.subscribe.files import Entry
+    from indexfeed.subscriber.files import Entry
 
 _SHOWN = 10
 
@@ -86,7 +86,7 @@ def ingest(
     from indexfeed.delivery import ingest as ingesting
     from indexfeed.delivery import named, walking
     from indexfeed.settings import Settings
-    from indexfeed.subscribe import files
+    from indexfeed.subscriber import files
 
     tally, counter = ingesting.Ingested(), itertools.count(1)
     chosen = Settings.load(include=include, exclude=exclude)
@@ -142,7 +142,7 @@ def withdraw(
     from indexfeed.admin import withdrawing
     from indexfeed.archive import withdrawal
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscribe import files
+    from indexfeed.subscriber import files
 
     if not 0 < len(reason.strip()) <= 1000:
         raise SetupError("--reason must say why, in at most 1,000 characters")

@@ -121,7 +121,7 @@ async def ask(kafka: "Kafka", question: Callable[["Answers"], _Result]) -> _Resu
 
 
 async def warn_if_behind(kafka: "Kafka") -> None:
-    from indexfeed.subscribe import states
+    from indexfeed.subscriber import states
 
     await states.warn_if_behind(kafka, lambda words: say(f"warning: {words}"))
 

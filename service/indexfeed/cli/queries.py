@@ -30,8 +30,8 @@ def events(
 ) -> None:
     """Print the history of events, as JSON Lines."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscribe import events as history
-    from indexfeed.subscribe import groups
+    from indexfeed.subscriber import events as history
+    from indexfeed.subscriber import groups
 
     topics, names = history.topics_of(listed(*types or ()))
     topic = "" if group else history.topic_of(names)[0]
@@ -66,8 +66,8 @@ def state(
     from indexfeed.answers.timeliness import Deadline
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscribe import states as history
-    from indexfeed.subscribe.codes import unknown
+    from indexfeed.subscriber import states as history
+    from indexfeed.subscriber.codes import unknown
 
     when, codes = funds.when(as_of, known_at), [code.upper()] if code else []
 
@@ -105,7 +105,7 @@ def files(
     """List the files that arrived and how each went: a table on a terminal, JSON Lines in a pipe."""
     from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscribe import files as history
+    from indexfeed.subscriber import files as history
 
     if export:
         write(

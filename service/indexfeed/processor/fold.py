@@ -10,7 +10,9 @@ judged as they were known when it was received.
 from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from indexfeed.kafka import envelopes
@@ -28,8 +30,8 @@ from indexfeed.store.loader import Chunk, Loader, reports_after
 from indexfeed.store.store import Store
 from indexfeed.trading_days import Calendar
 
-_MONTHS_CACHED = 6
-"""A state needs about four. A ledger that has fetched more is not kept for the next batch."""
+_WEEKS_CACHED = 12
+"""A state needs about six. A ledger that has fetched more is not kept for the next batch."""
 
 
 class Correction(NamedTuple):
@@ -114,7 +116,7 @@ class Fold:
         reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
         changes = self._changes(chunks, reports)
         codes, self._outdated = sorted(self._outdated.union(changes, self._indices_of_families(reports))), set()
-        view = self._view(clock)
+        self._view = cache(lambda time: View(self._loader.reports, When(known_at=time), self._calendar))
         states: dict[str, bytes | None] = {}
         found: list[Correction] = []
         size = 0
@@ -122,9 +124,9 @@ class Fold:
             tick()
             ledger = self._ledger(code, changes[code])
             due = [] if before.corrections is None else list(self._corrections(ledger, changes.pop(code), before.clock))
-            state = self._loader.state(ledger, view, self._memos[code])
+            state = self._loader.state(ledger, self._view(clock), self._memos[code])
             value = fitted(state, self._largest_state) if state else None
-            self._ledgers[code] = ledger if len(ledger.months) <= _MONTHS_CACHED else Ledger(code, self._loader)
+            self._ledgers[code] = ledger if len(ledger.weeks) <= _WEEKS_CACHED else Ledger(code, self._loader)
             if due or value != self._states.get(code):
                 more = len(value or b"") + sum(len(correction.message.value) for correction in due)
                 if states and size + more > most_bytes:
@@ -198,7 +200,7 @@ class Fold:
     def _corrections(self, ledger: Ledger, changes: list[_Change], clock: str) -> Iterator[Correction]:
         code, announced = ledger.index_code, dict[str, set[str]]()
         earliest = max(clock, self._corrected_at.get(code, ""))
-        for at, of_file in groupby(sorted(changes, key=lambda c: c.at), key=lambda change: max(change.at, earliest)):
+        for at, of_file in groupby(sorted(changes, key=itemgetter(0)), key=lambda change: max(change.at, earliest)):
             standing = Standing(ledger, self._view(at))
             affected = corrections.affected(standing, {(day, part) for _, day, part in of_file if part})
             for day, parts in sorted(affected.items()):
@@ -208,9 +210,6 @@ class Fold:
                     corrections.note(announced[day], correction)
                     message = Encoded("corrections", code, correction["type"], correction["id"], to_json(correction))
                     yield Correction(at, correction["reason"], message)
-
-    def _view(self, known_at: str) -> View:
-        return View(self._loader.reports, When(known_at=known_at), self._calendar)
 
     def _commit(self, states: dict[str, bytes | None], found: list[Correction], size: int, *, is_last: bool) -> Commit:
         if self.position.corrections is not None:

@@ -58,16 +58,17 @@ def _nearby_days(standing: Standing, day: str, part: str) -> Iterator[str]:
 def due(standing: Standing, day: str, parts: Container[str], announced: set[str]) -> Iterator[wire.CorrectionApplied]:
     """What has to be announced for these parts of one day."""
     code, view, judgement = standing.ledger.index_code, standing.view, standing.judge(day, parts)
-    counted, reasons = standing.versions(day), defaultdict[str, dict[str, str]](dict)
+    withdrawn = [v for v in standing.ledger.on(day) if v.part in parts and view.is_withdrawn(v.received_at, v.file)]
+    if not (withdrawn or judgement.superseded or announced or "dividends" in judgement.standing):
+        return
+    reasons = defaultdict[str, dict[str, str]](dict)
 
     def ids(lines: dict[int, Fact]) -> list[str]:
         return [f"{lines[line].file}-{line}-{code}" for line in sorted(lines)]
 
-    withdrawn = [v for v in standing.ledger.on(day) if v not in counted and v.received_at <= view.known_at]
     for versions in (dict.fromkeys(withdrawn, "withdrawn"), judgement.superseded):
         for version in sorted(versions, key=lambda version: (version.received_at, version)):
-            if version.part in parts:
-                reasons[version.part] |= dict.fromkeys(ids(standing.facts(version)), versions[version])
+            reasons[version.part] |= dict.fromkeys(ids(standing.facts(version)), versions[version])
     for part in sorted({*reasons, *judgement.standing}):
         stands, cause = [], judgement.cleared_by.get(part)
         if held := judgement.standing.get(part):

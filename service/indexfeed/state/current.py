@@ -121,5 +121,5 @@ class _Current:
             return set()
         report = self._standing.view.report(divisor.received_at, divisor.file)
         in_its_file = {coverage.part for coverage in report.coverage} if report else set()
-        had = {version.part for version in self._recent.newest if version.family == divisor.family}
+        had = {version.part for version in self._recent.versions if version.family == divisor.family}
         return set(ROWS) if in_its_file.intersection(ROWS) else had.intersection(ROWS)

@@ -26,7 +26,7 @@ def bearing_on(
     Those are tonight's, and older ones that arrived tonight or bear on a coming dividend or forecast.
     """
     standing, view, first = recent.standing, recent.standing.view, recent.first_day
-    days = {version.day for version in recent.since(first) if not version.is_whole}
+    days = {version.day for version in recent.versions if not version.is_whole and version.day >= first}
     days |= view.days_in_doubt(first, recent.calendar.trading_days_after(tonight, 1))
     if not days:
         return []
@@ -38,7 +38,7 @@ def bearing_on(
             return evening == tonight
         if damage.part == "forecast":
             return forecast_day is not None and forecast_day <= damage.day
-        dividends = [lines for version, lines in standing.versions(damage.day).items() if version.part == "dividends"]
+        dividends = map(standing.facts, standing.versions(damage.day, ["dividends"]))
         ex_dates = [ex_date_of(fact.subject) for lines in dividends for fact in lines.values()]
         is_shown = damage.part in (*ROWS, *SERIES) and damage.day >= recent.shown_from
         return (damage.part == "dividends" and max(ex_dates, default="") > tonight) or (

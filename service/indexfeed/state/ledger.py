@@ -1,7 +1,8 @@
-"""One index's facts by day, of every file, whether or not it counts. Each month is fetched when it is first needed."""
+"""One index's facts by day, of every file, whether or not it counts. Each week is fetched when it is first needed."""
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Iterable, Iterator
+from datetime import date
 from functools import lru_cache
 from typing import Protocol, TypeAlias
 
@@ -48,11 +49,12 @@ class Ledger:
         self._days: dict[str, Versions] = {}
         self._sorted_days: list[str] = []
         self._by_feed: dict[FamilyFeed, list[Fact]] = {}
-        self.months: set[str] = set()
-        """Those that have been fetched, such as 2026-12."""
+        """Sorted by day. Only an index with several families needs it."""
+        self.weeks: set[int] = set()
+        """Those that have been fetched."""
 
     def on(self, day: str) -> Versions:
-        if day[:7] not in self.months:
+        if _week(day) not in self.weeks:
             self._fetch(day, day)
         return self._days.get(day) or {}
 
@@ -82,7 +84,7 @@ class Ledger:
     def refresh(self, days: Iterable[str]) -> None:
         """Takes in the facts that have since been stored for these days, in feeds that it knows."""
         for day in days:
-            if day[:7] in self.months:
+            if _week(day) in self.weeks:
                 self._add(self.source.facts(self._wanted, day, day))
 
     def version_of(self, fact: Fact) -> PartVersion:
@@ -93,10 +95,10 @@ class Ledger:
         )
 
     def _fetch(self, first: str, last: str) -> None:
-        for month in _months(first[:7], last[:7]):
-            if month not in self.months:
-                self._add(self.source.facts(self._wanted, f"{month}-01", f"{month}-31"))
-                self.months.add(month)
+        if lacking := [week for week in range(_week(first), _week(last) + 1) if week not in self.weeks]:
+            ends = (date.fromordinal(day).isoformat() for day in (lacking[0] * 7, lacking[-1] * 7 + 6))
+            self._add(self.source.facts(self._wanted, *ends))
+            self.weeks.update(lacking)
 
     def _add(self, facts: Iterable[Fact]) -> None:
         for fact in facts:
@@ -104,7 +106,7 @@ class Ledger:
                 versions = self._days[fact.day] = {}
                 insort(self._sorted_days, fact.day)
             version = self.version_of(fact)
-            if versions.setdefault(version, {}).setdefault(fact.line, fact) is fact:
+            if versions.setdefault(version, {}).setdefault(fact.line, fact) is fact and not self.sole_family:
                 insort(self._by_feed.setdefault(_family_feed(version.family, fact.feed), []), fact)
 
 
@@ -119,7 +121,6 @@ def _sole_family(code: str, feeds: list[Feed]) -> frozenset[FamilyFeed] | None:
     return found if is_sole else None
 
 
-@lru_cache(maxsize=1024)
-def _months(first: str, last: str) -> list[str]:
-    start, end = (int(month[:4]) * 12 + int(month[5:]) - 1 for month in (first, last))
-    return [f"{number // 12}-{number % 12 + 1:02}" for number in range(start, end + 1)]
+@lru_cache(maxsize=8192)
+def _week(day: str) -> int:
+    return date.fromisoformat(day).toordinal() // 7

@@ -28,7 +28,7 @@ def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
         return [v for v in versions if (v.part in DAILY or v.part in ROWS) and not standing.is_void(v)]
 
     lately = counted([version for version in recent.since(first) if recent.evening_of(version) >= first])
-    lately = lately or counted([*recent.since(recent.first_day), *recent.newest])
+    lately = lately or counted([*recent.since(recent.first_day), *recent.versions])
     date = max(map(recent.evening_of, lately), default=recent.last_day)
     next_day = recent.calendar.trading_days_after(date, 1)
     tonight = {

@@ -1,8 +1,8 @@
-"""The versions that an index's state is made of: those of its last two months, and the newest of each feed."""
+"""The versions that an index's state is made of: those of its last evenings, and the newest of each feed."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import groupby, islice, takewhile
 from typing import NamedTuple
 
 from indexfeed.model.parts import LISTS, OF_NEXT_DAY, ROWS, SERIES
@@ -14,8 +14,13 @@ from indexfeed.state.standing import Standing
 SHOWN_DAYS = 14
 """For so long a state shows amendments and dividends that have passed."""
 RECENT_DAYS = 62
+"""For so long after its tracker a dividend can be shown, and a damaged file can leave the state in doubt."""
 EVENINGS = 11
 """The newest, and the ten before it."""
+_EVENINGS_DAYS = 20
+"""Days that hold so many evenings, unless files are missing."""
+_OCCASIONAL = ("forecast", "review")
+"""Parts whose coming makes no evening."""
 
 
 class _Name(NamedTuple):
@@ -37,24 +42,25 @@ class Recent:
         newest = [fact for feed in feeds for fact in self._newest(feed, 2 if feed.part in SERIES else 1)]
         self.is_empty = not newest
         self._names = [self._name_in(fact) for fact in newest if fact.name]
-        self.newest = {standing.ledger.version_of(fact) for fact in newest if fact.feed.part}
-        """Each feed's versions of its newest day; of closes and divisors, of its two newest."""
-        self._newest_day = max((version.day for version in self.newest), default="")
-        newest_series = max((version.day for version in self.newest if version.part in SERIES), default="")
+        self._newest_day = max((fact.day for fact in newest if fact.feed.part), default="")
+        newest_series = max((fact.day for fact in newest if fact.feed.part in SERIES), default="")
         self.shown_from = newest_series and days_after(newest_series, -SHOWN_DAYS)
-        self.first_day = self._newest_day and days_after(self._newest_day, -RECENT_DAYS)
-        """From this day on, the state looks at every version."""
-        self._window = self._from_the_first_day()
-        self.evenings = self._last_evenings(feeds)
-        if self.evenings and self.evenings[0] < self.first_day:
-            self.first_day = self.evenings[0]
-            self._window = self._from_the_first_day()
-        self.today = max(
-            [*(self.evening_for(f.feed.part, f.day) for f in newest if f.name), *self.evenings], default=""
-        )
+        self._start = self._newest_day and days_after(self._newest_day, -_EVENINGS_DAYS)
+        self._last_weeks = self._fetch(self._start)
+        self.evenings = self._last_evenings()
+        self.first_day = self._newest_day and min([days_after(self._newest_day, -RECENT_DAYS), *self.evenings[:1]])
+        """Rows and damage from before this day no longer bear on the state."""
+        named = (self.evening_for(fact.feed.part, fact.day) for fact in newest if fact.name)
+        self.today = max([*named, *self.evenings], default="")
         """The newest evening that anything has told of."""
         self.last_day = max(self.today, self._newest_day)
-        self.candidates = list(self._candidates())
+
+        rare = (feed for feed in feeds if feed.part in (*ROWS, "review") or not feed.is_whole)
+        lasting = [fact for feed in rare for fact in self._since_the_first_day(feed)]
+        self.versions = {*self._last_weeks, *(standing.ledger.version_of(f) for f in (*newest, *lasting) if f.feed.part)}
+        """All of the last weeks; each feed's newest; and all rows, reviews and damage since `first_day`."""
+        shown_rows = {standing.ledger.version_of(fact) for fact in lasting if self._is_a_shown_row(fact)}
+        self.candidates = [*shown_rows, *self._newest_of_each_series()]
         """The versions that the state might show. Those of every family are among them, whichever family wins."""
 
     @property
@@ -63,8 +69,12 @@ class Recent:
         return max(started).text if started else None
 
     def since(self, first: str) -> list[PartVersion]:
-        """The versions of this day and later, which must not lie before `first_day`."""
-        return [version for version in self._window if version.day >= first]
+        """All versions of this day and later."""
+        return [v for v in self._last_weeks if v.day >= first] if first >= self._start else self._fetch(first)
+
+    def _fetch(self, first: str) -> list[PartVersion]:
+        days = self.standing.ledger.days(first, self._newest_day) if first and self._newest_day else ()
+        return [version for day in days for version in self.standing.versions(day)]
 
     def showable(self, part: str) -> list[PartVersion]:
         """The candidates that stand, the best first: whole ones, and of those the newest."""
@@ -82,16 +92,15 @@ class Recent:
         facts = self.standing.ledger.source.newest_first(feed, self.standing.view)
         return [fact for _, of_day in islice(groupby(facts, key=lambda fact: fact.day), days) for fact in of_day]
 
-    def _from_the_first_day(self) -> list[PartVersion]:
-        days = self.standing.ledger.days(self.first_day, self._newest_day) if self.newest else ()
-        return [version for day in days for version in self.standing.versions(day)]
+    def _since_the_first_day(self, feed: Feed) -> Iterator[Fact]:
+        facts = self.standing.ledger.source.newest_first(feed, self.standing.view)
+        return takewhile(lambda fact: fact.day >= self.first_day, facts)
 
-    def _last_evenings(self, feeds: list[Feed]) -> list[str]:
-        dated = {(version.part in OF_NEXT_DAY, version.day) for version in self._window if _is_nightly(version.part)}
-        found = {self.calendar.eve_of(day) if is_ahead else day for is_ahead, day in dated}
-        if sum(evening >= self.first_day for evening in found) < EVENINGS:
-            older = (fact for feed in feeds if _is_nightly(feed.part) for fact in self._newest(feed, EVENINGS))
-            found.update(self.evening_for(fact.feed.part, fact.day) for fact in older)
+    def _last_evenings(self) -> list[str]:
+        found = {self.evening_of(version) for version in self._last_weeks if version.part not in _OCCASIONAL}
+        if sum(evening >= self._start for evening in found) < EVENINGS:
+            feeds = (feed for feed in self.standing.ledger.feeds if feed.part and feed.part not in _OCCASIONAL)
+            found.update(self.evening_for(f.feed.part, f.day) for feed in feeds for f in self._newest(feed, EVENINGS))
         return sorted(found)[-EVENINGS:]
 
     def _name_in(self, fact: Fact) -> _Name:
@@ -99,26 +108,19 @@ class Recent:
         start = max(self.evening_for(fact.feed.part, fact.day), fact.feed.name_from or "")
         return _Name(is_usual, start, fact.received_at, fact.line, fact.name or "")
 
-    def _candidates(self) -> Iterator[PartVersion]:
+    def _is_a_shown_row(self, fact: Fact) -> bool:
+        date = ex_date_of(fact.subject) if fact.feed.part == "dividends" else fact.day
+        return fact.feed.part in ROWS and date >= self.shown_from
+
+    def _newest_of_each_series(self) -> Iterator[PartVersion]:
         # A closing or opening list that has not come since this evening has been given up.
         awaited_from = self.evenings[0] if len(self.evenings) == EVENINGS else ""
         alike: dict[tuple[str, str, bool, bool], list[PartVersion]] = defaultdict(list)
-        for version in (*self._window, *(version for version in self.newest if version.day < self.first_day)):
+        for version in self.versions:
             if version.part not in ROWS:
                 alike[version.part, version.series, version.is_whole, version.is_in_rand].append(version)
-            elif version.day >= self.first_day and self._last_date_in(version) >= self.shown_from:
-                yield version
         for (part, *_), versions in alike.items():
             last_of_each_day = {version.day: version for version in sorted(versions)}
             for version in list(last_of_each_day.values())[-2 if part in SERIES else -1 :]:
                 if part not in LISTS or part == "review" or self.evening_of(version) >= awaited_from:
                     yield version
-
-    def _last_date_in(self, rows: PartVersion) -> str:
-        if rows.part != "dividends":
-            return rows.day
-        return ex_date_of(max(fact.subject for fact in self.standing.facts(rows).values()))
-
-
-def _is_nightly(part: str | None) -> bool:
-    return part not in (None, "forecast", "review")

@@ -98,6 +98,8 @@ class Reports:
         self.by_series: dict[str, list[Coverage]] = {}
         """Sorted by day, and then by time of receipt."""
         self.days_in_doubt: set[str] = set()
+        self.resent: set[tuple[str, str]] = set()
+        """Each series and day that more than one delivery speaks of."""
         for report in reports:
             self.add(report)
 
@@ -106,7 +108,10 @@ class Reports:
             insort(self.withdrawals.setdefault(report.file, []), report)
         elif self.deliveries.setdefault((report.received_at, report.file), report) is report:
             for coverage in report.coverage:
-                self.by_day.setdefault(coverage.day, []).append(coverage)
+                of_the_day = self.by_day.setdefault(coverage.day, [])
+                if any(c.series == coverage.series and c.received_at != coverage.received_at for c in of_the_day):
+                    self.resent.add((coverage.series, coverage.day))
+                of_the_day.append(coverage)
                 insort(self.by_series.setdefault(coverage.series, []), coverage, key=day_and_time)
                 if coverage.doubted or coverage.all_doubted:
                     self.days_in_doubt.add(coverage.day)

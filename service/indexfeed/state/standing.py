@@ -6,7 +6,7 @@ from typing import NamedTuple
 from indexfeed.model.parts import LISTS, PARTS, ROWS, SERIES, TRACKED
 from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact, ex_date_of
-from indexfeed.state.ledger import Ledger, Versions
+from indexfeed.state.ledger import Ledger
 from indexfeed.state.precedence import NEARBY_DAYS, Claim, PartVersion, Precedence, precedence_among
 from indexfeed.state.view import View
 
@@ -26,16 +26,13 @@ class Standing:
     def __init__(self, ledger: Ledger, view: View) -> None:
         self.ledger = ledger
         self.view = view
-        self._versions: dict[str, Versions] = {}
         self._precedence: dict[str, Precedence] = {}
         self._judged: dict[str, Judgement] = {}
 
-    def versions(self, day: str) -> Versions:
+    def versions(self, day: str, parts: Container[str] = PARTS) -> list[PartVersion]:
         """Those of the files that count."""
-        if (found := self._versions.get(day)) is None:
-            counts, held = self.view.counts, self.ledger.on(day)
-            found = self._versions[day] = {v: lines for v, lines in held.items() if counts(next(iter(lines.values())))}
-        return found
+        counts, held = self.view.counts, self.ledger.on(day).items()
+        return [version for version, lines in held if version.part in parts and counts(next(iter(lines.values())))]
 
     def facts(self, version: PartVersion) -> dict[int, Fact]:
         """By line."""
@@ -75,12 +72,11 @@ class Standing:
         precedence, judgement = self.precedence(day), Judgement({}, {}, {})
         standing, superseded, cleared_by = judgement
         versions = []
-        for version in self.versions(day):
-            if version.part in parts:
-                if precedence.is_void(version):
-                    superseded[version] = "outranked"
-                else:
-                    versions.append(version)
+        for version in self.versions(day, parts):
+            if precedence.is_void(version):
+                superseded[version] = "outranked"
+            else:
+                versions.append(version)
         with_divisor = {version.origin for version in versions if version.part == "divisor"}
 
         def supersede(part: str, by: PartVersion) -> None:

@@ -47,10 +47,11 @@ class View:
 
     def has_file(self, received_at: str, file: str) -> bool:
         """Whether this delivery had come, and had not been withdrawn."""
-        if received_at > self.known_at:
-            return False
+        return received_at <= self.known_at and not self.is_withdrawn(received_at, file)
+
+    def is_withdrawn(self, received_at: str, file: str) -> bool:
         withdrawal = self._reports.withdrawal_of(received_at, file)
-        return not withdrawal or withdrawal.received_at > self.known_at
+        return withdrawal is not None and withdrawal.received_at <= self.known_at
 
     def report(self, received_at: str, file: str) -> FileReport | None:
         return self._reports.deliveries.get((received_at, file))
@@ -86,11 +87,13 @@ class View:
         self, code: str, part: str, series: str, day: str, delivery: tuple[str, str]
     ) -> tuple[str, str] | None:
         """The first later file that takes the place of this delivery, and has nothing of this part for the index."""
+        if (series, day) not in self._reports.resent:
+            return None
         files: dict[tuple[str, str], list[Coverage]] = defaultdict(list)
         for coverage in self._reports.by_day.get(day, ()):
             if coverage.series == series:
                 files[coverage.received_at, coverage.file].append(coverage)
-        if len(files) < 2 or delivery not in files:
+        if delivery not in files:
             return None
         later = (other for other in sorted(files) if other > delivery and self.has_file(*other))
         return next((other for other in later if _drops(files[delivery], files[other], code, part)), None)

@@ -63,7 +63,9 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: 
         for table, columns in keys.items():
             if _checksum(db.execute(f"SELECT {columns} FROM {table}")) != totals.get(table, 0):
                 raise sqlite3.DatabaseError(f"the table {table} does not give its checksum")
-        db.executescript("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 4000000")
+        db.executescript(
+            "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 3000; PRAGMA journal_size_limit = 16000000"
+        )
         db.execute("PRAGMA cache_size = -16000")  # kilobytes: room for the newest page of each feed
     except BaseException as error:
         db.close()

@@ -23,7 +23,7 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.subscribe import states
+from indexfeed.subscriber import states
 from indexfeed.web.app import create_app
 
 log = logging.getLogger(__name__)

@@ -96,8 +96,9 @@ def weights(part: DailyList, evidence: Evidence) -> Verdict:
         else:
             continue
         made[name] += len(rows)
+        one_percent = whole.scaled(0.01)
         for member, cap in rows:
-            stated, derived = padded(member.get(name, "0"), 2), cap.scaled(100).over(whole)
+            stated, derived = padded(member.get(name, "0"), 2), cap.over(one_percent)
             if not stated.agrees(derived):
                 words = f"cap {cap.value:.6f} / {whole.value:.6f} x 100"
                 faults.append(compare(f"{label(member)}: {name} {member.get(name)}", stated, words, derived).message)

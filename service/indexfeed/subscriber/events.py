@@ -18,8 +18,8 @@ from indexfeed.kafka.cursor import Cursor, Offsets
 from indexfeed.model import Json
 from indexfeed.model.messages import TOPIC_MODELS
 from indexfeed.model.stored import parsed
-from indexfeed.subscribe import codes
-from indexfeed.subscribe.states import states
+from indexfeed.subscriber import codes
+from indexfeed.subscriber.states import states
 
 log = logging.getLogger(__name__)
 

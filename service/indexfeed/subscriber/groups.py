@@ -17,7 +17,7 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka import envelopes, security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Cursor
-from indexfeed.subscribe import events
+from indexfeed.subscriber import events
 
 Position = dict[str, dict[int, int]]
 """For each topic and partition, the offset of the next message."""
