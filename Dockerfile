@@ -11,9 +11,10 @@ RUN python -m venv /opt/indexfeed \
 FROM $BASE
 COPY --from=build /opt/indexfeed /opt/indexfeed
 RUN install -d -o 10001 -g 10001 /data
-# Only `serve` writes, and only below /data, so the root file system can be read-only.
+# Nothing is written but below /data, so the root file system can be read-only.
 ENV PATH=/opt/indexfeed/bin:$PATH \
     PYTHONDONTWRITEBYTECODE=1 \
+    SQLITE_TMPDIR=/data \
     INDEXFEED_DATA_DIR=/data \
     INDEXFEED_HOST=0.0.0.0 \
     INDEXFEED_HEALTH_PORT=8080

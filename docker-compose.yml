@@ -69,6 +69,7 @@ services:
   process:
     <<: *role
     command: [process]
+    volumes: ["store:/data"]
 
   serve:
     <<: *role
@@ -85,4 +86,5 @@ services:
 
 volumes:
   kafka:
+  store:
   cache:

@@ -126,6 +126,13 @@ def subscribed(service: Any, kind: str) -> Iterator[Consumer]:
         yield consumer
 
 
+class _Quiet(Service):
+    def __exit__(self, error: object, *_: object) -> None:
+        """Shows the roles' warnings only if the benchmark fails."""
+        self.started = self.started if error else []
+        super().__exit__()
+
+
 class Bench:
     def __init__(self, folder: Path, broker: str) -> None:
         self.folder = folder
@@ -135,7 +142,7 @@ class Bench:
     def service(self) -> Any:
         """A fresh prefix with the default settings."""
         (folder := self.folder / f"b{next(self._numbers)}").mkdir()
-        service = Service(self.broker, folder.name, folder)
+        service = _Quiet(self.broker, folder.name, folder)
         service.environment |= {"INDEXFEED_SETTLE_SECONDS": "", "INDEXFEED_SESSION_TIMEOUT_SECONDS": ""}
         return service
 

@@ -1,4 +1,5 @@
 import os
+import subprocess
 import uuid
 from collections import Counter
 
@@ -84,3 +85,12 @@ def broker(tmp_path_factory):
 def service(broker, tmp_path):
     with Service(broker, f"t{uuid.uuid4().hex[:8]}", tmp_path) as service:
         yield service
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    if os.geteuid() or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=30m", "tmpfs", folder]).returncode:
+        pytest.skip("needs root, to mount a small disk")
+    yield folder
+    subprocess.run(["umount", "--lazy", folder], check=True)

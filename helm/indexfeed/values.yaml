@@ -62,8 +62,11 @@ watcher:
 processor:
   replicas: null  # one for each partition
   resources:
-    requests: {cpu: 250m, memory: 448Mi}
+    requests: {cpu: 250m, memory: 320Mi}
     limits: {memory: 1536Mi}
+  store:
+    size: 10Gi  # of the pod's own folder; a new pod fills its store again from Kafka
+    existingClaim: ""  # keeps the store instead; several processors need a claim that they can all mount
 
 api:
   replicas: 1

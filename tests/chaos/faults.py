@@ -5,7 +5,10 @@ Every evening has a corrected file, a damaged one and a stray one.
 
 import datetime as dt
 import random
+import re
+import shutil
 import signal
+import subprocess
 import time
 from contextlib import closing, suppress
 
@@ -14,7 +17,8 @@ from confluent_kafka import KafkaException, TopicPartition
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.mishaps import MISHAPS, STRAY
 from tests.support.decoding import CALENDAR
-from tests.support.service import INDEXFEED, until
+from tests.support.faults import DIES_BETWEEN_TRANSACTIONS
+from tests.support.service import INDEXFEED, patched, until
 
 SETTINGS = {"partitions": 4, "session_timeout_seconds": 2, "stall_seconds": 60}
 EVENINGS_A_FAULT = 4
@@ -150,6 +154,49 @@ class Chaos:
         until(lambda: f"{stray} was withdrawn" in victim.log or command.process.poll() is not None)
         self.replace(victim, self.workers, "process")
         assert command.process.wait() == 0
+
+    def kill_all_workers(self):
+        for worker in self.workers:
+            worker.kill()
+
+    def start_all_workers(self):
+        self.workers = [self.start("process") for _ in self.workers]
+
+    def kill_worker_in_a_backlog(self):
+        self.kill_all_workers()
+        for _ in range(EVENINGS_A_FAULT * 2):
+            self.feed()
+        self.until_all("files")
+        self.start_all_workers()
+        until(lambda: any(" events, " in worker.log for worker in self.workers), 180)
+        self.replace(next(worker for worker in self.workers if " events, " in worker.log), self.workers, "process")
+
+    def kill_worker_as_it_rebuilds(self):
+        self.when_writing("state")
+        self.service.folded()
+        self.kill_all_workers()
+        shutil.rmtree(self.service.folder / "data" / "store")
+        self.feed()
+        self.start_all_workers()
+        until(lambda: any("filling the store" in worker.log for worker in self.workers), 180)
+        self.replace(next(w for w in self.workers if "filling the store" in w.log), self.workers, "process")
+
+    def kill_worker_between_the_transactions_of_a_batch(self):
+        """The batch has a correction of the oldest closes that have had none yet."""
+        self.when_writing("state")
+        self.kill_all_workers()
+        dying = self.service.start("process", patched(DIES_BETWEEN_TRANSACTIONS), **SETTINGS)
+        closes = (name for name in self.files if re.fullmatch(r"d.v\d+\.txt", name))
+        name = next(name for name in closes if f"resent-{name}" not in self.files)
+        self.service.drop(resent := {f"resent-{name}": self.files[name].replace(b"\n", b"\r\n")})
+        self.files |= resent
+        for _ in range(EVENINGS_A_FAULT * 3):
+            self.feed()
+            with suppress(subprocess.TimeoutExpired):
+                dying.process.wait(10)
+                break
+        assert dying.process.wait(60) == 9
+        self.start_all_workers()
 
 
 class OneBroker(Chaos):

@@ -27,6 +27,9 @@ OF_ROLES = [
     Chaos.freeze_watcher,
     Chaos.worker_leaves_and_joins,
     Chaos.kill_worker_as_it_withdraws,
+    Chaos.kill_worker_in_a_backlog,
+    Chaos.kill_worker_as_it_rebuilds,
+    Chaos.kill_worker_between_the_transactions_of_a_batch,
 ]
 OF_A_CLUSTER = [
     ThreeBrokers.kill_leader,
@@ -96,8 +99,12 @@ def check(service, chaos):
     ours, theirs = (Counter(event["id"] for event in events) for events in (expected, published))
     assert not (ours - theirs or theirs - ours), f"lost: {[*ours - theirs][:3]}, repeated: {[*theirs - ours][:3]}"
     assert sorted(published, key=lambda event: event["id"]) == sorted(expected, key=lambda event: event["id"])
-    messages, corrections = service.values("reports") + expected, service.values("corrections")
-    until(lambda: service.states() == fold_all(messages))
+    messages = service.values("reports") + expected
+    folded = fold_all(messages)
+    until(lambda: service.states() == folded)
+    verified = service.call("verify")  # which also waits until the processors have nothing left to do
+    assert verified.returncode == 0, verified.stdout[:2000]
+    corrections = service.values("corrections")
     for code, state in service.states().items():
         until(lambda code=code, state=state: get(f"{chaos.api.ready().url}/indices/{code}").json() == state)
     superseded = set()

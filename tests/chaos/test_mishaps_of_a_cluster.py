@@ -14,6 +14,7 @@ from indexfeed.local_kafka import jars
 from indexfeed.local_kafka.broker import LocalKafka
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files, fold_all, simulated
+from tests.support.faults import NO_STATE_WRITER
 from tests.support.outside import tool
 from tests.support.service import Service, get, patched, until
 
@@ -62,9 +63,7 @@ def test_events_that_a_moved_offset_skips_are_folded_all_the_same(service):
     worker = service.start("process")
     service.ingest({"a": tracker("1.0")})
     service.decoded(1), service.folded(), worker.stop()
-    worker = service.start(
-        "process", patched("from indexfeed.processor import pending\npending.PendingEvents.add = print")
-    )
+    worker = service.start("process", patched(NO_STATE_WRITER))
     service.ingest({"b": tracker("2.0")})
     service.decoded(2), worker.stop()
     move_group(service, "process", "events", end_of(service, "events"))

@@ -1,8 +1,6 @@
 """The API while Kafka is away, and when its cache's disk fills or its cache is damaged."""
 
-import os
 import random
-import subprocess
 
 import pytest
 
@@ -38,17 +36,8 @@ def test_if_asked_the_api_stays_ready_without_kafka_also_after_a_restart_and_mar
             until(lambda: "Indexfeed-Stale" not in answered(api, "/indices").headers)
 
 
-@pytest.fixture
-def small_disk(tmp_path):
-    (folder := tmp_path / "data").mkdir()
-    if os.geteuid() or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=30m", "tmpfs", folder]).returncode:
-        pytest.skip("needs root, to mount a small disk")
-    yield folder
-    subprocess.run(["umount", "--lazy", folder], check=True)
-
-
 def test_a_full_disk_makes_answers_stale_and_says_so_until_there_is_room(small_disk, service):
-    service.start("process")
+    service.start("process", data_dir=service.folder / "elsewhere")
     service.ingest({"a": tracker()})
     api = service.start("serve", stall_seconds=4).ready()
     answered(api, "/indices/J143")

@@ -57,11 +57,11 @@ def test_decode_takes_a_folder_as_ingest_does(tmp_path):
 ON_THREE_CORES = """
 import os, threading
 from indexfeed.cli import json_lines
-os.cpu_count, json_lines._LOAD_BYTES, json_lines._TRAY_BYTES, decode = lambda: 3, 1, 4000, json_lines.decode
+os.cpu_count, json_lines._LOAD_BYTES, decode = lambda: 3, 1, json_lines.decode
 mishaps = {"fatal": lambda: os._exit(9), "endless": threading.Event().wait}
 json_lines.decode = lambda file, calendar: mishaps.get(file.name, lambda: decode(file, calendar))()
 """
-"""Each file is a load, and only the smaller ones fit on a tray."""
+"""Each file is a load of its own."""
 
 
 def test_decode_on_several_cores_says_what_it_says_on_one_or_that_it_was_cut_short(tmp_path):

@@ -1,13 +1,16 @@
 """Today's code on the topics and the data folder that a release wrote. `make_fixture` says what they hold."""
 
+import shutil
 import tarfile
 from pathlib import Path
 
 import pytest
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
+from indexfeed.state.current import RULES
 from tests.support.decoding import Result
 from tests.support.service import Service, get, json_lines, until
+from tests.support.stream import standing_ids
 
 PUBLISHED = ("raw", "files", "events", "reference", "reports")
 DERIVED = ("checks", "standings")
@@ -44,11 +47,13 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                 watcher.ready().metric('indexfeed_files_received_total{outcome="duplicate"}') == len(before["files"])
             )
         )
-        until(lambda: all("readiness" in state for state in service.states().values()))
+        until(lambda: all(state["standings"] == {"rules": str(RULES)} for state in service.states().values()))
         assert service.folded().keys() == states.keys()
         assert published() == before
         assert json_lines(service.call("events")) == events
         for code, state in states.items():
+            if code == "X1":  # whose prior divisor the rules have changed; see the next test
+                continue
             for path in (code, f"{code}?as_of=2026-12-10"):
                 answer = until(
                     lambda path=path: "readiness" in (found := get(f"{api.url}/indices/{path}").json()) and found
@@ -70,3 +75,22 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
             assert "failed" not in {check["status"] for check in after[code]["checks"]}
         verified = service.call("verify")
         assert verified.returncode == 0, verified.stdout
+
+
+@pytest.mark.scenarios
+def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
+    """In d5a418a, X1's one core tracker of 9 December outranked all twenty net-of-tax ones before it."""
+    with tarfile.open(Path(__file__).with_name("d5a418a.tar.xz")) as packed:
+        packed.extractall(tmp_path, filter="data")
+    with LocalKafka(tmp_path / "data", 0) as kafka, Service(kafka.address, "jse", tmp_path) as service:
+        before = service.values("corrections")
+        net = [event for event in service.values("events") if event["family"] == "NT"]
+        assert not standing_ids(net, before) and len(net) == 20
+        assert {d["key"] for d in json_lines(service.call("verify"))} == {"X1"}
+        for _ in range(2):
+            assert service.start("process").ready().stop() == 0
+            assert [(c["reason"], c["restored"]) for c in service.values("corrections")[len(before) :]] == [
+                ("restored", [event["id"]]) for event in net if event["date"] < "2026-11-26"
+            ]
+            shutil.rmtree(tmp_path / "data" / "store")
+        assert service.call("verify").returncode == 0

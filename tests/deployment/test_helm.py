@@ -40,6 +40,7 @@ EVERYTHING = MONITORED | {
         "token": {"existingSecret": "token"},
         "ingress": {"enabled": True, "host": "feed.example", "tlsSecret": "site", "className": "nginx"},
     },
+    "processor": {"store": {"existingClaim": "stores"}},
     "replay": {
         "enabled": True,
         "into": "jse2",
@@ -116,6 +117,20 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
     wanted = monitor["spec"]["selector"]["matchLabels"].items()
     scraped = [s["metadata"]["name"] for s in of_kind(objects, "Service") if wanted <= s["metadata"]["labels"].items()]
     assert scraped == ["prod-indexfeed-metrics"]
+
+
+def test_the_processor_has_a_folder_for_its_store_or_a_claim_that_it_may_write_to(render):
+    own = [{"name": "store", "emptyDir": {"sizeLimit": "10Gi"}}]
+    for values in (LEAST, LEAST | {"processor": {"store": None}}):  # the second as with the values of d5a418a
+        pod = pods(render(values))["processor"]
+        assert pod["volumes"] == own and pod["containers"][0]["volumeMounts"] == [
+            {"name": "store", "mountPath": "/data"}
+        ]
+    found = pods(objects := render(EVERYTHING))
+    assert found["processor"]["volumes"][0] == {"name": "store", "persistentVolumeClaim": {"claimName": "stores"}}
+    assert found["processor"]["securityContext"]["fsGroup"] == 10001 and found["replay"]["volumes"][:1] == own
+    (deployment,) = (d for d in of_kind(objects, "Deployment") if d["metadata"]["name"].endswith("processor"))
+    assert deployment["spec"]["strategy"] == {"type": "Recreate"}
 
 
 def test_with_sources_the_watcher_needs_no_volume_but_its_secret_and_no_other_pod_gets_that(render):

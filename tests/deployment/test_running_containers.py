@@ -14,6 +14,7 @@ from indexfeed.local_kafka.broker import free_port
 from tests.deployment.conftest import of_kind
 from tests.deployment.podman import Podman
 from tests.support.csv_files import tracker
+from tests.support.decoding import all_files
 from tests.support.outside import ROOT
 from tests.support.servers import Server
 from tests.support.service import get, until
@@ -160,3 +161,16 @@ def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):
         options += ["--network=host", "--read-only", "--passwd=false", f"-v={server.folder}:{server.folder}:ro"]
         engine("run", "-d", "--name=watch", *options, IMAGE, "watch")
         assert until(lambda: service.values("files"))[0]["origin"] == server.url
+
+
+def test_a_processor_without_any_writable_folder_warns_and_keeps_its_store_in_memory(engine, service):
+    """As under the chart of d5a418a. The store outgrows SQLite's cache, which would open a temporary file."""
+    settings = {"broker": service.broker, "prefix": service.prefix, "host": "127.0.0.1", "health_port": 0}
+    options = [f"-e=INDEXFEED_{name.upper()}={value}" for name, value in settings.items()]
+    options += ["--network=host", "--read-only", "--read-only-tmpfs=false"]
+    service.ingest(files := all_files(120, ("DF",)))
+    engine("run", "-d", "--name=process", *options, IMAGE, "process")
+    service.decoded(len(files))
+    assert service.folded()["J203"]["close"]["date"] == "2026-12-15"
+    log = engine("logs", "process").stderr
+    assert "cannot keep the store in /data/store" in log and "starts over" not in log

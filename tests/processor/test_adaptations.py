@@ -6,13 +6,12 @@ import orjson
 import pytest
 
 from tests.support.csv_files import tracker
-from tests.support.decoding import messages_of
 from tests.support.service import patched, until
 
 IMPORTS = """
 import asyncio, os, signal
 from indexfeed.kafka import transactions
-from indexfeed.processor import decoder, faust_adaptations as adapted, inputs, state_writer
+from indexfeed.processor import decoder, faust_adaptations as adapted, state_writer
 """
 
 both_ways = pytest.mark.parametrize(
@@ -67,17 +66,30 @@ def test_1_events_and_their_report_commit_together(service, kept):
     assert [event["index_code"] for event in service.values("events")].count("J001") == (1 if kept else 2)
 
 
-@both_ways
-def test_2_an_aborted_event_does_not_reach_the_state(service, kept):
-    service.ingest({"a": about("J001")})
+def abort_a_manifest(service):
+    manifest = service.values("files")[0] | {"received_at": "2026-01-01T00:00:00.000000Z"}
     producer = service.producer(**{"transactional.id": service.prefix})
     producer.init_transactions(), producer.begin_transaction()
-    producer.produce(f"{service.prefix}.events", orjson.dumps(messages_of(about("VOID"))[0]), b"VOID")
+    producer.produce(f"{service.prefix}.files", orjson.dumps(manifest), b"aborted")
     producer.flush(), producer.abort_transaction()
-    worker(service, "" if kept else "adapted.ConsumerThread.isolation_level = 'read_uncommitted'")
-    assert last_of_all(service) == ({"J001"} if kept else {"J001", "VOID"})
 
 
+@both_ways
+def test_2_an_aborted_manifest_is_not_taken_for_a_sign_of_a_changed_archive(service, kept):
+    service.ingest({"a": about("J001")})
+    abort_a_manifest(service)
+    service.ingest({"b": about("J002")})
+    running = worker(service, TELLS, "" if kept else "adapted.ConsumerThread.isolation_level = 'read_uncommitted'")
+    assert running.logs("woken by b|has another file at offset")[0].startswith("woken" if kept else "has another")
+
+
+TELLS = """
+check = decoder.Decoder.check_passed
+def telling(self, offset, manifest):
+    check(self, offset, manifest)
+    print("woken by", manifest["name"], flush=True)
+decoder.Decoder.check_passed = telling
+"""
 # Faust clears its queues just after this seek. Fetching a few times first makes its race certain.
 SLOW_SEEK = """
 seek, fetch, fetches = adapted.Consumer.perform_seek, adapted.ConsumerThread.getmany, []
@@ -89,6 +101,7 @@ async def slow(self):
     await self.app._fetcher.maybe_start()
     while len(fetches) < 5:
         await asyncio.sleep(0.01)
+    print("has sought", flush=True)
 adapted.ConsumerThread.getmany, adapted.Consumer.perform_seek = counted, slow
 """
 NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lambda self, value: None)"
@@ -96,59 +109,37 @@ NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lam
 
 @both_ways
 def test_3_nothing_fetched_during_recovery_is_dropped(service, kept):
-    service.call("ingest", service.inbox)
-    service.put("events", b"J001", orjson.dumps(messages_of(about("J001"))[0]))
-    worker(service, SLOW_SEEK, "" if kept else NO_HOLDING_BACK).ready()
-    assert last_of_all(service) == ({"J001"} if kept else set())
+    """A file whose manifest is dropped may wait until the next one comes."""
+    service.ingest({"a": about("J001")})
+    running = worker(service, TELLS, SLOW_SEEK, "" if kept else NO_HOLDING_BACK)
+    running.logs("has sought")
+    last_of_all(service)
+    running.logs("woken by last")
+    assert ("woken by a" in running.log) is kept
 
 
 @both_ways
 def test_4_offsets_are_committed_past_transaction_markers(service, kept):
-    running = worker(service, "" if kept else "del adapted.Consumer._new_offset, adapted.Consumer._drain_messages")
+    without = "del adapted.Consumer._new_offset, adapted.Consumer._drain_messages"
+    running = worker(service, TELLS, "" if kept else without)
     service.ingest({"a": about("J001")})
-    service.decoded(1), service.folded()
-    producer = service.producer(**{"transactional.id": service.prefix})
-    producer.init_transactions(), producer.begin_transaction()
-    producer.produce(f"{service.prefix}.events", b"aborted")
-    producer.flush(), producer.abort_transaction()
+    until(lambda: service.offsets("process").get((f"{service.prefix}.files", 0)))
+    abort_a_manifest(service)
     last_of_all(service)
+    running.logs("woken by last")
     assert running.stop() == 0  # Faust commits once more as it stops
-    committed = service.offsets("process")[f"{service.prefix}.events", 0]
-    assert (committed == service.records("events")[-1].offset() + 1) is kept
-
-
-DIE_WHILE_FOLDING = """
-import gc
-async def die(*_):
-    await next(found for found in gc.get_objects() if isinstance(found, adapted.Consumer)).commit()
-    os._exit(9)
-state_writer.StateWriter.fold = die
-"""
-ACKNOWLEDGE_ON_DELIVERY = """
-async def eager(stream):
-    async for event in stream.events():
-        adapted.acknowledge(event)
-        yield event
-adapted.unacknowledged = eager
-"""
-
-
-@both_ways
-def test_5_an_event_is_acknowledged_only_when_its_state_is_committed(service, kept):
-    service.ingest({"a": about("J001")})
-    assert worker(service, DIE_WHILE_FOLDING, "" if kept else ACKNOWLEDGE_ON_DELIVERY).process.wait() == 9
-    worker(service, "inputs.has_facts = lambda *_: asyncio.sleep(0)")  # which would mend the loss
-    assert last_of_all(service) == ({"J001"} if kept else set())
+    committed = service.offsets("process")[f"{service.prefix}.files", 0]
+    assert (committed == service.records("files")[-1].offset() + 1) is kept
 
 
 FREEZE_BEFORE_WRITING = """
-changed = state_writer.StateWriter._changed
-def freeze(self):
-    if stale := changed(self):
-        state_writer.StateWriter._changed = changed
+commit = state_writer.StateWriter._commit
+def freeze(self, stale):
+    if stale.states:
+        state_writer.StateWriter._commit = commit
         os.kill(os.getpid(), signal.SIGSTOP)
-    return stale
-state_writer.StateWriter._changed = freeze
+    return commit(self, stale)
+state_writer.StateWriter._commit = freeze
 """
 UNFENCED_TABLES = """
 start, own = transactions.FencedWriter.__init__, str(os.getpid())

@@ -9,7 +9,9 @@ from indexfeed.state.current import RULES
 from tests.support import csv_files
 from tests.support.decoding import as_bytes, fold_all
 from tests.support.evenings import MONDAY, TUESDAY, Evening
+from tests.support.faults import DIES_BETWEEN_TRANSACTIONS, NO_STATE_WRITER
 from tests.support.service import Service, get, json_lines, patched, until
+from tests.support.stream import standing_ids
 
 FILES = {
     "monday.txt": MONDAY.whole() + MONDAY.dividend(50, date="18/12/2026"),
@@ -38,7 +40,7 @@ OTHER_RULES = "from indexfeed.state import current\ncurrent.RULES += 1"
 
 
 @pytest.mark.scenarios
-def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_state_topic(service):
+def test_each_correction_is_published_once_through_a_crash_new_rules_and_lost_topics(service):
     service.ingest(FILES)
     assert service.start("process", patched(DIE_BEFORE_COMMITTING)).process.wait() == 9
     assert service.records("corrections", committed=False)
@@ -60,9 +62,15 @@ def test_each_correction_is_published_once_through_a_crash_new_rules_and_a_lost_
 
     service.admin.delete_topics([f"{service.prefix}.state"])[f"{service.prefix}.state"].result()
     until(lambda: not service.partitions("state"))
-    service.start("process").ready()
+    worker = service.start("process").ready()
     until(lambda: service.states() == states)
-    assert told(service) == expected
+    assert told(service) == expected and worker.stop() == 0
+
+    standing = standing_ids(service.values("events"), service.values("corrections"))
+    service.admin.delete_topics([f"{service.prefix}.corrections"])[f"{service.prefix}.corrections"].result()
+    until(lambda: not service.partitions("corrections"))
+    service.start("process").ready()
+    until(lambda: standing_ids(service.values("events"), service.values("corrections")) == standing)
 
 
 @pytest.mark.scenarios
@@ -132,6 +140,42 @@ def test_a_correction_of_long_ago_is_announced_too_also_by_a_replay_into_several
     assert copy.values("corrections") == service.values("corrections")
 
 
+@pytest.mark.scenarios
+def test_a_batch_that_breaks_off_between_its_transactions_loses_and_repeats_no_correction(service):
+    def closes(day, level):
+        return [line for index in ("X1", "X2", "X3") for line in Evening(day, index).close(level=level)]
+
+    worker = service.start("process")
+    service.ingest({"old": closes("0105", 1), "new": closes("1207", 1)})
+    service.decoded(2), service.folded(), worker.stop()
+    service.ingest({"second": closes("0105", 2), "third": closes("0105", 3)})
+    worker = service.start("process", patched(NO_STATE_WRITER))
+    service.decoded(4), worker.stop()
+    assert service.start("process", patched(DIES_BETWEEN_TRANSACTIONS)).process.wait() == 9
+    service.until_no_transaction_is_open("corrections")
+    assert [correction["index_code"] for correction in service.values("corrections")] == ["X1", "X1"]
+    service.start("process").ready()
+    assert [(c["index_code"], c["reason"], c["source"]["file"]) for c in service.values("corrections")] == [
+        (index, "corrected", file) for index in ("X1", "X2", "X3") for file in ("second", "third")
+    ]
+    assert service.call("verify").returncode == 0
+
+
+def test_verify_names_what_a_subscriber_would_have_wrong(service):
+    worker = service.start("process")
+    service.ingest({"first": MONDAY.close(), "second": MONDAY.close(level=1)})
+    service.decoded(2), service.folded(), worker.stop()
+    (correction,), (first, second) = service.values("corrections"), (e["id"] for e in service.values("events"))
+    assert service.call("verify").returncode == 0
+    wrong = correction | {"id": "wrong", "superseded": [second], "restored": [first]}
+    service.put("corrections", b"J200", orjson.dumps(wrong))
+    done = service.call("verify")
+    about = {"problem": "missing", "type": "CorrectionApplied", "key": "J200", "part": "close", "date": "2026-12-07"}
+    assert (done.returncode, json_lines(done)) == (1, [about | {"superseded": [first], "restored": [second]}])
+    service.start("process").ready()
+    assert service.call("verify").returncode == 0
+
+
 AS_THE_FIRST_RELEASE = """
 from indexfeed.processor import packing
 outcome = packing.outcome
@@ -159,5 +203,5 @@ def test_a_five_day_file_without_events_ends_the_forecast_also_across_a_restart(
     service.start("process")
     service.ingest({"b.csv": csv_files.container("Five Day Tracker", rows[:1], day="15/12/2026")})
     until(lambda: "forecast" not in service.states()["J143"])
-    assert "folding the events" not in service.started[-1].log
+    assert "judging all days" not in service.started[-1].log
     assert orjson.loads(service.call("state", "J143", "--as-of", "2026-12-14").stdout)["forecast"]

@@ -10,36 +10,21 @@ from tests.support.service import patched
 pytestmark = pytest.mark.scenarios
 
 HELD_UNTIL_THE_PARTITION_IS_GONE = """
-import asyncio, gc
-from indexfeed.processor import agents, faust_adaptations as adapted, pending, state_writer
+import asyncio
+from indexfeed.processor.state_writer import StateWriter
 
-async def until(condition):
-    while not condition():
-        await asyncio.sleep(0.05)
-
-async def gathered(self):
-    await until(lambda: len(self._whole) == 2 and not self._unfinished)
-
-def held(owner, name, first=lambda self: asyncio.sleep(0), is_its_turn=lambda *_: True):
-    real = getattr(owner, name)
-    async def step(self, *arguments):
-        if is_its_turn(self, *arguments):
-            setattr(owner, name, real)
-            await first(self)
-            (processor,) = (found for found in gc.get_objects() if isinstance(found, agents.Processor))
+def held(name, has_work):
+    real = getattr(StateWriter, name)
+    async def step(self, work):
+        if self._partition == 0 and has_work(work):
+            setattr(StateWriter, name, real)
             print("held", flush=True)
-            await until(lambda: list(processor._writers) == [1])
-        await real(self, *arguments)
-    setattr(owner, name, step)
-
-fold_batch = agents.Processor._fold_batch
-agents.Processor._fold_batch = lambda self, partition, batch, _: fold_batch(self, partition, batch, True)
+            while not self._resigned:
+                await asyncio.sleep(0.05)
+        return await real(self, work)
+    setattr(StateWriter, name, step)
 """
-STEPS = {
-    "waiting": "held(pending.PendingEvents, 'until_some', first=gathered)",
-    "folding": "held(state_writer.StateWriter, 'fold', is_its_turn=lambda self, _: self._partition == 0)",
-    "skipping": "held(adapted.ConsumerThread, 'skip_to', is_its_turn=lambda self, tp, _: tp.partition == 0)",
-}
+STEPS = {"storing": "held('_store_events', bool)", "committing": "held('_commit', lambda commit: commit.states)"}
 
 
 @pytest.mark.parametrize("step", STEPS)

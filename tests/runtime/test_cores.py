@@ -25,7 +25,7 @@ def endless():
     threading.Event().wait()
 
 told, tell = os.pipe()
-with cores.forked(2) as pool:
+with cores.ForkedPool(2) as pool:
     jobs = [pool.submit(job) for job in (when_told, *[endless] * 9)]
     jobs.pop(-2).cancel()
     os.write(tell, b"!")

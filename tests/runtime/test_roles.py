@@ -72,7 +72,7 @@ def test_metrics_json_logs_and_sigterm(service):
 @pytest.mark.parametrize(
     ("role", "fault", "stuck"),
     [
-        ("process", "state_writer.StateWriter.fold = lambda *_: asyncio.Future()", "the stage tables"),
+        ("process", "state_writer.StateWriter._publish = lambda *_: asyncio.Future()", "the stage tables"),
         ("process", "decoder.Decoder._commit = lambda *_: threading.Event().wait()", "the event loop"),
         ("watch", "inbox.Inbox.scan = lambda *_: threading.Event().wait()", "the stage inbox"),
     ],

@@ -40,7 +40,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: The API's cache cannot follow Kafka.
+          summary: The API's answers are stale.
       - alert: IndexfeedArchiveLostFiles
         expr: sum(indexfeed_files_lost_from_archive{SERIES}) > 0
         for: 10m

@@ -19,6 +19,11 @@ helm.sh/chart: {{ .Chart.Name }}-{{ .Chart.Version }}
 namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metrics'
 {{- end }}
 
+{{/* A volume for a store that ends with its pod, as JSON. With --reuse-values, an older release gives no size. */}}
+{{- define "indexfeed.ownStore" -}}
+{{ toJson (dict "name" "store" "emptyDir" (dict "sizeLimit" ((.Values.processor.store | default dict).size | default "10Gi"))) }}
+{{- end }}
+
 {{/* Takes a list: variable, Secret, key. */}}
 {{- define "indexfeed.fromSecret" -}}
 - name: {{ index . 0 }}

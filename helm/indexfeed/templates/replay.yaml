@@ -23,5 +23,9 @@ metadata:
 spec:
   backoffLimit: 6
   template:
-    {{- include "indexfeed.pod" (dict "root" . "role" "replay" "args" $args "resources" .Values.processor.resources "tag" $replay.imageTag "once" true) | trim | nindent 4 }}
+    {{- include "indexfeed.pod" (dict
+      "root" . "role" "replay" "once" true "args" $args "tag" $replay.imageTag
+      "resources" .Values.processor.resources
+      "mounts" (list (dict "name" "store" "mountPath" "/data"))
+      "volumes" (list (include "indexfeed.ownStore" . | fromJson))) | trim | nindent 4 }}
 {{- end }}

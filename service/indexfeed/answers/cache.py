@@ -76,6 +76,11 @@ class Cache(Store):
         """The topics that have ever been read to their end."""
         return {kind for (kind,) in self.db.execute("SELECT kind FROM caught_up")}
 
+    def undecoded(self) -> int:
+        """Roughly how many files have no report yet."""
+        query = "SELECT (SELECT count(*) FROM manifests) - (SELECT count(*) FROM reports)"
+        return int(self.db.execute(query).fetchone()[0])
+
     def note_caught_up(self, kind: str) -> None:
         with self.db:
             self.db.execute("REPLACE INTO caught_up VALUES (?)", (kind,))

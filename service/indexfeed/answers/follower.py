@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -26,6 +27,9 @@ log = logging.getLogger(__name__)
 KINDS = ("state", "files", "reports", "events", "corrections")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
+_BACKLOG_FILES = 200
+"""More than an evening of every family."""
+_PRECEDENCE_SECONDS = 5
 _Result = TypeVar("_Result")
 
 
@@ -49,6 +53,8 @@ class Follower:
         self.is_out_of_room = False
         self.behind: set[str] = set()
         """Topics whose messages have waited some seconds to be cached."""
+        self.is_giving_way = False
+        """Whether it has left a backlog to the decoders, and not yet made up for that."""
         self.are_states_behind = False
         """Whether events have waited for a processor for some seconds."""
         self.version = 0
@@ -174,12 +180,22 @@ class Follower:
                 if records := await cursor.poll(seconds=5):
                     await self._store(cache, kind, records)
                     if len(records) == POLL_RECORDS:
+                        if kind == "events":
+                            await self._give_way_to_decoders(cache)
                         await self._copy_to_the_end(cursor, cache, kind)
 
     async def _copy_to_the_end(self, cursor: Cursor, cache: Cache, kind: str) -> None:
         async for records in in_loads(cursor.until()):
             await self._store(cache, kind, records)
         self.behind.discard(kind)
+        self.is_giving_way &= kind != "events"
+
+    async def _give_way_to_decoders(self, cache: Cache) -> None:
+        """On a shared machine, caching a backlog at once would delay its events by half."""
+        deadline, most = time.monotonic() + _PRECEDENCE_SECONDS, _BACKLOG_FILES
+        while await self._use(cache.undecoded) > most and time.monotonic() < deadline:
+            self.is_giving_way, most = True, 0
+            await asyncio.sleep(0.1)
 
     async def _use(self, work: Callable[[], _Result]) -> _Result:
         async with self._writing:

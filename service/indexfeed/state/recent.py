@@ -57,7 +57,8 @@ class Recent:
 
         rare = (feed for feed in feeds if feed.part in (*ROWS, "review") or not feed.is_whole)
         lasting = [fact for feed in rare for fact in self._since_the_first_day(feed)]
-        self.versions = {*self._last_weeks, *(standing.ledger.version_of(f) for f in (*newest, *lasting) if f.feed.part)}
+        others = [standing.ledger.version_of(fact) for fact in (*newest, *lasting) if fact.feed.part]
+        self.versions = {*self._last_weeks, *others}
         """All of the last weeks; each feed's newest; and all rows, reviews and damage since `first_day`."""
         shown_rows = {standing.ledger.version_of(fact) for fact in lasting if self._is_a_shown_row(fact)}
         self.candidates = [*shown_rows, *self._newest_of_each_series()]
