@@ -199,7 +199,7 @@ class App(faust.App):
             table_standby_replicas=0,
             stream_recovery_delay=0,
             stream_wait_empty=False,
-            stream_buffer_maxsize=100_000,
+            stream_buffer_maxsize=1_000,  # manifests pile up while a decoder is at work
             broker_commit_interval=1,
         )
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
@@ -66,15 +68,12 @@ def _fact(event: Json, members: bytes) -> Fact | None:
     if not (part or name):
         return None
     code, source, day = event["index_code"], event["source"], event.get("tracker_date") or event["date"]
-    if not _DAY.fullmatch(day):
-        raise ValueError(f"not an event: dated {day}")
+    _check_day(day)
     if event["type"] == "ConstituentsListed":
         is_named = b'"header_index_code":%b' % orjson.dumps(code) in members
     else:
-        is_named = all(
-            row.get("header_index_code") == code
-            for row in {"amendments": [event], "forecast": event.get("amendments")}.get(part or "") or ()
-        )
+        rows = [event] if part == "amendments" else event.get("amendments", ())
+        is_named = not rows or all(row.get("header_index_code") == code for row in rows)
     currency = event.get("currency" if part == "close" else "market_cap_currency", "ZAR")
     kind, name_from = event.get("record_type", "csv"), event.get("effective_date", "") if name else None
     return Fact(
@@ -88,6 +87,12 @@ def _fact(event: Json, members: bytes) -> Fact | None:
         name,
         Feed(code, part, kind, event.get("complete", True), currency == "ZAR", is_named, name_from),
     )
+
+
+@lru_cache(maxsize=256)
+def _check_day(day: str) -> None:
+    if not (_DAY.fullmatch(day) and date.fromisoformat(day)):
+        raise ValueError(f"not an event: dated {day}")
 
 
 def subject_of(part: str | None, event: Mapping[str, Any]) -> str:

@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 from indexfeed.model.indices import HOME_FAMILIES
 from indexfeed.model.parts import PARTS
 from indexfeed.state.facts import Fact, Feed
-from indexfeed.state.precedence import FamilyFeed, PartVersion
+from indexfeed.state.precedence import FamilyFeed, PartVersion, Precedence, precedence_among
 from indexfeed.state.reports import Reports
 from indexfeed.state.view import View
 
@@ -44,7 +44,7 @@ class Ledger:
         self.source = source
         self.feeds = list(source.feeds(index_code))
         self.sole_family = _sole_family(index_code, self.feeds)
-        """The index's feeds, if one family has given all of it in one currency. No day then depends on another."""
+        """The precedence of every day, if one family has given all of the index in one currency."""
         self._wanted = [feed for feed in self.feeds if feed.part in (parts if self.sole_family else PARTS)]
         self._days: dict[str, Versions] = {}
         self._sorted_days: list[str] = []
@@ -90,8 +90,8 @@ class Ledger:
     def version_of(self, fact: Fact) -> PartVersion:
         feed = fact.feed
         series, family = self.source.reports.series_and_family(feed.kind, fact.received_at, fact.file)
-        return PartVersion(
-            feed.part or "", fact.day, series, family, fact.received_at, fact.file, feed.is_whole, feed.is_in_rand
+        return PartVersion._make(
+            (feed.part or "", fact.day, series, family, fact.received_at, fact.file, feed.is_whole, feed.is_in_rand)
         )
 
     def _fetch(self, first: str, last: str) -> None:
@@ -114,11 +114,11 @@ def _family_feed(family: str, feed: Feed) -> FamilyFeed:
     return FamilyFeed(family, feed.part or "", feed.is_named, feed.is_in_rand, feed.kind == "csv")
 
 
-def _sole_family(code: str, feeds: list[Feed]) -> frozenset[FamilyFeed] | None:
+def _sole_family(code: str, feeds: list[Feed]) -> Precedence | None:
     found = frozenset(_family_feed(feed.kind[:2], feed) for feed in feeds if feed.part)
     families = {(feed.family, feed.is_in_rand) for feed in found}
     is_sole = len(families) == 1 and all(not f.is_csv and HOME_FAMILIES.get(code, f.family) == f.family for f in found)
-    return found if is_sole else None
+    return precedence_among(code, found, found) if is_sole else None
 
 
 @lru_cache(maxsize=8192)

@@ -39,15 +39,14 @@ class Standing:
         return self.ledger.on(version.day)[version]
 
     def precedence(self, day: str) -> Precedence:
-        code = self.ledger.index_code
-        if feeds := self.ledger.sole_family:
-            return precedence_among(code, feeds, feeds)
+        if self.ledger.sole_family:
+            return self.ledger.sole_family
         if day not in self._precedence:
             nearby = dict(
                 self.ledger.first_days(days_after(day, -NEARBY_DAYS), days_after(day, NEARBY_DAYS), self.view)
             )
             begun = frozenset([feed for feed, first in nearby.items() if first <= day])
-            self._precedence[day] = precedence_among(code, frozenset(nearby), begun)
+            self._precedence[day] = precedence_among(self.ledger.index_code, frozenset(nearby), begun)
         return self._precedence[day]
 
     def on(self, day: str) -> Judgement:

@@ -66,7 +66,7 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: 
         db.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 3000; PRAGMA journal_size_limit = 16000000"
         )
-        db.execute("PRAGMA cache_size = -16000")  # kilobytes: room for the newest page of each feed
+        db.execute("PRAGMA cache_size = -8000")  # kilobytes: room for the newest page of each feed
     except BaseException as error:
         db.close()
         if isinstance(error, UnicodeDecodeError | orjson.JSONEncodeError):
