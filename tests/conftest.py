@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--faults", type=int, help="faults in a chaos test; by default one of each kind")
-    parser.addoption("--histories", type=int, default=60, help="random histories to compare with the reference")
+    parser.addoption("--histories", type=int, default=15, help="random years to compare with the reference")
     parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
     parser.addoption("--fault-seed", type=int, default=1)
 

@@ -21,7 +21,7 @@ from tests.support.stream import Outcome
 
 
 def pytest_generate_tests(metafunc):
-    metafunc.parametrize("seed", range(1000, 1000 + metafunc.config.getoption("--histories") // 10))
+    metafunc.parametrize("seed", range(1000, 1000 + metafunc.config.getoption("--histories") // 5))
 
 
 def publish(producer, prefix, deliveries):

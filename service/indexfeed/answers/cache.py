@@ -43,6 +43,7 @@ class Cache(Store):
         CREATE TABLE isins (isin TEXT PRIMARY KEY, first_chunk INTEGER);
         CREATE INDEX by_time ON corrections (at);
         CREATE INDEX by_delivery ON reports (received_at, sha256);
+        CREATE INDEX withdrawals ON reports (type) WHERE type = 'FileWithdrawn';
         CREATE TABLE manifests (received_at TEXT, sha256 TEXT, body BLOB, PRIMARY KEY (received_at, sha256));
         CREATE TABLE rejections (received_at TEXT, sha256 TEXT, body BLOB);
         CREATE INDEX by_file ON rejections (received_at, sha256);

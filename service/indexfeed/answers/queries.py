@@ -10,7 +10,7 @@ import orjson
 from indexfeed.answers.cache import HELD
 from indexfeed.answers.summaries import Summary
 from indexfeed.model import Json, wire
-from indexfeed.state.reports import FileReport, Reports
+from indexfeed.state.reports import FileReport, Reports, report_of
 from indexfeed.state.view import View, When
 from indexfeed.store.database import identity, loaded, unpacked
 from indexfeed.store.loader import Loader, reports_after
@@ -83,7 +83,7 @@ class Queries:
                 if b'"isin":"%b"' % isin.encode() in value:
                     event = orjson.loads(value)
                     source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
-                    if not self._reports(db).withdrawal_of(source["received_at"], source["sha256"]):
+                    if not _withdrawals(db).withdrawal_of(source["received_at"], source["sha256"]):
                         return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
         return []
 
@@ -97,7 +97,7 @@ class Queries:
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
         found = []
         with self._open() as db:
-            reports = self._reports(db)
+            reports = _withdrawals(db)
             for at, sha256, manifest in db.execute(query, (before, limit)).fetchall():
                 entry = loaded(manifest)
                 if report := _report(db, at, sha256, "FileDecoded"):
@@ -119,7 +119,7 @@ class Queries:
         )
         found = {}
         with self._open() as db:
-            reports = self._reports(db)
+            reports = _withdrawals(db)
             for (family,) in db.execute("SELECT DISTINCT family FROM family_days").fetchall():
                 days = (day for day, *delivery in db.execute(query, (family,)) if not reports.withdrawal_of(*delivery))
                 if day := next(days, None):
@@ -134,6 +134,11 @@ class Queries:
         with closing(sqlite3.connect(f"{self._cache.absolute().as_uri()}?mode=ro", uri=True)) as db:
             db.execute("BEGIN")
             yield db
+
+
+def _withdrawals(db: sqlite3.Connection) -> Reports:
+    rows = db.execute("SELECT body FROM reports WHERE type = 'FileWithdrawn'")
+    return Reports(report for (body,) in rows if (report := report_of(loaded(body))))
 
 
 def _report(db: sqlite3.Connection, received_at: str, sha256: str, kind: str) -> Json | None:
