@@ -79,7 +79,7 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
 
 @pytest.mark.scenarios
 def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
-    """In d5a418a, X1's one core tracker of 9 December outranked all twenty net-of-tax ones before it."""
+    """In d5a418a, X1's core tracker for 9 December outranked all twenty net-of-tax ones, not just a fortnight's."""
     with tarfile.open(Path(__file__).with_name("d5a418a.tar.xz")) as packed:
         packed.extractall(tmp_path, filter="data")
     with LocalKafka(tmp_path / "data", 0) as kafka, Service(kafka.address, "jse", tmp_path) as service:
@@ -90,7 +90,7 @@ def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
         for _ in range(2):
             assert service.start("process").ready().stop() == 0
             assert [(c["reason"], c["restored"]) for c in service.values("corrections")[len(before) :]] == [
-                ("restored", [event["id"]]) for event in net if event["date"] < "2026-11-26"
+                ("restored", [event["id"]]) for event in net if event["date"] < "2026-11-25"
             ]
             shutil.rmtree(tmp_path / "data" / "store")
         assert service.call("verify").returncode == 0

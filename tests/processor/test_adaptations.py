@@ -90,7 +90,7 @@ def telling(self, offset, manifest):
     print("woken by", manifest["name"], flush=True)
 decoder.Decoder.check_passed = telling
 """
-# Faust clears its queues just after this seek. Fetching a few times first makes its race certain.
+# Faust clears its queues just after this seek. Fetching first, while the agent is busy, makes its race certain.
 SLOW_SEEK = """
 seek, fetch, fetches = adapted.Consumer.perform_seek, adapted.ConsumerThread.getmany, []
 async def counted(self, *arguments, **options):
@@ -99,9 +99,16 @@ async def counted(self, *arguments, **options):
 async def slow(self):
     await seek(self)
     await self.app._fetcher.maybe_start()
-    while len(fetches) < 5:
+    while len(fetches) < (5 if self.held_back else 1) or not (self.held_back or any(fetches[:-1])):
         await asyncio.sleep(0.01)
     print("has sought", flush=True)
+    sought.append(True)
+catch_up, sought = decoder.Decoder.catch_up, []
+async def busy(self, end=None):
+    while end and not sought:
+        await asyncio.sleep(0.01)
+    await catch_up(self, end)
+decoder.Decoder.catch_up = busy
 adapted.ConsumerThread.getmany, adapted.Consumer.perform_seek = counted, slow
 """
 NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lambda self, value: None)"
@@ -110,12 +117,12 @@ NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lam
 @both_ways
 def test_3_nothing_fetched_during_recovery_is_dropped(service, kept):
     """A file whose manifest is dropped may wait until the next one comes."""
-    service.ingest({"a": about("J001")})
+    service.ingest({"a": about("J001"), "b": about("J002")})
     running = worker(service, TELLS, SLOW_SEEK, "" if kept else NO_HOLDING_BACK)
     running.logs("has sought")
     last_of_all(service)
     running.logs("woken by last")
-    assert ("woken by a" in running.log) is kept
+    assert ("woken by b" in running.log) is kept
 
 
 @both_ways

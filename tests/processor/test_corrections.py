@@ -155,7 +155,8 @@ def test_a_batch_that_breaks_off_between_its_transactions_loses_and_repeats_no_c
     service.until_no_transaction_is_open("corrections")
     assert [correction["index_code"] for correction in service.values("corrections")] == ["X1", "X1"]
     service.start("process").ready()
-    assert [(c["index_code"], c["reason"], c["source"]["file"]) for c in service.values("corrections")] == [
+    by_index = sorted(service.values("corrections"), key=lambda correction: correction["index_code"])
+    assert [(c["index_code"], c["reason"], c["source"]["file"]) for c in by_index] == [
         (index, "corrected", file) for index in ("X1", "X2", "X3") for file in ("second", "third")
     ]
     assert service.call("verify").returncode == 0

@@ -45,7 +45,7 @@ def test_a_damaged_or_foreign_store_is_rebuilt_and_a_sound_one_is_not(service):
         foreign = store_of(other).read_bytes()
     worker = started_with_the_files(service)
     for name, damage in {
-        "a figure": lambda content: content.replace(b'"0.100000 0.100000"', b'"0.900000 0.100000"'),
+        "a figure": lambda content: content.replace(b'"0.100000"', b'"0.900000"'),
         "an index code": lambda content: content.replace(b"J200", b"J201"),
         "a day in a key": lambda content: content.replace(b"2026-12-07\x08", b"2025-12-07\x08"),
         "noise": lambda content: content[:8192] + random.Random(1).randbytes(len(content) - 8192),

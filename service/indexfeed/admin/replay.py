@@ -15,7 +15,6 @@ from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, topic_ends
-from indexfeed.kafka.transactions import TIMEOUT_SECONDS
 from indexfeed.processor.decoder import Decoder
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter
@@ -96,11 +95,7 @@ async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
 
 async def _fold(target: Kafka, progress: Progress) -> None:
     """A state writer that takes over brings its partition up to date."""
-    # Every decoder has finished, but the markers of its last commit may still be on their way.
     ends = await topic_ends(target, "events", uncommitted=True)
-    async with asyncio.timeout(TIMEOUT_SECONDS):
-        while any(end < ends[partition] for partition, end in (await topic_ends(target, "events")).items()):
-            await asyncio.sleep(0.05)
     done = dict.fromkeys(ends, 0)
 
     def tell(partition: int, offset: int) -> None:

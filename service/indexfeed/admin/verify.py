@@ -35,7 +35,7 @@ from indexfeed.subscriber.states import states
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _NOT_COMPARED = ("coverage", "manifest")
-"""Fields of a report. The first release wrote no coverage, and a copy of the topics has other offsets."""
+"""A report's fields that may differ: the first release wrote no coverage, and a copy has other offsets."""
 
 
 @dataclass
@@ -59,7 +59,7 @@ class _Unpublished(NamedTuple):
 
 
 async def verify(kafka: Kafka, progress: Progress) -> Verified:
-    """Holds one checksum for each file, and single messages only of the files whose checksums differ."""
+    """Compares one checksum for each file, to save memory. Only where those differ does it compare each message."""
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
     of_the_first_release: dict[Delivery, bytes] = {}

@@ -25,7 +25,7 @@ async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
 
 
 async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
-    """In words: the file's events by type, and each part of the state that it speaks of."""
+    """Lines for the operator: the file's events by type, and the parts, days and indices that it gives."""
     report = decode(await files.read(kafka, manifest), kafka.settings.calendar).report
     days: dict[str, set[str]] = defaultdict(set)
     indices: dict[str, set[str]] = defaultdict(set)

@@ -72,7 +72,7 @@ class Answers:
         return answer | self._standing_of(state, when)
 
     def tickers(self, state: wire.IndexState, when: When) -> Tickers:
-        """Of the state's stocks. One that is about to be deleted has its ticker only in the opening list before."""
+        """The tickers of a state's stocks. One that is being deleted has its ticker only in the last opening list."""
         tickers = Tickers(stocks_in(state))
         if not all(map(tickers.of, stocks_in(state))):
             tickers.learn(opening["members"] if (opening := self._opening_before(state, when)) else ())
@@ -90,7 +90,7 @@ class Answers:
         return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue
 
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:
-        """The one that stands on each day, oldest first."""
+        """The close that stands on each day, oldest first."""
         with self.queries.facts(when) as (loader, view):
             return [loader.shown(close) for close in sorted(loader.standing(code, view, ["close"], first, last))]
 

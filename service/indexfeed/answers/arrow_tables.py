@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from indexfeed.errors import SetupError
 
-_BATCH_BYTES = 4_500_000
+_JSON_BYTES_AT_ONCE = 4_500_000
 _PLACES = 8
-"""The most that the JSE prints. More would make products of two columns overflow in SQL."""
+"""The most decimals that the JSE prints. More would make products of two columns overflow in SQL."""
 
 
 class Rows(NamedTuple):
@@ -20,7 +20,7 @@ class Rows(NamedTuple):
 
     columns: Mapping[str, type]
     events: Callable[[], Iterable[bytes]]
-    """Gives the same each time."""
+    """Gives the same events each time that it is called."""
     of_members: frozenset[str] = frozenset()
     """The columns that members have."""
 
@@ -56,7 +56,7 @@ def as_table(rows: Rows) -> Any:
 
 
 class _Wider(Exception):
-    """A column's type is chosen before its values are seen. If one does not fit, all starts again with room."""
+    """Types are chosen before the values are seen. If a value does not fit, it starts again with a wider type."""
 
 
 class _Converter:
@@ -122,7 +122,7 @@ class _Converter:
         return pa.table({name: found[name] for name in seen})
 
     def _make_room(self, stored: Any) -> None:
-        """Raises `_Wider` if a column of decimals needed it."""
+        """Raises `_Wider` if a column's decimals need a wider type."""
         pa, before = self._pa, self.schema
         for at, field in enumerate(before):
             if not (pa.types.is_decimal(field.type) and field.name in stored.column_names):
@@ -159,7 +159,7 @@ def _batched(events: Iterable[bytes]) -> Iterator[bytearray]:
     batch = bytearray()
     for event in events:
         batch += event
-        if len(batch) >= _BATCH_BYTES:
+        if len(batch) >= _JSON_BYTES_AT_ONCE:
             yield batch
             batch = bytearray()
     if batch:

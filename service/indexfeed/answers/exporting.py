@@ -17,7 +17,7 @@ from indexfeed.model import Json
 
 
 def check_name(path: Path) -> None:
-    """Before any work is done."""
+    """Refuses a path that cannot be written. Call it before any work is done."""
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise SetupError(f"cannot tell a format from {path.name}; end the name in .parquet or .csv")
     if path.suffix.lower() == ".parquet":

@@ -61,7 +61,7 @@ class Follower:
         """Changes whenever the cache does."""
 
     def inherit(self) -> None:
-        """Counts on what the cache holds, before Kafka has been heard from."""
+        """Lets the API serve what the cache holds before Kafka has answered."""
         with suppress(sqlite3.DatabaseError, OSError), closing(Cache(self._path, afresh=False)) as cache:
             self.inherited = cache.caught_up()
 
@@ -88,7 +88,7 @@ class Follower:
                 await asyncio.sleep(0.5)
 
     def _is_for_want_of_room(self, error: Exception) -> bool:
-        """Deleting the cache would not help for long, and what it holds can still be served."""
+        """Notes whether the disk is full. The cache is then kept, since it can still be served."""
         if is_full(error) and not self.is_out_of_room:
             log.error("the cache %s cannot grow (%s), so answers are stale; make room on its disk", self._path, error)
         self.is_out_of_room = is_full(error)
@@ -191,7 +191,7 @@ class Follower:
         self.is_giving_way &= kind != "events"
 
     async def _give_way_to_decoders(self, cache: Cache) -> None:
-        """On a shared machine, caching a backlog at once would delay its events by half."""
+        """Waits some seconds for a backlog to be decoded, which on a shared machine would otherwise be slower."""
         deadline, most = time.monotonic() + _PRECEDENCE_SECONDS, _BACKLOG_FILES
         while await self._use(cache.undecoded) > most and time.monotonic() < deadline:
             self.is_giving_way, most = True, 0

@@ -62,13 +62,13 @@ class Choice(NamedTuple):
         return cls(table, indices, since or FIRST_DAY, until or LAST_DAY)
 
     def has(self, event: Json) -> bool:
-        """A dividend is kept under its tracker's day, and chosen by its own."""
+        """Whether the event is of the period. A dividend is stored by its tracker's day, but chosen by ex-date."""
         return bool(self.first <= event["date"] <= self.last)
 
 
 @cache
 def columns(table: str) -> dict[str, type]:
-    """Always the same, whichever families there are. Lists and mappings are text."""
+    """A table's columns and their types, which are the same for all families. Lists and mappings are text."""
     found = {
         name: _kind(field.annotation) for model in TABLES[table].models for name, field in model.model_fields.items()
     }
@@ -86,7 +86,7 @@ def _kind(annotation: Any) -> type:
 
 
 def events(loader: Loader, view: View, choice: Choice) -> Iterator[Any]:
-    """In the order of their days."""
+    """The events that stand, in the order of their days."""
     return filter(choice.has, map(loader.shown, _standing(loader, view, choice, lambda *_: None)))
 
 

@@ -16,7 +16,7 @@ class Deadline:
         local, calendar = (now or datetime.now(UTC)).astimezone(SOUTH_AFRICA), settings.calendar
         today_is_due = calendar.is_open(local.date()) and local.time() >= settings.deadline.replace(tzinfo=None)
         self.evening = (local.date() if today_is_due else calendar.before(local.date())).isoformat()
-        """The last one whose files are due."""
+        """The last evening whose files are due."""
 
     def is_missed_by(self, index: Summary) -> bool:
         if "readiness" not in index or "family" not in index or "retired" in index:
@@ -42,7 +42,7 @@ def newest_evening(indices: Iterable[Summary]) -> str:
 
 
 def followed(indices: list[Summary], settings: Settings) -> list[Summary]:
-    """Without those that are retired, or of which nothing has come for ten trading days while others went on."""
+    """The indices that can raise an alert: not retired, and at most ten trading days behind the newest."""
     newest, after = newest_evening(indices), settings.calendar.trading_days_after
     return [
         index

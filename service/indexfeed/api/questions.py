@@ -20,7 +20,7 @@ from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.model.state import IndexState
-from indexfeed.subscriber import states as history
+from indexfeed.subscriber import states as state_topic
 
 _Result = TypeVar("_Result")
 
@@ -34,8 +34,8 @@ async def states(
         found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.states(when))
         return {state["index_code"]: IndexState.model_validate(state) for state in found}
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-    await history.warn_if_behind(kafka, warnings.warn)
-    return {code: IndexState.model_validate_json(state) for code, state in (await history.states(kafka)).items()}
+    await state_topic.warn_if_behind(kafka, warnings.warn)
+    return {code: IndexState.model_validate_json(state) for code, state in (await state_topic.states(kafka)).items()}
 
 
 def table(
@@ -126,7 +126,7 @@ def _calendar(
 def _ask(broker: str | None, prefix: str | None, question: Callable[[Answers], _Result]) -> _Result:
     async def asked() -> _Result:
         kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-        await history.warn_if_behind(kafka, warnings.warn)
+        await state_topic.warn_if_behind(kafka, warnings.warn)
         return await own_store.ask(kafka, question)
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running

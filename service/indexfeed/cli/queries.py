@@ -30,12 +30,12 @@ def events(
 ) -> None:
     """Print the history of events, as JSON Lines."""
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscriber import events as history
+    from indexfeed.subscriber import events as topic_reader
     from indexfeed.subscriber import groups
 
-    topics, names = history.topics_of(listed(*types or ()))
-    topic = "" if group else history.topic_of(names)[0]
-    selection = history.Selection(options.codes(index), names, options.iso_date("since", since))
+    topics, names = topic_reader.topics_of(listed(*types or ()))
+    topic = "" if group else topic_reader.topic_of(names)[0]
+    selection = topic_reader.Selection(options.codes(index), names, options.iso_date("since", since))
     offsets = options.offsets(from_offset)
 
     def warn(words: str) -> None:
@@ -43,7 +43,7 @@ def events(
 
     async def work(kafka: "Kafka") -> None:
         if not group:
-            async for records in history.events(kafka, selection, offsets, follow=follow, kind=topic, warn=warn):
+            async for records in topic_reader.events(kafka, selection, offsets, follow=follow, kind=topic, warn=warn):
                 emit(record.value for record in records)
             return
         async for read in groups.batches(kafka, group, topics, selection, offsets, follow=follow, warn=warn):
@@ -66,7 +66,7 @@ def state(
     from indexfeed.answers.timeliness import Deadline
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscriber import states as history
+    from indexfeed.subscriber import states as topic_reader
     from indexfeed.subscriber.codes import unknown
 
     when, codes = funds.when(as_of, known_at), [code.upper()] if code else []
@@ -74,7 +74,7 @@ def state(
     async def work(kafka: "Kafka") -> tuple[dict[str, bytes], Deadline]:
         if when.is_now:
             await funds.warn_if_behind(kafka)
-            return await history.states(kafka), Deadline(kafka.settings)
+            return await topic_reader.states(kafka), Deadline(kafka.settings)
         found = await funds.ask(kafka, lambda a: [a.state(codes[0], when)] if codes else a.states(when))
         return {state["index_code"]: orjson.dumps(state) for state in found}, Deadline(kafka.settings)
 
@@ -105,16 +105,18 @@ def files(
     """List the files that arrived and how each went: a table on a terminal, JSON Lines in a pipe."""
     from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.subscriber import files as history
+    from indexfeed.subscriber import files as topic_reader
 
     if export:
         write(
-            with_kafka(lambda kafka: history.original(kafka, export), archive_only=True, broker=broker, prefix=prefix)
+            with_kafka(
+                lambda kafka: topic_reader.original(kafka, export), archive_only=True, broker=broker, prefix=prefix
+            )
         )
     elif sys.stdout.isatty():
-        display.show_files(with_kafka(history.files, broker=broker, prefix=prefix))
+        display.show_files(with_kafka(topic_reader.files, broker=broker, prefix=prefix))
     else:
-        emit(map(orjson.dumps, with_kafka(history.files, broker=broker, prefix=prefix)))
+        emit(map(orjson.dumps, with_kafka(topic_reader.files, broker=broker, prefix=prefix)))
 
 
 def replay(

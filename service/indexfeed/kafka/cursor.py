@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping
 from typing import Self, TypeAlias
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -28,8 +28,17 @@ class Cursor:
     """Reads the partitions in `start` from those offsets; by default, all from their beginning."""
 
     def __init__(
-        self, kafka: Kafka, kind: str, start: Offsets | None = None, *, wait_ms: int = 100, group: str | None = None
+        self,
+        kafka: Kafka,
+        kind: str,
+        start: Offsets | None = None,
+        *,
+        wait_ms: int = 100,
+        group: str | None = None,
+        before_poll: Callable[[], None] = lambda: None,
     ) -> None:
+        """`before_poll` may raise, to end a wait behind someone's open transaction."""
+        self._before_poll = before_poll
         self._kafka = kafka
         self._topic = kafka.topics[kind]
         self._start = self._topic.beginning() if start is None else start
@@ -70,6 +79,7 @@ class Cursor:
         await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})
 
     async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
+        self._before_poll()
         try:
             found = await self._consumer.getmany(
                 *map(self._at, partitions), timeout_ms=seconds * 1000, max_records=most

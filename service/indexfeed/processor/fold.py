@@ -135,7 +135,8 @@ class Fold:
                 states[code], found, size = value, found + due, size + more
 
         withdrawals = sum(report.is_withdrawal for report in reports)
-        if not states and self._states and (chunks or withdrawals or before.messages is None):
+        is_out_of_turn = any(report.received_at <= before.clock for report in reports)
+        if not states and self._states and (chunks or withdrawals or is_out_of_turn or before.messages is None):
             states = dict([min(self._states.items(), key=lambda item: len(item[1]))])  # only to carry the position
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
         self.position = Position(clock, messages, before.withdrawals + withdrawals, self.position.corrections)

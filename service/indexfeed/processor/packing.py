@@ -20,9 +20,9 @@ _Place: TypeAlias = tuple[str, int]
 class Packed(NamedTuple):
     batches: dict[_Place, list[Batch]]
     outcomes: list[Outcome]
-    """Without their events."""
+    """The files' reports and rejections, without their events."""
     size: int
-    """Of the messages, before compression."""
+    """Bytes of the messages, before compression."""
     watermark: int
     """The offset after the last manifest that it stands for."""
 

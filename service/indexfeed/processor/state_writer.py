@@ -89,7 +89,7 @@ class StateWriter(FencedWriter):
         async with self._file.guarding():
             await self._open_store(clients)
             states, position = await self._load_table()
-            await self._read_events(await self._events.ends())
+            await self._read_events(await topic_ends(self._kafka, "events", uncommitted=True))
             await self._read_to_the_end("reports", self._reports)
             await self._read_corrections(clients)
             kafka, events = self._kafka, self._kafka.topics["events"]
@@ -123,13 +123,13 @@ class StateWriter(FencedWriter):
             metrics.processor().skipped.inc(skipped.offset >= seen)  # or each rebuild would raise the alert again
 
         self._store.on_skipped = count
-        self._events = await clients.enter_async_context(
-            Cursor(kafka, "events", {partition: self._stored}, wait_ms=500)
-        )
+        self._events = await clients.enter_async_context(self._cursor("events"))
         self._reports = await clients.enter_async_context(self._cursor("reports"))
 
     def _cursor(self, kind: str) -> Cursor:
-        return Cursor(self._kafka, kind, self._kafka.topics[kind].beginning() | self._store.offsets(kind), wait_ms=500)
+        start = {self._partition: 0} if kind == "events" else self._kafka.topics[kind].beginning()
+        start |= self._store.offsets(kind)
+        return Cursor(self._kafka, kind, start, wait_ms=500, before_poll=self._stop_if_resigned)
 
     async def _load_table(self) -> tuple[dict[str, bytes], Position | None]:
         latest: dict[str, ConsumerRecord] = {}
@@ -249,6 +249,9 @@ class StateWriter(FencedWriter):
 
     def _tick(self) -> None:
         self.steps += 1
+        self._stop_if_resigned()
+
+    def _stop_if_resigned(self) -> None:
         if self._resigned:
             raise Resigned
 

@@ -21,11 +21,11 @@ class Undecoded:
     decoded: set[Delivery]
     """Deliveries that need no decoding, should they be met from there on."""
     lost: set[Delivery]
-    """Those that were decoded from this partition, and that the archive no longer has."""
+    """Deliveries that were decoded from this partition, and that the archive no longer has."""
 
 
 async def find_undecoded(kafka: Kafka, partition: int) -> Undecoded:
-    """Call it after fencing."""
+    """Call it after fencing, so that no earlier decoder can add a report."""
     # To the very end: another decoder's open transaction may stand before our last report.
     reported = decoded_deliveries(kafka, await topic_ends(kafka, "reports", uncommitted=True))
     here = b'"manifest":{"partition":%d,' % partition

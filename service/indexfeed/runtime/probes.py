@@ -26,7 +26,7 @@ def probe(path: str, health: Health) -> tuple[int, str, bytes]:
 
 
 def serve_probes(health: Health, settings: Settings, usual_port: int) -> None:
-    """In a thread of their own, so that they answer truthfully when the event loop is busy or stuck."""
+    """Serves the probes in a thread, so that they answer truthfully when the event loop is busy or stuck."""
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 5

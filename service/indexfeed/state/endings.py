@@ -9,7 +9,7 @@ from indexfeed.model.times import days_after
 from indexfeed.state.recent import Recent
 
 RETIRED_AFTER = 10
-"""Trading days."""
+"""Trading days for which an index's files may go on without it."""
 _LONGEST_REVIEW_NOTICE_DAYS = 45
 
 
@@ -25,7 +25,7 @@ def is_retired(recent: Recent) -> bool:
 def still_expected(
     forecast: wire.AmendmentsForecast, final_until: str, amendments: list[wire.ConstituentAmended]
 ) -> wire.AmendmentsForecast | None:
-    """Without the entries that a tracker has given the final terms of, or has passed over."""
+    """The forecast without the entries that a tracker has made final or passed over; None if none is left."""
     # An action may come sooner than was forecast. But a stock has its shares or weight changed time and again.
     forecast_for = {(e.get("amendment_code"), stock_of(e), e.get("effective_date")) for e in forecast["amendments"]}
     done = {

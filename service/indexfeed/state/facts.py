@@ -75,7 +75,8 @@ def _fact(event: Json, members: bytes) -> Fact | None:
         rows = [event] if part == "amendments" else event.get("amendments", ())
         is_named = not rows or all(row.get("header_index_code") == code for row in rows)
     currency = event.get("currency" if part == "close" else "market_cap_currency", "ZAR")
-    kind, name_from = event.get("record_type", "csv"), event.get("effective_date", "") if name else None
+    kind, effective_date = event.get("record_type", "csv"), event.get("effective_date", "")
+    name_from = None if not name else effective_date if effective_date > day else ""
     return Fact(
         day,
         0,
@@ -105,5 +106,5 @@ def subject_of(part: str | None, event: Mapping[str, Any]) -> str:
 
 
 def ex_date_of(subject: str) -> str:
-    """Of a dividend."""
+    """A dividend's ex-date, with which its subject begins."""
     return subject[:10]

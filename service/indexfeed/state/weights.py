@@ -18,7 +18,7 @@ _PLACES = Decimal("0.000001")
 
 
 def with_weights(event: wire.ConstituentsListed) -> wire.WeightedList:
-    """Changes the event, and returns it."""
+    """Adds `weight_pct` to the event's own members, and returns the event."""
     weighted = cast(wire.WeightedList, event)
     for member, weight in zip(
         weighted["members"], own_weights(event) or _adding_up(event) or _from_caps(event), strict=False

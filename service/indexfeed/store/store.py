@@ -51,7 +51,7 @@ def fingerprint(message: Message) -> int:
 
 
 class Store:
-    """For one thread at a time. After an error, close it and open it again.
+    """For one thread at a time. After an error of SQLite, close it and open it again.
 
     Any change to the text of `SCHEMA` makes existing files be rebuilt, so raise its number when only a value changes.
     """
@@ -88,8 +88,7 @@ class Store:
         self.db = connect(path, self.SCHEMA, self._KEYS, afresh=afresh)
         self.on_skipped: Callable[[Message], None] = lambda _: None
         """Told of each message on the events topic that is no event."""
-        self._feeds = {Feed(*loaded(body)): id_ for id_, body in self.db.execute("SELECT id, body FROM feeds")}
-        self._ex_dates = set(self.db.execute("SELECT date, day FROM ex_dates"))
+        self._recall()
 
     def close(self) -> None:
         self.db.close()
@@ -104,11 +103,19 @@ class Store:
 
     def add(self, kind: str, messages: Sequence[Message]) -> None:
         """All of them or none. `kind` is their topic."""
-        with self.db:
-            self._add(kind, messages)
-            for last in {message.partition: message for message in messages}.values():
-                row = kind, last.partition, last.offset + 1, fingerprint(last)
-                self.db.execute("REPLACE INTO offsets VALUES (?, ?, ?, ?)", row)
+        try:
+            with self.db:
+                self._add(kind, messages)
+                for last in {message.partition: message for message in messages}.values():
+                    row = kind, last.partition, last.offset + 1, fingerprint(last)
+                    self.db.execute("REPLACE INTO offsets VALUES (?, ?, ?, ?)", row)
+        except Exception:
+            self._recall()  # or rows that were rolled back would never be written again
+            raise
+
+    def _recall(self) -> None:
+        self._feeds = {Feed(*loaded(body)): id_ for id_, body in self.db.execute("SELECT id, body FROM feeds")}
+        self._ex_dates = set(self.db.execute("SELECT date, day FROM ex_dates"))
 
     def _add(self, kind: str, messages: Sequence[Message]) -> None:
         if kind == "events":

@@ -76,7 +76,7 @@ def starting_at(kafka: Kafka, kind: str, offsets: Offsets, ends: Offsets) -> dic
 
 
 def as_offsets(given: Mapping[Any, Any], kind: str) -> dict[int, int]:
-    """From a batch's `position` or one topic's part of it, also after a trip through JSON."""
+    """One topic's offsets, from a batch's `position` or from that topic's part of it. JSON may have made keys text."""
     is_position = any(isinstance(value, Mapping) for value in given.values())
     try:
         offsets = {int(partition): int(at) for partition, at in (given.get(kind, {}) if is_position else given).items()}
@@ -114,7 +114,7 @@ async def events(
 async def warn_of_unknown(
     kafka: Kafka, asked: Collection[str], keys: set[bytes | None], kind: str, warn: Callable[[str], None]
 ) -> None:
-    """Only a warning, as an index may be still to come. `keys` are those that have been read."""
+    """Warns of codes that are neither among the `keys` read nor have a state. Such an index may still come."""
     known = {key.decode(errors="replace") for key in keys if key}
     if known.issuperset(asked) or kind == "reports":
         return
@@ -125,7 +125,7 @@ async def warn_of_unknown(
 
 
 class Silence:
-    """A poll is as empty when the broker is gone as when nothing happens. This says which."""
+    """Logs when the broker goes away and comes back, since an empty poll looks the same either way."""
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor

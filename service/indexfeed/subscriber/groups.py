@@ -39,7 +39,7 @@ async def batches(
     follow: bool,
     warn: Callable[[str], None],
 ) -> AsyncGenerator[Read, None]:
-    """Without `kinds`, events and corrections. `start` goes before what the group has committed."""
+    """Batches from the topics in `kinds`, by default events and corrections. `start` overrides the group's offsets."""
     if group in (kafka.process_group, kafka.watermark_group) or not re.fullmatch(r"[\w.-]{1,200}", group, re.ASCII):
         raise SetupError(
             f'cannot use the group "{group}": take a name of your own, of letters, digits, dots and dashes'
@@ -83,7 +83,7 @@ class _Reader:
             cursor.seek(partition, offset)
 
     async def is_behind(self) -> bool:
-        """Of the ends as they were at the start."""
+        """Whether any message is unread that was there when the reader was opened."""
         return any(
             [await self.cursors[k].position(p) < end for k, ends in self._ends.items() for p, end in ends.items()]
         )
