@@ -8,7 +8,7 @@ tested when the file is opened.
 import random
 import sqlite3
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +61,7 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: 
             raise sqlite3.DatabaseError("it is of another release or role")
         totals = dict(db.execute("SELECT name, total FROM checksums"))
         for table, columns in keys.items():
-            if _checksum(db.execute(f"SELECT {columns} FROM {table}")) != totals.get(table, 0):
+            if _stored_checksum(db, table, columns) != totals.get(table, 0):
                 raise sqlite3.DatabaseError(f"the table {table} does not give its checksum")
         db.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 3000; PRAGMA journal_size_limit = 16000000"
@@ -69,8 +69,8 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: 
         db.execute("PRAGMA cache_size = -8000")  # kilobytes: room for the newest page of each feed
     except BaseException as error:
         db.close()
-        if isinstance(error, UnicodeDecodeError | orjson.JSONEncodeError):
-            raise sqlite3.DatabaseError("a key or the schema is garbled") from None
+        if isinstance(error, UnicodeDecodeError):
+            raise sqlite3.DatabaseError("its schema is garbled") from None
         raise
     return db
 
@@ -86,12 +86,19 @@ def append(db: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, ...]]) 
         db.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
         db.execute(
             "INSERT INTO checksums VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET total = total + ?2",
-            (table, _checksum([row[:-1] for row in rows])),
+            (table, _checksum("\n".join([" ".join(map(str, row[:-1])) for row in rows]).encode())),
         )
 
 
-def _checksum(keys: Iterable[tuple[Any, ...]]) -> int:
-    return sum(map(zlib.crc32, map(orjson.dumps, keys)))
+def _checksum(keys: bytes) -> int:
+    """Of a line for each row. It is a sum, so the order of the rows does not matter."""
+    return sum(map(zlib.crc32, keys.split(b"\n")))
+
+
+def _stored_checksum(db: sqlite3.Connection, table: str, columns: str) -> int:
+    line, first = columns.replace(", ", " || ' ' || "), columns.partition(",")[0]
+    groups = db.execute(f"SELECT CAST(group_concat({line}, char(10)) AS BLOB) FROM {table} GROUP BY {first}")
+    return sum(_checksum(keys or b"?") for (keys,) in groups)
 
 
 def _temporary() -> sqlite3.Connection:
