@@ -1,5 +1,6 @@
 # docker compose up --build     files go into ./inbox, the page is at http://localhost:8080
 # docker compose --profile demo up --build     adds a simulated month, on its own topics, at http://localhost:8090
+# docker compose --profile notify up --build     also tells the receivers in INDEXFEED_NOTIFY
 name: indexfeed
 
 x-role: &role
@@ -16,6 +17,8 @@ x-role: &role
     # From the shell, if set. Some podman-compose releases would take ${NAME:-} literally.
     INDEXFEED_TOKEN:
     INDEXFEED_CLOSURES:
+    INDEXFEED_DEADLINE:
+    INDEXFEED_PARTS:
   healthcheck:
     test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8080/readyz')"]
     interval: 10s
@@ -76,6 +79,14 @@ services:
     command: [serve]
     ports: ["127.0.0.1:8080:8080"]
     volumes: ["cache:/data"]
+
+  notify:
+    <<: *role
+    profiles: [notify]
+    command: [notify]
+    environment:
+      <<: *environment
+      INDEXFEED_NOTIFY:
 
   demo:
     <<: *role

@@ -16,6 +16,7 @@ SECTIONS = {
     "backlog": backlog.against_peers,
     "workers": backlog.two_workers,
     "latency": latency.one_file,
+    "signal": latency.to_the_signal,
     "restart": latency.after_a_kill,
     "withdrawal": latency.withdrawal,
     "sources": sources.fetching,

@@ -3,10 +3,11 @@
 import datetime as dt
 import statistics
 import time
-from collections import defaultdict
-from contextlib import ExitStack
+from collections import Counter, defaultdict
+from contextlib import ExitStack, closing
 
 import uvloop
+from confluent_kafka import Message
 
 from benchmarks import floors
 from benchmarks.harness import (
@@ -59,6 +60,40 @@ def _show(what: str, seconds: list[float]) -> float:
     median, p99 = (statistics.quantiles(seconds, n=100, method="inclusive")[n] * 1000 for n in (49, 98))
     show(f"{what}, median and p99", f"{median:.0f} and {p99:.0f} ms")
     return p99
+
+
+def to_the_signal(bench: Bench) -> None:
+    """From the opening list, which completes an evening of the core family. One consumer reads both topics."""
+    times: dict[str, list[float]] = defaultdict(list)
+    with bench.service() as service:
+        for role in ROLES:
+            service.start(role).ready()
+        count = 0
+        for files in evenings(dt.date(2026, 6, 15), 41, 1, Calendar(), ["DF"]):
+            last = {name: files.pop(name) for name in list(files) if name.startswith("dfo")}
+            load(service, files, count)
+            count += len(files) + 1
+            (path,) = write(service.folder / "staging", last)
+            with closing(service.consumer(fetch_wait_ms=100)) as consumer:
+                time.sleep(1)  # not a wait for anything: the service is to be idle
+                places = service.partitions("state") + service.partitions("readiness")
+                for place in places:
+                    place.offset = consumer.get_watermark_offsets(place, 10)[1]
+                consumer.assign(places)
+                consumer.poll(1)
+                started, seen = time.perf_counter(), Counter[str]()
+                path.rename(service.inbox / path.name)
+
+                def is_last(message: Message, started: float = started, seen: Counter[str] = seen) -> bool:
+                    seen[kind := message.topic().rpartition(".")[2]] += 1
+                    if seen[kind] == INDICES:
+                        times[kind].append(time.perf_counter() - started)
+                    return seen.total() == 2 * INDICES
+
+                read_until(consumer, is_last)
+    state, signal = times["state"][1:], times["readiness"][1:]
+    _show("to the last state", state), _show("to the last signal", signal)
+    show_ratio("signal against state, medians", statistics.median(signal) / statistics.median(state), most=1.2)
 
 
 def after_a_kill(bench: Bench) -> None:

@@ -21,6 +21,7 @@ def pytest_addoption(parser):
     parser.addoption("--faults", type=int, help="faults in a chaos test; by default one of each kind")
     parser.addoption("--histories", type=int, default=15, help="random years to compare with the reference")
     parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
+    parser.addoption("--signalled-days", type=int, default=3, help="the same, with the files fed one at a time")
     parser.addoption("--fault-seed", type=int, default=1)
 
 

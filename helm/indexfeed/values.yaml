@@ -52,6 +52,9 @@ calendar:
   deadline: "20:00"  # South African time after which the day's files are overdue
   expectedFamilies: []  # such as [DF, DC, csv]
 
+# The parts that are bought, such as "close,constituents;DF:close,divisor"; see docs/signal.md. Without it, those seen.
+parts: ""
+
 # Requests cover a backlog of ordinary files and limits the largest file allowed; see docs/performance.md.
 watcher:
   paused: false  # for the switch-over after a replay
@@ -89,6 +92,13 @@ api:
     annotations: {}
     allowWithoutToken: false  # for an ingress that authenticates by itself
 
+notify:
+  existingSecret: ""  # with Apprise URLs, people are told of signals and changed figures
+  key: urls
+  resources:
+    requests: {cpu: 10m, memory: 128Mi}
+    limits: {memory: 256Mi}
+
 replay:
   enabled: false
   into: ""  # the new prefix
@@ -108,7 +118,7 @@ networkPolicy:
   enabled: false
   from: []  # peers that may reach the API and the metrics, such as Prometheus and the ingress controller
   kafka: []  # peers that are the brokers; without any, all addresses on the ports of kafka.bootstrapServers
-  extraEgress: []  # further rules, for sources, brokers on other ports or a token endpoint
+  extraEgress: []  # further rules, for sources, receivers of notify, brokers on other ports or a token endpoint
 
 podDisruptionBudget:
   enabled: true

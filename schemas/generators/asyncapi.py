@@ -14,7 +14,8 @@ TOPICS = {
     "events": ("Every event about an index.", "The index code."),
     "reference": ("Exchange rates and instrument prices.", "The currency or the ISIN."),
     "reports": ("How decoding each file went, and which were withdrawn.", "The file's SHA-256."),
-    "corrections": ("Which events have stopped standing.", "The index code."),
+    "corrections": ("Which events have stopped standing, and which figures differ.", "The index code."),
+    "readiness": ("The go signal: whether an evening can be acted on.", "The index code."),
     "state": ("The current state of each index; compacted.", "The index code."),
 }
 HEADERS = {
@@ -37,11 +38,18 @@ def asyncapi() -> Json:
         "required": list(HEADERS)[:-1],
         "properties": {name: {"type": "string", "description": words} for name, words in HEADERS.items()},
     }
+    words = "In a partition's last state, the offset in that partition of the events from which to follow on."
+    schemas["StateHeaders"] = {
+        "type": "object",
+        "properties": {"events_offset": {"type": "string", "description": words}},
+    }
     channels: Json = {}
     for topic, (description, key) in TOPICS.items():
         common: Json = {"bindings": {"kafka": {"key": {"type": "string", "description": key}}}}
-        if topic in TOPIC_MODELS:
-            common["headers"] = {"$ref": template.format(model="CloudEventsHeaders")}
+        if topic in TOPIC_MODELS or topic == "state":
+            common["headers"] = {
+                "$ref": template.format(model="StateHeaders" if topic == "state" else "CloudEventsHeaders")
+            }
         messages: Json = {
             m.__name__: {"payload": {"$ref": template.format(model=m.__name__)}} for m in MODELS.get(topic, ())
         }

@@ -23,7 +23,7 @@ def bundle() -> Json:
             definition["properties"][name] = _for_generators(name, field, shared, is_required=is_required)
     shared["AnyMessage"] = {
         "title": "AnyMessage",
-        "description": "An event, report or correction. Its `type` is the name of its definition.",
+        "description": "An event, report, correction or signal. Its `type` is the name of its definition.",
         "oneOf": [_reference(model.__name__) for model in messages],
     }
     return {

@@ -31,7 +31,7 @@ def static_types() -> str:
 
     unions = [
         f"{name}: TypeAlias = (\n    " + "\n    | ".join(map(spelt, MODELS[topic])) + "\n)\n"
-        for name, topic in (("AnyIndexEvent", "events"), ("AnyReport", "reports"))
+        for name, topic in (("AnyIndexEvent", "events"), ("AnyReport", "reports"), ("AnySignal", "readiness"))
     ]
     for model in ALL_MODELS:
         spelt(model)

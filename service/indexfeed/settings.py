@@ -1,6 +1,6 @@
 """Every setting. Each is read from the environment as INDEXFEED_<NAME>; an option overrides it."""
 
-from datetime import time
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,6 +9,8 @@ from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from indexfeed.errors import SetupError
+from indexfeed.model.bought import Bought
+from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.trading_days import Calendar
 
 ENVIRONMENT_PREFIX = "INDEXFEED_"
@@ -80,6 +82,10 @@ class Settings(BaseSettings):
     scan_seconds: float = Field(5, gt=0, description="Time between scans of the whole inbox.")
 
     closures: str = Field("", description="Days without trading beyond public holidays: ISO dates, with commas.")
+    parts: str = Field(
+        "",
+        description="The parts that are bought, such as close,constituents;DF:close,divisor. Without it, those seen.",
+    )
     days_ahead: int = Field(
         1,
         ge=0,
@@ -99,7 +105,10 @@ class Settings(BaseSettings):
     host: str = Field("127.0.0.1", description="Address on which the API and the probes listen.")
     port: int = Field(8080, ge=0, le=65535, description="Port of the API, its page and its probes.")
     health_port: int | None = Field(
-        None, ge=0, le=65535, description="Port of the probes of `watch` (8081 if free) and `process` (8082 if free)."
+        None,
+        ge=0,
+        le=65535,
+        description="Port of the probes of `watch`, `process` and `notify`; else 8081 to 8083 if free.",
     )
     token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
     serve_stale: bool = Field(
@@ -107,6 +116,12 @@ class Settings(BaseSettings):
     )
     deadline: time = Field(time(20), description="South African time after which a trading day's files are overdue.")
     expected_families: str = Field("", description="Families that must each arrive by then, such as DF,DC,csv.")
+    notify: SecretStr | None = Field(
+        None, description="Apprise URLs of the receivers that `notify` tells, with spaces."
+    )
+    notify_quiet_seconds: float = Field(
+        5, gt=0, description="Silence that ends a burst, which `notify` sends as one message."
+    )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="debug, info, warning or error."
     )
@@ -133,6 +148,24 @@ class Settings(BaseSettings):
     def _are_dates(cls, value: str) -> str:
         Calendar.parse(value)
         return value
+
+    @field_validator("parts")
+    @classmethod
+    def _are_parts(cls, value: str) -> str:
+        Bought.parse(value)
+        return value
+
+    @property
+    def bought(self) -> Bought:
+        return Bought.parse(self.parts)
+
+    def last_deadline(self, now: datetime | None = None) -> datetime:
+        """The last that has passed, in South African time. Its date is the last evening whose files are due."""
+        local = (now or datetime.now(SOUTH_AFRICA)).astimezone(SOUTH_AFRICA)
+        today = datetime.combine(local.date(), self.deadline, SOUTH_AFRICA)
+        if today <= local and self.calendar.is_open(local.date()):
+            return today
+        return datetime.combine(self.calendar.before(local.date()), self.deadline, SOUTH_AFRICA)
 
     @property
     def calendar(self) -> Calendar:

@@ -18,6 +18,7 @@ from tests.state.reference import Reference
 from tests.support.cluster import Cluster
 from tests.support.decoding import Result, fold_all
 from tests.support.service import Service, get, until
+from tests.support.signals import hold_their_promises
 
 OF_ROLES = [
     Chaos.kill_watchers,
@@ -107,6 +108,8 @@ def check(service, chaos):
     corrections = service.values("corrections")
     for code, state in service.states().items():
         until(lambda code=code, state=state: get(f"{chaos.api.ready().url}/indices/{code}").json() == state)
+    hold_their_promises(signals := service.values("readiness"), service.states())
+    assert {signal["type"] for signal in signals} >= {"IndexReady", "IndexInDoubt"}
     superseded = set()
     for correction in corrections:
         assert superseded.isdisjoint(correction["superseded"]) and superseded.issuperset(correction["restored"])
@@ -121,5 +124,5 @@ def check(service, chaos):
     assert sum(aborted.values()) > 0
     print(f"{chaos.mid_work} times a transaction was seen open")
     print(f"{len(chaos.files)} files and {len(published)} events, each once; {len(states)} states equal to the fold")
-    print(f"{len(chaos.withdrawn)} withdrawals and {len(corrections)} corrections, each once")
+    print(f"{len(chaos.withdrawn)} withdrawals, {len(corrections)} corrections and {len(signals)} signals, each once")
     print(f"aborted messages: {aborted}")

@@ -33,6 +33,7 @@ tests:
       - {series: 'indexfeed_held_up_messages{SERIES,topic="jse.events"}', values: 7x60}
       - {series: 'indexfeed_api_stale{SERIES}', values: 1x60}
       - {series: 'indexfeed_source_up{SERIES,source="sftp://a@b"}', values: 0x60}
+      - {series: 'indexfeed_receiver_up{SERIES,receiver="1 (Slack)"}', values: 0x60}
       - {series: 'indexfeed_rival_files_total{SERIES}', values: 0x30 1x30}
       - {series: 'indexfeed_files_lost_from_archive{SERIES}', values: 1x60}
     promql_expr_test:
@@ -48,6 +49,7 @@ tests:
           - {labels: '{alertname="IndexfeedChecksFailing",check="level"}', value: 1}
           - {labels: '{alertname="IndexfeedForeignMessages"}', value: 1}
           - {labels: '{alertname="IndexfeedSourceDown"}', value: 1}
+          - {labels: '{alertname="IndexfeedReceiverDown"}', value: 1}
           - {labels: '{alertname="IndexfeedRivalFiles"}', value: 1}
           - {labels: '{alertname="IndexfeedTransactionStuck"}', value: 1}
           - {labels: '{alertname="IndexfeedAnswersStale"}', value: 1}

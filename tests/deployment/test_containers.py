@@ -10,7 +10,8 @@ import yaml
 from indexfeed.local_kafka import jars
 from tests.deployment.conftest import push_a_file, start_container
 from tests.support.outside import ROOT, tool
-from tests.support.service import get
+from tests.support.receivers import listening
+from tests.support.service import get, until
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 IMAGE_ENVIRONMENT = dict(re.findall(r"(INDEXFEED_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
@@ -49,7 +50,11 @@ def start(service, name, **more):
 @pytest.mark.scenarios
 def test_the_compose_files_own_commands_carry_a_file_through(service):
     roles = [start(service, name, INDEXFEED_PREFIX=service.prefix) for name in ("watch", "process", "serve")]
-    push_a_file(service, roles[2])
+    with listening() as receiver:
+        told = {"INDEXFEED_NOTIFY": receiver.url, "INDEXFEED_NOTIFY_QUIET_SECONDS": "0.2", "no_proxy": "127.0.0.1"}
+        start(service, "notify", INDEXFEED_PREFIX=service.prefix, **told)
+        push_a_file(service, roles[2])
+        assert until(lambda: receiver.bodies)[0]["message"].startswith("J143: ")
 
 
 @pytest.mark.scenarios

@@ -50,6 +50,8 @@ EVERYTHING = MONITORED | {
         "closures": [],
     },
     "backup": {"enabled": True, "existingClaim": "backups"},
+    "parts": "close;DF:close,divisor",
+    "notify": {"existingSecret": "receivers"},
     "networkPolicy": {
         "enabled": True,
         "from": [{"namespaceSelector": {"matchLabels": {"team": "funds"}}}],
@@ -104,6 +106,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "watcher": 1,
         "processor": 4,
         "api": 2,
+        "notify": 1,
         "replay": None,
         "backup": None,
     }
@@ -112,7 +115,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
     assert [role for role, pod in pods(objects).items() if pod["containers"][0]["image"].endswith(":next")] == [
         "replay"
     ]
-    assert len(of_kind(objects, "PodDisruptionBudget")) == 3 and not of_kind(objects, "Secret")
+    assert len(of_kind(objects, "PodDisruptionBudget")) == 4 and not of_kind(objects, "Secret")
     (monitor,) = of_kind(objects, "ServiceMonitor")
     wanted = monitor["spec"]["selector"]["matchLabels"].items()
     scraped = [s["metadata"]["name"] for s in of_kind(objects, "Service") if wanted <= s["metadata"]["labels"].items()]
@@ -131,6 +134,16 @@ def test_the_processor_has_a_folder_for_its_store_or_a_claim_that_it_may_write_t
     assert found["processor"]["securityContext"]["fsGroup"] == 10001 and found["replay"]["volumes"][:1] == own
     (deployment,) = (d for d in of_kind(objects, "Deployment") if d["metadata"]["name"].endswith("processor"))
     assert deployment["spec"]["strategy"] == {"type": "Recreate"}
+
+
+def test_only_notify_gets_the_receivers_urls_and_every_pod_the_parts(render):
+    given = {
+        role: {v["name"]: v for v in pod["containers"][0]["env"]} for role, pod in pods(render(EVERYTHING)).items()
+    }
+    assert [role for role, variables in given.items() if "INDEXFEED_NOTIFY" in variables] == ["notify"]
+    assert given["notify"]["INDEXFEED_NOTIFY"]["valueFrom"] == {"secretKeyRef": {"name": "receivers", "key": "urls"}}
+    assert {variables["INDEXFEED_PARTS"]["value"] for variables in given.values()} == {EVERYTHING["parts"]}
+    assert "notify" not in pods(render(LEAST | {"notify": None, "parts": None}))  # as with the values of d5a418a
 
 
 def test_with_sources_the_watcher_needs_no_volume_but_its_secret_and_no_other_pod_gets_that(render):

@@ -17,6 +17,7 @@ from indexfeed.settings import Settings
 from tests.state.test_against_the_reference import agrees_with_the_reference, random_year
 from tests.support.decoding import is_index_event
 from tests.support.evenings import Evening
+from tests.support.signals import hold_their_promises
 from tests.support.stream import Outcome
 
 
@@ -76,9 +77,10 @@ def test_it_agrees_with_the_reference_and_with_a_file_at_a_time(service, seed):
     stream = random_year(chance)
     stream.publish(Evening(index="LAST").close())
     asyncio.run(in_random_batches(service, stream.deliveries, chance))
-    service.until_no_transaction_is_open("state", "corrections")
+    service.until_no_transaction_is_open("state", "corrections", "readiness")
     timed = [(envelopes.time_of(r.headers()), orjson.loads(r.value())) for r in service.records("corrections")]
     outcome = Outcome.of(service.states(), timed)
     agrees_with_the_reference(stream.messages, outcome)
     assert outcome == stream.run()
+    hold_their_promises(service.values("readiness"), outcome.states)
     assert max(sum(len(name) + len(value) for name, value in r.headers()) for r in service.records("state")) < 1000

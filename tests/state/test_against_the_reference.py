@@ -7,6 +7,7 @@ from indexfeed.state.view import FIRST_DAY, LAST_DAY
 from tests.state.reference import DAILY, Reference, not_withdrawn, part
 from tests.support.decoding import CALENDAR, fold_all, stored
 from tests.support.evenings import Evening
+from tests.support.signals import hold_their_promises
 from tests.support.stream import Stream, standing_ids
 
 # Each with the indices that its stocks may be marked for.
@@ -103,7 +104,9 @@ def test_states_corrections_and_tables_agree_with_the_reference_however_they_are
     stream = random_year(chance)
     outcome = stream.run()
     agrees_with_the_reference(stream.messages, outcome)
+    hold_their_promises(stream.signals, outcome.states)
     assert stream.run(chance) == outcome
+    hold_their_promises(stream.signals, outcome.states)
     messages = stream.messages + chance.sample(stream.messages, 5)
     assert fold_all(chance.sample(messages, len(messages))) == outcome.states
 

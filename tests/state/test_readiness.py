@@ -1,4 +1,5 @@
 from itertools import permutations
+from unittest.mock import ANY
 
 import pytest
 
@@ -21,6 +22,7 @@ def test_an_evening_is_waiting_until_its_last_part_is_in_whatever_their_order():
                 "status": "waiting" if count < 4 else "ready",
                 "missing": sorted(order[count:]),
                 "failed": [],
+                "digest": ANY,
             }
 
 
@@ -39,6 +41,7 @@ def test_yesterdays_opening_list_is_not_passed_off_as_tonights():
         "status": "failed",
         "missing": ["opening"],
         "failed": ["completeness"],
+        "digest": ANY,
     }
 
 

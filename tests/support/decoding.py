@@ -11,6 +11,7 @@ from aiokafka import ConsumerRecord
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.model.messages import parse_message
+from indexfeed.model.times import as_text
 from indexfeed.runtime.metrics import REJECTION_REASONS
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.state.ledger import Ledger
@@ -107,7 +108,7 @@ def fold_all(messages, store=None):
 
 
 def received(number):
-    return f"2026-12-20T10:{number // 60:02}:{number % 60:02}.000000Z"
+    return as_text(dt.datetime(2026, 12, 20, 10, tzinfo=dt.UTC) + dt.timedelta(seconds=number))
 
 
 def messages_of(*files):

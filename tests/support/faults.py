@@ -4,8 +4,8 @@ DIES_BETWEEN_TRANSACTIONS = """
 import os
 from indexfeed.processor.fold import Fold
 batch = Fold.batch
-def broken_off(self, _, tick):
-    for commit in batch(self, 1, tick):
+def broken_off(self, _, *rest):
+    for commit in batch(self, 1, *rest):
         yield commit
         if commit.corrections and not commit.is_last:
             os._exit(9)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import orjson
 
+from indexfeed.model.bought import Bought
 from indexfeed.model.state import IndexState
-from indexfeed.processor.fold import Fold
+from indexfeed.processor.fold import Fold, Moment
 from indexfeed.processor.position import Position, position_in
 from indexfeed.store.store import Store
 from tests.support.decoding import CALENDAR, Result, as_records, fold_all, is_index_event, received
@@ -26,8 +27,8 @@ class Outcome(NamedTuple):
 class Stream:
     """Its files are named file1, file2 and so on, and withdrawals take a number too."""
 
-    def __init__(self, *files):
-        self.deliveries = []
+    def __init__(self, *files, parts=""):
+        self.deliveries, self.parts = [], parts
         self.publish(*files)
 
     @property
@@ -60,7 +61,7 @@ class Stream:
     def run(self, chance=None):
         """A file at a time. With `chance`: in random batches, with the reports read ahead of the events, and with
         restarts, lost stores and batches that break off between their transactions."""
-        topics, done = Published(), 0
+        topics, done = Published(self.parts), 0
         topics.take_over()
         while done < len(self.deliveries):
             first, done = done, done + (chance.randint(1, 9) if chance else 1)
@@ -72,6 +73,7 @@ class Stream:
                 topics.take_over(has_its_store=chance.random() < 0.5)
             else:
                 topics.publish()
+        self.signals = topics.readiness
         return topics.outcome()
 
     def states(self):
@@ -87,34 +89,41 @@ class Stream:
 class Published:
     """What a state writer would read and has written."""
 
-    def __init__(self):
-        self.events, self.reports, self.corrections, self.times = [], [], [], []
+    def __init__(self, parts=""):
+        self.events, self.reports, self.corrections, self.readiness = [], [], [], []
+        self.times, self.bought = {"corrections": [], "readiness": []}, Bought.parse(parts)
         self.states, self.position, self.store = {}, Position(), Store()
+
+    def receive(self, *deliveries):
+        for delivery in deliveries:
+            self.events += filter(is_index_event, delivery)
+            self.reports.append(delivery[-1])
 
     def take_over(self, has_its_store=True):
         self.store = self.store if has_its_store else Store()
         self._fill()
-        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8)
-        self.fold.resume(self.states, self.position, has_corrections=True)
+        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8, self.bought)
+        self.fold.resume(self.states, self.position, has_corrections=True, largest_signal=10**8)
         self.publish()
 
-    def publish(self, transactions=None, most_bytes=10**8):
+    def publish(self, transactions=None, most_bytes=10**8, **moment):
         self._fill()
-        for commit in list(self.fold.batch(most_bytes))[:transactions]:
+        for commit in list(self.fold.batch(most_bytes, Moment(**moment)))[:transactions]:
             for code, value, headers in commit.states:
                 self.states[code.decode()], self.position = value, position_in(headers)
             self.states = {code: value for code, value in self.states.items() if value}
-            self.corrections += [orjson.loads(correction.message.value) for correction in commit.corrections]
-            self.times += [correction.at for correction in commit.corrections]
+            for at, _, message in (*commit.corrections, *commit.signals):
+                getattr(self, message.topic).append(orjson.loads(message.value))
+                self.times[message.topic].append(at)
 
     def outcome(self):
         states = {code: orjson.loads(value) for code, value in self.states.items()}
-        return Outcome.of(states, zip(self.times, self.corrections, strict=True))
+        return Outcome.of(states, zip(self.times["corrections"], self.corrections, strict=True))
 
     def _fill(self):
-        for kind in ("events", "reports", "corrections"):
+        for kind in ("events", "reports", "corrections", "readiness"):
             start = self.store.offsets(kind).get(0, 0)
-            times = self.times[start:] if kind == "corrections" else None
+            times = self.times[kind][start:] if kind in self.times else None
             self.store.add(kind, as_records(getattr(self, kind)[start:], start, times))
 
 

@@ -12,9 +12,11 @@ import pytest
 from cloudevents.core.bindings.kafka import KafkaMessage, from_binary_event
 from jsonschema import Draft202012Validator
 
+from indexfeed.local_kafka import jars
 from tests.support.csv_files import tracker
 from tests.support.evenings import MONDAY, TUESDAY
-from tests.support.outside import ROOT
+from tests.support.outside import ROOT, tool
+from tests.support.service import until
 
 EXAMPLES = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "subscribing.md").read_text())
 
@@ -25,6 +27,7 @@ def test_messages_on_the_topics_fit_their_schemas(month):
         ("state", "IndexState"),
         ("reports", None),
         ("corrections", None),
+        ("readiness", None),
         ("events", None),
     ):
         for value in month.values(kind)[-30:]:
@@ -62,6 +65,37 @@ def test_the_documented_examples(month, tmp_path, number, expected):
     command = [sys.executable, "-c", EXAMPLES[number], tmp_path / "tracker.csv"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | month.environment, cwd=tmp_path)
     assert re.fullmatch(expected, done.stdout) and not done.stderr
+
+
+def documented(language):
+    (code,) = re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / "signal.md").read_text())
+    return code
+
+
+@pytest.mark.scenarios
+def test_the_documented_java_consumer_acts_once_for_each_revision_also_across_a_kill(service, tmp_path):
+    (source := tmp_path / "Trigger.java").write_text(documented("java"))
+    (orders := tmp_path / "orders").mkdir()
+    java, class_path = os.path.realpath(tool("javac"))[:-1], os.pathsep.join(map(str, jars.class_path(None)))
+    command = [java, "-cp", class_path, source, service.broker, f"{service.prefix}.readiness", orders]
+    dividend = MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026")
+    service.start("process").ready()
+    first = service.launch(command, {}, 0)
+    for count, file in enumerate((MONDAY.whole(), MONDAY.close(level=1), MONDAY.close(xd_today=0), dividend), 1):
+        service.ingest({f"file{count}": file})
+        until(lambda count=count: len([s for s in service.values("readiness") if s["date"] == "2026-12-07"]) == count)
+    first.logs("J200-2026-12-07-2")
+    first.kill()
+    service.ingest({"tuesday": TUESDAY.whole()})
+    (second := service.launch(command, {}, 0)).logs("J200-2026-12-08-1")
+    acted = re.findall(r"act on \S*(J200\S+)", first.log + second.log)
+    assert acted == ["J200-2026-12-07-1", "J200-2026-12-07-2", "J200-2026-12-08-1"]
+
+
+def test_the_documented_start_from_the_states(month):
+    command = [sys.executable, "-c", documented("python")]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | month.environment)
+    assert (done.stdout, done.stderr) == (f"J200 starts at {month.states()['J200']['close']['level']}\n", "")
 
 
 def test_the_documented_database_ends_equal_to_the_state(service, tmp_path):

@@ -65,6 +65,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "No files can be fetched from {{ $labels.source }}."
+      - alert: IndexfeedReceiverDown
+        expr: min by (receiver) (indexfeed_receiver_up{SERIES}) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Receiver {{ $labels.receiver }} of notify takes no notifications."
       - alert: IndexfeedRivalFiles
         expr: sum(increase(indexfeed_rival_files_total{SERIES}[1h])) > 0
         labels: {severity: warning}

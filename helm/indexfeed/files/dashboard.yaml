@@ -85,13 +85,14 @@ panels:
     datasource: {type: prometheus, uid: "${source}"}
     targets:
       - {refId: A, expr: "sum by (status) (max by (index_code, status) (indexfeed_readiness{SERIES}))", legendFormat: "{{status}}"}
-  - title: Corrections in 5 minutes
+  - title: Corrections and signals in 5 minutes
     id: 12
     type: timeseries
     gridPos: {x: 12, "y": 28, w: 12, h: 8}
     datasource: {type: prometheus, uid: "${source}"}
     targets:
       - {refId: A, expr: "sum by (reason) (increase(indexfeed_corrections_total{SERIES}[5m])) > 0", legendFormat: "{{reason}}"}
+      - {refId: B, expr: "sum by (type) (increase(indexfeed_signals_total{SERIES}[5m])) > 0", legendFormat: "{{type}}"}
   - title: Age of the newest business date
     id: 10
     type: timeseries

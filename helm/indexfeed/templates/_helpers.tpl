@@ -42,6 +42,7 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
   "CLOSURES" (join "," .Values.calendar.closures)
   "DEADLINE" .Values.calendar.deadline
   "EXPECTED_FAMILIES" (join "," .Values.calendar.expectedFamilies)
+  "PARTS" .Values.parts
   "SERVE_STALE" .Values.api.serveStale
   "HOST" "0.0.0.0"
   "PORT" 8080

@@ -33,6 +33,9 @@ spec:
     {{- if and (.Values.sources | default dict).urls (not $policy.extraEgress) }}
     {{- fail "allow the sources, and the passive ports of FTP, in networkPolicy.extraEgress" }}
     {{- end }}
+    {{- if and (.Values.notify | default dict).existingSecret (not $policy.extraEgress) }}
+    {{- fail "allow the receivers of notify in networkPolicy.extraEgress" }}
+    {{- end }}
     {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}
     {{- fail "allow the token endpoint in networkPolicy.extraEgress" }}
     {{- end }}

@@ -1,4 +1,4 @@
-"""Recomputes events, states and what stands from the archive, and names every way in which the topics differ."""
+"""Recomputes events, states, what stands and the last signals from the archive, and names each difference."""
 
 import asyncio
 import hashlib
@@ -7,30 +7,31 @@ from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, closing, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import orjson
 from aiokafka import ConsumerRecord
 from aiokafka.errors import TopicAuthorizationFailedError
 
-from indexfeed.admin.withdrawing import until_withdrawals_are_folded
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
-from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import Json
 from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor.outcomes import outcome
 from indexfeed.state import corrections
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.reports import Reports
+from indexfeed.state.signals import Signals, Status
 from indexfeed.state.size import fitted
 from indexfeed.state.view import View, When
+from indexfeed.store.filling import fill
 from indexfeed.store.loader import Loader, reports_after
 from indexfeed.store.store import Store
-from indexfeed.subscriber.states import states
+from indexfeed.subscriber.states import states, waiting_count
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
@@ -92,13 +93,18 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
         if expected or checksums:
             verified.differences += await _name_messages(kafka, ends, expected | {key: {} for key in checksums})
         loader = Loader(store.db, Reports(reports_after(store.db, 0)))
-        view, limit = View(loader.reports, When(), kafka.settings.calendar), kafka.topics["state"].largest_value
+        view = View(loader.reports, When(), kafka.settings.calendar, kafka.settings.bought)
+        limit = kafka.topics["state"].largest_value
         made = ((code, loader.state(Ledger(code, loader), view)) for code in loader.codes())
         folded = {code: fitted(state, limit) for code, state in made if state}
         verified.states = len(folded)
         verified.differences += _name_states(folded, await states(kafka, ends["state"]))
         if "corrections" in ends:
             verified.differences += await _name_corrections(kafka, ends["corrections"], loader, view)
+        if "readiness" in ends:
+            async with Cursor(kafka, "readiness") as cursor:
+                await fill(store, "readiness", cursor, ends["readiness"])
+            verified.differences += _name_signals(loader, folded)
     return verified
 
 
@@ -120,34 +126,41 @@ async def _name_corrections(kafka: Kafka, ends: Offsets, loader: Loader, view: V
     ]
 
 
+def _name_signals(loader: Loader, folded: dict[str, bytes]) -> list[Json]:
+    """Each index's last signal must agree with its state. An earlier release sent none, which is no difference."""
+    if not any(next(loader.newest_signals(code), None) for code in loader.codes()):
+        return []
+    differences = []
+    for code in loader.codes():
+        state = orjson.loads(folded.get(code, b"null"))
+        signals = Signals(code, state and Status.of(state), loader, "")
+        signals.take_back()
+        signals.bring_up_to_date(partial(orjson.loads, folded.get(code, b"")))
+        differences += [
+            {"problem": "missing", "type": s["type"], "key": code, "date": s["date"]} for _, s in signals.due
+        ]
+    return differences
+
+
 async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
     """The ends of all topics at a moment when running processors have nothing left to do."""
     deadline, before, kinds = 0.0, None, [*_OUTPUTS, "state", "files"]
-    with suppress(TopicAuthorizationFailedError):  # the topic is optional
-        if kafka.topics["corrections"].partitions:
-            async with Cursor(kafka, "corrections") as cursor, aclosing(cursor.until()) as batches:
+    for kind in (kind for kind in ("corrections", "readiness") if kafka.topics[kind].partitions):
+        with suppress(TopicAuthorizationFailedError):  # the topic is optional
+            async with Cursor(kafka, kind) as cursor, aclosing(cursor.until()) as batches:
                 await anext(batches, None)
-            kinds.append("corrections")
+            kinds.append(kind)
     while True:
         files = await topic_ends(kafka, "files")
-        decoding, decoded = await _behind(kafka, kafka.watermark_group, "files")
-        folding, folded = await _behind(kafka, kafka.process_group, "events")
-        with suppress(TimeoutError):
-            await asyncio.wait_for(until_withdrawals_are_folded(kafka), kafka.settings.stall_seconds)
+        is_busy = await waiting_count(kafka, files)
         ends = {kind: await topic_ends(kafka, kind) for kind in kinds}
-        if (decoded, folded) != before:
-            deadline, before = time.monotonic() + _STANDSTILL_SECONDS, (decoded, folded)
+        if (progress := (ends["reports"], await kafka.commits(kafka.process_group, "events"))) != before:
+            deadline, before = time.monotonic() + _STANDSTILL_SECONDS, progress
         has_landed = all([ends[kind] == await topic_ends(kafka, kind, uncommitted=True) for kind in ends])
-        is_quiet = ends["files"] == files and has_landed and not decoding and not folding
+        is_quiet = ends["files"] == files and has_landed and not is_busy
         if is_quiet or time.monotonic() > deadline or (has_landed and not await kafka.has_processors()):
             return ends
         await asyncio.sleep(0.2)
-
-
-async def _behind(kafka: Kafka, group: str, kind: str) -> tuple[bool, Offsets]:
-    done = kafka.topics[kind].beginning() | await kafka.committed(group, kind)
-    async with aclosing(LagMeter(kafka, kind)) as meter:
-        return await meter.behind(done) > 0, done
 
 
 async def _published(
@@ -211,5 +224,7 @@ def _differing_parts(expected: bytes, found: bytes) -> list[str]:
         theirs = dict(orjson.loads(found))
     except (ValueError, TypeError):
         theirs = {}
+    if "digest" not in (theirs.get("readiness") or ()):  # an earlier release wrote none
+        del ours["readiness"]["digest"]
     # `standings` says only which release's rules made the state.
     return sorted(part for part in (ours.keys() | theirs.keys()) - {"standings"} if ours.get(part) != theirs.get(part))

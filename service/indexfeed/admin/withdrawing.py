@@ -8,11 +8,9 @@ from indexfeed.errors import SetupError
 from indexfeed.formats.decoding import decode
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, read_all
-from indexfeed.model.stored import parsed
-from indexfeed.processor.position import position_in
+from indexfeed.kafka.cursor import read_all, topic_ends
 from indexfeed.state.reports import FileReport, Reports
-from indexfeed.subscriber import files
+from indexfeed.subscriber import files, states
 
 _NAMED = 8
 
@@ -42,36 +40,16 @@ async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
 
 async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
     """Waits for a withdrawal's report and states. False as soon as no processor runs to apply it."""
-    async with Cursor(kafka, "reports") as cursor:
-        while True:
-            async for records in cursor.until():
-                for report in (parsed(r.value) for r in records if withdrawn_at.encode() in (r.value or b"")):
-                    if report["type"] != "FileWithdrawn":
-                        raise SetupError(
-                            "a processor of an earlier release has put the withdrawal off until it is upgraded"
-                        )
-                    return await until_withdrawals_are_folded(kafka)
-            if not await kafka.has_processors():
-                return False
-            await asyncio.sleep(0.1)
-
-
-async def until_withdrawals_are_folded(kafka: Kafka) -> bool:
-    """Waits for the states to reflect every reported withdrawal. False as soon as no processor runs to see to it."""
-    count = sum([envelopes.type_of(record.headers) == "FileWithdrawn" async for record in read_all(kafka, "reports")])
-    applied: dict[int, int] = {}
-    partition_of: dict[bytes, int | None] = {}
-    async with Cursor(kafka, "state") as cursor:
-        while count:
-            async for records in cursor.until():
-                for record in records:
-                    position = position_in(record.headers)
-                    applied[record.partition] = position.withdrawals if position else 0
-                    partition_of[record.key] = record.partition if record.value else None
-            # A partition without a state has nothing that could carry its position.
-            if all(applied[partition] >= count for partition in partition_of.values() if partition is not None):
-                break
-            if not await kafka.has_processors():
-                return False
-            await asyncio.sleep(0.1)
+    archived = await topic_ends(kafka, "files", uncommitted=True)
+    while await states.waiting_count(kafka, archived):
+        if not await kafka.has_processors():
+            return False
+        await asyncio.sleep(0.1)
+    # To the very end, as a processor's progress can be seen a moment before the states of its transaction.
+    ends = await topic_ends(kafka, "state", uncommitted=True)
+    async for _ in read_all(kafka, "state", {partition: max(0, end - 1) for partition, end in ends.items()}, ends):
+        pass
+    async for record in read_all(kafka, "reports"):
+        if envelopes.time_of(record.headers) == withdrawn_at and envelopes.type_of(record.headers) != "FileWithdrawn":
+            raise SetupError("a processor of an earlier release has put the withdrawal off until it is upgraded")
     return True

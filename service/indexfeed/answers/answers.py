@@ -1,7 +1,7 @@
 """A fund's questions, answered from the store. The commands, the Python API and the routes all come here."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -14,9 +14,9 @@ from indexfeed.answers.arrow_tables import Rows
 from indexfeed.answers.queries import Queries
 from indexfeed.answers.summaries import summary_of
 from indexfeed.answers.timeliness import Deadline, newest_evening
-from indexfeed.errors import SetupError, Unknown
+from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.model import Json, wire
-from indexfeed.model.times import days_after
+from indexfeed.model.times import days_after, in_words
 from indexfeed.portfolio import calendar
 from indexfeed.portfolio.contributions import contributions
 from indexfeed.portfolio.identities import Tickers, stocks_in
@@ -30,8 +30,10 @@ _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
 
 
 class Answers:
-    def __init__(self, queries: Queries, settings: Settings) -> None:
+    def __init__(self, queries: Queries, settings: Settings, staleness: Callable[[], str | None]) -> None:
+        """`staleness` says why answers may be out of date, if they may."""
         self.queries = queries
+        self._staleness = staleness
         self._settings = settings
 
     def state(self, code: str, when: When) -> wire.IndexState:
@@ -52,15 +54,29 @@ class Answers:
         with self.queries.facts(when) as (loader, view):
             return [state for code in loader.codes() if (state := loader.state(Ledger(code, loader), view))]
 
+    def marked(self, states: list[wire.IndexState]) -> list[wire.IndexState]:
+        """With `stale`, if they may be out of date."""
+        return [{**state, "stale": why} for state in states] if (why := self._staleness()) else states
+
     def no_state(self, code: str, when: When) -> Unknown:
         words = f"there is no state for {code}" + "".join(
             f" {word} {time}" for word, time in (("as of", when.as_of), ("as known at", when.known_at)) if time
         )
         known = [summary["index_code"] for summary in self.queries.summaries()]
-        return Unknown(words if code in known else f"{words}: {codes.unknown(code, known)}")
+        if code not in known:
+            return Unknown(f"{words}: {codes.unknown(code, known)}")
+        if when.known_at and (first := self.queries.first_received_at()):
+            words += (
+                ": a file counts from when it was loaded here, whatever its date, and the first was loaded at"
+                f" {in_words(first)}. For a day that was loaded later, use as_of"
+            )
+        return Unknown(words)
 
     def rebalance(self, code: str, nav: object, when: When) -> Json:
-        worth, state = _amount(nav), self.state(code, when := when._replace(is_whole_evening=True))
+        worth, when = _amount(nav), when._replace(is_whole_evening=True)
+        if not when.known_at and (stale := self._staleness()):
+            raise Unanswerable(f"the figures may be stale: {stale}")
+        state = self.state(code, when)
         answer = rebalance(state, worth, self.queries.calendar, self.tickers(state, when))
         return answer | self._standing_of(state, when)
 
@@ -87,7 +103,8 @@ class Answers:
 
     def _standing_of(self, state: wire.IndexState, when: When) -> Json:
         overdue = {"overdue": Deadline(self._settings).is_missed_by(summary_of(state))} if when.is_now else {}
-        return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue
+        stale = {"stale": why} if (why := self._staleness()) else {}
+        return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue | stale
 
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:
         """The close that stands on each day, oldest first."""

@@ -12,7 +12,7 @@ from indexfeed.archive.reader import parse_manifest
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import Json
-from indexfeed.model.parts import REFERENCE_TYPES
+from indexfeed.model.parts import REFERENCE_TYPES, SIGNAL_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import local_day
 from indexfeed.portfolio.identities import stocks_in
@@ -91,7 +91,8 @@ class Cache(Store):
         if kind == "events":
             times = {envelopes.time_of(message.headers) for message in messages}
             self.db.executemany("INSERT OR IGNORE INTO with_events VALUES (?)", zip(times))
-        notes = {"state": self._states, "files": self._manifests, "reports": self._reports, "corrections": _corrections}
+        notes = {"state": self._states, "files": self._manifests, "reports": self._reports}
+        notes |= dict.fromkeys(("corrections", "readiness"), _announced)
         self.changes = list(notes[kind](messages)) if kind in notes else []
 
     def _add_events(self, chunk: int, lines: bytes) -> None:
@@ -152,7 +153,7 @@ class Cache(Store):
             self.db.execute("REPLACE INTO family_days VALUES (?, ?, ?, ?, ?, ?)", row)
 
 
-def _corrections(messages: Sequence[Message]) -> Iterator[Change]:
-    for value in (message.value or b"" for message in messages):
-        if (parsed(value) or {}).get("type") == "CorrectionApplied":
-            yield "correction", value
+def _announced(messages: Sequence[Message]) -> Iterator[Change]:
+    for message in messages:
+        if (kind := envelopes.type_of(message.headers)) in ("CorrectionApplied", *SIGNAL_TYPES):
+            yield "readiness" if kind in SIGNAL_TYPES else "correction", message.value or b""

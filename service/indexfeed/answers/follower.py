@@ -24,7 +24,7 @@ from indexfeed.subscriber import states
 
 log = logging.getLogger(__name__)
 
-KINDS = ("state", "files", "reports", "events", "corrections")
+KINDS = ("state", "files", "reports", "events", "corrections", "readiness")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
 _BACKLOG_FILES = 200
@@ -56,7 +56,7 @@ class Follower:
         self.is_giving_way = False
         """Whether it has left a backlog to the decoders, and not yet made up for that."""
         self.are_states_behind = False
-        """Whether events have waited for a processor for some seconds."""
+        """Whether an archived file has waited some seconds for its state."""
         self.version = 0
         """Changes whenever the cache does."""
 
@@ -124,8 +124,9 @@ class Follower:
             lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
             (self.behind.add if meter.is_overdue else self.behind.discard)(kind)
         self.is_out_of_room &= lag > 0
-        self._states_meter = self._states_meter or LagMeter(kafka, "events")
-        self.are_states_behind = await states.are_behind(kafka, self._states_meter)
+        self._states_meter = self._states_meter or LagMeter(kafka, "files")
+        with suppress(*UNREACHABLE):  # as when the ACLs hide the processors' group; what was last found then holds
+            self.are_states_behind = await states.are_behind(kafka, self._states_meter)
         return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
 
     async def _follow(self, kafka: Kafka, afresh: bool) -> None:
@@ -164,7 +165,7 @@ class Follower:
         try:
             await self._copy_for_ever(kafka, cache, kind)
         except TopicAuthorizationFailedError:
-            if kind != "corrections":
+            if kind not in ("corrections", "readiness"):
                 raise
             topics.do_without(kafka.topics[kind], "the ACLs deny Read")
             self.behind.discard(kind)

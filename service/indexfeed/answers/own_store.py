@@ -26,8 +26,9 @@ async def ask(
     kafka: Kafka,
     question: Callable[[Answers], _Result],
     progress: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(lambda *_: None),
+    stale: str | None = None,
 ) -> _Result:
-    """The answer covers all that had been committed when it was asked for."""
+    """The answer covers all that had been committed when it was asked for. `stale` says why that may not do."""
     with ExitStack() as stack:
         path, afresh = await asyncio.to_thread(_place, kafka, stack), False
         while True:
@@ -37,7 +38,8 @@ async def ask(
                         with progress() as tell:
                             for kind in _KINDS:
                                 await _fill(kafka, cache, kind, tell)
-                        return question(Answers(Queries(cache.db, kafka.settings.calendar), kafka.settings))
+                        queries = Queries(cache.db, kafka.settings.calendar, kafka.settings.bought)
+                        return question(Answers(queries, kafka.settings, lambda: stale))
             except sqlite3.DatabaseError as error:
                 if afresh:
                     raise SetupError(f"cannot use the store {path} ({error}); set INDEXFEED_DATA_DIR") from None

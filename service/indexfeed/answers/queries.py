@@ -1,15 +1,19 @@
 """Reads the cache. Each call is one transaction, so it sees one moment."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import orjson
 
 from indexfeed.answers.cache import HELD
 from indexfeed.answers.summaries import Summary
 from indexfeed.model import Json, wire
+from indexfeed.model.bought import NOT_SAID, Bought
+from indexfeed.state import words
 from indexfeed.state.reports import FileReport, Reports, report_of
 from indexfeed.state.view import View, When
 from indexfeed.store.database import identity, loaded, unpacked
@@ -21,10 +25,11 @@ _CHUNKS_SEARCHED = 500
 
 
 class Queries:
-    def __init__(self, cache: Path | sqlite3.Connection, calendar: Calendar) -> None:
+    def __init__(self, cache: Path | sqlite3.Connection, calendar: Calendar, bought: Bought = NOT_SAID) -> None:
         """With a path, any thread may ask while another fills the cache."""
         self._cache = cache
         self.calendar = calendar
+        self._bought = bought
         self._read: tuple[int, list[FileReport], Reports] = 0, [], Reports()
 
     def summaries(self) -> list[Summary]:
@@ -40,7 +45,7 @@ class Queries:
     def facts(self, when: When) -> Iterator[tuple[Loader, View]]:
         with self._open() as db:
             reports = self._reports(db)
-            yield Loader(db, reports), View(reports, when, self.calendar)
+            yield Loader(db, reports), View(reports, when, self.calendar, self._bought)
 
     def stocks(self) -> list[Json]:
         """Each record of a stock in any state, with its `index_code`. Within an index the most current come first."""
@@ -50,11 +55,17 @@ class Queries:
                 {name: value for name, value in zip(("index_code", *HELD), row, strict=True) if value} for row in rows
             ]
 
-    def corrections(self, since: str, limit: int) -> list[bytes]:
-        """Newest first."""
+    def corrections(self, since: str, limit: int, codes: Collection[str], *, only_news: bool) -> list[bytes]:
+        """Newest first. Without `codes`, of all indices."""
+        of_codes = f"AND code IN ({','.join('?' * len(codes))})" if codes else ""
+        query = f"SELECT body FROM corrections WHERE at >= ? {of_codes} ORDER BY at DESC, code, day, partition, offset"
+        with self._open() as db, closing(db.execute(query, (since, *codes))) as rows:
+            bodies = (unpacked(body) for (body,) in rows)
+            return list(islice((b for b in bodies if not only_news or words.is_news(orjson.loads(b))), limit))
+
+    def first_received_at(self) -> str | None:
         with self._open() as db:
-            query = "SELECT body FROM corrections WHERE at >= ? ORDER BY at DESC, code, day, partition, offset LIMIT ?"
-            return [unpacked(body) for (body,) in db.execute(query, (since, limit))]
+            return cast(str | None, db.execute("SELECT min(received_at) FROM reports").fetchone()[0])
 
     def _reports(self, db: sqlite3.Connection) -> Reports:
         """Each is parsed once. The result never changes, since another thread may be using it."""

@@ -1,21 +1,19 @@
-"""Whether the evening's files are late. This is the one place where a state meets the clock."""
+"""Whether the evening's files are late. A state has no clock, so answers ask here."""
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
+from datetime import datetime
 
 from indexfeed.answers.summaries import Summary
 from indexfeed.commas import listed
-from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.settings import Settings
+from indexfeed.state import words
 from indexfeed.state.endings import RETIRED_AFTER
 
 
 class Deadline:
     def __init__(self, settings: Settings, now: datetime | None = None) -> None:
         self._settings = settings
-        local, calendar = (now or datetime.now(UTC)).astimezone(SOUTH_AFRICA), settings.calendar
-        today_is_due = calendar.is_open(local.date()) and local.time() >= settings.deadline.replace(tzinfo=None)
-        self.evening = (local.date() if today_is_due else calendar.before(local.date())).isoformat()
+        self.evening = settings.last_deadline(now).date().isoformat()
         """The last evening whose files are due."""
 
     def is_missed_by(self, index: Summary) -> bool:
@@ -35,6 +33,18 @@ class Deadline:
             family: dates.get(family.upper(), "") < self.evening or family.upper() in late
             for family in listed(self._settings.expected_families)
         }
+
+    def explained(self, families: list[str], codes: list[str]) -> str | None:
+        """What the overdue `families`, with `any` among them, and the overdue indices come to."""
+        named = [family for family in families if family != "any"]
+        late = [f"the indices {words.some(codes)} lack files"] * bool(codes)
+        late += [f"the families {words.some(named)} are not all in"] * bool(named)
+        what = " and ".join(late) or "no file of it has come"
+        return (
+            f"The deadline for {self.evening} has passed, and {what}; `any` stands for the whole feed."
+            if families
+            else None
+        )
 
 
 def newest_evening(indices: Iterable[Summary]) -> str:

@@ -1,7 +1,17 @@
 """The Python API for subscribers. Import its names from `indexfeed`."""
 
 from indexfeed.api.files import decode
-from indexfeed.api.questions import amendments, contributions, dividends, rebalance, securities, states, table
+from indexfeed.api.questions import (
+    Snapshot,
+    amendments,
+    contributions,
+    dividends,
+    rebalance,
+    securities,
+    snapshot,
+    states,
+    table,
+)
 from indexfeed.api.streams import Batch, subscribe, subscription
 from indexfeed.errors import SetupError, Unanswerable
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
@@ -16,6 +26,7 @@ from indexfeed.model.events import (
 )
 from indexfeed.model.files import FileDecoded, FileWithdrawn, RecordRejected
 from indexfeed.model.messages import AnyMessage, parse_message
+from indexfeed.model.signals import IndexInDoubt, IndexOverdue, IndexReady
 from indexfeed.model.state import IndexState
 from indexfeed.model.statistics import (
     DividendPointsReported,
@@ -33,9 +44,10 @@ from indexfeed.model.statistics import (
 __all__ = [
     "AmendmentsForecast", "AnyMessage", "Batch", "CalendarAmendment", "CalendarDividend", "ConstituentAmended",
     "ConstituentsListed", "Contributions", "CorrectionApplied", "DividendPointsReported", "DivisorAnnounced",
-    "ExDividendScheduled", "ExchangeRateQuoted", "FileDecoded", "FileWithdrawn", "IndexClosed", "IndexNamed",
-    "IndexRangeReported", "IndexSnapshotTaken", "IndexState", "IndexTradingReported", "InstrumentSnapshotTaken",
-    "IntradayLevelsListed", "Match", "MemberCodesListed", "Rebalance", "RecordRejected", "RiskTargetClosed",
-    "SetupError", "Unanswerable", "amendments", "contributions", "decode", "dividends", "parse_message", "rebalance",
-    "securities", "states", "subscribe", "subscription", "table",
+    "ExDividendScheduled", "ExchangeRateQuoted", "FileDecoded", "FileWithdrawn", "IndexClosed", "IndexInDoubt",
+    "IndexNamed", "IndexOverdue", "IndexRangeReported", "IndexReady", "IndexSnapshotTaken", "IndexState",
+    "IndexTradingReported", "InstrumentSnapshotTaken", "IntradayLevelsListed", "Match", "MemberCodesListed",
+    "Rebalance", "RecordRejected", "RiskTargetClosed", "SetupError", "Snapshot", "Unanswerable", "amendments",
+    "contributions", "decode", "dividends", "parse_message", "rebalance", "securities", "snapshot", "states",
+    "subscribe", "subscription", "table",
 ]  # fmt: skip

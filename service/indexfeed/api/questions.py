@@ -1,4 +1,4 @@
-"""A fund's questions. All but `states` are plain functions, which also work in a notebook.
+"""A fund's questions. All but `states` and `snapshot` are plain functions, which also work in a notebook.
 
 `as_of` counts the files dated up to a day, and `known_at` those received up to a time; without a zone, that is South
 African. Each raises `SetupError` if Kafka cannot be used or an index is unknown.
@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from indexfeed.answers import arrow_tables, own_store, tables
 from indexfeed.answers.answers import Answers
@@ -31,11 +31,26 @@ async def states(
     """The state of every index, by code."""
     when = arguments.when(as_of, known_at)
     if not when.is_now:
-        found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.states(when))
+        found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.marked(answers.states(when)))
         return {state["index_code"]: IndexState.model_validate(state) for state in found}
+    return (await snapshot(broker, prefix=prefix)).states
+
+
+class Snapshot(NamedTuple):
+    states: dict[str, IndexState]
+    position: dict[str, dict[int, int]]
+    """Where the events go on from the states: `offsets` for `subscribe`, or `position` for `subscription`."""
+
+
+async def snapshot(broker: str | None = None, *, prefix: str | None = None) -> Snapshot:
+    """The state of every index, and the position from which to follow the events without a gap."""
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-    await state_topic.warn_if_behind(kafka, warnings.warn)
-    return {code: IndexState.model_validate_json(state) for code, state in (await state_topic.states(kafka)).items()}
+    stale = await state_topic.staleness(kafka, warnings.warn)
+    found, offsets = await state_topic.snapshot(kafka)
+    read = {code: IndexState.model_validate_json(state) for code, state in found.items()}
+    return Snapshot(
+        {code: s.model_copy(update={"stale": stale}) if stale else s for code, s in read.items()}, {"events": offsets}
+    )
 
 
 def table(
@@ -126,8 +141,7 @@ def _calendar(
 def _ask(broker: str | None, prefix: str | None, question: Callable[[Answers], _Result]) -> _Result:
     async def asked() -> _Result:
         kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-        await state_topic.warn_if_behind(kafka, warnings.warn)
-        return await own_store.ask(kafka, question)
+        return await own_store.ask(kafka, question, stale=await state_topic.staleness(kafka, warnings.warn))
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
         return thread.submit(asyncio.run, asked()).result()

@@ -24,6 +24,7 @@ class Batch:
     """Messages of whole files."""
 
     events: list[AnyMessage]
+    """All but the corrections; so also signals, if `types` asks for them."""
     corrections: list[CorrectionApplied]
     position: dict[str, dict[int, int]]
     """Where to go on after this batch: for each topic and partition, the next offset. It survives JSON."""
@@ -46,7 +47,7 @@ async def subscribe(
 ) -> AsyncGenerator[AnyMessage, None]:
     """Committed events from the start of history, in order for each index; with `follow`, for ever.
 
-    `types` chooses the topic too: index events by default, else reference events, reports or corrections.
+    `types` chooses the topic too: index events by default, else reference events, reports, corrections or signals.
     Security settings come from the environment. Raises `SetupError` if Kafka cannot be used.
     """
     topic, names = events.topic_of(_names(types))

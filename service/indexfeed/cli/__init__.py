@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import backups, files, funds, queries, services
+from indexfeed.cli import backups, files, funds, queries, services, signals
 from indexfeed.errors import SetupError
 from indexfeed.runtime import memory
 
 app = typer.Typer(
     help="FTSE/JSE end-of-day index files as a Kafka stream of events and index state.",
-    epilog="Exit status: 0 done, 1 something was rejected or differs, 2 wrong call or unusable set-up.",
+    epilog="Exit status: 0 done, 1 something was rejected or differs, 2 wrong call or unusable set-up,"
+    " 3 `wait` ran out of time.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -24,7 +25,11 @@ for command in (
     services.watch,
     services.process,
     services.serve,
+    services.notify,
     services.kafka,
+    signals.wait,
+    signals.status,
+    signals.corrections,
     files.decode,
     files.ingest,
     files.withdraw,

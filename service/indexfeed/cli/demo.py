@@ -40,7 +40,8 @@ def run_demo(options: dict[str, Any]) -> None:
         }
         unset = {name: value for name, value in defaults.items() if name not in given.model_fields_set}
         settings = given.model_copy(
-            update=unset | {"inbox": scratch / "inbox", "source": "", "include": "", "exclude": ""}
+            update=unset
+            | {"inbox": scratch / "inbox", "source": "", "include": "", "exclude": "", "notify": None, "parts": ""}
         )
         (scratch / "inbox").mkdir()
         say(f"Starting Kafka and the three roles, with {_DAYS} trading days of a simulated market ...")
@@ -113,7 +114,9 @@ def _present(service: Service, file_count: int, corrected: str) -> None:
         f"  {command} rebalance J203 --nav 250000000{where}\n"
         f"  {command} movers J200{where}\n"
         f"  {command} calendar{where}\n"
-        f"  {command} events --type CorrectionApplied{where}\n"
+        f"  {command} status{where}\n"
+        f"  {command} corrections{where}\n"
+        f"  {command} events --type IndexReady --index J200{where}\n"
         f"  curl {service.address}/indices/J200/constituents.csv\n"
         f"  cp YOUR_FILE {settings.inbox}/\n\n"
         "Ctrl-C stops everything."

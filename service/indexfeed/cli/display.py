@@ -139,8 +139,8 @@ def _readiness(state: wire.IndexState, overdue: Collection[str]) -> Text:
     readiness = state["readiness"]
     status, failed, missing = readiness["status"], readiness["failed"], readiness["missing"]
     words = [f"failed {', '.join(failed)}"] * bool(failed) + [f"waiting for {', '.join(missing)}"] * bool(missing)
-    if state["index_code"] in overdue:
-        return Text("; ".join(["overdue", *words]), "bold red")
+    if doubts := ["stale"] * ("stale" in state) + ["overdue"] * (state["index_code"] in overdue):
+        return Text("; ".join([*doubts, *words]), "bold red")
     return Text("; ".join(words) or "ready", {"ready": "green", "waiting": "yellow", "failed": "bold red"}[status])
 
 

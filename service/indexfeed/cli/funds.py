@@ -10,7 +10,7 @@ import orjson
 import typer
 
 from indexfeed.cli import options
-from indexfeed.cli.options import AsOf, Broker, Closures, Indices, KnownAt, Prefix, Since, Until, option
+from indexfeed.cli.options import AsOf, Broker, Closures, DataDir, Indices, KnownAt, Prefix, Since, Until, option
 from indexfeed.cli.terminal import emit, plural, progress, say
 from indexfeed.errors import Unanswerable
 
@@ -36,6 +36,7 @@ def export(
     broker: Broker = None,
     prefix: Prefix = None,
     closures: Closures = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Write a table of the facts that stand, with corrections and withdrawals applied."""
     from indexfeed.answers import exporting
@@ -48,7 +49,7 @@ def export(
         with progress() as tell:
             return answers.export(choice, moment, out, lambda done, total: tell("writing days", done, total))
 
-    say(f"{plural(_answer(write, broker, prefix, closures), 'row')} written to {out}")
+    say(f"{plural(_answer(write, broker, prefix, closures, data_dir), 'row')} written to {out}")
 
 
 def rebalance(
@@ -59,10 +60,14 @@ def rebalance(
     broker: Broker = None,
     prefix: Prefix = None,
     closures: Closures = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Show what a fund that holds an index must trade for the next open."""
     moment = when(as_of, known_at)
-    _show("trades", _answer(lambda answers: answers.rebalance(code.upper(), nav, moment), broker, prefix, closures))
+    _show(
+        "trades",
+        _answer(lambda answers: answers.rebalance(code.upper(), nav, moment), broker, prefix, closures, data_dir),
+    )
 
 
 def movers(
@@ -72,10 +77,14 @@ def movers(
     broker: Broker = None,
     prefix: Prefix = None,
     closures: Closures = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Show what each member added to an index's move."""
     moment = when(as_of, known_at)
-    _show("movers", _answer(lambda answers: answers.contributions(code.upper(), moment), broker, prefix, closures))
+    _show(
+        "movers",
+        _answer(lambda answers: answers.contributions(code.upper(), moment), broker, prefix, closures, data_dir),
+    )
 
 
 def calendar(
@@ -86,13 +95,16 @@ def calendar(
     broker: Broker = None,
     prefix: Prefix = None,
     closures: Closures = None,
+    data_dir: DataDir = None,
 ) -> None:
     """List dividends and amendments, each once with its indices. Without --since, those to come."""
     choices, moment = (
         [_choice(table, index, since, until) for table in ("dividends", "amendments")],
         when(None, known_at),
     )
-    found = _answer(lambda answers: {c.table: answers.calendar(c, moment) for c in choices}, broker, prefix, closures)
+    found = _answer(
+        lambda answers: {c.table: answers.calendar(c, moment) for c in choices}, broker, prefix, closures, data_dir
+    )
     _show("calendar", found)
 
 
@@ -102,9 +114,10 @@ def search(
     ],
     broker: Broker = None,
     prefix: Prefix = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Find a stock, and the indices that mention it."""
-    _show("matches", _answer(lambda answers: answers.search(" ".join(words)), broker, prefix, None))
+    _show("matches", _answer(lambda answers: answers.search(" ".join(words)), broker, prefix, None, data_dir))
 
 
 def when(as_of: str | None, known_at: str | None) -> "When":
@@ -113,17 +126,10 @@ def when(as_of: str | None, known_at: str | None) -> "When":
     return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
 
 
-async def ask(kafka: "Kafka", question: Callable[["Answers"], _Result]) -> _Result:
-    from indexfeed.answers import own_store
-
-    await warn_if_behind(kafka)
-    return await own_store.ask(kafka, question, progress)
-
-
-async def warn_if_behind(kafka: "Kafka") -> None:
+async def staleness(kafka: "Kafka") -> str | None:
     from indexfeed.subscriber import states
 
-    await states.warn_if_behind(kafka, lambda words: say(f"warning: {words}"))
+    return await states.staleness(kafka, lambda words: say(f"warning: {words}"))
 
 
 def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":
@@ -133,12 +139,20 @@ def _choice(table: str, index: list[str] | None, since: str | None, until: str |
 
 
 def _answer(
-    question: Callable[["Answers"], _Result], broker: str | None, prefix: str | None, closures: str | None
+    question: Callable[["Answers"], _Result],
+    broker: str | None,
+    prefix: str | None,
+    closures: str | None,
+    data_dir: Path | None,
 ) -> _Result:
+    from indexfeed.answers import own_store
     from indexfeed.cli.connecting import with_kafka
 
+    async def ask(kafka: "Kafka") -> _Result:
+        return await own_store.ask(kafka, question, progress, await staleness(kafka))
+
     try:
-        return with_kafka(lambda kafka: ask(kafka, question), broker=broker, prefix=prefix, closures=closures)
+        return with_kafka(ask, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
     except Unanswerable as refusal:
         say(f"indexfeed: cannot answer, as {refusal}")
         raise typer.Exit(1) from None

@@ -48,7 +48,8 @@ Closures = Annotated[str | None, option("closures", "Extra days without trading,
 Indices = Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")]
 AsOf = Annotated[str | None, option("as-of", "As it stood after this day's files, with later corrections.", "DATE")]
 KnownAt = Annotated[
-    str | None, option("known-at", "From what had been received by then; South African without a zone.", "TIME")
+    str | None,
+    option("known-at", "From the files loaded by then, whatever their dates; South African without a zone.", "TIME"),
 ]
 Since = Annotated[str | None, option("since", "The first day.", "DATE")]
 Until = Annotated[str | None, option("until", "The last day.", "DATE")]
@@ -63,6 +64,11 @@ def iso_date(name: str, text: str | None) -> str | None:
 
 def iso_time(name: str, text: str | None) -> str | None:
     return _read(name, text, as_time)
+
+
+def from_time(name: str, text: str | None) -> str:
+    """A bare date is the start of that day. Empty if none is given."""
+    return iso_time(name, f"{text}T00:00" if text and len(text) == len("2026-12-15") else text) or ""
 
 
 def _read(name: str, text: str | None, read: Callable[[str], str]) -> str | None:

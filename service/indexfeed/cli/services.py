@@ -1,4 +1,4 @@
-"""Commands that keep running: the three roles, the local Kafka, and all of them together."""
+"""Commands that keep running: the roles, the local Kafka, and all of them together."""
 
 import inspect
 import signal
@@ -49,7 +49,7 @@ def _takes(*names: str) -> Callable[[_Command], _Command]:
 
 @_takes(*_OF_SOURCES, "data_dir", "port", "kafka_port", "partitions", "closures")
 def run(**given: Any) -> None:
-    """Run all roles. Without --broker, start the local Kafka too."""
+    """Run all roles; `notify` only if INDEXFEED_NOTIFY is set. Without --broker, start the local Kafka too."""
     from indexfeed.cli.supervisor import supervise
     from indexfeed.settings import Settings
 
@@ -94,6 +94,16 @@ def serve(**given: Any) -> None:
     from indexfeed.web import server
 
     run_role(server.serve, settings)
+
+
+@_takes("health_port", "partitions")
+def notify(**given: Any) -> None:
+    """The role that tells people of signals and changed figures, through the Apprise URLs in INDEXFEED_NOTIFY."""
+    settings = _begin("notify", given)
+    from indexfeed.notify import role
+    from indexfeed.runtime.running import run_role
+
+    run_role(role.notify, settings, usual_probe_port=8083)
 
 
 def kafka(

@@ -1,4 +1,4 @@
-"""Runs the local Kafka and the three roles as child processes, and stops them all when one ends."""
+"""Runs the local Kafka and the roles as child processes, and stops them all when one ends."""
 
 import logging
 import os
@@ -96,7 +96,7 @@ def running(settings: Settings, meanwhile: Callable[[], None] = lambda: None) ->
             kafka.wait_until_up(stopping.check)
             settings = settings.model_copy(update={"broker": kafka.address})
         service = Service(settings, kafka, stopping)
-        for name in ("watch", "process", "serve"):
+        for name in (*["notify"] * bool(settings.notify), "watch", "process", "serve"):
             service.roles[name] = Child([sys.executable, "-m", "indexfeed", name], environment=_environment(settings))
             stopping.stack.callback(service.roles[name].stop)
         for role in service.roles.values():

@@ -3,16 +3,17 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, OffsetAndMetadata
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError, NotEnoughReplicasError, SaslAuthenticationFailed, for_code
 from aiokafka.protocol.admin import SaslAuthenticateRequest
+from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from indexfeed.errors import SetupError
@@ -27,6 +28,10 @@ UNREACHABLE = (KafkaError, OSError, TimeoutError)
 POLL_RECORDS = 200
 """Bounds the memory, as a compressed fetch may grow twentyfold."""
 _REMINDER_SECONDS = 30
+_COORDINATOR_SECONDS = 30
+_COORDINATOR_ERRORS = tuple(map(for_code, (14, 15, 16)))
+"""It is loading the offsets, is not there yet, or has moved."""
+_Result = TypeVar("_Result")
 _METADATA_SECONDS = 10
 """How long a consumer may take a former leader for the leader. Such a broker still answers fetches, so nothing tells
 aiokafka, which goes on asking it in vain for offsets and meanwhile fetches nothing from it."""
@@ -90,11 +95,21 @@ class Kafka:
 
     async def committed(self, group: str, kind: str) -> dict[int, int]:
         """A group's offsets in one topic, for the partitions that have one."""
+        return {partition: commit.offset for partition, commit in (await self.commits(group, kind)).items()}
+
+    async def commits(self, group: str, kind: str) -> dict[int, OffsetAndMetadata]:
+        """Not by `list_consumer_group_offsets`, which ignores the reply's own error and so finds no offsets."""
         topic = self.topics[kind]
-        asked = [TopicPartition(topic.name, partition) for partition in range(topic.partitions)]
-        async with _admin(self.options) as admin:
-            found = await admin.list_consumer_group_offsets(group, partitions=asked)
-        return {at.partition: entry.offset for at, entry in found.items() if entry.offset >= 0}
+        request = OffsetFetchRequest(group, [(topic.name, list(range(topic.partitions)))])
+
+        async def ask(admin: AIOKafkaAdminClient) -> dict[int, OffsetAndMetadata]:
+            reply = await admin._send_request(request, await admin.find_coordinator(group))
+            found = [partition for _, partitions in reply.topics for partition in partitions]
+            if code := next(filter(None, (reply.error_code, *(code for *_, code in found))), 0):
+                raise for_code(code)(group)
+            return {partition: OffsetAndMetadata(offset, note) for partition, offset, note, _ in found if offset >= 0}
+
+        return await self._ask_the_coordinator(ask)
 
     async def check_topics(self) -> None:
         """Raises if they are no longer as they were found."""
@@ -116,12 +131,28 @@ class Kafka:
                 raise NotEnoughReplicasError
 
     async def has_processors(self) -> bool:
+        return await self.processor_count() > 0
+
+    async def processor_count(self) -> int:
+        async def ask(admin: AIOKafkaAdminClient) -> int:
+            code, *_, members = (await admin.describe_consumer_groups([self.process_group]))[0].groups[0][:6]
+            if code and for_code(code).retriable:
+                raise for_code(code)(self.process_group)
+            return len(members)
+
+        return await self._ask_the_coordinator(ask)
+
+    async def _ask_the_coordinator(self, ask: Callable[[AIOKafkaAdminClient], Awaitable[_Result]]) -> _Result:
+        """Waits for it. A new broker has none until it is first asked, and a restarted one has to load the offsets."""
+        deadline = time.monotonic() + _COORDINATOR_SECONDS
         async with _admin(self.options) as admin:
-            responses = await admin.describe_consumer_groups([self.process_group])
-        code, *_, members = responses[0].groups[0][:6]
-        if code and for_code(code).retriable:
-            raise for_code(code)(self.process_group)
-        return bool(members)
+            while True:
+                try:
+                    return await ask(admin)
+                except _COORDINATOR_ERRORS:
+                    if time.monotonic() > deadline:
+                        raise
+                await asyncio.sleep(0.1)
 
 
 def is_cancelled() -> bool:

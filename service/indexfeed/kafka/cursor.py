@@ -74,6 +74,12 @@ class Cursor:
         """The `ends` as the last fetch gave them, which costs no request."""
         return {p: self._consumer.last_stable_offset(self._at(p)) or 0 for p in self._start}
 
+    async def offsets_since(self, seconds: float) -> dict[int, int]:
+        """Of each partition's first message that was written at or after this Unix time, or else its end."""
+        ends, at = await self.ends(), max(0, int(seconds * 1000))
+        found = await self._consumer.offsets_for_times({self._at(partition): at for partition in ends})
+        return ends | {place.partition: first.offset for place, first in found.items() if first}
+
     async def commit(self, offsets: Offsets) -> None:
         """For its `group`, which it does not join."""
         await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})

@@ -43,3 +43,13 @@ def _text(headers: Iterable[tuple[str, bytes]], wanted: str) -> str:
 
 def more_follows(headers: Iterable[tuple[str, bytes]]) -> bool:
     return _MORE in headers
+
+
+def events_offset(offset: int) -> tuple[str, bytes]:
+    """The header of a state that says up to where its partition's events are in the states."""
+    return "events_offset", b"%d" % offset
+
+
+def events_offset_of(headers: Iterable[tuple[str, bytes]]) -> int:
+    """0 if an earlier release wrote the state."""
+    return int(text) if (text := _text(headers, "events_offset")).isdecimal() else 0

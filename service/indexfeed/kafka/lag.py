@@ -22,9 +22,9 @@ class LagMeter:
         self.is_overdue = False
         """Whether `behind` last found a message that was written more than a few seconds before."""
 
-    async def behind(self, done: Offsets) -> int:
-        """Roughly how many messages lie after `done` in its partitions; exactly 0 if none does."""
-        ends = await self._ends()
+    async def behind(self, done: Offsets, ends: Offsets | None = None) -> int:
+        """Roughly how many messages lie after `done` in its partitions, and before `ends`; exactly 0 if none does."""
+        ends = ends or await self._ends()
         lag, oldest = 0, time.time()
         for partition, offset in done.items():
             span = offset, ends[partition]

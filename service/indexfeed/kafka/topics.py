@@ -22,7 +22,8 @@ _FRAMING_BYTES = 2_000
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
-    **dict.fromkeys(("raw", "files", "events", "reference", "reports", "corrections", "sightings"), _FOREVER),
+    **dict.fromkeys(("raw", "files", "events", "reference", "reports"), _FOREVER),
+    **dict.fromkeys(("corrections", "readiness", "sightings"), _FOREVER),
     "state": {"cleanup.policy": "compact"},
 }
 # Small segments get compacted soon, which keeps a processor's start short.
@@ -38,9 +39,10 @@ ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
 _OPTIONAL = {
     "corrections": "corrections are not published",
+    "readiness": "the go signal is not published",
     "sightings": "files with known bytes are read again after each restart",
 }
-"""An installation that was set up for the first release may be unable to have these, and must go on working."""
+"""An installation that was set up for an earlier release may be unable to have these, and must go on working."""
 
 
 @dataclass

@@ -66,9 +66,10 @@ class Transaction:
             offsets += range(first, first + count)
         return offsets
 
-    async def advance(self, group: str, topic: Topic, partition: int, offset: int) -> None:
-        """Commit a group's offset together with the messages."""
-        await self._producer.send_offsets_to_transaction({TopicPartition(topic.name, partition): offset}, group)
+    async def advance(self, group: str, topic: Topic, partition: int, offset: int, note: str = "") -> None:
+        """Commit a group's offset, with `note` as its metadata, together with the messages."""
+        offsets = {TopicPartition(topic.name, partition): (offset, note)}
+        await self._producer.send_offsets_to_transaction(offsets, group)
 
 
 class FencedWriter:

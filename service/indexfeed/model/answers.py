@@ -35,6 +35,7 @@ class Answer(Model):
     index_code: str = Field(description="The index.")
     readiness: Readiness | None = optional("Of the state behind this answer.")
     overdue: bool | None = optional("Whether a later evening's files should have come; only of a current answer.")
+    stale: str | None = optional("Why the answer may be out of date, if it may.")
 
 
 class Rebalance(Answer):

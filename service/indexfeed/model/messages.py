@@ -5,7 +5,7 @@ from typing import Annotated, TypeAlias, get_args
 
 from pydantic import Field, TypeAdapter
 
-from indexfeed.model import corrections, events, files, statistics
+from indexfeed.model import corrections, events, files, signals, statistics
 
 AnyIndexEvent: TypeAlias = (
     events.IndexClosed
@@ -25,7 +25,8 @@ AnyIndexEvent: TypeAlias = (
 )
 AnyReferenceEvent: TypeAlias = statistics.ExchangeRateQuoted | statistics.InstrumentSnapshotTaken
 AnyReport: TypeAlias = files.FileDecoded | files.RecordRejected | files.FileWithdrawn
-AnyMessage: TypeAlias = AnyIndexEvent | AnyReferenceEvent | AnyReport | corrections.CorrectionApplied
+AnySignal: TypeAlias = signals.IndexReady | signals.IndexInDoubt | signals.IndexOverdue
+AnyMessage: TypeAlias = AnyIndexEvent | AnyReferenceEvent | AnyReport | corrections.CorrectionApplied | AnySignal
 
 
 @cache
@@ -34,7 +35,7 @@ def _adapter() -> TypeAdapter[AnyMessage]:
 
 
 def parse_message(value: bytes | str) -> AnyMessage:
-    """Read one event, report or correction from its JSON."""
+    """Read one event, report, correction or signal from its JSON."""
     return _adapter().validate_json(value)
 
 
@@ -43,4 +44,5 @@ TOPIC_MODELS = {
     "reference": get_args(AnyReferenceEvent),
     "reports": get_args(AnyReport),
     "corrections": (corrections.CorrectionApplied,),
+    "readiness": get_args(AnySignal),
 }

@@ -16,6 +16,8 @@ TRACKED: Final = ("divisor", *ROWS)
 OF_NEXT_DAY: Final = (*TRACKED, "opening")
 """Parts that come on the evening before their date."""
 PARTS: Final = ("close", *LISTS, *TRACKED, "forecast")
+IN_WORDS: Final = {"constituents": "closing list", "opening": "opening list", "review": "review list"}
+"""The parts whose names are not plain words."""
 
 PART_OF_BASIS: Final[dict[str, ListPart]] = {"close": "constituents", "open": "opening", "review": "review"}
 _PART_OF_TYPE = {
@@ -30,6 +32,7 @@ STATELESS_TYPES = frozenset({"IndexRangeReported", "IndexTradingReported", "Memb
 """Events that can change no state, so a reader may skip them unparsed."""
 REFERENCE_TYPES = frozenset({"ExchangeRateQuoted", "InstrumentSnapshotTaken"})
 """Events that are about no index."""
+SIGNAL_TYPES: Final = ("IndexReady", "IndexInDoubt", "IndexOverdue")
 
 
 def as_close(event: Any) -> Any:

@@ -44,6 +44,7 @@ class Readiness(Model):
     status: Literal["ready", "waiting", "failed"] = Field(description="Failed if a check fails, else waiting or ready.")
     missing: list[str] = Field(description="The parts that the index waits for.")
     failed: list[str] = Field(description="The names of the checks that fail.")
+    digest: str | None = optional("Of the evening's figures that a fund acts on, whichever files gave them.")
 
 
 class IndexState(Stored):
@@ -62,6 +63,9 @@ class IndexState(Stored):
     amendments: list[ConstituentAmended] = Field(description="Those to come and of the last 14 days.")
     dividends: list[ExDividendScheduled] = Field(description="Those to come and of the last 14 days.")
     retired: Literal[True] | None = optional("Present if its files have gone on without it for over ten trading days.")
-    readiness: Readiness | None = optional("The go signal. Left out only of a state that an earlier release wrote.")
+    readiness: Readiness | None = optional("Whether the evening can be acted on. Left out only by an earlier release.")
     checks: list[Check] = Field(description="Whether the files behind this state agree.")
     standings: dict[str, str] = Field(description="The fold's own notes; opaque.")
+    stale: str | None = optional(
+        "Why the state may be out of date. Only commands and functions add it; no topic has it."
+    )

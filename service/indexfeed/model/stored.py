@@ -14,7 +14,7 @@ ID_DIGITS = 24
 class Encoded(NamedTuple):
     """A message ready for its topic."""
 
-    topic: Literal["events", "reference", "reports", "corrections"]
+    topic: Literal["events", "reference", "reports", "corrections", "readiness"]
     key: str
     type: str
     id: str

@@ -47,3 +47,8 @@ def as_time(given: datetime | str) -> str:
         ):
             return as_text(time if time.tzinfo else time.replace(tzinfo=SOUTH_AFRICA))
     raise ValueError("expected a time such as 2026-12-15T19:30, which is South African unless it has a zone")
+
+
+def in_words(time: str) -> str:
+    """To the second, as a clock in Johannesburg shows it."""
+    return f"{datetime.fromisoformat(time).astimezone(SOUTH_AFRICA):%Y-%m-%d %H:%M:%S} SAST"

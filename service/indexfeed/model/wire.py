@@ -587,6 +587,57 @@ class FileWithdrawn(TypedDict):
     manifest: NotRequired[Position]
 
 
+class ReadyMember(TypedDict):
+    constituent_code: NotRequired[str]
+    isin: NotRequired[str]
+    alpha_code: NotRequired[str]
+    tidm: NotRequired[str]
+    name: NotRequired[str]
+    currency: NotRequired[str]
+    price: NotRequired[str]
+    shares: NotRequired[int]
+    weight_pct: NotRequired[str]
+    dummy: bool
+
+
+class IndexReady(TypedDict):
+    format_version: int
+    type: Literal["IndexReady"]
+    id: str
+    index_code: str
+    date: str
+    sequence: int
+    revision: int
+    digest: str
+    parts: list[str]
+    changed: list[str]
+    level: NotRequired[str]
+    divisor: NotRequired[str]
+    basis: NotRequired[Literal["open", "close"]]
+    members: NotRequired[list[ReadyMember]]
+
+
+class IndexInDoubt(TypedDict):
+    format_version: int
+    type: Literal["IndexInDoubt"]
+    id: str
+    index_code: str
+    date: str
+    sequence: int
+    missing: list[str]
+    failed: list[str]
+
+
+class IndexOverdue(TypedDict):
+    format_version: int
+    type: Literal["IndexOverdue"]
+    id: str
+    index_code: str
+    date: str
+    sequence: int
+    missing: list[str]
+
+
 class ExchangeRateQuoted(TypedDict):
     format_version: int
     type: Literal["ExchangeRateQuoted"]
@@ -629,6 +680,16 @@ class InstrumentSnapshotTaken(TypedDict):
     move: NotRequired[str]
 
 
+class Change(TypedDict):
+    name: NotRequired[str]
+    constituent_code: NotRequired[str]
+    isin: NotRequired[str]
+    alpha_code: NotRequired[str]
+    field: str
+    old: NotRequired[str]
+    new: NotRequired[str]
+
+
 class CorrectionApplied(TypedDict):
     format_version: int
     type: Literal["CorrectionApplied"]
@@ -639,6 +700,8 @@ class CorrectionApplied(TypedDict):
     reason: str
     superseded: list[str]
     restored: list[str]
+    changes: NotRequired[list[Change]]
+    change_count: NotRequired[int]
     source: NotRequired[Source]
 
 
@@ -770,6 +833,7 @@ class Readiness(TypedDict):
     status: Literal["ready", "waiting", "failed"]
     missing: list[str]
     failed: list[str]
+    digest: NotRequired[str]
 
 
 class Check(TypedDict):
@@ -797,6 +861,7 @@ class IndexState(TypedDict):
     readiness: NotRequired[Readiness]
     checks: list[Check]
     standings: dict[str, str]
+    stale: NotRequired[str]
 
 
 # fmt: off
@@ -820,4 +885,9 @@ AnyReport: TypeAlias = (
     FileDecoded
     | RecordRejected
     | FileWithdrawn
+)
+AnySignal: TypeAlias = (
+    IndexReady
+    | IndexInDoubt
+    | IndexOverdue
 )

@@ -1,4 +1,4 @@
-"""Works out the states and corrections that follow from what is new in a store.
+"""Works out the states, corrections and signals that follow from what is new in a store.
 
 A new file, a correction of any age, a withdrawal, a backfill, an upgrade and a replay all take one path: find the
 indices and days that the new messages bear on, judge those, and compare with what has been published.
@@ -10,19 +10,24 @@ judged as they were known when it was received.
 from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
+from indexfeed.archive.decoded import Delivery
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.batches import Outgoing
+from indexfeed.model.bought import NOT_SAID, Bought
 from indexfeed.model.stored import Encoded, to_json
 from indexfeed.processor.position import Position
+from indexfeed.processor.signaller import Signal, Signaller
 from indexfeed.state import corrections
-from indexfeed.state.checks import Memo
+from indexfeed.state.current import Memo
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.reports import FileReport, Reports
+from indexfeed.state.signals import Deadline
 from indexfeed.state.size import fitted
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import View, When
@@ -41,13 +46,27 @@ class Correction(NamedTuple):
     message: Encoded
 
 
-class Commit(NamedTuple):
-    """What one transaction publishes. An index's corrections always share one with its state."""
+@dataclass
+class Commit:
+    """What one transaction publishes. An index's corrections and signals share one with the state that they are of."""
 
-    states: list[Outgoing]
-    corrections: list[Correction]
-    size: int
-    is_last: bool
+    states: list[Outgoing] = field(default_factory=list)
+    corrections: list[Correction] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)
+    size: int = 0
+    index_count: int = 0
+    is_last: bool = False
+
+
+class Moment(NamedTuple):
+    """What a batch must know that the store does not say."""
+
+    events_offset: int = 0
+    """After the last event in the store."""
+    is_all_in: bool = True
+    """Whether the store has every archived file."""
+    deadline: Deadline | None = None
+    """The last that has passed."""
 
 
 class _Change(NamedTuple):
@@ -59,26 +78,45 @@ class _Change(NamedTuple):
 
 
 class Fold:
-    def __init__(self, store: Store, calendar: Calendar, is_ours: Callable[[str], bool], largest_state: int) -> None:
+    def __init__(
+        self,
+        store: Store,
+        calendar: Calendar,
+        is_ours: Callable[[str], bool],
+        largest_state: int,
+        bought: Bought = NOT_SAID,
+    ) -> None:
         """`is_ours` says whether an index's events come to this store. Call `resume` first."""
         self._db = store.db
         self._loader = Loader(store.db, Reports())
         self._calendar = calendar
+        self._bought = bought
         self._is_ours = is_ours
         self._largest_state = largest_state
         self._ledgers: dict[str, Ledger] = {}
-        self._memos: dict[str, Memo] = defaultdict(dict)
+        self._memos: dict[str, Memo] = defaultdict(Memo)
         self._chunks: list[Chunk] = []
         self._reports: deque[FileReport] = deque()
         """These two wait to be judged. The reports are in the order of receipt."""
         self._last_chunk = self._report_count = 0
 
-    def resume(self, states: dict[str, bytes], position: Position | None, *, has_corrections: bool) -> None:
-        """Goes on from the published `states`, and the `position` in the last of them; None if other rules wrote it.
+    def resume(
+        self,
+        states: dict[str, bytes],
+        position: Position | None,
+        *,
+        events_offset: int = 0,
+        has_corrections: bool,
+        largest_signal: int | None,
+    ) -> None:
+        """Goes on from the published `states`, and the `position` and `events_offset` in the last of them.
 
-        The store must hold all that the topics held after the last commit, corrections included.
+        `position` is None if other rules wrote it, and `largest_signal` without a topic for the signals. The store must
+        hold all that the topics held after the last commit, corrections and signals included.
         """
-        self._look()
+        self._events_offset = events_offset
+        self._signaller = Signaller(self._loader, self._calendar, largest_signal) if largest_signal else None
+        self.look()
         published = [row for row in self._loader.corrections_by_index() if self._is_ours(row[0])]
         correction_count = sum(count for _, count, _ in published) if has_corrections else None
         position = position or Position(self._clock_of_batch(""), None)
@@ -88,7 +126,7 @@ class Fold:
             self._chunks = [chunk for chunk in self._chunks if chunk.received_at > position.clock]
             self._reports = deque(report for report in self._reports if report.received_at > position.clock)
         else:
-            position = Position(position.clock, None, 0, correction_count)
+            position = Position(position.clock, None, correction_count)
         self.position = position
         self._states = dict(states)
         # A batch that broke off has published some indices' corrections. Judging them as of earlier would undo those.
@@ -97,52 +135,76 @@ class Fold:
 
     def lacks_a_report(self) -> bool:
         """Whether the store has events of a file without its report. Those of a CSV cannot be judged yet."""
-        self._look()
+        self.look()
         known = self._loader.reports.deliveries
         return any((chunk.received_at, chunk.file) not in known for chunk in self._chunks)
+
+    def is_reported(self, delivery: Delivery) -> bool:
+        """As of the last `look`."""
+        return self._loader.reports.has(*delivery)
 
     def first_received_at(self) -> str | None:
         """Of the new events, other than those that come out of turn or are judged again."""
         return min((c.received_at for c in self._chunks if c.received_at > self.position.clock), default=None)
 
-    def batch(self, most_bytes: int, tick: Callable[[], None] = lambda: None) -> Iterator[Commit]:
+    def batch(self, most_bytes: int, moment: Moment, tick: Callable[[], None] = lambda: None) -> Iterator[Commit]:
         """Judges all that is new, which must be whole files. Calls `tick` for each index.
 
-        Before the next batch, every commit must have succeeded and its corrections must be in the store.
+        Before the next batch, every commit must have succeeded, and its corrections and signals must be in the store.
         """
-        self._look()
+        self.look()
         before, clock = self.position, self._clock_of_batch(self.position.clock)
         chunks, self._chunks = self._chunks, []
         reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
         changes = self._changes(chunks, reports)
-        codes, self._outdated = sorted(self._outdated.union(changes, self._indices_of_families(reports))), set()
-        self._view = cache(lambda time: View(self._loader.reports, When(known_at=time), self._calendar))
-        states: dict[str, bytes | None] = {}
-        found: list[Correction] = []
-        size = 0
-        for code in codes:
+        outdated, self._outdated = self._outdated.union(changes, self._indices_of_families(reports)), set()
+        self._view = cache(lambda time: View(self._loader.reports, When(known_at=time), self._calendar, self._bought))
+        signaller, has_shifted = (
+            self._signaller,
+            self._events_offset > moment.events_offset,
+        )  # as in a copy of the topics
+        self._events_offset = min(self._events_offset, moment.events_offset)
+        owed = signaller.begin(is_all_in=moment.is_all_in, deadline=moment.deadline) if signaller else set()
+        commit, states = Commit(), dict[str, bytes | None]()
+        for code in sorted(outdated | owed):
             tick()
-            ledger = self._ledger(code, changes[code])
-            due = [] if before.corrections is None else list(self._corrections(ledger, changes.pop(code), before.clock))
-            state = self._loader.state(ledger, self._view(clock), self._memos[code])
-            value = fitted(state, self._largest_state) if state else None
-            self._ledgers[code] = ledger if len(ledger.weeks) <= _WEEKS_CACHED else Ledger(code, self._loader)
-            if due or value != self._states.get(code):
-                more = len(value or b"") + sum(len(correction.message.value) for correction in due)
-                if states and size + more > most_bytes:
-                    yield self._commit(states, found, size, is_last=False)
-                    states, found, size = {}, [], 0
-                states[code], found, size = value, found + due, size + more
+            value, due = self._states.get(code), list[Correction]()
+            if code in outdated:
+                value, due = self._judge(code, changes.pop(code, []), before, clock)
+            signals = signaller.due(code, value, clock) if signaller else []
+            state = {code: value} if due or value != self._states.get(code) else {}
+            if state or signals:
+                size = len(value or b"") + sum(len(message.value) for _, _, message in (*due, *signals))
+                if commit.index_count and commit.size + size > most_bytes:
+                    yield self._finished(commit, states)
+                    commit, states = Commit(), {}
+                states |= state
+                commit.corrections += due
+                commit.signals += signals
+                commit.size, commit.index_count = commit.size + size, commit.index_count + 1
 
-        withdrawals = sum(report.is_withdrawal for report in reports)
         is_out_of_turn = any(report.received_at <= before.clock for report in reports)
-        if not states and self._states and (chunks or withdrawals or is_out_of_turn or before.messages is None):
+        has_moved = chunks or is_out_of_turn or has_shifted or any(report.is_withdrawal for report in reports)
+        if not states and self._states and (has_moved or before.messages is None):
             states = dict([min(self._states.items(), key=lambda item: len(item[1]))])  # only to carry the position
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
-        self.position = Position(clock, messages, before.withdrawals + withdrawals, self.position.corrections)
-        yield self._commit(states, found, size, is_last=True)
+        self.position, self._events_offset = Position(clock, messages, self.position.corrections), moment.events_offset
+        commit.is_last = True
+        yield self._finished(commit, states)
 
-    def _look(self) -> None:
+    def _judge(
+        self, code: str, changes: list[_Change], before: Position, clock: str
+    ) -> tuple[bytes | None, list[Correction]]:
+        ledger = self._ledger(code, changes)
+        due = [] if before.corrections is None else list(self._corrections(ledger, changes, before.clock))
+        state = self._loader.state(ledger, self._view(clock), self._memos[code])
+        value = fitted(state, self._largest_state) if state else None
+        if self._signaller:
+            self._signaller.note(code, state)
+        self._ledgers[code] = ledger if len(ledger.weeks) <= _WEEKS_CACHED else Ledger(code, self._loader)
+        return value, due
+
+    def look(self) -> None:
         """Takes in what has been stored since it last looked."""
         for report in reports_after(self._db, self._report_count):
             self._report_count += 1
@@ -212,14 +274,15 @@ class Fold:
                     message = Encoded("corrections", code, correction["type"], correction["id"], to_json(correction))
                     yield Correction(at, correction["reason"], message)
 
-    def _commit(self, states: dict[str, bytes | None], found: list[Correction], size: int, *, is_last: bool) -> Commit:
+    def _finished(self, commit: Commit, states: dict[str, bytes | None]) -> Commit:
         if self.position.corrections is not None:
-            self.position = self.position._replace(corrections=self.position.corrections + len(found))
-        header, messages = self.position.header(), list[Outgoing]()
+            self.position = self.position._replace(corrections=self.position.corrections + len(commit.corrections))
+        headers = [self.position.header(), envelopes.events_offset(self._events_offset)]
         for code, value in states.items():
-            messages.append((code.encode(), value, [*envelopes.JSON, header] if value else [header]))
+            commit.states.append((code.encode(), value, [*envelopes.JSON, *headers] if value else headers))
             if value:
                 self._states[code] = value
             else:
                 self._states.pop(code, None)
-        return Commit(messages, sorted(found, key=lambda correction: correction.at), size, is_last)
+        commit.corrections.sort(key=lambda correction: correction.at)
+        return commit

@@ -21,7 +21,6 @@ class Position(NamedTuple):
     messages: int | None = 0
     """How many events and reports had been received by then. If the topics hold another number, one has come out of
     turn, and all days are judged again. None while that is being done."""
-    withdrawals: int = 0
     corrections: int | None = 0
     """How many have been published; None without their topic. If it holds another number, all days are judged again."""
 

@@ -1,8 +1,8 @@
 """Keeps one partition of the state table: reads the topics into its store, and commits what its `Fold` makes of them.
 
-Guarantee: each correction is committed once, together with the state that it belongs to, and the position advances only
-in the last transaction of a batch. All is written through a fenced writer, so a worker that wakes from a freeze cannot
-put its stale state on top of its successor's.
+Guarantee: each correction and signal is committed once, and never before the state that it belongs to. The position
+advances only in the last transaction of a batch. All is written through a fenced writer, so a worker that wakes from a
+freeze cannot put its stale state on top of its successor's.
 """
 
 import asyncio
@@ -17,6 +17,7 @@ from functools import partial
 from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
+from indexfeed.archive import judged
 from indexfeed.kafka import envelopes, topics
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
@@ -24,11 +25,14 @@ from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, read_all, topic_en
 from indexfeed.kafka.topics import MIB
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model.stored import parsed
+from indexfeed.model.times import as_text
 from indexfeed.processor import preflight
-from indexfeed.processor.fold import Commit, Fold
+from indexfeed.processor.fold import Commit, Fold, Moment
 from indexfeed.processor.position import Position, position_in
 from indexfeed.processor.store_file import StoreFile
+from indexfeed.processor.waiting import Waiting
 from indexfeed.runtime import metrics
+from indexfeed.state.signals import Deadline
 from indexfeed.store.filling import fill, in_thread
 from indexfeed.store.store import Message
 
@@ -40,6 +44,8 @@ _REPORT_SECONDS = 0.2
 _READING_SECONDS = 5
 """Under a backlog, states are written this often. One that the next file overtakes is wasted work."""
 _COMMIT_BYTES = 16 * MIB
+_ANNOUNCED = ("corrections", "readiness")
+"""The optional topics that it writes, and reads back to know what has been said."""
 
 
 class StateWriter(FencedWriter):
@@ -74,9 +80,12 @@ class StateWriter(FencedWriter):
                     await give_way(idle_at)
                     await self._store_events(records)
                     await self._read_events(self._events.known_ends(), partial(give_way, idle_at))
-                if await self._read_reports(wait=bool(records)) or records:
+                has_news = await self._read_reports(wait=bool(records)) or records
+                await self._waiting.look()
+                is_owed = not self._moment.is_all_in or self._moment.deadline != self._deadline()
+                if has_news or is_owed or self._waiting.reported != self._judged:
                     await self._publish()
-                else:
+                if not has_news:
                     idle_at = time.monotonic()
 
         while True:
@@ -88,18 +97,28 @@ class StateWriter(FencedWriter):
         clients.callback(self._release)
         async with self._file.guarding():
             await self._open_store(clients)
-            states, position = await self._load_table()
+            states, last_headers = await self._load_table()
             await self._read_events(await topic_ends(self._kafka, "events", uncommitted=True))
             await self._read_to_the_end("reports", self._reports)
-            await self._read_corrections(clients)
+            await self._read_announced(clients)
             kafka, events = self._kafka, self._kafka.topics["events"]
             self._fold = Fold(
                 self._store,
                 kafka.settings.calendar,
                 lambda code: events.partition_of(code) == self._partition,
                 kafka.topics["state"].largest_value,
+                kafka.settings.bought,
             )
-            await in_thread(lambda: self._fold.resume(states, position, has_corrections=bool(self._corrections)))
+            position = Position() if last_headers is None else position_in(last_headers)
+            resume = partial(
+                self._fold.resume,
+                events_offset=envelopes.events_offset_of(last_headers or ()),
+                has_corrections="corrections" in self._announced,
+                largest_signal=kafka.topics["readiness"].largest_value if "readiness" in self._announced else None,
+            )
+            await in_thread(lambda: resume(states, position))
+            self._waiting = Waiting(kafka, self._partition, self._fold.is_reported)
+            await self._waiting.open(clients, self._stop_if_resigned)
             if self._fold.position.messages is None and self._fold.position.clock:
                 why = "the states were made by other rules" if position is None else "the topics have changed"
                 log.info("judging all days of partition %d again: %s", self._partition, why)
@@ -108,14 +127,15 @@ class StateWriter(FencedWriter):
 
     async def _open_store(self, clients: AsyncExitStack) -> None:
         kafka, partition = self._kafka, self._partition
-        kinds = [kind for kind in ("events", "reports", "corrections") if kafka.topics[kind].partitions]
+        kinds = [kind for kind in ("events", "reports", *_ANNOUNCED) if kafka.topics[kind].partitions]
         try:
             self._store = await self._file.open(kafka, kinds)
         except TopicAuthorizationFailedError:
             self._store = await self._file.open(kafka, kinds[:2])
         self._stored = self.done = self._store.offsets("events").get(partition, 0)
         self._unfinished.clear()
-        seen = (await kafka.committed(kafka.process_group, "events")).get(partition, 0)
+        seen, metadata = (await kafka.commits(kafka.process_group, "events")).get(partition, (0, ""))
+        self._judged = judged.in_metadata(metadata) or kafka.topics["files"].beginning()
         if seen and not self._stored:
             log.info("filling the store of partition %d from the events", partition)
 
@@ -131,17 +151,18 @@ class StateWriter(FencedWriter):
         start |= self._store.offsets(kind)
         return Cursor(self._kafka, kind, start, wait_ms=500, before_poll=self._stop_if_resigned)
 
-    async def _load_table(self) -> tuple[dict[str, bytes], Position | None]:
+    async def _load_table(self) -> tuple[dict[str, bytes], list[tuple[str, bytes]] | None]:
+        """Returns the states, and the headers of the last."""
         latest: dict[str, ConsumerRecord] = {}
-        position: Position | None = Position()
+        headers = None
         async for record in read_all(self._kafka, "state", {self._partition: 0}):
             if record.key:
-                latest[record.key.decode(errors="replace")], position = record, position_in(record.headers)
+                latest[record.key.decode(errors="replace")], headers = record, list(record.headers)
         for code, record in latest.items():
             if record.value and "checks" in (parsed(record.value) or {}):
                 preflight.check_place(self._kafka, record)
             self._hold(code, record.value)
-        return {code: record.value for code, record in latest.items() if record.value}, position
+        return {code: record.value for code, record in latest.items() if record.value}, headers
 
     async def _read_events(self, ends: Offsets, give_way: Callable[[], Awaitable[None]] | None = None) -> None:
         """Up to `ends`; with `give_way`, for a few seconds at most. Half a tracker would fail a check, so it ends on
@@ -186,66 +207,87 @@ class StateWriter(FencedWriter):
             await self._read_to_the_end("reports", self._reports)
         return has_news
 
-    async def _read_corrections(self, clients: AsyncExitStack) -> None:
-        self._corrections: Cursor | None = None
-        try:
-            if self._kafka.topics["corrections"].partitions:
-                cursor = await clients.enter_async_context(self._cursor("corrections"))
-                await self._read_to_the_end("corrections", cursor)
-                self._corrections = cursor
-        except TopicAuthorizationFailedError:
-            topics.do_without(self._kafka.topics["corrections"], "the ACLs deny Read")
+    async def _read_announced(self, clients: AsyncExitStack) -> None:
+        self._announced: dict[str, Cursor] = {}
+        for kind in (kind for kind in _ANNOUNCED if self._kafka.topics[kind].partitions):
+            try:
+                cursor = await clients.enter_async_context(self._cursor(kind))
+                await self._read_to_the_end(kind, cursor)
+                self._announced[kind] = cursor
+            except TopicAuthorizationFailedError:
+                topics.do_without(self._kafka.topics[kind], "the ACLs deny Read")
 
     async def _read_to_the_end(self, kind: str, cursor: Cursor) -> None:
         """To the very end: another writer's open transaction may stand before a committed message."""
         ends = await topic_ends(self._kafka, kind, uncommitted=True)
         await fill(self._store, kind, cursor, ends, lambda _: self._tick())
 
+    def _deadline(self) -> Deadline:
+        passed = self._kafka.settings.last_deadline()
+        return Deadline(passed.date().isoformat(), as_text(passed))
+
     async def _publish(self) -> None:
-        received_at = self._fold.first_received_at()
-        commits, ends = self._fold.batch(min(_COMMIT_BYTES, self._budget), self._tick), dict[int, int]()
+        self._fold.look()
+        reached = await self._waiting.reached(await self._events.position(self._partition))
+        self._moment, received_at = (
+            Moment(self._stored, reached.is_all, self._deadline()),
+            self._fold.first_received_at(),
+        )
+        files, ends = reached.files or self._judged, defaultdict[str, dict[int, int]](dict)
+        advances = not self.is_ready or (self._stored, files) != (self.done, self._judged)
+        commits = self._fold.batch(min(_COMMIT_BYTES, self._budget), self._moment, self._tick)
         while commit := await in_thread(lambda: next(commits, None)):
-            ends |= await self._commit(commit)
+            for (kind, partition), end in (
+                await self._commit(commit, files if commit.is_last and advances else None)
+            ).items():
+                ends[kind][partition] = end
             if commit.is_last:
                 break
-        self.done = self._stored
+        self.done, self._judged = self._stored, files
         self._file.note_success()
         with suppress(ValueError):  # no new events, or not ours
             delay = time.time() - datetime.fromisoformat(received_at or "").timestamp()
             metrics.processor().delay.labels("tables").observe(delay)
-        if ends and self._corrections:
-            ends = self._kafka.topics["corrections"].beginning() | ends
-            await fill(self._store, "corrections", self._corrections, ends, lambda _: self._tick())
+        for kind, written in ends.items():
+            written = self._kafka.topics[kind].beginning() | written
+            await fill(self._store, kind, self._announced[kind], written, lambda _: self._tick())
 
-    async def _commit(self, commit: Commit) -> dict[int, int]:
-        """Returns the offset after the last correction, for each partition that got any."""
-        kafka, topic = self._kafka, self._kafka.topics["corrections"]
-        corrections: dict[int, list[Outgoing]] = defaultdict(list)
-        for at, _, message in commit.corrections:
-            corrections[topic.partition_of(message.key)].append(envelopes.wrap(message, at, more_follows=False))
-        # The group's offset is for those who watch the lag. The writer never goes by it.
-        advances = commit.is_last and self._stored and (self._stored != self.done or not self.is_ready)
-        if not (commit.states or advances):
+    async def _commit(self, commit: Commit, files: Offsets | None) -> dict[tuple[str, int], int]:
+        """With `files`, it also says how far it has got. Returns the offset after the last correction or signal, for
+        each topic and partition that got any."""
+        if not (commit.states or commit.signals or files):
             return {}
+        kafka, announced = self._kafka, defaultdict[tuple[str, int], list[Outgoing]](list)
+        for at, _, message in (*commit.corrections, *commit.signals):
+            place = message.topic, kafka.topics[message.topic].partition_of(message.key)
+            announced[place].append(envelopes.wrap(message, at, more_follows=False))
         try:
-            async with self._transaction(commit.size, is_divisible=len(commit.states) > 1) as transaction:
-                ends = {at: (await transaction.write(topic, at, its))[-1] + 1 for at, its in corrections.items()}
+            async with self._transaction(commit.size, is_divisible=commit.index_count > 1) as transaction:
                 group = kafka.process_group, kafka.topics["events"], self._partition, self._stored
-                offsets, _ = await asyncio.gather(
+                offsets, ends, _ = await asyncio.gather(
                     transaction.write(kafka.topics["state"], self._partition, commit.states),
-                    transaction.advance(*group) if advances else asyncio.sleep(0),
+                    asyncio.gather(*(transaction.write(kafka.topics[k], p, its) for (k, p), its in announced.items())),
+                    transaction.advance(*group, judged.as_metadata(files)) if files else asyncio.sleep(0),
                 )
-        except TopicAuthorizationFailedError:
-            if not corrections:
+        except TopicAuthorizationFailedError as error:
+            written = [kafka.topics[kind] for kind in {kind for kind, _ in announced}]
+            if not (denied := [topic for topic in written if topic.name in repr(error)]):
                 raise
-            topics.do_without(topic, "the ACLs deny Write")
-            raise KafkaError("starting over without corrections") from None
+            for topic in denied:
+                topics.do_without(topic, "the ACLs deny Write")
+            raise KafkaError(f"starting over without {denied[0].name}") from None
         self.written = offsets[-1] + 1 if offsets else self.written
+        self._note_committed(commit)
+        return {place: its[-1] + 1 for place, its in zip(announced, ends, strict=True)}
+
+    def _note_committed(self, commit: Commit) -> None:
         for key, value, _ in commit.states:
             self._hold(key.decode(), value)
         for correction in commit.corrections:
             metrics.processor().corrections.labels(correction.reason).inc()
-        return ends
+        for _, words, message in commit.signals:
+            metrics.processor().signals.labels(message.type).inc()
+            log.log(logging.INFO if message.type == "IndexReady" else logging.WARNING, "%s", words)
 
     def _tick(self) -> None:
         self.steps += 1

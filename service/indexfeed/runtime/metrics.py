@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
 
+from indexfeed.model.parts import SIGNAL_TYPES
+
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
 REJECTION_REASONS = (
@@ -40,8 +42,14 @@ class Processor(NamedTuple):
     rejections: Counter
     skipped: Counter
     corrections: Counter
+    signals: Counter
     unarchived: Gauge
     delay: Histogram
+
+
+class Notifier(NamedTuple):
+    notifications: Counter
+    receiver_up: Gauge
 
 
 class Api(NamedTuple):
@@ -90,6 +98,7 @@ def processor() -> Processor:
         Counter("indexfeed_rejections", "Rejections committed", ["reason"]),
         Counter("indexfeed_events_skipped", "Messages on the events topic that could not be folded"),
         Counter("indexfeed_corrections", "Corrections that the fold has made", ["reason"]),
+        Counter("indexfeed_signals", "Messages committed to the readiness topic", ["type"]),
         Gauge("indexfeed_files_lost_from_archive", "Files that were decoded, and that the archive no longer has"),
         Histogram(
             "indexfeed_arrival_to_commit_seconds",
@@ -103,7 +112,17 @@ def processor() -> Processor:
         found.rejections.labels(reason)
     for reason in ("corrected", "outranked", "damaged", "withdrawn", "restored"):
         found.corrections.labels(reason)
+    for kind in SIGNAL_TYPES:
+        found.signals.labels(kind)
     return found
+
+
+@cache
+def notifier() -> Notifier:
+    return Notifier(
+        Counter("indexfeed_notifications", "Tries to tell a receiver: sent or failed", ["receiver", "outcome"]),
+        Gauge("indexfeed_receiver_up", "0 if the last try to tell a receiver failed", ["receiver"]),
+    )
 
 
 @cache

@@ -6,8 +6,10 @@
 | choose the files that count: received by then, and not withdrawn | `view` |
 | arrange one index's facts by day | `ledger` |
 | decide which file's version of each part and day stands | `precedence`, `standing` |
-| make the state | `recent`, `current`, with `endings`, `weights`, `damage`, `checks`, `readiness` and `size` |
-| say what has stopped standing | `corrections` |
+| make the state | `recent`, `current`, with `endings`, `weights`, `damage`, `checks`, `digest`, `readiness`, `size` |
+| say what has stopped standing, and which figures differ | `corrections`, `changes` |
+| say whether the evening can be acted on | `signals` |
+| tell people of either | `words` |
 
 The facts come from `store.loader`. Whatever is worked out here depends on the set of facts and reports alone, not on
 their order or repetition.

@@ -1,4 +1,4 @@
-"""Says which events have stopped standing, or stand again.
+"""Says which events have stopped standing, or stand again, and which figures that changes.
 
 It compares what stands with what has been announced, not with an earlier state. So judging a day once more announces
 nothing twice.
@@ -8,16 +8,19 @@ import hashlib
 import itertools
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
+from typing import Any
 
 from indexfeed.model import FORMAT_VERSION, wire
-from indexfeed.model.parts import PARTS, TRACKED, bound_up_with
+from indexfeed.model.parts import PARTS, ROWS, TRACKED, bound_up_with
 from indexfeed.model.stored import ID_DIGITS
 from indexfeed.model.times import days_after
+from indexfeed.state import changes
 from indexfeed.state.facts import Fact
-from indexfeed.state.precedence import NEARBY_DAYS
-from indexfeed.state.standing import Standing
+from indexfeed.state.precedence import NEARBY_DAYS, Claim, PartVersion
+from indexfeed.state.standing import Judgement, Standing
 
 _MOST_IDS = 10_000
+_MOST_CHANGES = 100
 _REASONS = ("withdrawn", "corrected", "damaged", "outranked")
 """The first that applies is given."""
 
@@ -57,54 +60,127 @@ def _nearby_days(standing: Standing, day: str, part: str) -> Iterator[str]:
 
 def due(standing: Standing, day: str, parts: Container[str], announced: set[str]) -> Iterator[wire.CorrectionApplied]:
     """What has to be announced for these parts of one day."""
-    code, view, judgement = standing.ledger.index_code, standing.view, standing.judge(day, parts)
+    view, judgement = standing.view, standing.judge(day, parts)
     withdrawn = [v for v in standing.ledger.on(day) if v.part in parts and view.is_withdrawn(v.received_at, v.file)]
     if not (withdrawn or judgement.superseded or announced or "dividends" in judgement.standing):
         return
-    reasons = defaultdict[str, dict[str, str]](dict)
-
-    def ids(lines: dict[int, Fact]) -> list[str]:
-        return [f"{lines[line].file}-{line}-{code}" for line in sorted(lines)]
-
+    losers = defaultdict[str, dict[PartVersion, str]](dict)
     for versions in (dict.fromkeys(withdrawn, "withdrawn"), judgement.superseded):
         for version in sorted(versions, key=lambda version: (version.received_at, version)):
-            reasons[version.part] |= dict.fromkeys(ids(standing.facts(version)), versions[version])
-    for part in sorted({*reasons, *judgement.standing}):
-        stands, cause = [], judgement.cleared_by.get(part)
-        if held := judgement.standing.get(part):
-            stands, cause = ids(standing.facts(held)), (held.received_at, held.file)
-            for line, later in sorted(standing.repeated(held).items()) if part == "dividends" else ():
-                stands.remove(identity := f"{held.file}-{line}-{code}")
-                reasons[part][identity], cause = "corrected", (later.received_at, later.file)
-        # A file that is published again has the same ids.
-        known = set(stands)
-        superseded = [identity for identity in reasons[part] if identity not in announced and identity not in known]
-        restored = [identity for identity in stands if identity in announced]
-        if not (superseded or restored):
+            losers[version.part][version] = versions[version]
+    found = {
+        part: _Difference(standing, judgement, part, losers[part], announced)
+        for part in sorted({*losers, *judgement.standing})
+    }
+    for part, difference in found.items():
+        if not (difference.superseded or difference.restored):
             continue
-        given = {reasons[part][identity] for identity in superseded}
-        reason = next((reason for reason in _REASONS if reason in given), "restored")
-        report = cause and view.report(*cause)
-        for at in range(0, max(len(superseded), len(restored)), _MOST_IDS):
-            share = superseded[at : at + _MOST_IDS], restored[at : at + _MOST_IDS]
-            correction = _correction(code, part, day, reason, *share, announced)
+        changed = difference.changes()
+        if part == "divisor" and changed is not None and (tracker := difference.held):
+            # A tracker that is sent again with an index's first rows supersedes none, so its divisor tells of them.
+            rows = (found[name] for name in ROWS if name in found)
+            changed += [change for other in rows for change in other.first_rows_of(tracker)]
+        report = difference.cause and view.report(*difference.cause)
+        for correction in _messages(difference, day, changed or [], announced):
             yield {**correction, "source": report.source} if report else correction
 
 
-def _correction(
-    code: str, part: str, day: str, reason: str, superseded: list[str], restored: list[str], announced: set[str]
-) -> wire.CorrectionApplied:
-    digest = hashlib.sha256(repr((part, day, reason, superseded, restored)).encode()).hexdigest()[:ID_DIGITS]
-    # The same may be said again, as when a file is withdrawn, restored and withdrawn.
-    ids = (f"{digest}-correction-{number}-{code}" for number in itertools.count(1))
-    return {
-        "type": "CorrectionApplied",
-        "id": next(identity for identity in ids if identity not in announced),
-        "format_version": FORMAT_VERSION,
-        "index_code": code,
-        "part": part,
-        "date": day,
-        "reason": reason,
-        "superseded": superseded,
-        "restored": restored,
-    }
+class _Difference:
+    """How what stands of one part and day differs from what has been announced."""
+
+    def __init__(
+        self, standing: Standing, judgement: Judgement, part: str, losers: dict[PartVersion, str], announced: set[str]
+    ) -> None:
+        """`losers` are the versions that do not stand, oldest first, each with the reason."""
+        self._standing, self.part, self.code = standing, part, standing.ledger.index_code
+        self.held = held = judgement.standing.get(part)
+        self._winner = (held.received_at, held.file) if held else judgement.cleared_by.get(part)
+        self.cause = self._winner
+        """The delivery to name as the correction's source."""
+        self._stands = self._by_id(held) if held else {}
+        reasons = {identity: why for version, why in losers.items() for identity in self._by_id(version)}
+        self._repeats: dict[str, tuple[Fact, PartVersion]] = {}
+        """Dividends that a later day's tracker gives again, with that tracker's."""
+        for line, later in sorted(standing.repeated(held).items()) if held and part == "dividends" else ():
+            identity = f"{held and held.file}-{line}-{self.code}"
+            self._repeats[identity] = self._stands.pop(identity), later
+            reasons[identity], self.cause = "corrected", (later.received_at, later.file)
+        # A file that is published again has the same ids.
+        self.superseded = {i: why for i, why in reasons.items() if i not in announced and i not in self._stands}
+        self.restored = [identity for identity in self._stands if identity in announced]
+        self._losers = losers
+
+    def changes(self) -> list[wire.Change] | None:
+        """From what stood to what stands. None if nothing stood but a stand-in, or the same still stands."""
+        found = None
+        stood = [version for version in self._losers if self._has_stood(version)]
+        if stood and not self._is_a_stand_in(old := stood[-1]):
+            gone = [fact for identity, fact in self._by_id(old).items() if identity in self.superseded]
+            found = changes.between(self.part, self._events(gone), self._events(self._stands.values()))
+        elif self.restored and not stood:
+            found = changes.between(self.part, [], self._events(map(self._stands.__getitem__, self.restored)))
+        for identity, (fact, later) in self._repeats.items():
+            if identity in self.superseded and fact.received_at < later.received_at:
+                again = [other for other in self._standing.facts(later).values() if other.subject == fact.subject]
+                terms = changes.between(
+                    self.part, self._events([fact]), self._events(again[:1]), ("amount", "currency")
+                )
+                found = (found or []) + terms
+        return found
+
+    def first_rows_of(self, tracker: PartVersion) -> list[wire.Change]:
+        """The rows that came with this divisor, if no correction of their own part tells of them."""
+        if self.held and self.held.origin == tracker.origin and not (self.superseded or self.restored):
+            return changes.between(self.part, [], self._events(self._stands.values()))
+        return []
+
+    def _has_stood(self, version: PartVersion) -> bool:
+        """Until now. A version that lost as it came, to one that was there before it, has changed nothing."""
+        if self.superseded.keys().isdisjoint(self._by_id(version)):
+            return False
+        came_first = bool(self._winner and (version.received_at, version.file) < self._winner)
+        return came_first or bool(self.restored) or self._losers[version] == "withdrawn"
+
+    def _is_a_stand_in(self, version: PartVersion) -> bool:
+        """Whether it was from markers, net of tax or in dollars, and has given way to the index's own record."""
+        if self._losers[version] != "outranked":
+            return False
+        precedence = self._standing.precedence(version.day)
+        is_of_another_family = not self.held or self.held.family != version.family
+        by_markers = precedence.claim(version.family, version.part) == Claim.MARKERS
+        return precedence.is_void(version) or (by_markers and is_of_another_family)
+
+    def _by_id(self, version: PartVersion) -> dict[str, Fact]:
+        lines = self._standing.facts(version)
+        return {f"{version.file}-{line}-{self.code}": lines[line] for line in sorted(lines)}
+
+    def _events(self, facts: Iterable[Fact]) -> list[Any]:
+        """Of a part that has one event, a version's last counts."""
+        return [self._standing.event(fact) for fact in list(facts)[None if self.part in ROWS else -1 :]]
+
+
+def _messages(
+    difference: _Difference, day: str, changed: list[wire.Change], announced: set[str]
+) -> Iterator[wire.CorrectionApplied]:
+    """One, unless there are very many ids."""
+    code, part, all_superseded = difference.code, difference.part, list(difference.superseded)
+    reason = next((reason for reason in _REASONS if reason in difference.superseded.values()), "restored")
+    for at in range(0, max(len(all_superseded), len(difference.restored)), _MOST_IDS):
+        superseded, restored = all_superseded[at : at + _MOST_IDS], difference.restored[at : at + _MOST_IDS]
+        digest = hashlib.sha256(repr((part, day, reason, superseded, restored)).encode()).hexdigest()[:ID_DIGITS]
+        # The same may be said again, as when a file is withdrawn, restored and withdrawn.
+        ids = (f"{digest}-correction-{number}-{code}" for number in itertools.count(1))
+        yield {
+            "type": "CorrectionApplied",
+            "id": next(identity for identity in ids if identity not in announced),
+            "format_version": FORMAT_VERSION,
+            "index_code": code,
+            "part": part,
+            "date": day,
+            "reason": "outranked" if reason == "corrected" and not changed else reason,
+            "superseded": superseded,
+            "restored": restored,
+            "changes": changed[:_MOST_CHANGES],
+            "change_count": len(changed),
+        }
+        changed = []

@@ -1,13 +1,11 @@
 """Makes an index's state of what stands."""
 
+from dataclasses import dataclass, field
 from typing import Any, cast
 
-import orjson
-
 from indexfeed.model import FORMAT_VERSION, wire
-from indexfeed.model.parts import DAILY, LISTS, ROWS, SERIES, ListPart, as_close
-from indexfeed.state import endings
-from indexfeed.state.checks import Memo, run_checks
+from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
+from indexfeed.state import checks, digest, endings
 from indexfeed.state.checks.verdicts import Evidence
 from indexfeed.state.facts import Fact
 from indexfeed.state.precedence import PartVersion
@@ -18,6 +16,15 @@ from indexfeed.state.weights import with_weights
 RULES = 5
 """Raise it with any change to what stands. Processors then judge all history again, and announce what differs. Other
 changes to a state show as soon as a processor starts."""
+_PART_KEYS = {*PARTS, *(f"prior_{part}" for part in SERIES)}
+
+
+@dataclass
+class Memo:
+    """What is slow to work out of one index's lists, kept from one of its states to the next."""
+
+    checked: checks.Memo = field(default_factory=dict)
+    hashed: digest.Memo = field(default_factory=dict)
 
 
 def state_of(recent: Recent, memo: Memo) -> wire.IndexState:
@@ -38,10 +45,19 @@ def failed_state(code: str, day: str, error: Exception) -> wire.IndexState:
     }
 
 
+def _only(bought: frozenset[str], state: wire.IndexState) -> wire.IndexState:
+    """A part that comes without being bought is shown, but neither checked nor signalled."""
+    kept = {
+        name: part for name, part in state.items() if name.removeprefix("prior_") in bought or name not in _PART_KEYS
+    }
+    return cast(wire.IndexState, {part: [] for part in ROWS} | kept)
+
+
 class _Current:
     def __init__(self, recent: Recent) -> None:
         self._recent = recent
         self._standing = recent.standing
+        self._read = recent.standing.event
         self._shown: dict[str, PartVersion] = {}
         self._given_before: set[str] = set()
 
@@ -67,20 +83,19 @@ class _Current:
             state["retired"] = True
             evening = Evening(evening.date, set(), [part for part in DAILY if part in evening.usual], set(), [])
         borrowed = {part for part, version in self._shown.items() if self._standing.is_borrowed(version)}
-        evidence = Evidence(
-            state, recent.calendar, evening, borrowed, self._subscribed(), self._divisors, self._given_before
-        )
-        state["checks"], awaited = run_checks(evidence, memo)
-        state["readiness"] = readiness(evening, state["checks"], awaited)
+        bought, next_day = evening.bought, recent.calendar.trading_days_after(evening.date, 1)
+        counted = state if bought is None else _only(bought, state)
+        subscribed = self._subscribed() if bought is None else bought
+        evidence = Evidence(counted, recent.calendar, evening, borrowed, subscribed, self._divisors, self._given_before)
+        state["checks"], awaited = checks.run_checks(evidence, memo.checked)
+        figures = digest.digest_of(counted, evening.date, next_day, bought, memo.hashed)
+        state["readiness"] = readiness(evening, state["checks"], awaited, figures)
         state["standings"] = {"rules": str(RULES)}
         return state
 
     def _last_fact(self, version: PartVersion) -> Fact:
         lines = self._standing.facts(version)
         return lines[max(lines)]
-
-    def _read(self, fact: Fact) -> Any:
-        return as_close(orjson.loads(self._standing.ledger.source.event(fact)))
 
     def _list(self, part: ListPart, closing: wire.ConstituentsListed | None) -> wire.WeightedList | None:
         for version in self._recent.showable(part):

@@ -1,5 +1,6 @@
 """Printed numbers with their uncertainty, so that every tolerance follows from the printed precision."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,6 +10,7 @@ Fields: TypeAlias = Mapping[str, Any]
 """An event or member, where a table says which of its fields to read."""
 
 _FLOAT_ERROR = 1e-13
+_DECIMAL = re.compile(r"-?\d+\.\d+")
 
 
 @dataclass(slots=True)
@@ -70,3 +72,9 @@ def in_xd(number: str) -> Figure:
 
 def total(figures: list[Figure]) -> Figure:
     return Figure(sum([figure.value for figure in figures]), sum([figure.error for figure in figures]))
+
+
+def plain(value: object) -> str:
+    """A field as text, without the zeros that pad a decimal: 12.50 and 12.500000 are both 12.5."""
+    text = "" if value is None else str(value)
+    return text.rstrip("0").removesuffix(".") if _DECIMAL.fullmatch(text) else text

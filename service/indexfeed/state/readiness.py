@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from indexfeed.model import wire
-from indexfeed.model.parts import DAILY, OF_NEXT_DAY, ROWS
+from indexfeed.model.indices import HOME_FAMILIES
+from indexfeed.model.parts import DAILY, OF_NEXT_DAY, ROWS, SERIES
 from indexfeed.state import damage
 from indexfeed.state.precedence import PartVersion
 from indexfeed.state.recent import Recent
@@ -13,12 +14,15 @@ from indexfeed.state.recent import Recent
 class Evening:
     date: str
     usual: set[str]
-    """The daily parts that the index has had on any of its last eleven evenings."""
+    """The daily parts that are bought; or if that is not said, that the index has had on any of its last eleven
+    evenings."""
     missing: list[str]
     to_follow: set[str]
     """Amendments or dividends, if they come in files of their own and none has come tonight."""
     damaged: list[tuple[str, str]]
     """Each part whose last file could not be read in full, with that file's name."""
+    bought: frozenset[str] | None = None
+    """None if that is not said."""
 
 
 def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
@@ -40,16 +44,42 @@ def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
     usual = {version.part for version in lately}.intersection(DAILY)
     with_divisor = {(version.day, version.origin) for version in lately if version.part == "divisor"}
     apart = {v.part for v in lately if v.part in ROWS and (v.day, v.origin) not in with_divisor}
-    return Evening(
-        date,
-        usual,
-        [part for part in DAILY if part in usual and not (part in tonight and tonight[part].is_whole)],
-        apart - tonight.keys(),
-        damage.bearing_on(recent, date, {v.family for v in lately}, forecast_day),
+    families, bought = {version.family for version in lately}, _bought(recent, lately, date)
+    damaged = damage.bearing_on(recent, date, families, forecast_day)
+    if bought is not None:
+        usual, damaged = set(bought.intersection(DAILY)), [found for found in damaged if found[0] in bought]
+        # Until they have come with a divisor, they may be on their way in a file of their own.
+        together = {v.part for v in lately if (v.day, v.origin) in with_divisor}
+        apart = set(bought.intersection(ROWS) - (together - apart))
+    whole = {part for part, version in tonight.items() if version.is_whole}
+    missing: list[str] = [part for part in DAILY if part in usual - whole]
+    if bought and "forecast" in bought:
+        # A five-day file names only the indices that have something coming, so any of the family will do.
+        covered = {coverage.family for coverage in standing.view.coverage_on(date) if coverage.part == "forecast"}
+        missing += [] if covered & families else ["forecast"]
+    return Evening(date, usual, missing, apart - tonight.keys(), damaged, bought)
+
+
+def _bought(recent: Recent, lately: list[PartVersion], evening: str) -> frozenset[str] | None:
+    view, code = recent.standing.view, recent.index_code
+    if not (lately and view.bought.by_family):
+        return None
+    own = max(lately, key=lambda version: (version.part in SERIES, version.part in DAILY, version.day, version))
+    bought = view.bought.of(*["csv"] * own.series.startswith("csv"), HOME_FAMILIES.get(code, own.family), own.family)
+    is_named = any(feed.is_named and feed.part in DAILY for feed in recent.standing.ledger.feeds)
+    if bought is None or is_named or len(recent.evenings) < 2:
+        return bought
+    # Markers also name indices that are not bought. Those get no close or divisor, and must not wait for one for ever.
+    came = (
+        coverage
+        for day in (evening, view.calendar.trading_days_after(evening, 1))
+        for coverage in view.coverage_on(day)
     )
+    tonight = (c for c in came if recent.evening_for(c.part, c.day) == evening and c.family == own.family)
+    return bought - {coverage.part for coverage in tonight if coverage.part in SERIES and coverage.leaves_out(code)}
 
 
-def readiness(evening: Evening, checks: list[wire.Check], awaited: set[str]) -> wire.Readiness:
+def readiness(evening: Evening, checks: list[wire.Check], awaited: set[str], digest: str) -> wire.Readiness:
     failed = [check["name"] for check in checks if check["status"] == "failed"]
     missing = [*evening.missing, *sorted(awaited)]
     return {
@@ -57,4 +87,5 @@ def readiness(evening: Evening, checks: list[wire.Check], awaited: set[str]) -> 
         "status": "failed" if failed else "waiting" if missing else "ready",
         "missing": missing,
         "failed": failed,
+        "digest": digest,
     }

@@ -116,6 +116,13 @@ class Reports:
                 if coverage.doubted or coverage.all_doubted:
                     self.days_in_doubt.add(coverage.day)
 
+    def has(self, received_at: str, sha256: str) -> bool:
+        """Whether the file or withdrawal that was archived at this time has been reported."""
+        file = sha256[:ID_DIGITS]
+        return (received_at, file) in self.deliveries or any(
+            withdrawal.received_at == received_at for withdrawal in self.withdrawals.get(file, ())
+        )
+
     def withdrawal_of(self, received_at: str, sha256: str) -> FileReport | None:
         """The first withdrawal of the file after this delivery of it. Whoever asks "is it withdrawn?" asks here."""
         for withdrawal in self.withdrawals.get(sha256[:ID_DIGITS], ()):

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from typing import NamedTuple
 
+from indexfeed.model.bought import NOT_SAID, Bought
 from indexfeed.model.indices import HOME_FAMILIES
 from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.state.facts import Fact
@@ -29,9 +30,10 @@ class When(NamedTuple):
 class View:
     """Answers as if the files that do not count had never come. Make a new one when a report has been added."""
 
-    def __init__(self, reports: Reports, when: When, calendar: Calendar) -> None:
+    def __init__(self, reports: Reports, when: When, calendar: Calendar, bought: Bought = NOT_SAID) -> None:
         self._reports = reports
         self.calendar = calendar
+        self.bought = bought
         self.known_at = when.known_at or "9"
         self.last_day = min(when.as_of or LAST_DAY, LAST_DAY)
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY

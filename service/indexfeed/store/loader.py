@@ -14,11 +14,11 @@ from indexfeed.model import wire
 from indexfeed.model.parts import PARTS, as_close, bound_up_with
 from indexfeed.model.times import days_after
 from indexfeed.state import corrections, current
-from indexfeed.state.checks import Memo
 from indexfeed.state.facts import Fact, Feed
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.recent import Recent
 from indexfeed.state.reports import FileReport, Reports, report_of
+from indexfeed.state.signals import Published
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import FIRST_DAY, View
 from indexfeed.state.weights import with_weights
@@ -55,7 +55,8 @@ def reports_after(db: sqlite3.Connection, count: int) -> list[FileReport]:
 
 
 class Loader:
-    """The `Source` of ledgers. For one thread at a time, and the store must not change during a call."""
+    """The `Source` of ledgers, and the `History` of signals. For one thread at a time, and the store must not change
+    during a call."""
 
     def __init__(self, db: sqlite3.Connection, reports: Reports) -> None:
         self._db = db
@@ -67,11 +68,11 @@ class Loader:
         """Of all indices that have ever had an event."""
         return [code for (code,) in self._db.execute("SELECT DISTINCT code FROM feeds ORDER BY code")]
 
-    def state(self, ledger: Ledger, view: View, memo: Memo | None = None) -> wire.IndexState | None:
+    def state(self, ledger: Ledger, view: View, memo: current.Memo | None = None) -> wire.IndexState | None:
         """None if no file that counts names the index. A fault of the rules gives a state that says so."""
         try:
             recent = Recent(Standing(ledger, view))
-            return None if recent.is_empty else current.state_of(recent, {} if memo is None else memo)
+            return None if recent.is_empty else current.state_of(recent, memo or current.Memo())
         except sqlite3.Error:
             raise
         except Exception as error:
@@ -160,6 +161,14 @@ class Loader:
     def corrections_by_index(self) -> list[tuple[str, int, str]]:
         """Each index that has corrections, with their number and the time of the last."""
         return self._db.execute("SELECT code, count(*), max(at) FROM corrections GROUP BY code").fetchall()
+
+    def newest_signals(self, code: str) -> Iterator[Published]:
+        rows = self._db.execute("SELECT at, body FROM signals WHERE code = ? ORDER BY sequence DESC", (code,))
+        return (Published(at, loaded(body)) for at, body in rows)
+
+    def signals_of(self, code: str, evening: str) -> list[Published]:
+        query = "SELECT at, body FROM signals WHERE code = ? AND day = ? ORDER BY sequence"
+        return [Published(at, loaded(body)) for at, body in self._db.execute(query, (code, evening))]
 
     def _read_chunk(self, number: int) -> list[bytes]:
         body = unpacked(self._value("SELECT body FROM chunks WHERE id = ?", number))

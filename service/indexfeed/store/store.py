@@ -1,4 +1,4 @@
-"""Writes events, reports and corrections into a store, each together with the offset after it."""
+"""Writes events, reports, corrections and signals into a store, each together with the offset after it."""
 
 import logging
 import zlib
@@ -12,7 +12,7 @@ import orjson
 
 from indexfeed.kafka import envelopes
 from indexfeed.model.messages import parse_message
-from indexfeed.model.parts import STATELESS_TYPES
+from indexfeed.model.parts import SIGNAL_TYPES, STATELESS_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
 from indexfeed.state.reports import report_of
@@ -57,7 +57,7 @@ class Store:
     """
 
     SCHEMA: ClassVar[str] = """
-        -- 5
+        -- 6
         CREATE TABLE offsets (
             kind TEXT, partition INTEGER, next INTEGER, fingerprint INTEGER, PRIMARY KEY (kind, partition));
         CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
@@ -72,6 +72,10 @@ class Store:
             code TEXT, day TEXT, partition INTEGER, offset INTEGER, at TEXT, body BLOB,
             PRIMARY KEY (code, day, partition, offset)
         ) WITHOUT ROWID;
+        CREATE TABLE signals (
+            code TEXT, sequence INTEGER, partition INTEGER, offset INTEGER, day TEXT, at TEXT, body BLOB,
+            PRIMARY KEY (code, sequence, partition, offset)
+        ) WITHOUT ROWID;
     """
     _KEYS: ClassVar[dict[str, str]] = {
         "chunks": "id",
@@ -81,6 +85,7 @@ class Store:
         "ex_dates": "date, day",
         "reports": "id, received_at, sha256, type",
         "corrections": "code, day, partition, offset, at",
+        "signals": "code, sequence, partition, offset, day, at",
     }
 
     def __init__(self, path: Path | None = None, *, afresh: bool = False) -> None:
@@ -126,6 +131,8 @@ class Store:
             self._add_reports(messages)
         elif kind == "corrections":
             self._add_corrections(messages)
+        elif kind == "readiness":
+            self._add_signals(messages)
 
     def _facts(self, messages: Iterable[Message]) -> Iterator[tuple[Fact, bytes]]:
         for message in messages:
@@ -179,8 +186,18 @@ class Store:
         for message in messages:
             if (correction := parsed(message.value) or {}).get("type") == "CorrectionApplied":
                 key = correction["index_code"], correction["date"], message.partition, message.offset
-                rows.append((*key, envelopes.time_of(message.headers), packed((message.value or b"").lstrip())))
+                body = (message.value or b"").lstrip()
+                rows.append((*key, envelopes.time_of(message.headers), packed(body, is_rarely_read=True)))
         append(self.db, "corrections", rows)
+
+    def _add_signals(self, messages: Iterable[Message]) -> None:
+        rows = []
+        for message in messages:
+            if (signal := parsed(message.value) or {}).get("type") in SIGNAL_TYPES:
+                signal.pop("members", None)
+                key = signal["index_code"], signal["sequence"], message.partition, message.offset, signal["date"]
+                rows.append((*key, envelopes.time_of(message.headers), packed(orjson.dumps(signal))))
+        append(self.db, "signals", rows)
 
     def _next_id(self, table: str) -> int:
         return int(self.db.execute(f"SELECT ifnull(max(id), 0) + 1 FROM {table}").fetchone()[0])

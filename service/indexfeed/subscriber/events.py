@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncGenerator, Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from aiokafka import ConsumerRecord
@@ -24,6 +25,7 @@ from indexfeed.subscriber.states import states
 log = logging.getLogger(__name__)
 
 _SILENCE_SECONDS = 3
+_SKEW_SECONDS = 86_400
 KNOWN_TYPES = {m.__name__.lower(): (topic, m.__name__) for topic, models in TOPIC_MODELS.items() for m in models}
 
 
@@ -34,11 +36,14 @@ class Selection:
     indices: Collection[str] = ()
     types: Collection[str] = ()
     since: str | None = None
+    received_since: str = ""
 
     def takes(self, record: ConsumerRecord) -> bool:
         if not record.value or (self.indices and (record.key or b"").decode(errors="replace") not in self.indices):
             return False
         if self.types and envelopes.type_of(record.headers) not in self.types:
+            return False
+        if self.received_since and envelopes.time_of(record.headers) < self.received_since:
             return False
         return self.since is None or _date_of(parsed(record.value) or {}) >= self.since
 
@@ -75,6 +80,13 @@ def starting_at(kafka: Kafka, kind: str, offsets: Offsets, ends: Offsets) -> dic
     return dict.fromkeys(ends, 0) | dict(offsets)
 
 
+async def first_offsets(cursor: Cursor, selection: Selection) -> dict[int, int]:
+    """Where to start reading. A message is written after its file is received, but by another machine's clock."""
+    if not selection.received_since:
+        return {}
+    return await cursor.offsets_since(datetime.fromisoformat(selection.received_since).timestamp() - _SKEW_SECONDS)
+
+
 def as_offsets(given: Mapping[Any, Any], kind: str) -> dict[int, int]:
     """One topic's offsets, from a batch's `position` or from that topic's part of it. JSON may have made keys text."""
     is_position = any(isinstance(value, Mapping) for value in given.values())
@@ -98,7 +110,9 @@ async def events(
     need(kafka, kind)
     async with Cursor(kafka, kind) as cursor:
         ends, keys = await cursor.ends(), set[bytes | None]()
-        for partition, offset in starting_at(kafka, kind, offsets, ends).items():
+        for partition, offset in starting_at(
+            kafka, kind, await first_offsets(cursor, selection) | dict(offsets), ends
+        ).items():
             cursor.seek(partition, offset)
         async for records in cursor.until(ends):
             keys.update(record.key for record in records if selection.indices)

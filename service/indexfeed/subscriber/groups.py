@@ -44,7 +44,7 @@ async def batches(
         raise SetupError(
             f'cannot use the group "{group}": take a name of your own, of letters, digits, dots and dashes'
         )
-    kinds = sorted(kinds or ("events", "corrections"), key="corrections".__eq__)
+    kinds = sorted(kinds or ("events", "corrections"), key=lambda kind: (kind in ("corrections", "readiness"), kind))
     async with AsyncExitStack() as stack:
         reader = _Reader(kafka, group)
         for kind in kinds:

@@ -52,7 +52,7 @@ def create_app(
         if _is_loopback(settings.host) and not _is_loopback(request.url.hostname or ""):
             raise HTTPException(403, "Host: without a token, the API answers only to localhost")
 
-    serving = Serving(settings, Answers(queries, settings), follower, staleness)
+    serving = Serving(settings, Answers(queries, settings, staleness), follower, staleness)
     routers = [data_routes(serving), fund_routes(serving)]
     for router in routers:
         app.include_router(router, dependencies=[Depends(check_token if settings.token else check_host)])

@@ -80,6 +80,8 @@ class Search(NoParameters):
 
 class Recent(NoParameters):
     since: Time | None = Field(None, description="Only those made at or after this time.")
+    index: list[str] = Field([], description="Only this index; may be repeated.")
+    changed: bool = Field(False, description="Only those that change a figure.")
     limit: int = Field(1000, ge=1, le=10_000, description="The most to give.")
 
 

@@ -63,6 +63,7 @@ class Timeliness(Model):
     business_dates: dict[str, dt.date] = Field(description="By family, its newest close, or else its newest file.")
     overdue: list[str] = Field(description="Expected families that missed the last deadline; `any` if any index did.")
     overdue_indices: list[str] | None = optional("The indices that lack a part of that evening; left out if none does.")
+    explanation: str | None = optional("What is overdue, in words; left out if nothing is.")
     stale: str | None = optional("Why every answer may be out of date, if it may.")
 
 

@@ -9,6 +9,7 @@ import orjson
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
+from indexfeed import commas
 from indexfeed.answers import timeliness
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.summaries import summary_of
@@ -107,9 +108,11 @@ def data_routes(serving: Serving) -> APIRouter:
 
     @router.get("/corrections", response_model=list[CorrectionApplied])
     def corrections(recent: Annotated[Recent, Query()]) -> Response:
-        """Which events have stopped standing, newest first."""
+        """Which events have stopped standing and which figures differ, newest first."""
         need("corrections")
-        return answer(b"[%b]" % b",".join(queries.corrections(recent.since or "", recent.limit)))
+        codes = {code.upper() for code in commas.listed(*recent.index)}
+        found = queries.corrections(recent.since or "", recent.limit, codes, only_news=recent.changed)
+        return answer(b"[%b]" % b",".join(found))
 
     @router.get("/timeliness", response_model=responses.Timeliness)
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
@@ -118,13 +121,15 @@ def data_routes(serving: Serving) -> APIRouter:
         dates, summaries, deadline = queries.business_dates(), queries.summaries(), timeliness.Deadline(settings)
         late = [family for family, is_late in deadline.overdue_families(dates, summaries).items() if is_late]
         codes = [index["index_code"] for index in deadline.overdue_indices(summaries)]
-        if_any = {name: value for name, value in (("overdue_indices", codes), ("stale", staleness())) if value}
+        more = {"overdue_indices": codes, "explanation": deadline.explained(late, codes), "stale": staleness()}
+        if_any = {name: value for name, value in more.items() if value}
         return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
 
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def changes(_: Annotated[NoParameters, Query()]) -> Response:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
-        (a FileDecoded), `withdrawal` (a FileWithdrawn) and `correction` (a CorrectionApplied).
+        (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied) and `readiness` (an
+        IndexReady, IndexInDoubt or IndexOverdue).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """

@@ -41,7 +41,7 @@ class _Server(uvicorn.Server):
 async def serve(settings: Settings, health: Health) -> None:
     listener = listen(settings.host, settings.port)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
-    follower, queries = Follower(path), Queries(path, settings.calendar)
+    follower, queries = Follower(path), Queries(path, settings.calendar, settings.bought)
     guard: Guard | None = None
 
     def staleness() -> str | None:

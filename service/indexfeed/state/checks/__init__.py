@@ -95,6 +95,8 @@ def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[st
 
 def _outcome(check: _Check, evidence: Evidence) -> tuple[Literal["passed", "failed", "skipped"], str]:
     evidence.files.clear()
+    if check.awaits and evidence.evening.bought is not None and check.awaits not in evidence.evening.bought:
+        return "skipped", f"needs the {check.awaits}, which INDEXFEED_PARTS leaves out"
     try:
         passed, figures = check.run(evidence)
     except Lacking as lacking:

@@ -73,7 +73,7 @@ async function loadDetail() {
 
 async function loadCorrections() {
   const began = eveningBegan(indices, files);
-  const found = began ? await get(`corrections?since=${began}`).catch(() => null) : [];
+  const found = began ? await get(`corrections?changed=true&since=${began}`).catch(() => null) : [];
   ifChanged("corrections", found, () => {
     $("corrections").replaceChildren(...(found ? corrected(found) : [el("li", { class: "quiet" }, "Corrections cannot be read at the moment.")]));
     $("corrected").hidden = !$("corrections").children.length;

@@ -1,0 +1,65 @@
+"""Tells a state writer whether an archived file has yet to reach its store. The go signal waits for that."""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from typing import NamedTuple
+
+from aiokafka import ConsumerRecord, TopicPartition
+
+from indexfeed.archive.decoded import Delivery
+from indexfeed.archive.reader import delivery_of, parse_manifest
+from indexfeed.kafka.connection import Kafka, stop
+from indexfeed.kafka.cursor import Cursor
+
+
+class Reached(NamedTuple):
+    files: dict[int, int] | None
+    """The offsets of the manifests before which the store has every file. None while events are unread."""
+    is_all: bool
+    """Whether that is all that has been archived, or is being archived."""
+
+
+class Waiting:
+    def __init__(self, kafka: Kafka, partition: int, is_reported: Callable[[Delivery], bool]) -> None:
+        """`is_reported` says whether the store has a delivery's report. Call `open` first."""
+        self._kafka = kafka
+        self._is_reported = is_reported
+        self._events = TopicPartition(kafka.topics["events"].name, partition)
+        self.reported = kafka.topics["files"].beginning()
+        """The offsets before which every manifest has its report, as of the last `look`."""
+        self._unreported = {partition: deque[tuple[int, Delivery | None]]() for partition in self.reported}
+        self._files = [TopicPartition(kafka.topics["files"].name, partition) for partition in self.reported]
+
+    async def open(self, clients: AsyncExitStack, before_poll: Callable[[], None]) -> None:
+        cursor = Cursor(self._kafka, "files", wait_ms=500, before_poll=before_poll)
+        self._manifests = await clients.enter_async_context(cursor)
+        # A report can be seen a moment before the events of its own transaction, so open transactions count too.
+        self._written = self._kafka.consumer(isolation_level="read_uncommitted", retry_backoff_ms=10)
+        clients.push_async_callback(stop, self._written)
+        await self._written.start()
+        async for records in self._manifests.until():
+            self._note(records)
+
+    async def look(self) -> None:
+        """Costs no request."""
+        while records := await self._manifests.poll(seconds=0):
+            self._note(records)
+        self._note([])
+
+    async def reached(self, events_read: int) -> Reached:
+        """`events_read` is the offset before which the store has the partition's events."""
+        ends = await self._written.end_offsets([self._events, *self._files])
+        await self.look()
+        if events_read < ends[self._events]:
+            return Reached(None, False)
+        has_all = all([await self._manifests.position(place.partition) >= ends[place] for place in self._files])
+        return Reached(dict(self.reported), has_all and not any(self._unreported.values()))
+
+    def _note(self, records: list[ConsumerRecord]) -> None:
+        for record in records:
+            manifest = parse_manifest(record)
+            self._unreported[record.partition].append((record.offset, delivery_of(manifest) if manifest else None))
+        for partition, queue in self._unreported.items():
+            while queue and (not (delivery := queue[0][1]) or self._is_reported(delivery)):
+                self.reported[partition] = queue.popleft()[0] + 1

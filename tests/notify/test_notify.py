@@ -1,0 +1,123 @@
+"""`notify` on the real broker, with receivers of the test's own on loopback."""
+
+import email
+import email.policy
+
+import pytest
+from aiosmtpd.controller import Controller
+from apprise.plugins.slack import NotifySlack
+
+from indexfeed.local_kafka.broker import free_port
+from indexfeed.notify.burst import Burst
+from indexfeed.notify.receivers import receivers
+from indexfeed.settings import Settings
+from tests.support.decoding import all_files, as_records, received
+from tests.support.evenings import MONDAY, TUESDAY
+from tests.support.receivers import SECRET, listening
+from tests.support.service import get, until
+from tests.support.stream import Stream
+
+
+@pytest.fixture(autouse=True)
+def no_proxy(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.mark.scenarios
+def test_an_evening_is_one_message_and_so_is_a_correction_of_58_indices(service):
+    before, files = all_files(1, ("DF",)), all_files(2, ("DF",))
+    service.start("process")
+    service.ingest({name: content for name, content in files.items() if name not in before})
+    assert service.call("wait", "J203", "--evening", "2026-12-14", "--timeout", 60).returncode == 0
+    with listening() as server:
+        service.start("notify", notify=server.url, notify_quiet_seconds=3).ready()
+        service.ingest({name: files[name] for name in before})
+        (evening,) = until(lambda: server.bodies)
+        assert evening["title"] == f"indexfeed {service.prefix}: 58 indices ready" and evening["type"] == "success"
+        assert evening["message"].endswith("and 46 more: ready for 2026-12-15")
+
+        service.ingest({"resent": files["dfv20261215.txt"].replace(b"SIM SIM SIM", b"FIX SIM SIM")})
+        until(lambda: len(server.bodies) > 1)
+        assert len([c for c in service.values("corrections") if c["changes"]]) == 58
+        heading, change = server.bodies[1]["message"].splitlines()
+        assert heading.endswith("and 50 more: close of 2026-12-15 corrected, and resent stands")
+        assert change.startswith("  board from SIM to FIX in J200 ") and len(server.bodies) == 2
+
+
+@pytest.mark.scenarios
+def test_a_receiver_that_is_down_is_told_later_also_after_a_kill_and_holds_up_no_other(service):
+    with listening() as down, listening() as up:
+        down.status, settings = 503, {"notify_quiet_seconds": 0.5, "log_level": "debug"}
+        first = service.start("notify", notify=f"{down.url} {up.url}", **settings).ready()
+        service.start("process")
+        service.ingest({"monday": MONDAY.whole()})
+        until(lambda: len(down.tries) >= 3)
+        assert down.tries[2] - down.tries[1] >= 2 and len(up.bodies) == 1
+        assert first.metric('indexfeed_receiver_up{receiver="1 (JSON)"}') == 0 and first.status("/healthz") == 200
+        shown = get(f"{first.url}/metrics").text
+        first.kill()
+
+        service.ingest({"tuesday": TUESDAY.whole()})
+        until(lambda: len(service.values("readiness", "IndexReady")) == 2)
+        down.status = 200
+        second = service.start("notify", notify=f"{up.url},{down.url}", **settings)
+        until(lambda: down.bodies and len(up.bodies) == 2)
+        assert down.bodies[0]["message"] == "J200: ready for 2026-12-08\nJ200: ready for 2026-12-07"
+        assert [body["message"] for body in up.bodies] == ["J200: ready for 2026-12-07", "J200: ready for 2026-12-08"]
+        groups = [group.group_id for group in service.admin.list_consumer_groups().result().valid]
+        assert SECRET not in f"{first.log}{second.log}{shown}{groups}"
+
+
+@pytest.mark.parametrize("urls", ["", f"nonsense://{SECRET}@127.0.0.1", f"json://127.0.0.1:1 slack://{SECRET}"])
+def test_a_wrong_url_is_refused_without_being_shown(service, urls):
+    done = service.call("notify", notify=urls, log_level="debug")
+    assert done.returncode == 2 and "INDEXFEED_NOTIFY" in done.stderr and SECRET not in done.stderr
+
+
+def notification(*files):
+    stream, burst = Stream(*files), Burst()
+    messages = [*stream.run().corrections, *stream.signals]
+    for record in as_records(messages, times=[received(1)] * len(messages)):
+        burst.add(record)
+    return burst.notification("jse")
+
+
+def test_it_says_what_holds_at_the_end_of_a_burst_and_the_first_figures():
+    title, body, severity = notification(MONDAY.whole(), MONDAY.close(level=1010), MONDAY.members(kind="A"))
+    assert (title, severity) == ("indexfeed jse: 1 index in doubt, figures changed", "failure")
+    assert body.splitlines() == [
+        "J200: in doubt for 2026-12-07 (fails level)",
+        "J200: close of 2026-12-07 corrected, and file2 stands",
+        "  level from 1000 to 1010 in J200",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:Unverified HTTPS")
+def test_a_name_stays_text_in_teams_slack_mail_and_json(monkeypatch):
+    name = "<at>x</at> <!here> [a](b) *c*"
+    told = notification(MONDAY.members([50], name=name), MONDAY.members([50], name=name, shares=7))
+    mails = []
+
+    class Mailbox:
+        async def handle_DATA(self, server, session, envelope):
+            mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+            return "250 OK"
+
+    (smtp := Controller(Mailbox(), "127.0.0.1", free_port())).start()
+    with listening() as server, listening(is_tls=True) as secure:
+        monkeypatch.setattr(NotifySlack, "webhook_url", f"http://{server.place}")
+        urls = [
+            server.url,
+            f"workflow://{secure.place}/flow/{SECRET}?image=no&verify=no",
+            f"slack://T1JJ3T3L2/A1BRTD4JD/{SECRET}?image=no",
+            f"mailto://127.0.0.1:{smtp.port}?from=feed@example.org&to=desk@example.org",
+        ]
+        assert [receiver.send(told) for receiver in receivers(Settings(notify=" ".join(urls)))] == [True] * 4
+    smtp.stop()
+    (plain, slack), (teams,) = server.bodies, secure.bodies
+    card, (mail,) = teams["attachments"][0]["content"], mails
+    assert f"{name}: shares from 1000000 to 7" in plain["message"]
+    assert r"\<at\>x\</at\>" in card["body"][-1]["text"] and r"\[a\]" in card["body"][-1]["text"]
+    assert "entities" not in card["msteams"]
+    assert "&lt;!here&gt;" in slack["attachments"][0]["text"] and slack["mrkdwn"] is False
+    assert not mail.get_body(["html"]) and name in mail.get_body(["plain"]).get_content()

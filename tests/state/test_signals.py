@@ -1,0 +1,212 @@
+"""The go signal. Monday is each index's first evening, and comes in one file."""
+
+import datetime as dt
+from collections import Counter
+from itertools import permutations
+
+import orjson
+import pytest
+
+from indexfeed.model.bought import Bought
+from indexfeed.model.messages import parse_message
+from indexfeed.simulate.evening import evenings
+from indexfeed.simulate.indices import FAMILY_CODES
+from indexfeed.state.signals import Deadline
+from tests.support.decoding import CALENDAR, Result, received
+from tests.support.evenings import MONDAY, TUESDAY, WEDNESDAY, Evening
+from tests.support.signals import brief, hold_their_promises
+from tests.support.stream import Published, Stream
+
+ALL = "close,constituents,divisor,amendments,dividends,opening"
+
+
+def signals_after(*files, withdrawing=(), parts=""):
+    stream = Stream(*files, parts=parts)
+    for number in withdrawing:
+        stream.withdraw(number)
+    states = stream.run().states
+    hold_their_promises(stream.signals, states)
+    return [signal for signal in stream.signals if signal["index_code"] == "J200"]
+
+
+def test_an_evening_has_one_signal_whatever_the_order_of_its_files():
+    files = TUESDAY.close(), TUESDAY.members(), TUESDAY.divisor(), TUESDAY.opening(), TUESDAY.members(kind="A")
+    for order in list(permutations(files))[::7]:
+        assert brief(signals_after(MONDAY.whole(), *order)) == [("Ready", 7, 1), ("Ready", 8, 1)]
+
+
+def test_it_has_what_an_order_system_needs():
+    tracker = MONDAY.divisor((50, 30)) + MONDAY.action(20, "CD")
+    (signal,) = signals_after(MONDAY.close() + MONDAY.members() + tracker + MONDAY.opening((50, 30)))
+    ready = parse_message(orjson.dumps(signal))
+    assert (ready.level, float(ready.divisor), ready.basis) == (1000, 0.08, "open")
+    assert ready.parts == ["close", "constituents", "divisor", "opening", "amendments"]
+    assert [(m.name, m.isin, m.price, m.shares, m.weight_pct) for m in ready.members] == [
+        ("Stock 50", "ZAE000000050", 50, 1_000_000, 62.5),
+        ("Stock 30", "ZAE000000030", 30, 1_000_000, 37.5),
+    ]
+    assert ready.model_dump(mode="json", exclude_none=True) == signal
+    assert signals_after(MONDAY.close() + MONDAY.members())[0]["basis"] == "close"
+
+
+def test_a_revision_rises_only_with_the_figures():
+    dividend = TUESDAY.divisor() + TUESDAY.dividend(50, date="18/12/2026")
+    same = [line + "\r" for line in TUESDAY.whole()]
+    assert brief(signals_after(MONDAY.whole(), TUESDAY.whole(), same, dividend, withdrawing=[4]))[1:] == [
+        ("Ready", 8, 1),
+        ("Ready", 8, 2, "dividends"),
+        ("Ready", 8, 3, "dividends"),
+    ]
+
+
+def test_a_doubt_that_passes_brings_the_same_revision_again():
+    assert brief(signals_after(MONDAY.whole(), TUESDAY.whole(), TUESDAY.close(constituent_count=4), withdrawing=[3]))[
+        1:
+    ] == [
+        ("Ready", 8, 1),
+        ("InDoubt", 8, "member_count", "tracker_close"),
+        ("Ready", 8, 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("withdrawing", "expected"),
+    [
+        ([3], [("InDoubt", 8, "opening")]),
+        ([3, 2], [("InDoubt", 8, "opening"), ("Ready", 7, 1)]),
+        (
+            [3, 2, 1],
+            [("InDoubt", 8, "opening"), ("Ready", 7, 1), ("InDoubt", 7, "close", "constituents", "divisor", "opening")],
+        ),
+    ],
+)
+def test_an_evening_that_is_withdrawn_is_taken_back(withdrawing, expected):
+    files = MONDAY.whole(), TUESDAY.close() + TUESDAY.members() + TUESDAY.divisor(), TUESDAY.opening()
+    assert brief(signals_after(*files, withdrawing=withdrawing))[2:] == expected
+
+
+def test_a_stray_file_of_a_later_evening_says_nothing_again():
+    assert brief(signals_after(MONDAY.whole(), TUESDAY.opening(), withdrawing=[2])) == [("Ready", 7, 1)]
+
+
+def running(*files):
+    """A processor that has had the first file, and the deliveries of the others."""
+    topics, (first, *rest) = Published(), Stream(*files).deliveries
+    topics.receive(first)
+    topics.take_over()
+    return topics, rest
+
+
+def test_a_backlog_holds_the_signal_back_but_not_its_taking_back():
+    topics, (wrong, *rest) = running(
+        MONDAY.whole(), MONDAY.close(constituent_count=4), TUESDAY.whole(), WEDNESDAY.whole()
+    )
+    for delivery in (wrong, *rest):
+        topics.receive(delivery)
+        topics.publish(is_all_in=False)
+    assert brief(topics.readiness) == [("Ready", 7, 1), ("InDoubt", 7, "member_count", "tracker_close")]
+    topics.publish()
+    assert brief(topics.readiness)[2:] == [("Ready", 9, 1)]
+
+
+def test_overdue_is_said_once_for_each_evening_and_not_while_a_file_waits():
+    topics, (half, rest) = running(
+        MONDAY.whole(), TUESDAY.close() + TUESDAY.members(), TUESDAY.divisor() + TUESDAY.opening()
+    )
+    monday, tuesday, wednesday = (Deadline(f"2026-12-0{day}", f"2026-12-2{day}T18:00:00.000000Z") for day in (7, 8, 9))
+    topics.receive(half)
+    topics.publish(deadline=monday)
+    topics.publish(deadline=tuesday, is_all_in=False)
+    assert len(topics.readiness) == 1
+    for _ in range(2):
+        topics.publish(deadline=tuesday)
+        topics.take_over(has_its_store=False)
+    topics.receive(rest)
+    topics.publish(deadline=tuesday)
+    topics.publish(deadline=wednesday)
+    assert brief(topics.readiness)[1:] == [
+        ("Overdue", 8, "divisor", "opening"),
+        ("Ready", 8, 1),
+        ("Overdue", 9, "close", "constituents", "divisor", "opening"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("evening", "passed_at", "is_overdue"),
+    [
+        ("2026-12-08", received(0), True),  # yesterday's files came late, and tonight's not at all
+        ("2026-12-10", received(0), False),  # history is being loaded
+        ("2026-12-10", received(9), True),  # the feed has stopped
+        ("2026-12-24", received(9), False),  # and has been overdue on ten evenings
+    ],
+)
+def test_which_indices_can_be_overdue(evening, passed_at, is_overdue):
+    topics, _ = running(MONDAY.whole())
+    topics.publish(deadline=Deadline(evening, passed_at))
+    assert [signal["type"] for signal in topics.readiness[1:]] == ["IndexOverdue"] * is_overdue
+
+
+@pytest.mark.parametrize(("passed_at", "is_overdue"), [(received(1), False), (received(9), True)])
+def test_an_evening_in_doubt_is_overdue_only_if_it_was_so_at_the_deadline(passed_at, is_overdue):
+    topics, (wrong,) = running(MONDAY.whole(), MONDAY.close(constituent_count=4))
+    topics.receive(wrong)
+    topics.publish(deadline=Deadline("2026-12-07", passed_at))
+    assert [signal["type"] for signal in topics.readiness[1:]] == ["IndexInDoubt", *["IndexOverdue"] * is_overdue]
+
+
+def test_bought_parts_are_waited_for_from_the_first_evening():
+    files = (
+        MONDAY.close(),
+        MONDAY.members(),
+        MONDAY.divisor((50, 30)),
+        MONDAY.opening((50, 30)),
+        MONDAY.action(20, "CD"),
+    )
+    for parts in (ALL, f"close;df:{ALL}"):
+        assert signals_after(*files[:-1], parts=parts) == []
+        assert Stream(*files[:-1], parts=parts).run().states["J200"]["readiness"]["missing"] == ["amendments"]
+        assert brief(signals_after(*files, parts=parts)) == [("Ready", 7, 1)]
+    assert signals_after(*files[:-1])[-1]["type"] == "IndexInDoubt"
+
+
+def test_a_part_that_is_not_bought_is_neither_waited_for_nor_checked():
+    tracker = TUESDAY.divisor((50, 30), xd_points=10)
+    files = MONDAY.whole(), TUESDAY.close() + tracker, TUESDAY.members((50,)), TUESDAY.opening([30], secondary_line="?")
+    signals = signals_after(*files, parts="close,divisor")
+    assert brief(signals) == [("Ready", 7, 1), ("Ready", 8, 1)]
+    assert signals[-1]["parts"] == ["close", "divisor"] and "members" not in signals[-1]
+
+
+def test_a_forecast_counts_only_if_it_is_bought():
+    of_another_index = Evening("1207", "J203").forecast(11, "IS", "20261210")
+    files = MONDAY.whole(), of_another_index, MONDAY.forecast(20, "CD", "20261210")
+    assert brief(signals_after(*files)) == [("Ready", 7, 1)]
+    assert signals_after(files[0], parts=f"{ALL},forecast") == []
+    assert brief(signals_after(*files, parts=f"{ALL},forecast")) == [("Ready", 7, 1), ("Ready", 7, 2, "forecast")]
+
+
+def test_an_index_that_only_markers_name_does_not_wait_for_a_close_for_ever():
+    marked = [e.close() + e.members(markers=["J200", "X1"]) for e in (MONDAY, TUESDAY)]
+    assert Stream(*marked, parts="close,constituents").run().states["X1"]["readiness"]["status"] == "ready"
+
+
+@pytest.mark.parametrize(("text", "why"), [("closes", "no part"), ("core:close", "no family"), ("DF:", "no parts")])
+def test_a_slip_in_the_parts_is_refused(text, why):
+    with pytest.raises(ValueError, match=why):
+        Bought.parse(text)
+
+
+def test_no_false_alarm_and_one_signal_an_evening_with_every_family_a_file_at_a_time(pytestconfig):
+    """For some days in `make test`, and for a year in `make chaos`."""
+    days, topics, count = pytestconfig.getoption("--signalled-days"), Published(), 0
+    topics.take_over()
+    for files in evenings(dt.date(2026, 12, 15), days, 7, CALENDAR, FAMILY_CODES):
+        for name, content in files.items():
+            topics.receive(Result(content, name, received(count := count + 1), validate=False).messages)
+            topics.publish()
+        topics.events = [None] * len(topics.events)  # they are in the store
+    hold_their_promises(topics.readiness, states := topics.outcome().states)
+    assert {signal["type"] for signal in topics.readiness} == {"IndexReady"} and len(states) > 90
+    later = Counter((s["index_code"], s["date"]) for s in topics.readiness if s["date"] > topics.readiness[0]["date"])
+    assert set(later.values()) == {1} and len(later) == len(states) * (days - 1)
+    assert topics.corrections and {(c["reason"], len(c["changes"])) for c in topics.corrections} == {("outranked", 0)}
