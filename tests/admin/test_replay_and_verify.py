@@ -162,6 +162,20 @@ def test_verify_names_every_missing_repeated_differing_and_unexpected_message(li
     assert {"problem": "differs", "type": "IndexState", "key": code, "parts": ["name"]} in json_lines(done)
 
 
+def test_verify_names_a_last_signal_that_does_not_agree_with_its_state(live):
+    copy = copy_of(live, "missignalled")
+    live.call("replay", "--into", copy.prefix, "--since", "2026-12-15")
+    last = copy.values("readiness", "IndexReady")[-1]
+    copy.put("readiness", last["index_code"].encode(), orjson.dumps(last | {"sequence": 99, "digest": "1" * 84}))
+    assert json_lines(copy.call("verify")) == [
+        {"problem": "missing", "type": "IndexReady", "key": last["index_code"], "date": last["date"]}
+    ]
+
+
+def test_events_says_that_it_leaves_exchange_rates_out(live):
+    assert "exchange rates and instrument prices are left out" in live.call("events").stderr
+
+
 @pytest.mark.scenarios
 def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
     kafka = LocalKafka(tmp_path / "kafka", 0)

@@ -10,6 +10,7 @@ from indexfeed.local_kafka.broker import LocalKafka, free_port
 from indexfeed.state.current import RULES
 from tests.support.decoding import Result
 from tests.support.service import Service, get, json_lines, until
+from tests.support.signals import hold_their_promises
 from tests.support.stream import standing_ids
 
 PUBLISHED = ("raw", "files", "events", "reference", "reports")
@@ -56,8 +57,11 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                 continue
             for path in (code, f"{code}?as_of=2026-12-10"):
                 answer = until(
-                    lambda path=path: "readiness" in (found := get(f"{api.url}/indices/{path}").json()) and found
+                    lambda path=path: (
+                        "digest" in (found := get(f"{api.url}/indices/{path}").json()).get("readiness", ()) and found
+                    )
                 )
+                assert len(answer["readiness"].pop("digest")) == 84
                 assert answer.items() >= facts(state).items()
         corrections = [c for c in service.values("corrections") if c["index_code"] != "X1"]
         assert [(c["part"], c["source"]["file"]) for c in corrections] == [("close", "dtv20261209-resent.txt")]
@@ -94,3 +98,4 @@ def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
             ]
             shutil.rmtree(tmp_path / "data" / "store")
         assert service.call("verify").returncode == 0
+        hold_their_promises(service.values("readiness"), service.states())

@@ -14,6 +14,7 @@ from tests.support.decoding import Result, all_files, fold_all
 from tests.support.manifests import MANIFEST
 from tests.support.outside import ROOT, tool, tool_file
 from tests.support.records import OWN
+from tests.support.signals import one_of_each
 from tests.support.stream import Stream
 
 pytestmark = [pytest.mark.scenarios, pytest.mark.xdist_group("other_languages")]
@@ -41,7 +42,7 @@ def evening():
     messages = [message for result in results for message in result.messages]
     states = fold_all(messages)
     stream = Stream(OWN.close(), OWN.close(level=1))
-    messages += [stream.withdraw(1), *stream.run().corrections]
+    messages += [stream.withdraw(1), *stream.run().corrections, *one_of_each()]
     messages.append(stream.events[0] | {"extra": {"An unknown heading": "é"}})
     assert {message["type"] for message in messages} == MESSAGE_TYPES
     assert any(member.get("shares", 0) > 2**31 for message in messages for member in message.get("members", ()))

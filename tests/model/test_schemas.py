@@ -9,6 +9,7 @@ from tests.support.decoding import Result, all_files, fold_all
 from tests.support.manifests import MANIFEST
 from tests.support.outside import ROOT, tool_file
 from tests.support.records import OWN
+from tests.support.signals import one_of_each
 from tests.support.stream import Stream
 
 
@@ -37,6 +38,7 @@ def test_real_output_of_every_type_fits_its_schema_and_the_bundle():
     stream.publish(OWN.close(), OWN.close(level=1))
     samples["FileWithdrawn", None] = stream.withdraw(1)
     samples["CorrectionApplied", None] = stream.run().corrections[0]
+    samples |= {(signal["type"], None): signal for signal in one_of_each()}
     assert {kind for kind, _ in samples} == {model.__name__ for models in TOPIC_MODELS.values() for model in models}
     samples["IndexState", None] = fold_all(e for r in results for e in r.events)["J200"]
     samples["Manifest", None] = MANIFEST

@@ -141,11 +141,11 @@ def test_4_offsets_are_committed_past_transaction_markers(service, kept):
 
 FREEZE_BEFORE_WRITING = """
 commit = state_writer.StateWriter._commit
-def freeze(self, stale):
+def freeze(self, stale, files):
     if stale.states:
         state_writer.StateWriter._commit = commit
         os.kill(os.getpid(), signal.SIGSTOP)
-    return commit(self, stale)
+    return commit(self, stale, files)
 state_writer.StateWriter._commit = freeze
 """
 UNFENCED_TABLES = """

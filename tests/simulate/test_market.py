@@ -64,7 +64,9 @@ def test_evenings_with_mishaps_end_as_without_them_once_the_strays_are_withdrawn
     outcome = stream.run()
     assert len(troubled) == len(sound) + 3 * 8
     assert shown(outcome.states) == shown(Stream(*dict(sound).values()).run().states)
-    assert {correction["reason"] for correction in outcome.corrections} == {"corrected", "withdrawn"}
+    assert {(correction["reason"], bool(correction["changes"])) for correction in outcome.corrections} - {
+        ("withdrawn", False)
+    } == {("corrected", True), ("withdrawn", True), ("outranked", False)}
 
 
 def test_the_seed_decides_the_market():

@@ -3,6 +3,11 @@
 from collections import defaultdict
 from itertools import pairwise
 
+from indexfeed.state.signals import Deadline
+from tests.support.decoding import received
+from tests.support.evenings import MONDAY
+from tests.support.stream import Published, Stream
+
 
 def brief(signals):
     """Each as its type, its day of the month, and its revision and changed parts, or else what lacks and fails."""
@@ -41,3 +46,12 @@ def hold_their_promises(signals, states):
             assert last == ["IndexInDoubt", readiness["date"], None, readiness["missing"], readiness["failed"]], code
         else:
             assert last[0] != "IndexReady" or last[1] < readiness["date"], code
+
+
+def one_of_each():
+    topics = Published()
+    topics.take_over()
+    for delivery in Stream(MONDAY.whole(), MONDAY.close(level=1)).deliveries:
+        topics.receive(delivery)
+        topics.publish(deadline=Deadline("2026-12-08", received(9)))
+    return topics.readiness

@@ -97,6 +97,8 @@ def test_a_family_is_as_late_as_its_close(service):
         "business_dates": {"DT": "2026-12-14"},
         "overdue": ["any", "DT"],
         "overdue_indices": ["J3EQ"],
+        "explanation": f"The deadline for {Deadline(Settings()).evening} has passed, and the indices J3EQ lack files and"
+        " the families DT are not all in; `any` stands for the whole feed.",
     }
 
 

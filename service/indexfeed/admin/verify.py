@@ -98,13 +98,13 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
         made = ((code, loader.state(Ledger(code, loader), view)) for code in loader.codes())
         folded = {code: fitted(state, limit) for code, state in made if state}
         verified.states = len(folded)
-        verified.differences += _name_states(folded, await states(kafka, ends["state"]))
+        verified.differences += (wrong := _name_states(folded, await states(kafka, ends["state"])))
         if "corrections" in ends:
             verified.differences += await _name_corrections(kafka, ends["corrections"], loader, view)
         if "readiness" in ends:
             async with Cursor(kafka, "readiness") as cursor:
                 await fill(store, "readiness", cursor, ends["readiness"])
-            verified.differences += _name_signals(loader, folded)
+            verified.differences += _name_signals(loader, folded, {difference["key"] for difference in wrong})
     return verified
 
 
@@ -126,12 +126,12 @@ async def _name_corrections(kafka: Kafka, ends: Offsets, loader: Loader, view: V
     ]
 
 
-def _name_signals(loader: Loader, folded: dict[str, bytes]) -> list[Json]:
-    """Each index's last signal must agree with its state. An earlier release sent none, which is no difference."""
+def _name_signals(loader: Loader, folded: dict[str, bytes], wrong_states: set[str]) -> list[Json]:
+    """The last signal must agree with each state that is right. An earlier release sent none: that is no difference."""
     if not any(next(loader.newest_signals(code), None) for code in loader.codes()):
         return []
     differences = []
-    for code in loader.codes():
+    for code in sorted({*loader.codes()} - wrong_states):
         state = orjson.loads(folded.get(code, b"null"))
         signals = Signals(code, state and Status.of(state), loader, "")
         signals.take_back()

@@ -55,12 +55,16 @@ def events(
     def warn(words: str) -> None:
         say(f"warning: {words}")
 
+    notes: list[str] = []
+
     def show(records: "list[ConsumerRecord]") -> None:
+        while notes:
+            say(notes.pop())
         emit(_with_position(record) if positions else record.value for record in records)
 
     async def work(kafka: "Kafka") -> None:
         if not (names or index) and any((await topic_ends(kafka, "reference")).values()):
-            say("note: exchange rates and instrument prices are left out; see --type ExchangeRateQuoted")
+            notes.append("note: exchange rates and instrument prices are left out; see --type ExchangeRateQuoted")
         if not group:
             async for records in topic_reader.events(kafka, selection, offsets, follow=follow, kind=topic, warn=warn):
                 show(records)
