@@ -46,7 +46,10 @@ def test_known_at_gives_each_state_that_was_recorded_live(service):
         indexfeed.states(service.broker, prefix=service.prefix, as_of="2026-12-07", known_at=min(recorded))
     )
     assert list(found) == ["J200"] and len(found["J200"].dividends) == 1
-    assert get(f"{api.url}/indices/J200?known_at=2026-01-01T00:00").status_code == 404
+    refusal = get(f"{api.url}/indices/J200?known_at=2026-01-01T00:00")
+    assert refusal.status_code == 404 and "a file counts from when it was loaded here" in refusal.text
+    assert service.call("state", "--as-of", "2026-12-07", "--data-dir", service.folder / "own").returncode == 0
+    assert list((service.folder / "own").rglob("*.sqlite"))
 
     def closes(time):
         table = indexfeed.table("closes", service.broker, prefix=service.prefix, indices="J200", known_at=time)

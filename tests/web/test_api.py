@@ -87,6 +87,12 @@ def test_files_come_newest_first_with_their_rejections(month):
     assert (rejected["name"], rejected["rejections"][0]["field"]) == ("tracker.csv", "Dividend Amount")
 
 
+def test_corrections_of_one_index_and_only_those_that_change_a_figure(month):
+    everything, (changed,) = (answer(month, f"/corrections?index=j200{more}") for more in ("", "&changed=true"))
+    assert {correction["index_code"] for correction in everything} == {"J200"} and len(everything) > 10
+    assert changed["changes"][0] == {"field": "board", "old": "SIM", "new": "FIX"}
+
+
 def test_a_family_is_as_late_as_its_close(service):
     service.start("process")
     yesterday, today = simulated(2, ("DT",))
@@ -97,8 +103,8 @@ def test_a_family_is_as_late_as_its_close(service):
         "business_dates": {"DT": "2026-12-14"},
         "overdue": ["any", "DT"],
         "overdue_indices": ["J3EQ"],
-        "explanation": f"The deadline for {Deadline(Settings()).evening} has passed, and the indices J3EQ lack files and"
-        " the families DT are not all in; `any` stands for the whole feed.",
+        "explanation": f"The deadline for {Deadline(Settings()).evening} has passed, and the indices J3EQ lack files"
+        " and the families DT are not all in; `any` stands for the whole feed.",
     }
 
 
@@ -211,7 +217,7 @@ def test_changes_arrive_as_server_sent_events(service):
         lines, seen = response.iter_lines(), {}
         assert next(lines) == ": listening"
         service.ingest({"a.csv": tracker()})
-        while len(seen) < 3:
+        while len(seen) < 4:
             if (line := next(lines)).startswith("event: "):
                 seen[line.removeprefix("event: ")] = orjson.loads(next(lines).removeprefix("data: "))
         assert (seen["file"]["name"], seen["report"]["event_count"], seen["state"]["index_code"]) == (
@@ -219,6 +225,7 @@ def test_changes_arrive_as_server_sent_events(service):
             3,
             "J143",
         )
+        assert (seen["readiness"]["index_code"], seen["readiness"]["sequence"]) == ("J143", 1)
         assert api.stop() == 0  # an open stream does not hold it up
 
 
