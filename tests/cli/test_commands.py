@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ import typer.main
 
 from indexfeed import decode
 from indexfeed.cli import app
+from indexfeed.cli.signals import _seconds_until
+from indexfeed.model.times import SOUTH_AFRICA
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
 from tests.support.outside import ROOT
@@ -178,3 +181,8 @@ def test_output_is_whole_when_a_signal_interrupts_an_unbuffered_write():
     content = all_files(1, ("DF",))["dfc20261215.txt"]
     done = indexfeed("decode", "-", stdin=content, environment={"PYTHONUNBUFFERED": "1"}, command=patched(INTERRUPTED))
     assert json_lines(done)[-1]["event_count"] == len(done.stdout.splitlines()) - 1
+
+
+@pytest.mark.parametrize(("text", "hours"), [("23:00", 1), ("21:30", -0.5), ("1:00", 3), ("2026-12-08T01:00", -21)])
+def test_a_time_of_day_to_wait_until_may_lie_after_midnight(text, hours):
+    assert _seconds_until(text, datetime(2026, 12, 8, 22, tzinfo=SOUTH_AFRICA)) == hours * 3600

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 import yaml
 
+from indexfeed.local_kafka.broker import free_port
 from indexfeed.settings import Settings
 from tests.deployment.conftest import LEAST, MONITORED, of_kind, pods, push_a_file, start_container
 from tests.support.csv_files import tracker
@@ -195,12 +196,14 @@ def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, s
         "sources": {"urls": [server.url], "existingSecret": "portal", "passwordKey": "", "privateKeyKey": "user"},
         "api": {"token": {"existingSecret": "api"}},
         "replay": {"enabled": True, "into": f"{service.prefix}-2"},
+        "notify": {"existingSecret": "receivers"},
     }
     objects = render(values)
 
     def start(role):
         (container,) = pods(objects)[role]["containers"]
         environment = {variable["name"]: variable.get("value", "from-the-secret") for variable in container["env"]}
+        environment |= {"INDEXFEED_NOTIFY": f"json://127.0.0.1:{free_port()}", "no_proxy": "127.0.0.1"}
         mounts = {mount["mountPath"]: service.folder / mount["name"] for mount in container.get("volumeMounts", [])}
         running = start_container(service, container["args"], environment, mounts)
         for probe in (container[name] for name in container if name.endswith("Probe")):
@@ -209,7 +212,7 @@ def test_the_charts_own_arguments_and_environment_carry_a_file_through(render, s
 
     with server:
         server.put({"fetched.csv": tracker(day="14/12/2026")})
-        roles = [start(role) for role in ("watcher", "processor", "api")]
+        roles = [start(role) for role in ("watcher", "processor", "api", "notify")]
         service.decoded(1)
     push_a_file(service, roles[2], headers={"Authorization": "Bearer from-the-secret"})
     assert start("replay").process.wait() == 0

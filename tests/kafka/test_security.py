@@ -164,6 +164,20 @@ def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_o
         assert superseded == [event["id"] for event in service.values("events")[:2]]
 
 
+@pytest.mark.scenarios
+def test_a_reader_with_the_acls_of_the_last_release_gets_answers_and_is_told_what_it_lacks(secured, tmp_path):
+    settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
+    with Service(secured[0], "reader", tmp_path) as service:
+        service.start("process"), service.ingest({"a.csv": tracker()}), service.decoded(1), service.folded()
+        allow(service, ResourceType.TOPIC, "reader.", "DESCRIBE DESCRIBE_CONFIGS")
+        allow(service, ResourceType.TOPIC, "reader.state", "READ")
+        for _ in range(2):
+            done = service.call("state", "J143", **settings)
+            assert done.returncode == 0 and b'"stale"' not in done.stdout and "cannot tell whether" in done.stderr
+            assert service.call("wait", "J143", "--timeout", 0, **settings).returncode == 2
+            allow(service, ResourceType.GROUP, "reader.", "DESCRIBE")
+
+
 @pytest.mark.parametrize(
     ("way", "mistake", "said"),
     [

@@ -60,7 +60,7 @@ def test_a_receiver_that_is_down_is_told_later_also_after_a_kill_and_holds_up_no
         service.ingest({"tuesday": TUESDAY.whole()})
         until(lambda: len(service.values("readiness", "IndexReady")) == 2)
         down.status = 200
-        second = service.start("notify", notify=f"{up.url},{down.url}", **settings)
+        second = service.start("notify", notify=f"{down.url}-new-token,{up.url}", **settings)
         until(lambda: down.bodies and len(up.bodies) == 2)
         assert down.bodies[0]["message"] == "J200: ready for 2026-12-08\nJ200: ready for 2026-12-07"
         assert [body["message"] for body in up.bodies] == ["J200: ready for 2026-12-07", "J200: ready for 2026-12-08"]

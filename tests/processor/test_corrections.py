@@ -30,10 +30,10 @@ import os
 from indexfeed.kafka import transactions
 write = transactions.Transaction.write
 async def dying(self, topic, *rest):
-    if topic.name.endswith("state") and getattr(self, "has_corrected", False):
+    offsets = await write(self, topic, *rest)
+    if topic.name.endswith("corrections"):
         os._exit(9)
-    self.has_corrected = topic.name.endswith("corrections")
-    return await write(self, topic, *rest)
+    return offsets
 transactions.Transaction.write = dying
 """
 OTHER_RULES = "from indexfeed.state import current\ncurrent.RULES += 1"

@@ -45,7 +45,7 @@ def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log
 
     service.ingest({"wrong": TONIGHT.close(level=1010)})
     assert signals(service, 2)[1][:3] == ("InDoubt", DUE.day, "level")
-    assert service.call("wait", "J200", "--evening", DUE, "--until", "00:00").returncode == 1
+    assert service.call("wait", "J200", "--evening", DUE, "--until", NOW.isoformat()).returncode == 1
     assert b"! failed   level: J200. In J200: The level does not follow" in service.call("status").stdout
     assert b"level from 1000 to 1010 in J200" in service.call("corrections", "--index", "J200").stdout
     worker.logs(f"J200 is ready for {DUE}(?s:.*)J200 is in doubt for {DUE} .fails level")

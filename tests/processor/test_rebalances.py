@@ -15,13 +15,13 @@ from indexfeed.processor.state_writer import StateWriter
 
 def held(name, has_work):
     real = getattr(StateWriter, name)
-    async def step(self, work):
+    async def step(self, work, *rest):
         if self._partition == 0 and has_work(work):
             setattr(StateWriter, name, real)
             print("held", flush=True)
             while not self._resigned:
                 await asyncio.sleep(0.05)
-        return await real(self, work)
+        return await real(self, work, *rest)
     setattr(StateWriter, name, step)
 """
 STEPS = {"storing": "held('_store_events', bool)", "committing": "held('_commit', lambda commit: commit.states)"}

@@ -15,6 +15,8 @@ pytestmark = pytest.mark.scenarios
 
 FILES = {"monday": MONDAY.whole(), "corrected": MONDAY.close(level="1000.01")}
 
+STALE = "an archived file is waiting for its state"
+
 
 def started_with_the_files(service, files=FILES, **settings):
     worker = service.start("process", **settings)
@@ -79,7 +81,7 @@ def test_while_its_disk_is_full_files_are_decoded_and_the_states_wait_and_say_so
     service.ingest({"tuesday": TUESDAY.whole()})
     service.decoded(3)
     worker.logs("cannot grow .* make room")
-    until(lambda: get(f"{api.url}/indices").headers.get("Indexfeed-Stale") == "the states are behind the events")
+    until(lambda: get(f"{api.url}/indices").headers.get("Indexfeed-Stale") == STALE)
     assert get(f"{worker.url}/readyz").text == "the store's disk is full\n" and worker.status("/healthz") == 200
     assert service.states()["J200"]["close"]["date"] == "2026-12-07"
     (small_disk / "filler").unlink()
@@ -107,11 +109,11 @@ def test_while_a_lost_store_is_rebuilt_files_are_decoded_and_the_lag_the_probe_a
     worker.logs("filling the store of partition 0")
     service.ingest({"tuesday": TUESDAY.whole()})
     service.decoded(3)
-    until(lambda: get(f"{api.url}/indices/J200").headers.get("Indexfeed-Stale") == "the states are behind the events")
+    until(lambda: get(f"{api.url}/indices/J200").headers.get("Indexfeed-Stale") == STALE)
     assert get(f"{worker.url}/readyz").text == "filling the store\n"
     assert worker.metric('indexfeed_lag{stage="tables"}') > 0
     for command in (["state", "J200"], ["calendar"]):
-        assert "the states are behind the events" in service.call(*command).stderr
+        assert STALE in service.call(*command).stderr
 
     (service.folder / "go").touch()
     assert_takes_one_more(service, "next")

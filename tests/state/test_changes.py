@@ -80,6 +80,16 @@ def test_a_dividend_that_a_later_tracker_restates_is_compared_with_that():
     ]
 
 
+def test_two_dividends_of_one_stock_are_not_mixed_up():
+    def tracker(*dividends):
+        rows = [MONDAY.dividend(50, amount, n, f"{day}/12/2026") for n, (amount, day) in enumerate(dividends, 1)]
+        return MONDAY.divisor() + [line for row in rows for line in row]
+
+    first = tracker((1, 10), (2, 11))
+    assert said(first, tracker((2, 11), (1, 10)))[0] == ("dividends", "outranked")
+    assert said(first, tracker((2, 11)))[0] == ("dividends", "corrected", "Stock 50: dividend removed (1)")
+
+
 def test_a_withdrawal_says_what_stands_in_its_place():
     assert said(MONDAY.close(), MONDAY.close(level=1010), withdrawing=[2, 1]) == [
         ("close", "corrected", "level from 1000 to 1010"),

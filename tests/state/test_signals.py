@@ -109,6 +109,38 @@ def test_a_backlog_holds_the_signal_back_but_not_its_taking_back():
     assert brief(topics.readiness)[2:] == [("Ready", 9, 1)]
 
 
+def test_a_long_backlog_takes_back_figures_that_have_been_replaced():
+    topics, (dividend,) = running(MONDAY.whole(), MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026"))
+    topics.receive(dividend)
+    for is_held_up, count in ((False, 1), (True, 2), (True, 2)):
+        topics.publish(is_all_in=False, is_held_up=is_held_up)
+        assert len(topics.readiness) == count
+    topics.publish()
+    assert brief(topics.readiness) == [("Ready", 7, 1), ("InDoubt", 7), ("Ready", 7, 2, "dividends")]
+
+
+def test_a_list_that_loses_its_weights_is_not_announced_again_after_a_restart():
+    topics, (close,) = running(MONDAY.members(markers=["J200", "X1"]), Evening("1207", "X1", "DC").close())
+    topics.receive(close)
+    topics.publish()
+    said = list(topics.readiness)
+    topics.take_over()
+    assert topics.readiness == said and said[-1]["changed"] == ["constituents", "close"]
+
+
+@pytest.mark.parametrize(
+    ("files", "is_overdue"),
+    [((WEDNESDAY.close(), TUESDAY.whole()), True), ((TUESDAY.whole(), WEDNESDAY.close()), False)],
+)
+def test_an_evening_that_a_stray_file_has_hidden_is_overdue(files, is_overdue):
+    topics, deliveries = running(MONDAY.whole(), *files)
+    for delivery in deliveries:
+        topics.receive(delivery)
+        topics.publish()
+    topics.publish(deadline=Deadline("2026-12-08", received(9)))
+    assert brief(topics.readiness)[1:] == [("Overdue", 8) if is_overdue else ("Ready", 8, 1)]
+
+
 def test_overdue_is_said_once_for_each_evening_and_not_while_a_file_waits():
     topics, (half, rest) = running(
         MONDAY.whole(), TUESDAY.close() + TUESDAY.members(), TUESDAY.divisor() + TUESDAY.opening()
@@ -190,7 +222,10 @@ def test_an_index_that_only_markers_name_does_not_wait_for_a_close_for_ever():
     assert Stream(*marked, parts="close,constituents").run().states["X1"]["readiness"]["status"] == "ready"
 
 
-@pytest.mark.parametrize(("text", "why"), [("closes", "no part"), ("core:close", "no family"), ("DF:", "no parts")])
+@pytest.mark.parametrize(
+    ("text", "why"),
+    [("closes", "no part"), ("core:close", "no family"), ("DF:", "no parts"), ("dividends", "every evening")],
+)
 def test_a_slip_in_the_parts_is_refused(text, why):
     with pytest.raises(ValueError, match=why):
         Bought.parse(text)

@@ -81,7 +81,9 @@ def test_the_documented_java_consumer_acts_once_for_each_revision_also_across_a_
     dividend = MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026")
     service.start("process").ready()
     first = service.launch(command, {}, 0)
-    for count, file in enumerate((MONDAY.whole(), MONDAY.close(level=1), MONDAY.close(xd_today=0), dividend), 1):
+    for count, file in enumerate(
+        (MONDAY.whole(), MONDAY.close(level=1), MONDAY.close(dividend_yield_pct=3), dividend), 1
+    ):
         service.ingest({f"file{count}": file})
         until(lambda count=count: len([s for s in service.values("readiness") if s["date"] == "2026-12-07"]) == count)
     first.logs("J200-2026-12-07-2")

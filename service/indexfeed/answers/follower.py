@@ -1,6 +1,7 @@
 """Keeps the API's cache up with the topics, and tells listeners what has changed."""
 
 import asyncio
+import functools
 import logging
 import sqlite3
 import time
@@ -55,8 +56,8 @@ class Follower:
         """Topics whose messages have waited some seconds to be cached."""
         self.is_giving_way = False
         """Whether it has left a backlog to the decoders, and not yet made up for that."""
-        self.are_states_behind = False
-        """Whether an archived file has waited some seconds for its state."""
+        self.why_states_are_stale: str | None = None
+        self._warn_once = functools.cache(log.warning)
         self.version = 0
         """Changes whenever the cache does."""
 
@@ -125,8 +126,7 @@ class Follower:
             (self.behind.add if meter.is_overdue else self.behind.discard)(kind)
         self.is_out_of_room &= lag > 0
         self._states_meter = self._states_meter or LagMeter(kafka, "files")
-        with suppress(*UNREACHABLE):  # as when the ACLs hide the processors' group; what was last found then holds
-            self.are_states_behind = await states.are_behind(kafka, self._states_meter)
+        self.why_states_are_stale = await states.why_stale(kafka, self._states_meter, self._warn_once)
         return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
 
     async def _follow(self, kafka: Kafka, afresh: bool) -> None:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from indexfeed.state.words import Corrections
 
 _MOST_CHANGES = 20
+_DAY_SECONDS = 86_400
 
 
 def wait(
@@ -52,8 +53,7 @@ def wait(
         raise SetupError("give at least one index, and at most one of --until and --timeout")
     if not calendar.is_open(datetime.fromisoformat(day).date()):
         raise SetupError(f"--evening is {day}, which is no trading day")
-    if limit := options.iso_time("until", f"{today}T{until}" if re.match(r"\d\d:", until or "") else until):
-        timeout = (datetime.fromisoformat(limit) - now).total_seconds()
+    timeout = _seconds_until(until, now) if until else timeout
 
     async def work(kafka: "Kafka") -> "Waited":
         left = None if timeout is None else timeout - (datetime.now(SOUTH_AFRICA) - now).total_seconds()
@@ -63,6 +63,14 @@ def wait(
     _tell(waited, chosen, day)
     has_failed = any(status.readiness["failed"] for status in waited.statuses.values())
     raise typer.Exit(0 if waited.is_ready else 1 if has_failed else 3)
+
+
+def _seconds_until(text: str, now: datetime) -> float:
+    """A time of day is today's, unless that passed over twelve hours ago: at 22:00, 01:00 is three hours away."""
+    is_of_day = bool(re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text))
+    limit = options.iso_time("until", f"{now:%Y-%m-%d}T{'0' * (text[1] == ':')}{text}" if is_of_day else text)
+    seconds = (datetime.fromisoformat(limit or "") - now).total_seconds()
+    return seconds + _DAY_SECONDS if is_of_day and seconds < -_DAY_SECONDS / 2 else seconds
 
 
 def _tell(waited: "Waited", codes: list[str], day: str) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from indexfeed.model.parts import PARTS
+from indexfeed.model.parts import DAILY, PARTS
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Bought:
                     found[family] = found.get(family, frozenset()) | {word.lower()}
                 else:
                     raise ValueError(f'"{word}" is no part; expected some of {",".join(PARTS)}')
-        if empty := [family for family, parts in found.items() if not parts]:
-            raise ValueError(f"{empty[0]} has no parts; write such as {empty[0]}:close,constituents")
+        if empty := [family for family, parts in found.items() if parts.isdisjoint(DAILY)]:
+            raise ValueError(f"{empty[0] or 'the list'} has no parts that come every evening: {','.join(DAILY)}")
         return cls(found)
 
     def of(self, *families: str) -> frozenset[str] | None:

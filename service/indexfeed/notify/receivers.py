@@ -3,8 +3,8 @@
 Guarantee: a receiver's URL is a secret. It appears in no log, error, metric or name of a group.
 """
 
-import hashlib
 import logging
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Receiver:
     name: str
     """Its place in the setting and its kind, such as "2 (Slack)"."""
     key: str
-    """Stays the same when other receivers come or go."""
+    """Its kind and its place among those of that kind, such as "slack-1". It outlasts a new token or password."""
     _service: apprise.Apprise
 
     def send(self, notification: Notification) -> bool:
@@ -41,7 +41,7 @@ def receivers(settings: Settings) -> list[Receiver]:
         service = apprise.Apprise()
         if not service.add(url) or len(service) != 1:
             raise SetupError(f"URL {number} of INDEXFEED_NOTIFY is none that Apprise knows, or lacks a part")
-        seen[masked := service[0].url(privacy=True).partition("?")[0]] += 1
-        key = hashlib.sha256(f"{masked} {seen[masked]}".encode()).hexdigest()[:10]
-        found.append(Receiver(f"{number} ({service[0].service_name})", key, service))
+        kind = str(service[0].service_name)
+        seen[slug := "-".join(re.findall(r"[a-z0-9]+", kind.lower()))] += 1
+        found.append(Receiver(f"{number} ({kind})", f"{slug}-{seen[slug]}", service))
     return found

@@ -10,6 +10,8 @@ import logging
 import time
 from contextlib import AsyncExitStack
 
+from aiokafka.errors import TopicAuthorizationFailedError
+
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
@@ -37,7 +39,7 @@ async def notify(settings: Settings, health: Health) -> None:
     kafka = await Kafka.connect(settings, create=True, wait=True)
     if not (kinds := [kind for kind in _KINDS if kafka.topics[kind].partitions]):
         raise SetupError(f"there is nothing to tell of without the topic {kafka.topics['readiness'].name}")
-    tellers, meter = [_Teller(kafka, kinds, receiver) for receiver in configured], LagMeter(kafka, kinds[0])
+    tellers, meter = [_Teller(kafka, receiver) for receiver in configured], LagMeter(kafka, kinds[0])
     health.is_ready = lambda: all(teller.has_started for teller in tellers)
 
     async def backlog() -> dict[str, Backlog]:
@@ -49,8 +51,8 @@ async def notify(settings: Settings, health: Health) -> None:
 
 
 class _Teller:
-    def __init__(self, kafka: Kafka, kinds: list[str], receiver: Receiver) -> None:
-        self._kafka, self._kinds, self._receiver = kafka, kinds, receiver
+    def __init__(self, kafka: Kafka, receiver: Receiver) -> None:
+        self._kafka, self._receiver = kafka, receiver
         self._group = f"{kafka.settings.prefix}.notify.{receiver.key}"
         self.has_started = False
         self.untold = 0
@@ -73,16 +75,21 @@ class _Teller:
     async def _open(self, clients: AsyncExitStack) -> None:
         self._cursors: dict[str, Cursor] = {}
         self._read: dict[str, dict[int, int]] = {}
-        for kind in self._kinds:
-            cursor = self._cursors[kind] = await clients.enter_async_context(
-                Cursor(self._kafka, kind, wait_ms=500, group=self._group)
-            )
+        for kind in (kind for kind in _KINDS if self._kafka.topics[kind].partitions):
+            cursor = await clients.enter_async_context(Cursor(self._kafka, kind, wait_ms=500, group=self._group))
             ends, committed = await cursor.ends(), await self._kafka.committed(self._group, kind)
             # An offset beyond the end is of a topic that has been made anew since.
-            self._read[kind] = ends | {p: offset if offset <= ends[p] else 0 for p, offset in committed.items()}
-            for partition, offset in self._read[kind].items():
+            start = ends | {p: offset if offset <= ends[p] else 0 for p, offset in committed.items()}
+            for partition, offset in start.items():
                 cursor.seek(partition, offset)
-        await self._commit()
+            try:
+                await cursor.commit(start)
+            except TopicAuthorizationFailedError:
+                log.error("nobody is told of %s: the ACLs deny Read", self._kafka.topics[kind].name)
+                continue
+            self._cursors[kind], self._read[kind] = cursor, start
+        if not self._cursors:
+            raise SetupError(f"there is nothing to tell of without Read on {self._kafka.topics['readiness'].name}")
         if not self.has_started:
             log.info("telling receiver %s of signals and changed figures", self._receiver.name)
         self.has_started = True

@@ -67,6 +67,8 @@ class Moment(NamedTuple):
     """Whether the store has every archived file."""
     deadline: Deadline | None = None
     """The last that has passed."""
+    is_held_up: bool = False
+    """Whether it has lacked some archived file or other for several seconds."""
 
 
 class _Change(NamedTuple):
@@ -164,7 +166,11 @@ class Fold:
             self._events_offset > moment.events_offset,
         )  # as in a copy of the topics
         self._events_offset = min(self._events_offset, moment.events_offset)
-        owed = signaller.begin(is_all_in=moment.is_all_in, deadline=moment.deadline) if signaller else set()
+        owed = (
+            signaller.begin(is_all_in=moment.is_all_in, is_held_up=moment.is_held_up, deadline=moment.deadline)
+            if signaller
+            else set()
+        )
         commit, states = Commit(), dict[str, bytes | None]()
         for code in sorted(outdated | owed):
             tick()

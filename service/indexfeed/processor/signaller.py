@@ -28,15 +28,16 @@ class Signaller:
         self._statuses: dict[str, Status] = {}
         self._held_back: set[str] = set()
         self._deadline: Deadline | None = None
-        self._is_all_in = False
+        self._is_all_in = self._is_held_up = False
 
-    def begin(self, *, is_all_in: bool, deadline: Deadline | None) -> set[str]:
+    def begin(self, *, is_all_in: bool, is_held_up: bool, deadline: Deadline | None) -> set[str]:
         """Starts a batch. Returns the indices to ask `due` about, besides those whose state is made anew."""
-        self._is_all_in = is_all_in
+        is_owed = is_all_in or (is_held_up and not self._is_held_up)
+        self._is_all_in, self._is_held_up = is_all_in, is_held_up
         if deadline != self._deadline:
             self._deadline = deadline
             self._held_back.update(self._statuses)
-        return set(self._held_back) if is_all_in else set()
+        return set(self._held_back) if is_owed else set()
 
     def note(self, code: str, state: wire.IndexState | None) -> None:
         if state:
@@ -47,7 +48,7 @@ class Signaller:
     def due(self, code: str, state: bytes | None, clock: str) -> list[Signal]:
         """`state` is the one last noted, as it is published."""
         signals = Signals(code, self._statuses.get(code), self._history, clock)
-        signals.take_back()
+        signals.take_back(is_held_up=self._is_held_up)
         if self._is_all_in:
             signals.bring_up_to_date(lambda: cast(wire.IndexState, orjson.loads(state or b"")))
             if self._deadline:

@@ -229,10 +229,8 @@ class StateWriter(FencedWriter):
     async def _publish(self) -> None:
         self._fold.look()
         reached = await self._waiting.reached(await self._events.position(self._partition))
-        self._moment, received_at = (
-            Moment(self._stored, reached.is_all, self._deadline()),
-            self._fold.first_received_at(),
-        )
+        self._moment = Moment(self._stored, reached.is_all, self._deadline(), reached.is_held_up)
+        received_at = self._fold.first_received_at()
         files, ends = reached.files or self._judged, defaultdict[str, dict[int, int]](dict)
         advances = not self.is_ready or (self._stored, files) != (self.done, self._judged)
         commits = self._fold.batch(min(_COMMIT_BYTES, self._budget), self._moment, self._tick)

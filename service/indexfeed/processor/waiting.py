@@ -1,5 +1,6 @@
 """Tells a state writer whether an archived file has yet to reach its store. The go signal waits for that."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -12,12 +13,16 @@ from indexfeed.archive.reader import delivery_of, parse_manifest
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.cursor import Cursor
 
+_HELD_UP_SECONDS = 5
+
 
 class Reached(NamedTuple):
     files: dict[int, int] | None
     """The offsets of the manifests before which the store has every file. None while events are unread."""
     is_all: bool
     """Whether that is all that has been archived, or is being archived."""
+    is_held_up: bool
+    """Whether it has not been all for several seconds."""
 
 
 class Waiting:
@@ -29,6 +34,7 @@ class Waiting:
         self.reported = kafka.topics["files"].beginning()
         """The offsets before which every manifest has its report, as of the last `look`."""
         self._unreported = {partition: deque[tuple[int, Delivery | None]]() for partition in self.reported}
+        self._held_since: float | None = None
         self._files = [TopicPartition(kafka.topics["files"].name, partition) for partition in self.reported]
 
     async def open(self, clients: AsyncExitStack, before_poll: Callable[[], None]) -> None:
@@ -51,10 +57,12 @@ class Waiting:
         """`events_read` is the offset before which the store has the partition's events."""
         ends = await self._written.end_offsets([self._events, *self._files])
         await self.look()
-        if events_read < ends[self._events]:
-            return Reached(None, False)
+        has_events = events_read >= ends[self._events]
         has_all = all([await self._manifests.position(place.partition) >= ends[place] for place in self._files])
-        return Reached(dict(self.reported), has_all and not any(self._unreported.values()))
+        is_all = has_events and has_all and not any(self._unreported.values())
+        self._held_since = None if is_all else self._held_since or time.monotonic()
+        is_held_up = time.monotonic() - (self._held_since or time.monotonic()) > _HELD_UP_SECONDS
+        return Reached(dict(self.reported) if has_events else None, is_all, is_held_up)
 
     def _note(self, records: list[ConsumerRecord]) -> None:
         for record in records:

@@ -1,6 +1,6 @@
 """What differs between two versions of a part: the figures, and the rows that come or go."""
 
-from collections import Counter
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
 from typing import cast
 
@@ -38,14 +38,12 @@ def between(
         for events in (old, new)
     ]
     key = "constituent_code" if all("constituent_code" in row for side in rows for row in side) else "isin"
-    before, after = (_by_identity(side, key) for side in rows)
     first, rest = list[wire.Change](), list[wire.Change]()
-    for identity, row in (before | after).items():
-        if identity not in before or identity not in after:
-            field, words = _WHOLE[part]
-            first.append(_change(row, field, **{"old" if identity in before else "new": words.format_map(_Words(row))}))
+    for was, row in _paired(rows[0], rows[1], key, main):
+        if was is None or row is None:
+            (field, words), whole = _WHOLE[part], was or row or {}
+            first.append(_change(whole, field, **{"old" if was else "new": words.format_map(_Words(whole))}))
             continue
-        was = before[identity]
         for name, figure in row.items():
             if was.get(name, figure) == figure or name in _NO_FIGURES or (counted is not None and name not in counted):
                 continue
@@ -54,14 +52,23 @@ def between(
     return first + rest
 
 
-def _by_identity(rows: list[Fields], key: str) -> dict[Hashable, Fields]:
-    """A stock may have several rows of one kind, which then pair up in order."""
-    seen, found = Counter[Hashable](), dict[Hashable, Fields]()
-    for row in rows:
-        kind = row.get(key), row.get("amendment_code"), row.get("dividend_code")
-        seen[kind] += 1
-        found[kind, seen[kind]] = row
-    return found
+def _paired(
+    old: list[Fields], new: list[Fields], key: str, main: Sequence[str]
+) -> list[tuple[Fields | None, Fields | None]]:
+    """Each old row with the new one that it became, and then the new ones that are left.
+
+    A stock may have several rows of one kind. Equal ones pair up first, then those of one day, and the rest in order.
+    """
+    kind = key, "amendment_code", "dividend_code"
+    partners, unpaired = dict[int, Fields](), dict(enumerate(new))
+    for names in ((*kind, *main), (*kind, "date", "effective_date"), kind):
+        alike = defaultdict[Hashable, deque[int]](deque)
+        for number, row in unpaired.items():
+            alike[tuple(map(row.get, names))].append(number)
+        for number, row in enumerate(old):
+            if number not in partners and (found := alike[tuple(map(row.get, names))]):
+                partners[number] = unpaired.pop(found.popleft())
+    return [*((row, partners.get(n)) for n, row in enumerate(old)), *((None, row) for row in unpaired.values())]
 
 
 def _change(row: Fields, field: str, **figures: str) -> wire.Change:

@@ -33,7 +33,7 @@ FIGURES = {
 _DIGITS = 12
 _NOT_COVERED = "0" * _DIGITS
 
-Memo: TypeAlias = dict[str, tuple[wire.Source, str]]
+Memo: TypeAlias = dict[str, tuple[tuple[wire.Source, bool], str]]
 """A cache of one index's pieces for its daily parts, which are slow to hash and change once a day."""
 
 
@@ -43,8 +43,11 @@ def digest_of(state: wire.IndexState, evening: str, next_day: str, bought: Colle
     parts, pieces = cast(Json, state), dict[str, str]()
     for part in DAILY:
         if (event := parts.get(part)) and event["date"] == (next_day if part in OF_NEXT_DAY else evening):
-            if part not in memo or memo[part][0] != event["source"]:
-                memo[part] = event["source"], _piece(part, evening, event.get("members", [event]))
+            rows = event.get("members", [event])
+            # A list gains or loses its weights when another family's file shows whose index this is.
+            key = event["source"], any("weight_pct" in row for row in rows)
+            if part not in memo or memo[part][0] != key:
+                memo[part] = key, _piece(part, evening, rows)
             pieces[part] = memo[part][1]
     for part in ROWS:
         rows = [row for row in parts[part] if max(row["date"], row.get("tracker_date", "")) > evening]

@@ -40,11 +40,14 @@ class Status(NamedTuple):
     is_retired: bool
     received_at: str
     """Of its newest daily part."""
+    began_at: str
+    """When the first of the evening's daily parts was received."""
 
     @classmethod
     def of(cls, state: wire.IndexState) -> "Status":
-        times = [cast(Json, state)[part]["source"].get("received_at", "") for part in DAILY if part in state]
-        return cls(state["readiness"], "retired" in state, max(times, default=""))
+        times = {part: cast(Json, state)[part]["source"].get("received_at", "") for part in DAILY if part in state}
+        tonight = [times[part] for part in pieces_of(state["readiness"].get("digest", "")) if part in times]
+        return cls(state["readiness"], "retired" in state, max(times.values(), default=""), min(tonight, default="9"))
 
     @property
     def is_ready(self) -> bool:
@@ -72,15 +75,20 @@ class Signals:
                 self._last = signal
                 break
 
-    def take_back(self) -> None:
-        """Puts an evening in doubt that was announced as ready and no longer is. This must not wait for a backlog."""
+    def take_back(self, *, is_held_up: bool = False) -> None:
+        """Puts an evening in doubt that was announced as ready and no longer is. This must not wait for a backlog.
+
+        While a long one holds the signals up, that also goes for an evening whose new figures cannot be announced yet.
+        """
         last, status = self._last, self._status
         if not last or last["type"] != "IndexReady":
             return
         if not status or status.readiness["date"] < last["date"]:
             self._doubt(last["date"], [part for part in last["parts"] if part in DAILY], [])
-        elif status.readiness["date"] == last["date"] and not status.is_ready:
-            self._doubt(last["date"], status.readiness["missing"], status.readiness["failed"])
+        elif status.readiness["date"] == last["date"]:
+            is_outdated = is_held_up and status.readiness["digest"] != last["digest"]
+            if is_outdated or not status.is_ready:
+                self._doubt(last["date"], status.readiness["missing"], status.readiness["failed"])
 
     def bring_up_to_date(self, state: Callable[[], wire.IndexState]) -> None:
         """Makes the last signal agree with the state. Call it only while no archived file is waiting."""
@@ -103,7 +111,10 @@ class Signals:
             return
         evening, missing = status.readiness["date"], status.readiness["missing"]
         usual = [part for part in DAILY if part in missing or part in pieces_of(status.readiness.get("digest", ""))]
-        if not usual or evening > deadline.evening or (evening == deadline.evening and status.is_ready):
+        if not usual or (evening >= deadline.evening and status.is_ready):
+            return
+        # A later evening that began before the deadline is a stray file, which hides the evening that is due.
+        if evening > deadline.evening and status.began_at > deadline.at:
             return
         # Old evenings that came after the deadline are history that is being loaded, and not a feed that has stopped.
         patience = 1 if status.received_at > deadline.at else RETIRED_AFTER
@@ -111,9 +122,9 @@ class Signals:
             return
         said = [*self._history.signals_of(self._code, deadline.evening), *self.due]
         types = {signal["type"] for _, signal in said if signal["date"] == deadline.evening}
-        doubted_only_since = "IndexReady" in types and said[-1].at > deadline.at
-        if "IndexOverdue" not in types and not doubted_only_since:
-            lacking = missing if evening == deadline.evening else usual
+        was_ready = "IndexReady" in types and (said[-1].at > deadline.at or said[-1].signal["type"] == "IndexReady")
+        if "IndexOverdue" not in types and not was_ready:
+            lacking = missing if evening == deadline.evening else usual if evening < deadline.evening else []
             self._add("IndexOverdue", deadline.evening, {"missing": lacking}, max(self._clock, deadline.at))
 
     def _ready(self, evening: str, digest: str, state: wire.IndexState) -> None:

@@ -30,8 +30,10 @@ def of_signal(signal: wire.AnySignal) -> str:
         revised = f", revision {signal['revision']} ({of_parts(signal['changed'])} changed)"
         return f"ready for {signal['date']}{revised if signal['revision'] > 1 else ''}"
     if signal["type"] == "IndexInDoubt":
-        return f"in doubt for {signal['date']} ({of_trouble(signal['missing'], signal['failed']) or 'withdrawn'})"
-    return f"overdue for {signal['date']} ({of_trouble(signal['missing']) or 'a check fails'})"
+        trouble = of_trouble(signal["missing"], signal["failed"]) or "new figures are on their way"
+        return f"in doubt for {signal['date']} ({trouble})"
+    trouble = of_trouble(signal["missing"]) or "a check fails, or a stray file has a later date"
+    return f"overdue for {signal['date']} ({trouble})"
 
 
 def of_change(change: wire.Change) -> str:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import aclosing
 
-from aiokafka.errors import GroupAuthorizationFailedError
+from aiokafka.errors import GroupAuthorizationFailedError, TopicAuthorizationFailedError
 
 from indexfeed.archive.judged import judged
 from indexfeed.kafka import envelopes
@@ -12,7 +12,6 @@ from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Offsets, read_all, topic_ends
 from indexfeed.kafka.lag import LagMeter
 
-BEHIND = "an archived file is waiting for its state"
 _PATIENCE_SECONDS = 5
 
 
@@ -35,24 +34,25 @@ async def waiting_count(kafka: Kafka, ends: Offsets | None = None) -> int:
         return await files.behind(await judged(kafka), ends)
 
 
-async def are_behind(kafka: Kafka, files: LagMeter) -> bool:
-    """Whether an archived file has waited some seconds for its state, as while a processor is down or rebuilds its
-    store. Raises one of `UNREACHABLE` if that cannot be told."""
-    async with asyncio.timeout(_PATIENCE_SECONDS):
-        await files.behind(await judged(kafka))
-    return files.is_overdue
+async def why_stale(kafka: Kafka, files: LagMeter, warn: Callable[[str], None]) -> str | None:
+    """Why the states may be out of date, if they may: an archived file has waited some seconds for its state, as while
+    a processor is down or rebuilds its store; or that cannot be told just now."""
+    try:
+        async with asyncio.timeout(_PATIENCE_SECONDS):
+            await files.behind(await judged(kafka))
+    except (GroupAuthorizationFailedError, TopicAuthorizationFailedError):
+        # Earlier releases did not need these rights, so their lack must not stop a program.
+        rights = f"Read on {kafka.topics['files'].name} and Describe on the group {kafka.process_group}"
+        warn(f"cannot tell whether the states are up to date; allow {rights}")
+        return None
+    except UNREACHABLE:
+        return "Kafka does not say how far the processors have got"
+    return "an archived file is waiting for its state" if files.is_overdue else None
 
 
 async def staleness(kafka: Kafka, warn: Callable[[str], None]) -> str | None:
     """Why an answer that is read from now on may be out of date, if it may. It also warns of that."""
-    try:
-        async with aclosing(LagMeter(kafka, "files")) as files:
-            why = BEHIND if await are_behind(kafka, files) else None
-    except GroupAuthorizationFailedError:  # earlier releases did not need this, so it must not stop a program
-        warn(f"cannot tell whether the states are up to date; allow Describe on the group {kafka.process_group}")
-        return None
-    except UNREACHABLE:
-        why = "Kafka does not say how far the processors have got"
-    if why:
-        warn(f"this answer may be stale, as {why}; see `indexfeed status`")
+    async with aclosing(LagMeter(kafka, "files")) as files:
+        if why := await why_stale(kafka, files, warn):
+            warn(f"this answer may be stale, as {why}; see `indexfeed status`")
     return why

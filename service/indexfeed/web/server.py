@@ -23,7 +23,6 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.subscriber import states
 from indexfeed.web.app import create_app
 
 log = logging.getLogger(__name__)
@@ -54,7 +53,7 @@ async def serve(settings: Settings, health: Health) -> None:
             return "the cache is catching up"
         if guard and guard.held_up:
             return f"a transaction stays open on {guard.held_up[0]}"
-        return states.BEHIND if follower.are_states_behind else None
+        return follower.why_states_are_stale
 
     if settings.serve_stale:
         follower.inherit()
