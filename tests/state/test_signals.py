@@ -128,12 +128,10 @@ def test_a_list_that_loses_its_weights_is_not_announced_again_after_a_restart():
     assert topics.readiness == said and said[-1]["changed"] == ["constituents", "close"]
 
 
-@pytest.mark.parametrize(
-    ("files", "is_overdue"),
-    [((WEDNESDAY.close(), TUESDAY.whole()), True), ((TUESDAY.whole(), WEDNESDAY.close()), False)],
-)
-def test_an_evening_that_a_stray_file_has_hidden_is_overdue(files, is_overdue):
-    topics, deliveries = running(MONDAY.whole(), *files)
+@pytest.mark.parametrize("is_overdue", [True, False], ids=["before its last file", "after it"])
+def test_an_evening_that_a_stray_file_has_hidden_is_overdue(is_overdue):
+    last = [TUESDAY.members() + TUESDAY.divisor() + TUESDAY.opening(), WEDNESDAY.close()]
+    topics, deliveries = running(MONDAY.whole(), TUESDAY.close(), *(last[::-1] if is_overdue else last))
     for delivery in deliveries:
         topics.receive(delivery)
         topics.publish()
