@@ -37,6 +37,8 @@ from indexfeed.trading_days import Calendar
 
 _WEEKS_CACHED = 12
 """A state needs about six. A ledger that has fetched more is not kept for the next batch."""
+_CORRECTION_BYTES = 1000
+"""Roughly what one takes, for sizing a transaction."""
 
 
 class Correction(NamedTuple):
@@ -69,6 +71,11 @@ class Moment(NamedTuple):
     """The last that has passed."""
     is_held_up: bool = False
     """Whether it has lacked some archived file or other for several seconds."""
+
+
+class _Due(NamedTuple):
+    at: str
+    draft: corrections.Draft
 
 
 class _Change(NamedTuple):
@@ -171,21 +178,21 @@ class Fold:
             if signaller
             else set()
         )
-        commit, states = Commit(), dict[str, bytes | None]()
+        commit, states, drafts = Commit(), dict[str, bytes | None](), list[_Due]()
         for code in sorted(outdated | owed):
             tick()
-            value, due = self._states.get(code), list[Correction]()
+            value, due = self._states.get(code), list[_Due]()
             if code in outdated:
                 value, due = self._judge(code, changes.pop(code, []), before, clock)
             signals = signaller.due(code, value, clock) if signaller else []
             state = {code: value} if due or value != self._states.get(code) else {}
             if state or signals:
-                size = len(value or b"") + sum(len(message.value) for _, _, message in (*due, *signals))
+                size = len(value or b"") + len(due) * _CORRECTION_BYTES + sum(len(s.message.value) for s in signals)
                 if commit.index_count and commit.size + size > most_bytes:
-                    yield self._finished(commit, states)
-                    commit, states = Commit(), {}
+                    yield self._finished(commit, states, drafts, tick)
+                    commit, states, drafts = Commit(), {}, []
                 states |= state
-                commit.corrections += due
+                drafts += due
                 commit.signals += signals
                 commit.size, commit.index_count = commit.size + size, commit.index_count + 1
 
@@ -196,11 +203,11 @@ class Fold:
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
         self.position, self._events_offset = Position(clock, messages, self.position.corrections), moment.events_offset
         commit.is_last = True
-        yield self._finished(commit, states)
+        yield self._finished(commit, states, drafts, tick)
 
     def _judge(
         self, code: str, changes: list[_Change], before: Position, clock: str
-    ) -> tuple[bytes | None, list[Correction]]:
+    ) -> tuple[bytes | None, list[_Due]]:
         ledger = self._ledger(code, changes)
         due = [] if before.corrections is None else list(self._corrections(ledger, changes, before.clock))
         state = self._loader.state(ledger, self._view(clock), self._memos[code])
@@ -266,7 +273,7 @@ class Fold:
         ledger.refresh({change.day for change in changes})
         return ledger
 
-    def _corrections(self, ledger: Ledger, changes: list[_Change], clock: str) -> Iterator[Correction]:
+    def _corrections(self, ledger: Ledger, changes: list[_Change], clock: str) -> Iterator[_Due]:
         code, announced = ledger.index_code, dict[str, set[str]]()
         earliest = max(clock, self._corrected_at.get(code, ""))
         for at, of_file in groupby(sorted(changes, key=itemgetter(0)), key=lambda change: max(change.at, earliest)):
@@ -275,12 +282,18 @@ class Fold:
             for day, parts in sorted(affected.items()):
                 if day not in announced:
                     announced[day] = self._loader.announced(code, day)
-                for correction in corrections.due(standing, day, parts, announced[day]):
-                    corrections.note(announced[day], correction)
-                    message = Encoded("corrections", code, correction["type"], correction["id"], to_json(correction))
-                    yield Correction(at, correction["reason"], message)
+                for draft in corrections.due(standing, day, parts, announced[day]):
+                    corrections.note(announced[day], draft.correction)
+                    yield _Due(at, draft)
 
-    def _finished(self, commit: Commit, states: dict[str, bytes | None]) -> Commit:
+    def _finished(
+        self, commit: Commit, states: dict[str, bytes | None], drafts: list[_Due], tick: Callable[[], None]
+    ) -> Commit:
+        for at, draft in sorted(drafts, key=lambda due: (due.at, due.draft.correction["date"])):
+            tick()
+            found = draft.finished(self._loader)
+            message = Encoded("corrections", found["index_code"], found["type"], found["id"], to_json(found))
+            commit.corrections.append(Correction(at, found["reason"], message))
         if self.position.corrections is not None:
             self.position = self.position._replace(corrections=self.position.corrections + len(commit.corrections))
         headers = [self.position.header(), envelopes.events_offset(self._events_offset)]
@@ -290,5 +303,4 @@ class Fold:
                 self._states[code] = value
             else:
                 self._states.pop(code, None)
-        commit.corrections.sort(key=lambda correction: correction.at)
         return commit

@@ -37,6 +37,9 @@ def between(
         [row for event in events for row in event.get("members", event.get("amendments", [event]))]
         for events in (old, new)
     ]
+    if len(rows[0]) == len(rows[1]):  # most rows are as they were, and in the same place
+        differing = [pair for pair in zip(*rows, strict=True) if not _has_all_of(*pair)]
+        rows = [[was for was, _ in differing], [row for _, row in differing]]
     key = "constituent_code" if all("constituent_code" in row for side in rows for row in side) else "isin"
     first, rest = list[wire.Change](), list[wire.Change]()
     for was, row in _paired(rows[0], rows[1], key, main):
@@ -50,6 +53,10 @@ def between(
             if plain(was[name]) != plain(figure):
                 (first if name in main else rest).append(_change(row, name, old=_text(was[name]), new=_text(figure)))
     return first + rest
+
+
+def _has_all_of(was: Fields, row: Fields) -> bool:
+    return was.items() <= row.items() or row.items() <= was.items()
 
 
 def _paired(

@@ -8,7 +8,7 @@ import hashlib
 import itertools
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 from indexfeed.model import FORMAT_VERSION, wire
 from indexfeed.model.parts import PARTS, ROWS, TRACKED, bound_up_with
@@ -16,6 +16,7 @@ from indexfeed.model.stored import ID_DIGITS
 from indexfeed.model.times import days_after
 from indexfeed.state import changes
 from indexfeed.state.facts import Fact
+from indexfeed.state.ledger import Source, read
 from indexfeed.state.precedence import NEARBY_DAYS, Claim, PartVersion
 from indexfeed.state.standing import Judgement, Standing
 
@@ -23,6 +24,30 @@ _MOST_IDS = 10_000
 _MOST_CHANGES = 100
 _REASONS = ("withdrawn", "corrected", "damaged", "outranked")
 """The first that applies is given."""
+
+
+class _Comparison(NamedTuple):
+    part: str
+    old: list[Fact]
+    new: list[Fact]
+    only: tuple[str, ...] | None = None
+
+
+class Draft(NamedTuple):
+    """A correction without its changes. Those need the events to be read, which is far quicker a file at a time than
+    an index at a time, and which `verify` does without."""
+
+    correction: wire.CorrectionApplied
+    comparisons: list[_Comparison]
+
+    def finished(self, source: Source) -> wire.CorrectionApplied:
+        found: list[wire.Change] = []
+        for part, old, new, only in self.comparisons:
+            # Of a part that has one event, a version's last counts.
+            before, after = ([read(source, f) for f in facts[None if part in ROWS else -1 :]] for facts in (old, new))
+            found += changes.between(part, before, after, only)
+        reason = "outranked" if self.correction["reason"] == "corrected" and not found else self.correction["reason"]
+        return {**self.correction, "reason": reason, "changes": found[:_MOST_CHANGES], "change_count": len(found)}
 
 
 def note(announced: set[str], correction: wire.CorrectionApplied) -> None:
@@ -58,7 +83,7 @@ def _nearby_days(standing: Standing, day: str, part: str) -> Iterator[str]:
             yield from ledger.days(days_after(before, NEARBY_DAYS + 1) if before else first, last)
 
 
-def due(standing: Standing, day: str, parts: Container[str], announced: set[str]) -> Iterator[wire.CorrectionApplied]:
+def due(standing: Standing, day: str, parts: Container[str], announced: set[str]) -> Iterator[Draft]:
     """What has to be announced for these parts of one day."""
     view, judgement = standing.view, standing.judge(day, parts)
     withdrawn = [v for v in standing.ledger.on(day) if v.part in parts and view.is_withdrawn(v.received_at, v.file)]
@@ -75,14 +100,14 @@ def due(standing: Standing, day: str, parts: Container[str], announced: set[str]
     for part, difference in found.items():
         if not (difference.superseded or difference.restored):
             continue
-        changed = difference.changes()
-        if part == "divisor" and changed is not None and (tracker := difference.held):
+        comparisons = difference.comparisons()
+        if part == "divisor" and comparisons and (tracker := difference.held):
             # A tracker that is sent again with an index's first rows supersedes none, so its divisor tells of them.
-            rows = (found[name] for name in ROWS if name in found)
-            changed += [change for other in rows for change in other.first_rows_of(tracker)]
+            comparisons += [rows for name in ROWS if name in found and (rows := found[name].first_rows_of(tracker))]
         report = difference.cause and view.report(*difference.cause)
-        for correction in _messages(difference, day, changed or [], announced):
-            yield {**correction, "source": report.source} if report else correction
+        for correction in _messages(difference, day, announced):
+            yield Draft({**correction, "source": report.source} if report else correction, comparisons)
+            comparisons = []
 
 
 class _Difference:
@@ -110,29 +135,25 @@ class _Difference:
         self.restored = [identity for identity in self._stands if identity in announced]
         self._losers = losers
 
-    def changes(self) -> list[wire.Change] | None:
-        """From what stood to what stands. None if nothing stood but a stand-in, or the same still stands."""
-        found = None
-        stood = [version for version in self._losers if self._has_stood(version)]
+    def comparisons(self) -> list[_Comparison]:
+        """Of what stood with what stands. There are none if only a stand-in stood, or the same still stands."""
+        found, stood = [], [version for version in self._losers if self._has_stood(version)]
         if stood and not self._is_a_stand_in(old := stood[-1]):
             gone = [fact for identity, fact in self._by_id(old).items() if identity in self.superseded]
-            found = changes.between(self.part, self._events(gone), self._events(self._stands.values()))
+            found.append(_Comparison(self.part, gone, list(self._stands.values())))
         elif self.restored and not stood:
-            found = changes.between(self.part, [], self._events(map(self._stands.__getitem__, self.restored)))
+            found.append(_Comparison(self.part, [], [self._stands[identity] for identity in self.restored]))
         for identity, (fact, later) in self._repeats.items():
             if identity in self.superseded and fact.received_at < later.received_at:
                 again = [other for other in self._standing.facts(later).values() if other.subject == fact.subject]
-                terms = changes.between(
-                    self.part, self._events([fact]), self._events(again[:1]), ("amount", "currency")
-                )
-                found = (found or []) + terms
+                found.append(_Comparison(self.part, [fact], again[:1], ("amount", "currency")))
         return found
 
-    def first_rows_of(self, tracker: PartVersion) -> list[wire.Change]:
+    def first_rows_of(self, tracker: PartVersion) -> _Comparison | None:
         """The rows that came with this divisor, if no correction of their own part tells of them."""
         if self.held and self.held.origin == tracker.origin and not (self.superseded or self.restored):
-            return changes.between(self.part, [], self._events(self._stands.values()))
-        return []
+            return _Comparison(self.part, [], list(self._stands.values()))
+        return None
 
     def _has_stood(self, version: PartVersion) -> bool:
         """Until now. A version that lost as it came, to one that was there before it, has changed nothing."""
@@ -154,14 +175,8 @@ class _Difference:
         lines = self._standing.facts(version)
         return {f"{version.file}-{line}-{self.code}": lines[line] for line in sorted(lines)}
 
-    def _events(self, facts: Iterable[Fact]) -> list[Any]:
-        """Of a part that has one event, a version's last counts."""
-        return [self._standing.event(fact) for fact in list(facts)[None if self.part in ROWS else -1 :]]
 
-
-def _messages(
-    difference: _Difference, day: str, changed: list[wire.Change], announced: set[str]
-) -> Iterator[wire.CorrectionApplied]:
+def _messages(difference: _Difference, day: str, announced: set[str]) -> Iterator[wire.CorrectionApplied]:
     """One, unless there are very many ids."""
     code, part, all_superseded = difference.code, difference.part, list(difference.superseded)
     reason = next((reason for reason in _REASONS if reason in difference.superseded.values()), "restored")
@@ -177,10 +192,7 @@ def _messages(
             "index_code": code,
             "part": part,
             "date": day,
-            "reason": "outranked" if reason == "corrected" and not changed else reason,
+            "reason": reason,
             "superseded": superseded,
             "restored": restored,
-            "changes": changed[:_MOST_CHANGES],
-            "change_count": len(changed),
         }
-        changed = []

@@ -1,6 +1,7 @@
 """Makes an index's state of what stands."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, cast
 
 from indexfeed.model import FORMAT_VERSION, wire
@@ -8,6 +9,7 @@ from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
 from indexfeed.state import checks, digest, endings
 from indexfeed.state.checks.verdicts import Evidence
 from indexfeed.state.facts import Fact
+from indexfeed.state.ledger import read
 from indexfeed.state.precedence import PartVersion
 from indexfeed.state.readiness import Evening, newest_evening, readiness
 from indexfeed.state.recent import Recent
@@ -57,7 +59,7 @@ class _Current:
     def __init__(self, recent: Recent) -> None:
         self._recent = recent
         self._standing = recent.standing
-        self._read = recent.standing.event
+        self._read = partial(read, recent.standing.ledger.source)
         self._shown: dict[str, PartVersion] = {}
         self._given_before: set[str] = set()
 

@@ -77,4 +77,4 @@ def total(figures: list[Figure]) -> Figure:
 def plain(value: object) -> str:
     """A field as text, without the zeros that pad a decimal: 12.50 and 12.500000 are both 12.5."""
     text = "" if value is None else str(value)
-    return text.rstrip("0").removesuffix(".") if _DECIMAL.fullmatch(text) else text
+    return text.rstrip("0").removesuffix(".") if text.endswith("0") and _DECIMAL.fullmatch(text) else text

@@ -4,10 +4,12 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from functools import lru_cache
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
+
+import orjson
 
 from indexfeed.model.indices import HOME_FAMILIES
-from indexfeed.model.parts import PARTS
+from indexfeed.model.parts import PARTS, as_close
 from indexfeed.state.facts import Fact, Feed
 from indexfeed.state.precedence import FamilyFeed, PartVersion, Precedence, precedence_among
 from indexfeed.state.reports import Reports
@@ -35,6 +37,11 @@ class Source(Protocol):
         """The days whose trackers give a dividend with this ex-date, for any index."""
 
     def event(self, fact: Fact) -> bytes: ...
+
+
+def read(source: Source, fact: Fact) -> Any:
+    """The event, as a state shows it."""
+    return as_close(orjson.loads(source.event(fact)))
 
 
 class Ledger:

@@ -1,11 +1,9 @@
 """Which versions of one index and day stand, and why the others do not."""
 
 from collections.abc import Collection, Container, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import orjson
-
-from indexfeed.model.parts import LISTS, PARTS, ROWS, SERIES, TRACKED, as_close
+from indexfeed.model.parts import LISTS, PARTS, ROWS, SERIES, TRACKED
 from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact, ex_date_of
 from indexfeed.state.ledger import Ledger
@@ -39,9 +37,6 @@ class Standing:
     def facts(self, version: PartVersion) -> dict[int, Fact]:
         """By line."""
         return self.ledger.on(version.day)[version]
-
-    def event(self, fact: Fact) -> Any:
-        return as_close(orjson.loads(self.ledger.source.event(fact)))
 
     def precedence(self, day: str) -> Precedence:
         if self.ledger.sole_family:

@@ -91,7 +91,7 @@ class Loader:
         """The corrections that all of an index's history calls for, beyond those that are `announced`."""
         standing, span = Standing(ledger, view), self.span(ledger.feeds, FIRST_DAY, view.last_day)
         for day in ledger.days(*span) if span else ():
-            yield from corrections.due(standing, day, PARTS, announced)
+            yield from (draft.correction for draft in corrections.due(standing, day, PARTS, announced))
 
     def shown(self, stands: Stands) -> Any:
         """An event as a state shows it."""

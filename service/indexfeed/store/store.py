@@ -186,8 +186,7 @@ class Store:
         for message in messages:
             if (correction := parsed(message.value) or {}).get("type") == "CorrectionApplied":
                 key = correction["index_code"], correction["date"], message.partition, message.offset
-                body = (message.value or b"").lstrip()
-                rows.append((*key, envelopes.time_of(message.headers), packed(body, is_rarely_read=True)))
+                rows.append((*key, envelopes.time_of(message.headers), packed((message.value or b"").lstrip())))
         append(self.db, "corrections", rows)
 
     def _add_signals(self, messages: Iterable[Message]) -> None:
