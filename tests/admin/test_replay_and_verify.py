@@ -162,6 +162,7 @@ def test_verify_names_every_missing_repeated_differing_and_unexpected_message(li
     assert {"problem": "differs", "type": "IndexState", "key": code, "parts": ["name"]} in json_lines(done)
 
 
+@pytest.mark.scenarios
 def test_verify_names_a_last_signal_that_does_not_agree_with_its_state(live):
     copy = copy_of(live, "missignalled")
     live.call("replay", "--into", copy.prefix, "--since", "2026-12-15")

@@ -26,6 +26,7 @@ def signals(service, count):
     return brief(until(lambda: len(found := told()) >= count and found))
 
 
+@pytest.mark.scenarios
 def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log(service):
     service.environment["INDEXFEED_DEADLINE"] = "00:00"
     worker = service.start("process")
