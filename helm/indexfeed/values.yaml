@@ -65,7 +65,7 @@ watcher:
 processor:
   replicas: null  # one for each partition
   resources:
-    requests: {cpu: 250m, memory: 320Mi}
+    requests: {cpu: 250m, memory: 384Mi}
     limits: {memory: 1536Mi}
   store:
     size: 10Gi  # of the pod's own folder; a new pod fills its store again from Kafka
