@@ -149,6 +149,7 @@ def on_a_terminal(*arguments):
     return shown.decode()
 
 
+@pytest.mark.scenarios
 def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
     with Running([*INDEXFEED, "demo", "--port", 0, "--kafka-port", 0], tmp_path / "log") as demo:
         demo.logs("Ctrl-C stops everything")

@@ -26,6 +26,7 @@ def facts(state):
     return kept | ({"forecast": state["forecast"] | {"amendments": entries}} if entries else {})
 
 
+@pytest.mark.scenarios
 @pytest.mark.parametrize("fixture", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name[:7])
 def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_taken(fixture, tmp_path):
     with tarfile.open(fixture) as packed:

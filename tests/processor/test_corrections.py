@@ -162,6 +162,7 @@ def test_a_batch_that_breaks_off_between_its_transactions_loses_and_repeats_no_c
     assert service.call("verify").returncode == 0
 
 
+@pytest.mark.scenarios
 def test_verify_names_what_a_subscriber_would_have_wrong(service):
     worker = service.start("process")
     service.ingest({"first": MONDAY.close(), "second": MONDAY.close(level=1)})

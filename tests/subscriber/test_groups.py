@@ -42,6 +42,7 @@ def ids(batches):
     return [[message.id for batch in batches for message in getattr(batch, kind)] for kind in ("events", "corrections")]
 
 
+@pytest.mark.scenarios
 def test_after_kill_9_all_that_was_not_committed_comes_again_and_nothing_else(service):
     service.start("process", partitions=2).ready()
     seen = set()

@@ -100,6 +100,7 @@ def test_the_documented_start_from_the_states(month):
     assert (done.stdout, done.stderr) == (f"J200 starts at {month.states()['J200']['close']['level']}\n", "")
 
 
+@pytest.mark.scenarios
 def test_the_documented_database_ends_equal_to_the_state(service, tmp_path):
     database = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text())[-1]
 
