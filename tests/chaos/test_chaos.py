@@ -42,6 +42,7 @@ OF_A_CLUSTER = [
 
 
 @pytest.mark.scenarios
+@pytest.mark.timeout(7200)
 def test_on_one_broker(tmp_path, pytestconfig):
     with LocalKafka(tmp_path / "kafka", 0) as kafka:
         suffer(OneBroker, kafka, [*OF_ROLES, OneBroker.kill_broker], tmp_path, pytestconfig)

@@ -127,7 +127,8 @@ def test_a_state_topic_that_is_deleted_under_running_roles_is_folded_again(servi
     service.decoded(len(files))
     states = service.folded()
     delete(service, "state")
-    roles[1].logs("state has been deleted|state has lost messages")
+    # If another role makes the topic anew first, the rebalance that follows fills it before the guard has looked.
+    roles[1].logs("state has been deleted|state has lost messages|(?s:decoding partitions.*decoding partitions)")
     until(lambda: roles[1].ready() and service.states() == states)
     service.drop({"a": tracker()})
     until(lambda: (found := get(f"{roles[2].url}/indices")) and found.is_success and len(found.json()) == 3)
@@ -246,7 +247,9 @@ def test_under_a_quota_the_batches_shrink_and_all_gets_through(tmp_path):
         limit_the_rate(kafka.address, 200_000)
         service.environment["INDEXFEED_COMPRESSION"] = "none"
         service.drop(files := all_files(5, ("DC",)))
-        watcher, worker = (service.start(role, impatient) for role in ROLES[:2])
+        watcher = service.start("watch", impatient)
+        until(lambda: len(service.records("files")) == len(files))  # or they would trickle in, in batches that fit
+        worker = service.start("process", impatient)
         assert sorted(names(service.decoded(len(files)))) == sorted(files)
         assert service.folded() == fold_all(service.messages())
         assert "took too long" in watcher.log and "took too long" in worker.log

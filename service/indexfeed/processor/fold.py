@@ -168,10 +168,8 @@ class Fold:
         changes = self._changes(chunks, reports)
         outdated, self._outdated = self._outdated.union(changes, self._indices_of_families(reports)), set()
         self._view = cache(lambda time: View(self._loader.reports, When(known_at=time), self._calendar, self._bought))
-        signaller, has_shifted = (
-            self._signaller,
-            self._events_offset > moment.events_offset,
-        )  # as in a copy of the topics
+        signaller = self._signaller
+        has_shifted = self._events_offset > moment.events_offset  # as in a copy of the topics
         self._events_offset = min(self._events_offset, moment.events_offset)
         owed = (
             signaller.begin(is_all_in=moment.is_all_in, is_held_up=moment.is_held_up, deadline=moment.deadline)
