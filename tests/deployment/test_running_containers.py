@@ -138,6 +138,7 @@ def test_compose_takes_a_file_to_the_api(engine):
     inbox = inbox_in(project)
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
     del services["services"]["demo"]  # this podman-compose would ignore its profile
+    services["services"]["notify"]["environment"]["INDEXFEED_NOTIFY"] = "json://127.0.0.1:9"  # in its own container
     for name, service in services["services"].items():
         # Any free port will do, as the machine's 8080 and 9092 may be in use.
         service["ports"] = [re.sub(r":\d+:", f":{free_port()}:", port) for port in service.get("ports", ())]
