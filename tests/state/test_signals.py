@@ -85,6 +85,13 @@ def test_an_evening_that_is_withdrawn_is_taken_back(withdrawing, expected):
     assert brief(signals_after(*files, withdrawing=withdrawing))[2:] == expected
 
 
+def test_a_dividend_on_amended_shares_raises_no_doubt_while_the_opening_list_is_awaited():
+    """After a split, 2,000,000 shares at one rand over a divisor of 0.1 are 20 points."""
+    split = TUESDAY.action(20, "SB", adjusted_price=10, new_shares=2_000_000)
+    tracker = TUESDAY.divisor(xd_points=20) + split + TUESDAY.dividend(20, date="09/12/2026", xd_points=20)
+    assert brief(signals_after(MONDAY.whole(), TUESDAY.close() + TUESDAY.members(), tracker)) == [("Ready", 7, 1)]
+
+
 def test_a_stray_file_of_a_later_evening_says_nothing_again():
     assert brief(signals_after(MONDAY.whole(), TUESDAY.opening(), withdrawing=[2])) == [("Ready", 7, 1)]
 

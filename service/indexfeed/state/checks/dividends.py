@@ -34,7 +34,7 @@ def each_xd(evidence: Evidence) -> Verdict:
         ]
         if any(in_xd(xd).agrees(reading) for reading in readings):
             made += 1
-        elif _cannot_be_explained(dividend, tracker, evidence.state):
+        elif _cannot_be_explained(dividend, tracker, evidence.state) and not _awaits_its_terms(dividend, evidence):
             made += 1
             words = f"{amount} x {dividend['shares']} shares x {dividend['investability_pct']}% / divisor {divisor}"
             faults.append(compare(f"{label(evidence.cite(dividend))}: XD {xd}", in_xd(xd), words, readings[0]).message)
@@ -48,6 +48,12 @@ def each_xd(evidence: Evidence) -> Verdict:
 def _is_comparable(dividend: wire.ExDividendScheduled, currency: str) -> bool:
     has_figures = all(given(dividend, name) for name in ("xd_points", "shares", "investability_pct"))
     return has_figures and dividend.get("currency", currency) == currency
+
+
+def _awaits_its_terms(dividend: wire.ExDividendScheduled, evidence: Evidence) -> bool:
+    """Whether the stock is amended overnight, and the opening list with its new shares and factors has yet to come."""
+    amended = {stock_of(a) for a in evidence.state["amendments"] if a["date"] == dividend["tracker_date"]}
+    return "opening" in evidence.evening.missing and stock_of(dividend) in amended
 
 
 def _cannot_be_explained(
