@@ -246,7 +246,10 @@ def test_under_a_quota_the_batches_shrink_and_all_gets_through(tmp_path):
     ):
         limit_the_rate(kafka.address, 200_000)
         service.environment["INDEXFEED_COMPRESSION"] = "none"
-        service.drop(files := all_files(5, ("DC",)))
+        # The broker lets a first batch through and throttles the next, so only a transaction of several is sure to
+        # time out. A core list's events take five times the room of its lines.
+        lists = {name: content for name, content in all_files(3, ("DF",)).items() if name.startswith("dfc")}
+        service.drop(files := all_files(4, ("DC",)) | lists)
         watcher = service.start("watch", impatient)
         until(lambda: len(service.records("files")) == len(files))  # or they would trickle in, in batches that fit
         worker = service.start("process", impatient)
