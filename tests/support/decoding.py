@@ -82,7 +82,9 @@ def is_index_event(message):
 
 def as_records(messages, first_offset=0, times=None):
     times = times or [message["source"].get("received_at", "") for message in messages]
-    headers = [[("ce_type", m["type"].encode()), ("ce_time", t.encode())] for m, t in zip(messages, times, strict=True)]
+    headers = [
+        [("ce_type", m.get("type", "").encode()), ("ce_time", t.encode())] for m, t in zip(messages, times, strict=True)
+    ]
     return [
         ConsumerRecord("", 0, offset, 0, 0, b"", orjson.dumps(message), None, 0, 0, its_headers)
         for offset, (message, its_headers) in enumerate(zip(messages, headers, strict=True), first_offset)

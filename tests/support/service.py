@@ -39,6 +39,10 @@ def indexfeed(*arguments, stdin=None, environment=None, command=INDEXFEED):
     return done
 
 
+def as_json(models):
+    return [model.model_dump(mode="json", exclude_none=True) for model in models]
+
+
 def json_lines(done):
     return [orjson.loads(line) for line in done.stdout.splitlines()]
 

@@ -99,8 +99,9 @@ def _evening(indices: list[Summary]) -> Iterator[Finding]:
     lacking, failing, ready = defaultdict[str, list[str]](list), defaultdict[str, list[Summary]](list), 0
     for index in (index for index in indices if "readiness" in index and "family" in index):
         readiness = index["readiness"]
-        ready += (readiness["date"], readiness["status"]) == (newest, "ready")
-        if lacks := words.of_parts(readiness["missing"]) if readiness["date"] == newest else "all files":
+        is_current = readiness["date"] == newest or "empty" in index
+        ready += is_current and readiness["status"] == "ready"
+        if lacks := words.of_parts(readiness["missing"]) if is_current else "all files":
             lacking[lacks].append(index["index_code"])
         for name in readiness["failed"]:
             failing[name].append(index)

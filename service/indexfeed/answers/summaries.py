@@ -15,6 +15,7 @@ class Summary(TypedDict):
     change_pct: NotRequired[str]
     constituent_count: NotRequired[int]
     retired: NotRequired[bool]
+    empty: NotRequired[bool]
     readiness: NotRequired[wire.Readiness]
     overdue: NotRequired[bool]
     failed_checks: list[wire.Check]
@@ -29,6 +30,7 @@ def summary_of(state: wire.IndexState) -> Summary:
         "family": next((part["family"] for part in daily if part), None),
         **{name: close.get(name) for name in ("date", "level", "change_pct", "constituent_count")},
         "retired": state.get("retired"),
+        "empty": state.get("empty"),
         "readiness": state.get("readiness"),
         "failed_checks": [check for check in state["checks"] if check["status"] == "failed"],
     }

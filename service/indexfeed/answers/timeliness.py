@@ -20,7 +20,7 @@ class Deadline:
         if "readiness" not in index or "family" not in index or "retired" in index:
             return False
         evening, missing = index["readiness"]["date"], index["readiness"]["missing"]
-        return evening < self.evening or (evening == self.evening and bool(missing))
+        return (evening < self.evening and "empty" not in index) or (evening <= self.evening and bool(missing))
 
     def overdue_indices(self, indices: list[Summary]) -> list[Summary]:
         return list(filter(self.is_missed_by, followed(indices, self._settings)))

@@ -33,7 +33,7 @@ async def wait(
     now, past = Readiness(kafka, codes, evening), dict[str, Status]()
 
     def statuses() -> dict[str, Status]:
-        return {code: s for code, s in (now.statuses | past).items() if s.readiness["date"] == evening}
+        return {code: s for code, s in (now.statuses | past).items() if s.is_of(evening)}
 
     def recall(answers: Answers) -> None:
         for code in (code for code, status in now.statuses.items() if status.readiness["date"] > evening):

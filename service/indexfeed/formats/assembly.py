@@ -11,7 +11,7 @@ from indexfeed.formats import codes, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Record, RecordSet
 from indexfeed.formats.repeats import Chosen, by_index, numbered, without_repeats
-from indexfeed.formats.routing import Router
+from indexfeed.formats.routing import Router, follow_additions, narrow_expected_moves
 from indexfeed.model import Json
 from indexfeed.model.parts import STATELESS_TYPES
 from indexfeed.model.stored import to_json
@@ -59,6 +59,7 @@ def _constituents(record_set: RecordSet, findings: Findings) -> None:
 def _amendments(record_set: RecordSet, findings: Findings, router: Router) -> None:
     records, identities = _actions(record_set, findings)
     router.narrow_moves(record_set, records)
+    follow_additions(records)
     for index, chosen in by_index(record_set, findings, records, identities).items():
         for record in map(records.__getitem__, chosen):
             findings.publish(record_set, record.line, index, record.fields | _doubt(record_set, index))
@@ -66,6 +67,8 @@ def _amendments(record_set: RecordSet, findings: Findings, router: Router) -> No
 
 def _forecast(record_set: RecordSet, findings: Findings) -> None:
     records, identities = _actions(record_set, findings)
+    narrow_expected_moves(records)
+    follow_additions(records)
     _publish_lists(record_set, findings, "amendments", records, by_index(record_set, findings, records, identities))
 
 

@@ -76,6 +76,47 @@ class Router:
             record.indices = [index for index in record.indices if index not in spared[record.line]] or record.indices
 
 
+def narrow_expected_moves(records: list[Record]) -> None:
+    """The same for a five-day file, which has no divisors. Only its own rows tell which indices are untouched."""
+    by_stock: dict[object, list[Record]] = defaultdict(list)
+    for record in records:
+        if record.fields.get("amendment_code") in _SIGNS:
+            by_stock[record.stock, record.fields.get("effective_date")].append(record)
+    for moves in by_stock.values():
+        # A stock that leaves one index and joins another stays in those that hold both.
+        reached = [{i for r in moves if _move(r)[1] == sign for i in r.indices} for sign in _SIGNS.values()]
+        for record in moves:
+            own = record.fields.get("header_index_code")
+            meant = [index for index in record.indices if index == own or not all(index in side for side in reached)]
+            record.indices = meant or record.indices
+
+
+def follow_additions(records: list[Record]) -> None:
+    """A stock's markers may lack the index that it joins. If the addition has the stock's old figures, that index
+    gets the rows that change them."""
+    by_stock: dict[object, list[Record]] = defaultdict(list)
+    for record in records:
+        by_stock[record.stock, record.fields.get("effective_date")].append(record)
+    for rows in by_stock.values():
+        for addition in (row for row in rows if row.fields.get("amendment_code") == "CA"):
+            for row in (row for row in rows if _outdates(row.fields, addition.fields)):
+                served = {
+                    i
+                    for r in rows
+                    if r.fields.get("amendment_code") == row.fields.get("amendment_code")
+                    for i in r.indices
+                }
+                row.indices = [*row.indices, *(index for index in addition.indices if index not in served)]
+
+
+def _outdates(row: Json, addition: Json) -> bool:
+    def changes(before: str, after: str) -> bool:
+        figures = row.get(before), addition.get(after), row.get(after)
+        return all(figures) and Decimal(row[before]) == Decimal(addition[after]) != Decimal(row[after])
+
+    return row.get("amendment_code") not in _SIGNS and any(changes(*pair) for pair in _TERMS)
+
+
 def _not_meant(index: str, actions: list[Record], divisor: Json, *, is_complete: bool) -> list[Record]:
     moves = [record for record in actions if record.fields.get("amendment_code") in _SIGNS]
     own = {_move(record) for record in moves if record.fields.get("header_index_code") == index}

@@ -63,6 +63,7 @@ class IndexState(Stored):
     amendments: list[ConstituentAmended] = Field(description="Those to come and of the last 14 days.")
     dividends: list[ExDividendScheduled] = Field(description="Those to come and of the last 14 days.")
     retired: Literal[True] | None = optional("Present if its files have gone on without it for over ten trading days.")
+    empty: Literal[True] | None = optional("Present if it has lost its last member. No files are then due for it.")
     readiness: Readiness | None = optional("Whether the evening can be acted on. Left out only by an earlier release.")
     checks: list[Check] = Field(description="Whether the files behind this state agree.")
     standings: dict[str, str] = Field(description="The fold's own notes; opaque.")

@@ -858,6 +858,7 @@ class IndexState(TypedDict):
     amendments: list[ConstituentAmended]
     dividends: list[ExDividendScheduled]
     retired: NotRequired[Literal[True]]
+    empty: NotRequired[Literal[True]]
     readiness: NotRequired[Readiness]
     checks: list[Check]
     standings: dict[str, str]

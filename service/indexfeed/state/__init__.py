@@ -6,7 +6,8 @@
 | choose the files that count: received by then, and not withdrawn | `view` |
 | arrange one index's facts by day | `ledger` |
 | decide which file's version of each part and day stands | `precedence`, `standing` |
-| make the state | `recent`, `current`, with `endings`, `weights`, `damage`, `checks`, `digest`, `readiness`, `size` |
+| make the state | `recent`, `current`, with `endings`, `forecasts`, `weights`, `damage`, `digest`, `size` |
+| say whether its files are all in and agree | `readiness`, `checks`, with `amended` |
 | say what has stopped standing, and which figures differ | `corrections`, `changes` |
 | say whether the evening can be acted on | `signals` |
 | tell people of either | `words` |

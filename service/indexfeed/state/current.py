@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from indexfeed.model import FORMAT_VERSION, wire
 from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
-from indexfeed.state import checks, digest, endings
+from indexfeed.state import checks, digest, endings, forecasts
 from indexfeed.state.checks.verdicts import Evidence
 from indexfeed.state.facts import Fact
 from indexfeed.state.ledger import read
@@ -15,7 +15,7 @@ from indexfeed.state.readiness import Evening, newest_evening, readiness
 from indexfeed.state.recent import Recent
 from indexfeed.state.weights import with_weights
 
-RULES = 5
+RULES = 6
 """Raise it with any change to what stands. Processors then judge all history again, and announce what differs. Other
 changes to a state show as soon as a processor starts."""
 _PART_KEYS = {*PARTS, *(f"prior_{part}" for part in SERIES)}
@@ -61,11 +61,13 @@ class _Current:
         self._standing = recent.standing
         self._read = partial(read, recent.standing.ledger.source)
         self._shown: dict[str, PartVersion] = {}
-        self._given_before: set[str] = set()
+        self._given_before: set[tuple[str, str]] = set()
 
     def state(self, memo: Memo) -> wire.IndexState:
         recent = self._recent
-        is_retired = endings.is_retired(recent)
+        was_emptied = partial(endings.was_emptied, self._standing)
+        is_empty = bool(recent.evenings) and was_emptied(recent.evenings[-1])
+        is_retired = not is_empty and endings.is_retired(recent)
         parts: dict[str, Any] = {"format_version": FORMAT_VERSION, "index_code": recent.index_code}
         if name := recent.name:
             parts["name"] = name
@@ -73,10 +75,10 @@ class _Current:
             for key, version in zip((part, f"prior_{part}"), recent.showable(part), strict=False):
                 self._shown[key], parts[key] = version, self._read(self._last_fact(version))
         for part in () if is_retired else LISTS:
-            if listed := self._list(part, parts.get("constituents")):
+            if (listed := self._list(part, parts.get("constituents"))) and not (is_empty and part == "opening"):
                 parts[part] = listed
         rows = {part: self._rows(part) for part in ROWS}
-        if not is_retired and (forecast := self._forecast(rows["amendments"])):
+        if not is_retired and (forecast := self._forecast(rows["amendments"], parts.get("constituents"))):
             parts["forecast"] = forecast
         state = cast(wire.IndexState, parts | rows)
 
@@ -84,11 +86,18 @@ class _Current:
         if is_retired:
             state["retired"] = True
             evening = Evening(evening.date, set(), [part for part in DAILY if part in evening.usual], set(), [])
+        elif is_empty:
+            state["empty"] = True
+            evening.missing = [part for part in evening.missing if part != "opening"]
+        elif endings.has_had_no_members(state, evening.date, was_emptied):
+            evening.missing = [part for part in evening.missing if part not in ("close", "constituents")]
         borrowed = {part for part, version in self._shown.items() if self._standing.is_borrowed(version)}
         bought, next_day = evening.bought, recent.calendar.trading_days_after(evening.date, 1)
         counted = state if bought is None else _only(bought, state)
         subscribed = self._subscribed() if bought is None else bought
-        evidence = Evidence(counted, recent.calendar, evening, borrowed, subscribed, self._divisors, self._given_before)
+        evidence = Evidence(
+            counted, recent.calendar, evening, borrowed, subscribed, self._divisors, self._given_before, was_emptied
+        )
         state["checks"], awaited = checks.run_checks(evidence, memo.checked)
         figures = digest.digest_of(counted, evening.date, next_day, bought, memo.hashed)
         state["readiness"] = readiness(evening, state["checks"], awaited, figures)
@@ -113,18 +122,22 @@ class _Current:
             repeated = self._standing.repeated(version) if part == "dividends" else {}
             for line, fact in self._standing.facts(version).items():
                 if line in repeated:
-                    self._given_before.add(fact.subject)
+                    self._given_before.add((repeated[line].day, fact.subject))
                 elif (event := self._read(fact))["date"] >= self._recent.shown_from:
                     rows.append(((event["date"], version.day, line), event))
         return [event for _, event in sorted(rows, key=lambda row: row[0])]
 
-    def _forecast(self, amendments: list[wire.ConstituentAmended]) -> wire.AmendmentsForecast | None:
+    def _forecast(
+        self, amendments: list[wire.ConstituentAmended], closing: wire.WeightedList | None
+    ) -> wire.AmendmentsForecast | None:
         code, view = self._recent.index_code, self._standing.view
         passed = [self._shown[part].day for part in DAILY if part in self._shown]
         final_until = max([*passed, *(amendment["date"] for amendment in amendments)], default="")
         for version in self._recent.showable("forecast"):
             if not view.drops_forecast(code, version.series, version.day, version.received_at):
-                return endings.still_expected(self._read(self._last_fact(version)), final_until, amendments)
+                forecast = self._read(self._last_fact(version))
+                forecast["amendments"] = forecasts.for_the_index(code, forecast["amendments"], closing)
+                return forecasts.still_expected(forecast, final_until, amendments)
         return None
 
     def _divisors(self, day: str) -> list[str]:

@@ -1,12 +1,16 @@
 """When things stop being current. All goes by the dates of files, since a state has no clock."""
 
 from calendar import FRIDAY
+from collections.abc import Callable
 from datetime import date, timedelta
 
 from indexfeed.model import wire
 from indexfeed.model.parts import DAILY
-from indexfeed.model.times import days_after
+from indexfeed.state.figures import Fields
+from indexfeed.state.ledger import read
+from indexfeed.state.precedence import PartVersion
 from indexfeed.state.recent import Recent
+from indexfeed.state.standing import Standing
 
 RETIRED_AFTER = 10
 """Trading days for which an index's files may go on without it."""
@@ -22,31 +26,36 @@ def is_retired(recent: Recent) -> bool:
     return any(recent.standing.view.newest_day(v.series) > last for v in recent.candidates if v.part in DAILY)
 
 
-def still_expected(
-    forecast: wire.AmendmentsForecast, final_until: str, amendments: list[wire.ConstituentAmended]
-) -> wire.AmendmentsForecast | None:
-    """The forecast without the entries that a tracker has made final or passed over; None if none is left."""
-    # An action may come sooner than was forecast. But a stock has its shares or weight changed time and again.
-    forecast_for = {(e.get("amendment_code"), stock_of(e), e.get("effective_date")) for e in forecast["amendments"]}
-    done = {
-        (code, stock_of(amendment))
-        for amendment in amendments
-        if amendment["date"] > forecast["date"] and (code := amendment.get("amendment_code")) not in ("IS", "IC", "SW")
-        if (code, stock_of(amendment), amendment["date"]) not in forecast_for
-    }
-    last_day = days_after(forecast["date"], 7)
-    entries = [
-        entry
-        for entry in forecast["amendments"]
-        if entry.get("effective_date", last_day) > final_until
-        and (entry.get("amendment_code"), stock_of(entry)) not in done
-    ]
-    return {**forecast, "amendments": entries} if entries else None
+def was_emptied(standing: Standing, day: str) -> bool:
+    """Whether the index lost its last member on the night after `day`. It then leaves the files (v11 8.1.3)."""
+    held, source = standing.on(standing.view.calendar.trading_days_after(day, 1)).standing, standing.ledger.source
+    if "divisor" in held:
+        tracker = read(source, max(standing.facts(held["divisor"]).values()))
+        if tracker.get("new_constituent_count") or float(tracker.get("new_market_cap_millions", 0)):
+            return False
+        # Some writers fill all blanks with zeros, but never the divisor.
+        return bool(tracker.get("previous_constituent_count") or not float(tracker["new_divisor"]))
+    added, deleted = _moves(standing, held["amendments"]) if "amendments" in held else (set(), set())
+    if added or not deleted or not (closing := standing.on(day).standing.get("constituents")) or not closing.is_whole:
+        return False
+    return deleted.issuperset(map(stock_of, read(source, max(standing.facts(closing).values()))["members"]))
+
+
+def has_had_no_members(state: wire.IndexState, evening: str, was_emptied: Callable[[str], bool]) -> bool:
+    """Whether the index emptied after its last close, and has not opened since. So this evening has no close."""
+    last = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default=evening)
+    trackers = [tracker for tracker in (state.get("divisor"), state.get("prior_divisor")) if tracker]
+    has_opened = any(
+        tracker.get("previous_constituent_count" if tracker["date"] > evening else "new_constituent_count")
+        for tracker in trackers
+        if tracker["date"] > last
+    )
+    return last < evening and not has_opened and was_emptied(last)
 
 
 def review_is_over(review: wire.ConstituentsListed, closing: wire.ConstituentsListed | None, recent: Recent) -> bool:
     """A review list does not say when it takes effect. Its changes show that, and otherwise the calendar does."""
-    if recent.today > _last_evening_before_effect(review["date"]):
+    if recent.today > last_evening_before_effect(review["date"]):
         return True
     if closing and closing["date"] > review["date"] and _terms(closing) == _terms(review):
         return True
@@ -55,9 +64,7 @@ def review_is_over(review: wire.ConstituentsListed, closing: wire.ConstituentsLi
     members = set(map(stock_of, closing["members"])) if closing else set()
     for version in recent.since(review["date"]):
         if version.part == "amendments" and review["date"] < version.day <= recent.today and standing.stands(version):
-            moves = [fact.subject.partition(" ") for fact in standing.facts(version).values()]
-            added = {stock for action, _, stock in moves if action == "CA"}
-            deleted = {stock for action, _, stock in moves if action == "CD"}
+            added, deleted = _moves(standing, version)
             if closing:
                 if (added & proposed or deleted - proposed) and (members | added) - deleted == proposed:
                     return True
@@ -66,15 +73,22 @@ def review_is_over(review: wire.ConstituentsListed, closing: wire.ConstituentsLi
     return False
 
 
-def stock_of(stock: wire.Member | wire.ConstituentAmended | wire.ExpectedAmendment | wire.ExDividendScheduled) -> str:
-    return stock.get("constituent_code") or stock.get("isin", "")
+def _moves(standing: Standing, amendments: PartVersion) -> tuple[set[str], set[str]]:
+    """The stocks that are added, and those that are deleted."""
+    moves = [fact.subject.partition(" ") for fact in standing.facts(amendments).values()]
+    added, deleted = ({stock for action, _, stock in moves if action == code} for code in ("CA", "CD"))
+    return added, deleted
+
+
+def stock_of(stock: Fields) -> str:
+    return str(stock.get("constituent_code") or stock.get("isin", ""))
 
 
 def _terms(listed: wire.ConstituentsListed) -> set[object]:
     return {(stock_of(m), m.get("shares"), float(m.get("investability_pct", 0))) for m in listed["members"]}
 
 
-def _last_evening_before_effect(announced: str) -> str:
+def last_evening_before_effect(announced: str) -> str:
     """Quarterly reviews take effect after the third Friday of March, June, September and December."""
     day = date.fromisoformat(announced)
     for _ in range(_LONGEST_REVIEW_NOTICE_DAYS):

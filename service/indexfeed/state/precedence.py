@@ -95,7 +95,7 @@ class Precedence:
         return Rank(claim, version.series.startswith(CORE), version.received_at, version.file, version.series)
 
     def is_borrowed(self, version: PartVersion) -> bool:
-        """Whether a list has the index's stocks, but another family's figures for them."""
+        """Whether a list is made from markers, and another family is known to calculate the index."""
         if self.claim(version.family, version.part) > Claim.MARKERS or version.family == "csv":
             return False
         return bool(self._other_owners(version.family) or (self._home and is_special(self._home)))

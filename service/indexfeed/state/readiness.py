@@ -44,6 +44,8 @@ def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
     usual = {version.part for version in lately}.intersection(DAILY)
     with_divisor = {(version.day, version.origin) for version in lately if version.part == "divisor"}
     apart = {v.part for v in lately if v.part in ROWS and (v.day, v.origin) not in with_divisor}
+    for version in (version for version in lately if version.part == "divisor" and version.day == next_day):
+        apart.update(part for part in ROWS if standing.view.came_apart(version.series, part))
     families, bought = {version.family for version in lately}, _bought(recent, lately, date)
     damaged = damage.bearing_on(recent, date, families, forecast_day)
     if bought is not None:

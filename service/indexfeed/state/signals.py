@@ -38,6 +38,7 @@ class Status(NamedTuple):
 
     readiness: wire.Readiness
     is_retired: bool
+    is_empty: bool
     received_at: str
     """Of its newest daily part."""
     began_at: str
@@ -47,12 +48,22 @@ class Status(NamedTuple):
     def of(cls, state: wire.IndexState) -> "Status":
         times = {part: cast(Json, state)[part]["source"].get("received_at", "") for part in DAILY if part in state}
         tonight = [times[part] for part in pieces_of(state["readiness"].get("digest", "")) if part in times]
-        return cls(state["readiness"], "retired" in state, max(times.values(), default=""), min(tonight, default="9"))
+        return cls(
+            state["readiness"],
+            "retired" in state,
+            "empty" in state,
+            max(times.values(), default=""),
+            min(tonight, default="9"),
+        )
 
     @property
     def is_ready(self) -> bool:
         """An index of which only a name has come waits for nothing, but has nothing to act on."""
         return self.readiness["status"] == "ready" and bool(pieces_of(self.readiness.get("digest", "")))
+
+    def is_of(self, evening: str) -> bool:
+        """Whether it holds for that evening. That of an index without members holds until it has some."""
+        return self.readiness["date"] == evening or (self.is_empty and self.readiness["date"] < evening)
 
 
 class Deadline(NamedTuple):
@@ -111,7 +122,7 @@ class Signals:
             return
         evening, missing = status.readiness["date"], status.readiness["missing"]
         usual = [part for part in DAILY if part in missing or part in pieces_of(status.readiness.get("digest", ""))]
-        if not usual or (evening >= deadline.evening and status.is_ready):
+        if not usual or (status.is_ready and (evening >= deadline.evening or status.is_empty)):
             return
         # A later evening that began before the deadline is a stray file, which hides the evening that is due.
         if evening > deadline.evening and status.began_at > deadline.at:
@@ -141,7 +152,9 @@ class Signals:
             fields["level"] = state["close"]["level"]
         if "divisor" in pieces:
             fields["divisor"] = state["divisor"]["new_divisor"]
-        if part := next((part for part in ("opening", "constituents") if part in pieces), None):
+        if "empty" in state:
+            fields |= {"basis": "open", "members": []}
+        elif part := next((part for part in ("opening", "constituents") if part in pieces), None):
             listed = cast(Json, state)[part]
             members = [{name: member[name] for name in _OF_A_MEMBER if name in member} for member in listed["members"]]
             fields |= {"basis": listed["basis"], "members": members}

@@ -1,12 +1,14 @@
 """Which versions of one index and day stand, and why the others do not."""
 
 from collections.abc import Collection, Container, Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from indexfeed.model.parts import LISTS, PARTS, ROWS, SERIES, TRACKED
 from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact, ex_date_of
-from indexfeed.state.ledger import Ledger
+from indexfeed.state.figures import Fields
+from indexfeed.state.ledger import Ledger, read
 from indexfeed.state.precedence import NEARBY_DAYS, Claim, PartVersion, Precedence, precedence_among
 from indexfeed.state.view import View
 
@@ -61,7 +63,21 @@ class Standing:
         return self.precedence(version.day).is_void(version)
 
     def is_borrowed(self, version: PartVersion) -> bool:
-        return version.part in LISTS and self.precedence(version.day).is_borrowed(version)
+        """Whether a list has the index's stocks, but the figures of a family that does not calculate it."""
+        if version.part not in LISTS:
+            return False
+        precedence = self.precedence(version.day)
+        if precedence.is_borrowed(version):
+            return True
+        # The family's valuations would name the index if it were theirs.
+        is_marked = precedence.claim(version.family, version.part) == Claim.MARKERS
+        days = (days_after(version.day, count) for count in range(-NEARBY_DAYS, 1))
+        return is_marked and any(
+            (coverage.part, coverage.family) == ("close", version.family)
+            and coverage.leaves_out(self.ledger.index_code)
+            for day in days
+            for coverage in self.view.coverage_on(day)
+        )
 
     def judge(self, day: str, parts: Container[str] = PARTS) -> Judgement:
         """Goes through a day's versions from the weakest up. Each replaces the one before, unless only it is damaged.
@@ -112,9 +128,31 @@ class Standing:
         lines, found = self.facts(dividends), dict[int, PartVersion]()
         for day in sorted(self.tracker_days(lines.values())):
             if day > dividends.day and (later := self.judge(day, TRACKED).standing.get("dividends")):
-                subjects = {fact.subject for fact in self.facts(later).values()}
-                found |= {line: later for line, fact in lines.items() if fact.subject in subjects}
+                for again in self.facts(later).values():
+                    same = (line for line, fact in lines.items() if fact.subject == again.subject)
+                    found |= {line: later for line in same if self._repeats(again, lines[line])}
         return found
+
+    def _repeats(self, later: Fact, earlier: Fact) -> bool:
+        """Whether a row takes the place of an earlier one for the same dividend, and does not adjust it."""
+        if ex_date_of(later.subject) >= later.day:
+            return True
+        old, new = (read(self.ledger.source, fact) for fact in (earlier, later))
+        amounts = {Decimal(old["amount"]), Decimal(new["amount"])}
+        return len(amounts) == 1 or (min(amounts) >= 0 and not self._is_in_its_trackers_xd(later.day, new))
+
+    def _is_in_its_trackers_xd(self, day: str, late: Fields) -> bool:
+        held = self.judge(day, TRACKED).standing
+        tracker, rows = (
+            [read(self.ledger.source, fact) for fact in self.facts(held[part]).values()] if part in held else [{}]
+            for part in ("divisor", "dividends")
+        )
+        if "xd_points" not in tracker[-1] or not float(late.get("xd_points", 0)):
+            return False
+        due = [float(row.get("xd_points", 0)) for row in rows if row["date"] == day]
+        beyond = float(tracker[-1]["xd_points"]) - sum(due)
+        all_late = sum(float(row.get("xd_points", 0)) for row in rows if row["date"] < day)
+        return min(abs(beyond - float(late["xd_points"])), abs(beyond - all_late)) < abs(beyond)
 
     def tracker_days(self, dividends: Collection[Fact]) -> set[str]:
         """The days whose trackers may give one of these dividends."""

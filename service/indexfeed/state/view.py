@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from indexfeed.model.bought import NOT_SAID, Bought
@@ -39,6 +40,7 @@ class View:
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
         self._last_csv_day = self._next_day if when.is_whole_evening else self.last_day
         self._newest_days: dict[str, str] = {}
+        self._came_apart: dict[tuple[str, str], bool] = {}
 
     def counts(self, fact: Fact) -> bool:
         if fact.file_date > self.last_day and not (
@@ -68,10 +70,19 @@ class View:
     def newest_day(self, series: str) -> str:
         """The last day for which this series had a daily part or a tracker's rows that could be read."""
         if series not in self._newest_days:
-            newest_first = filter(self._has, reversed(self._reports.by_series.get(series, ())))
-            days = (c.day for c in newest_first if c.part not in ("forecast", "review") and not c.all_doubted)
+            days = (
+                c.day for c in self._newest_first(series) if c.part not in ("forecast", "review") and not c.all_doubted
+            )
             self._newest_days[series] = next(days, "")
         return self._newest_days[series]
+
+    def came_apart(self, series: str, part: str) -> bool:
+        """Whether the series' last amendments or dividends, for any index, came in a file without a divisor."""
+        if (series, part) not in self._came_apart:
+            last = next((c for c in self._newest_first(series) if c.part == part), None)
+            report = last and self.report(last.received_at, last.file)
+            self._came_apart[series, part] = bool(report and all(c.part != "divisor" for c in report.coverage))
+        return self._came_apart[series, part]
 
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""
@@ -79,7 +90,7 @@ class View:
         # The first release did not report a CSV's title, so its series is just csv.
         for name in [name for name in known if name.startswith("csv")] if series == "csv" else [series]:
             coverage = known.get(name, [])
-            for later in coverage[bisect_right(coverage, (day, received_at), key=day_and_time) :]:
+            for later in coverage[bisect_right(coverage, (day, received_at), key=day_and_time) : self._end(coverage)]:
                 is_alike = later.series == series or later.family == HOME_FAMILIES.get(code)
                 if later.part == "forecast" and is_alike and self._has(later) and later.leaves_out(code):
                     return True
@@ -99,6 +110,14 @@ class View:
             return None
         later = (other for other in sorted(files) if other > delivery and self.has_file(*other))
         return next((other for other in later if _drops(files[delivery], files[other], code, part)), None)
+
+    def _newest_first(self, series: str) -> Iterator[Coverage]:
+        coverage = self._reports.by_series.get(series, [])
+        return filter(self._has, map(coverage.__getitem__, reversed(range(self._end(coverage)))))
+
+    def _end(self, of_series: list[Coverage]) -> int:
+        """Where the days that are too late begin."""
+        return bisect_right(of_series, (self._next_day, "9"), key=day_and_time)
 
     def _has(self, coverage: Coverage) -> bool:
         # A fixed-width tracker or opening file is dated the evening before the day that it applies to.

@@ -45,7 +45,7 @@ class Readiness:
 
     def _is_worth_a_look(self) -> bool:
         found = map(self.statuses.get, self._codes)
-        return all(s and (s.readiness["date"], s.is_ready) > (self._evening, False) for s in found)
+        return all(s and (s.is_ready if s.is_of(self._evening) else s.readiness["date"] > self._evening) for s in found)
 
     def _note(self, records: list[ConsumerRecord]) -> None:
         self._read |= {record.partition: record.offset + 1 for record in records}

@@ -30,6 +30,7 @@ class IndexSummary(Model):
     change_pct: Exact | None = optional("Its change since the close before, in percent.")
     constituent_count: int | None = optional("Lines of stock at that close.")
     retired: bool | None = optional("Present if its files have gone on without it.")
+    empty: bool | None = optional("Present if it has lost its last member.")
     readiness: Readiness | None = optional("Whether its newest evening's files are all in, and agree.")
     overdue: bool = Field(False, description="Whether it lacks a part of the last evening whose deadline has passed.")
     failed_checks: list[Check] = Field(description="The checks that its state fails.")

@@ -6,9 +6,9 @@ it a row in `_CHECKS`.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, cast
 
-from indexfeed.model import wire
+from indexfeed.model import Json, wire
 from indexfeed.state.checks import arrivals, dividends, levels, members, trackers
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict
 
@@ -84,6 +84,8 @@ def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[st
         if status == "failed" and check.awaits in evidence.evening.to_follow:
             status, message = "skipped", f"needs tonight's {check.awaits}, which come in a file of their own"
             awaited.add(check.awaits)
+        elif status == "failed" and check.awaits and _may_not_be_bought(check.awaits, evidence):
+            message += f". If you do not buy the {check.awaits}, or they come later, say so in INDEXFEED_PARTS"
         result: wire.Check = {"name": name, "status": status, "message": message}
         if about or not check.part:
             result["date"] = about["date"] if about else evidence.evening.date
@@ -91,6 +93,13 @@ def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[st
             memo[name] = about["source"], result
         results.append(result)
     return results, awaited
+
+
+def _may_not_be_bought(part: str, evidence: Evidence) -> bool:
+    """Whether nobody has said that the part is bought, and tonight's tracker came without it."""
+    day = evidence.calendar.trading_days_after(evidence.evening.date, 1)
+    rows = cast(Json, evidence.state)[part]
+    return evidence.evening.bought is None and all(row.get("tracker_date", row["date"]) != day for row in rows)
 
 
 def _outcome(check: _Check, evidence: Evidence) -> tuple[Literal["passed", "failed", "skipped"], str]:

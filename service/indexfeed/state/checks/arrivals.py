@@ -2,9 +2,10 @@
 
 from datetime import date
 
+from indexfeed.model.parts import IN_WORDS
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, summary
 
-_IN_WORDS = {"opening": "opening list", "review": "review list"}
+_IN_WORDS = IN_WORDS | {"constituents": "constituents"}
 
 
 def completeness(evidence: Evidence) -> Verdict:
@@ -27,6 +28,8 @@ def trading_days(evidence: Evidence) -> Verdict:
     first = evidence.day_after(prior)
     if first >= close["date"]:
         return Verdict(True, f"no trading day lies between the closes of {prior['date']} and {close['date']}")
+    if evidence.was_emptied(prior["date"]):
+        return Verdict(True, f"the index had no members between the closes of {prior['date']} and {close['date']}")
     last = evidence.calendar.eve_of(close["date"])
     missing = first if first == last else f"{first} to {last}"
     return Verdict(False, f"no close for {missing}, between those of {prior['date']} and {close['date']}")

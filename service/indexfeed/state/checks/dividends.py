@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from indexfeed.model import wire
+from indexfeed.state.amended import Amended
 from indexfeed.state.checks.caps import currency_of, may_have_factors
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, compare, given, label, summary, value
 from indexfeed.state.endings import stock_of
@@ -69,6 +70,12 @@ def _cannot_be_explained(
 def _counted_shares(dividend: wire.ExDividendScheduled, state: wire.IndexState) -> Iterator[Figure]:
     """Every reading of how many shares the index counts: an amendment may change them on the ex-date."""
     members = _members(dividend, state)
+    rows = [
+        a for a in state["amendments"] if (stock_of(a), a["date"]) == (stock_of(dividend), dividend["tracker_date"])
+    ]
+    if rows:
+        readings = Amended(rows).readings(members[-1] if members else {})
+        members.append({**dividend, **{name: found[0] for name, found in readings.items() if found}})
     plain = [printed(h["investability_pct"]).scaled(h["shares"] / 100) for h in (dividend, *members) if _has_shares(h)]
     yield from plain
     for member in members:
@@ -94,9 +101,9 @@ def xd_sum(evidence: Evidence) -> Verdict:
         raise Lacking("the tracker's dividends")
     if not all(given(dividend, "xd_points") and "complete" not in dividend for dividend in due):
         raise Lacking(f"all dividends of {day}, each with its XD")
-    # A dividend that is announced late is reinvested on the day of its tracker.
+    # A dividend that is announced late, or adjusted afterwards, is reinvested on the day of its tracker.
     late = [d for d in held if d["date"] < day == d["tracker_date"]]
-    late = [dividend for dividend in late if subject_of("dividends", dividend) not in evidence.given_before]
+    late = [dividend for dividend in late if (day, subject_of("dividends", dividend)) not in evidence.given_before]
     readings = [[in_xd(d.get("xd_points", "0")) for d in chosen] for chosen in (due, due + late)]
     if due and not in_xd(stated).agrees(total(readings[0])) and may_have_factors(tracker):
         readings.append([in_xd(d["xd_points"]).times(_factor(d, evidence.state)) for d in due])

@@ -24,6 +24,10 @@ def level(evidence: Evidence) -> Verdict:
 
 def divisor_change(evidence: Evidence) -> Verdict:
     tracker = evidence.divisor()
+    if given(tracker, "previous_constituent_count") != given(tracker, "new_constituent_count") and not (
+        given(tracker, "previous_market_cap_millions") and given(tracker, "new_market_cap_millions")
+    ):
+        raise Lacking("an index with members before and after")
     levels, words = [], []
     for side in ("new", "previous"):
         cap, divisor = value(tracker, f"{side}_market_cap_millions"), value(tracker, f"{side}_divisor")
@@ -37,6 +41,8 @@ def divisor_chain(evidence: Evidence) -> Verdict:
     before = evidence.tracker(evidence.calendar.eve_of(tracker["date"]))
     if not (before and given(tracker, "previous_divisor")):
         raise Lacking(f"a previous divisor, and the tracker for the trading day before {tracker['date']}")
+    if evidence.was_emptied(evidence.calendar.eve_of(before["date"])):
+        raise Lacking(f"an index with members on {before['date']}")
     previous, announced = tracker["previous_divisor"], before["new_divisor"]
     words = f"the one announced for {before['date']}"
     return compare(f"previous divisor {previous}", printed(previous), words, printed(announced))

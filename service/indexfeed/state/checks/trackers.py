@@ -1,10 +1,11 @@
 """Checks of the way from a close to the next open: the tracker, its amendments, and the lists at either end."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 from indexfeed.model import Json, wire
+from indexfeed.state.amended import TERMS, Amended, by_stock
 from indexfeed.state.checks.caps import against_sum, currency_of, may_have_factors
 from indexfeed.state.checks.verdicts import (
     DailyList,
@@ -21,10 +22,6 @@ from indexfeed.state.checks.verdicts import (
 from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields, Figure, printed, total
 from indexfeed.state.weights import FACTORS
-
-_TERMS = ("shares", "investability_pct", *FACTORS)
-_AFTER = {name: f"new_{name}" for name in _TERMS} | {"price": "adjusted_price"}
-_BEFORE = {name: f"previous_{name}" for name in _TERMS} | {"price": "closing_price"}
 
 
 def against_close(evidence: Evidence) -> Verdict:
@@ -68,9 +65,9 @@ def counts(evidence: Evidence) -> Verdict:
     before, after = value(tracker, "previous_constituent_count"), value(tracker, "new_constituent_count")
     if not (before and after):
         raise Lacking("the number of members before and after")
-    actions = Counter(amendment.get("amendment_code") for amendment in evidence.amendments(tracker["date"]))
-    words = f"the count goes from {before} to {after}, with {actions['CA']} added and {actions['CD']} deleted"
-    return Verdict(after - before == actions["CA"] - actions["CD"], words)
+    moves = [amended.move for amended in by_stock(evidence.amendments(tracker["date"]), stock_of).values()]
+    words = f"the count goes from {before} to {after}, with {moves.count(1)} added and {moves.count(-1)} deleted"
+    return Verdict(after - before == sum(moves), words)
 
 
 def caps(evidence: Evidence) -> Verdict:
@@ -83,26 +80,33 @@ def caps(evidence: Evidence) -> Verdict:
     closing = evidence.own_list("constituents", evidence.calendar.eve_of(tracker["date"]))
     if amendments and (tracker["family"] == "DY" or any(a["family"] != tracker["family"] for a in amendments)):
         raise Lacking("amendments with the shares that this index counts")
-    members: dict[str, Fields] = {stock_of(member): member for member in closing["members"]} if closing else {}
+    members = {stock_of(member): member for member in closing["members"]} if closing and amendments else {}
     currency, changes = currency_of(tracker, evidence.state), []
-    for amendment in amendments:
-        stock, action = stock_of(amendment), amendment.get("amendment_code")
-        if action not in ("CA", "CD") and not _moves_a_cap(amendment):
+    for stock, amended in by_stock(amendments, stock_of).items():
+        if not amended.moves_a_cap:
             continue
-        is_known = stock in members or not may_have_factors(tracker)
-        before = {**_terms(amendment, _BEFORE), **members.get(stock, {})}
-        after = members[stock] = _amended(before, amendment)
-        if not (is_known or any(factor in after for factor in FACTORS)):
-            raise Lacking(f"the closing list, for any factor of {label(amendment)}")
-        changes += [_cap(after, amendment, currency)] if action != "CD" else []
-        changes += [_cap(before, amendment, currency).scaled(-1)] if action != "CA" else []
+        first = amended.rows[0]
+        member: Fields = members.get(stock, {})
+        before, after = amended.before(member), _opening_terms(evidence, stock, amended.readings(member))
+        if not member and may_have_factors(tracker) and not any(f in side for side in (before, after) for f in FACTORS):
+            raise Lacking(f"the closing list, for any factor of {label(first)}")
+        changes += [_cap(after, first, currency)] if amended.move >= 0 else []
+        changes += [_cap(before, first, currency).scaled(-1)] if amended.move <= 0 else []
     previous, new = tracker["previous_market_cap_millions"], tracker["new_market_cap_millions"]
     words = f"previous cap {previous} with {len(amendments)} amendments"
     return compare(f"new cap {new}", printed(new), words, total([printed(previous), *changes]))
 
 
-def _moves_a_cap(amendment: Fields) -> bool:
-    return "price_adjustment_factor" in amendment or any(name in amendment for name in _AFTER.values())
+def _opening_terms(evidence: Evidence, stock: str, readings: dict[str, list[Any]]) -> Json:
+    """Where the rows leave a term open, only the opening list tells, and `opening_list` holds it to them."""
+    terms = {name: found[0] for name, found in readings.items() if len(found) == 1}
+    for name in (name for name, found in readings.items() if len(found) > 1):
+        opening = evidence.own_list("opening", evidence.divisor()["date"])
+        member: Fields = next((m for m in (opening["members"] if opening else ()) if stock_of(m) == stock), {})
+        if name not in member:
+            raise Lacking(f"the opening list, as the amendments of {stock} give more than one {name}")
+        terms[name] = member[name]
+    return terms
 
 
 def _cap(terms: Fields, amendment: Fields, currency: str) -> Figure:
@@ -125,21 +129,21 @@ def opening_list(evidence: Evidence) -> Verdict:
     everyone: Sequence[Fields] = [*closing["members"], *opening["members"], *amendments]
     key = "constituent_code" if all("constituent_code" in stock for stock in everyone) else "isin"
     expected: dict[str, Fields] = {value(member, key): member for member in closing["members"]}
-    for amendment in amendments:
-        code, action = value(amendment, key), amendment.get("amendment_code")
-        if action == "CD":
+    changed = by_stock(amendments, lambda row: value(row, key))
+    for code, amended in changed.items():
+        if amended.move < 0:
             expected.pop(code, None)
-        elif code in expected or action == "CA":
-            expected[code] = _amended(expected.get(code) or {"name": label(amendment)}, amendment)
+        elif amended.move:
+            expected.setdefault(code, {"name": label(amended.rows[0])})
     # A list that markers gave has another index's investability and factors.
-    names = ("shares", "price") if evidence.borrowed else tuple(_AFTER)
+    names = ("shares", "price") if evidence.borrowed else tuple(TERMS)
     opened: dict[str, Fields] = {value(member, key): member for member in opening["members"]}
     faults = [f"{label(m)} is missing at the open" for code, m in expected.items() if code not in opened]
     for code, member in opened.items():
         if code not in expected:
             faults.append(f"{label(member)} is there at the open without an addition")
-        elif name := _first_difference(expected[code], member, names):
-            faults.append(f"{label(member)} opens with {name} {member[name]}, expected {expected[code][name]}")
+        elif difference := _first_difference(expected[code], changed.get(code), member, names):
+            faults.append(f"{label(member)} opens with {difference}")
     words = f"{len(closing['members'])} members and {len(amendments)} amendments give the {len(opened)} at the open"
     return summary(faults, words)
 
@@ -151,22 +155,15 @@ def _all_amendments(evidence: Evidence, day: str) -> list[wire.ConstituentAmende
     return amendments
 
 
-def _terms(amendment: Fields, names: dict[str, str]) -> Json:
-    return {name: amendment[field] for name, field in names.items() if field in amendment}
-
-
-def _amended(member: Fields, amendment: Fields) -> Json:
-    terms = dict(member)
-    if "price_adjustment_factor" in amendment and float(amendment["price_adjustment_factor"]) != 1:
-        terms.pop("price", None)  # unknown unless the adjusted price is given too
-    return terms | _terms(amendment, _AFTER)
-
-
-def _first_difference(expected: Fields, found: Fields, names: Sequence[str]) -> str | None:
+def _first_difference(closing: Fields, amended: Amended | None, opening: Fields, names: Sequence[str]) -> str | None:
+    readings = amended.readings(closing) if amended else None
     for name in names:
-        ours, theirs = expected.get(name), found.get(name)
-        if ours == theirs or ours is None or theirs is None:
+        found = opening.get(name)
+        if found is None or (not readings and closing.get(name, found) == found):
             continue
-        if name == "shares" or not printed(ours).agrees(printed(theirs)):
-            return name
+        expected = readings[name] if readings else [closing[name]]
+        if expected and not any(
+            e == found if name == "shares" else printed(e).agrees(printed(found)) for e in expected
+        ):
+            return f"{name} {found}, expected {' or '.join(map(str, expected))}"
     return None

@@ -37,8 +37,10 @@ class Evidence:
     """Amendments and dividends, if a tracker without any is evidence that there are none."""
     divisors_of: Callable[[str], list[str]]
     """The new and the previous divisor of any day's tracker, also one that the state no longer shows."""
-    given_before: Collection[str]
-    """The subjects of dividends that more than one day's tracker gave."""
+    given_before: Collection[tuple[str, str]]
+    """The tracker's day and the subject of each dividend that repeats an earlier tracker's."""
+    was_emptied: Callable[[str], bool]
+    """Whether the index lost its last member on the night after a day."""
     files: dict[str, None] = field(default_factory=dict)
 
     def close(self) -> wire.IndexClosed:

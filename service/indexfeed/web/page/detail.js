@@ -73,7 +73,7 @@ export function showDetail(panel, { state, closes, contributions, summary, today
       el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`)),
       close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
     ),
-    readinessLine({ ...summary, retired: state.retired, readiness: state.readiness }),
+    readinessLine({ ...summary, retired: state.retired, empty: state.empty, readiness: state.readiness }),
     el("div", { class: "tools" }, datePicker(state.index_code, asOf), downloads(state, asOf)),
     el("div", { class: "pair" }, coming(state, today, tickerColumn), movers(contributions, tickerColumn)),
     chart(closes, Math.max(panel.clientWidth - 32, 240)),

@@ -15,12 +15,13 @@ export function statusTag(index) {
 }
 
 export function readinessLine(index) {
-  const { readiness, overdue, retired } = index;
+  const { readiness, overdue, retired, empty } = index;
   if (!readiness) return "";
   const { date, missing, failed } = readiness;
   const words = retired ? ["Its files have gone on without it."] : [
     failed.length > 0 && `Failed: ${failed.join(", ")}.`,
     missing.length > 0 && `Waiting for: ${missing.join(", ")}.`,
+    empty && "It has lost its last member, so no files are due for it.",
     overdue && !missing.length && "A later evening's files are overdue.",
   ].filter(Boolean);
   return el("p", { id: "readiness" }, statusTag(index), ` Evening of ${day(date, true)}. `, words.join(" ") || "All files are in and agree.");

@@ -17,7 +17,7 @@ export function verdict(indices, files, { overdue = [], overdue_indices: late = 
   const families = overdue.filter((family) => family !== "any");
   const evening = newestEvening(current);
   // An index that is ready for an earlier evening is not ready for this one.
-  const status = (index) => (statusOf(index) === "ready" && index.readiness.date < evening ? "waiting" : statusOf(index));
+  const status = (index) => (statusOf(index) === "ready" && !index.empty && index.readiness.date < evening ? "waiting" : statusOf(index));
   const codes = (word) => current.filter((index) => status(index) === word).map((index) => index.index_code);
   const ready = codes("ready").length;
   const [kind, words] =
