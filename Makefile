@@ -28,8 +28,8 @@ lint: .venv/tests
 	$(BIN)/lint-imports
 
 chaos: scenarios
-	$(BIN)/pytest tests/state tests/processor/test_state_writer.py -n 2 --timeout 3600 \
-		--simulated-days 250 --signalled-days 250 --histories $(or $(HISTORIES),1000)
+	$(BIN)/pytest tests/state tests/portfolio tests/processor/test_state_writer.py -n 2 --timeout 3600 \
+		--simulated-days 250 --signalled-days 250 --traded-days 250 --histories $(or $(HISTORIES),1000)
 	$(BIN)/pytest tests/chaos/test_transfers.py -s --timeout 3600 --faults 20
 	$(CHAOS) -k one_broker --faults $(or $(FAULTS),264)
 	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),42)

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decade, decoding, latency, scale, sources
+from benchmarks import backlog, decade, decoding, funds, latency, scale, sources
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -19,6 +19,7 @@ SECTIONS = {
     "signal": latency.to_the_signal,
     "restart": latency.after_a_kill,
     "withdrawal": latency.withdrawal,
+    "funds": funds.many_funds,
     "sources": sources.fetching,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,

@@ -22,6 +22,7 @@ def pytest_addoption(parser):
     parser.addoption("--histories", type=int, default=15, help="random years to compare with the reference")
     parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
     parser.addoption("--signalled-days", type=int, default=3, help="the same, with the files fed one at a time")
+    parser.addoption("--traded-days", type=int, default=60, help="days for which a fund follows its orders")
     parser.addoption("--fault-seed", type=int, default=1)
 
 

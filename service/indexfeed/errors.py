@@ -9,6 +9,10 @@ class Unanswerable(SetupError):
     """An input of the answer is missing, stale or in doubt. The message names it."""
 
 
+class BadHoldings(Unanswerable):
+    """A fund's holdings cannot be read with certainty."""
+
+
 class Unknown(SetupError):
     """No such index has been heard of."""
 

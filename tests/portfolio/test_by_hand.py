@@ -9,6 +9,7 @@ import pytest
 
 from indexfeed.errors import Unanswerable
 from indexfeed.model.answers import Contributions, Rebalance
+from indexfeed.portfolio import evening
 from indexfeed.portfolio.contributions import contributions
 from indexfeed.portfolio.identities import Tickers, stocks_in
 from indexfeed.portfolio.rebalance import rebalance
@@ -30,7 +31,9 @@ def state_of(*files):
 
 def trades(*files):
     state = state_of(*files)
-    answer = Rebalance.model_validate(rebalance(state, Decimal(1000), CALENDAR, Tickers(stocks_in(state))))
+    answer = Rebalance.model_validate(
+        rebalance(evening.Evening(state, CALENDAR, Tickers(stocks_in(state))), Decimal(1000))
+    )
     assert abs(sum(member.trade_value for member in answer.members) - answer.cash) < 0.02
     return answer, {int(m.constituent_code[1:]): float(m.trade_shares) for m in answer.members}
 

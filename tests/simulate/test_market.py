@@ -35,6 +35,15 @@ def test_a_quarter_has_every_kind_of_change_and_a_review():
     assert {event["basis"] for event in events("ConstituentsListed", 13, ("csv",))} == {"close", "open", "review"}
 
 
+def test_the_five_day_file_announces_a_review_of_the_top_40_as_the_tracker_then_gives_it():
+    def moves(rows, day):
+        return {(r["amendment_code"], r["isin"], r[day]) for r in rows if r["amendment_code"] in ("CA", "CD")}
+
+    first = next(event for event in events("AmendmentsForecast", 6, ("DF",)) if event["index_code"] == "J200")
+    final = [event for event in events("ConstituentAmended", 6, ("DF",)) if event["index_code"] == "J200"]
+    assert moves(first["amendments"], "effective_date") == moves(final, "date") != set()
+
+
 def test_divisors_keep_the_level_continuous_while_prices_move():
     divisors = [event for event in events("DivisorAnnounced", 30, ("DF",)) if event["index_code"] == "J203"]
     levels = [float(event["previous_market_cap_millions"]) / float(event["previous_divisor"]) for event in divisors]

@@ -2,6 +2,7 @@ import csv
 import datetime as dt
 import io
 import re
+from itertools import product
 
 import httpx
 import orjson
@@ -164,9 +165,10 @@ def test_a_security_is_followed_across_its_isins_and_nothing_past_or_retired_is_
 
 def test_answers_fit_the_openapi_document(month):
     document = answer(month, "/openapi.json")
-    assert {method for route in document["paths"].values() for method in route} == {"get"}
+    others = {(method, path) for path, route in document["paths"].items() for method in route if method != "get"}
+    assert others == {("post", "/indices/{code}/rebalance"), ("post", "/indices/{code}/rebalance.csv")}
     for path, route in document["paths"].items():
-        if described := route["get"]["responses"]["200"].get("content", {}).get("application/json"):
+        if described := "get" in route and route["get"]["responses"]["200"].get("content", {}).get("application/json"):
             needed = {"/indices/{code}/rebalance": "?nav=1000", "/securities": "?q=gold"}.get(path, "")
             found = answer(month, path.format(code="J200", isin="ZZSIM0000001") + needed)
             Draft202012Validator(described["schema"] | {"components": document["components"]}).validate(found)
@@ -203,9 +205,10 @@ def test_without_a_token_only_loopback_names_are_answered_and_nothing_can_be_wri
 
 def test_a_token_guards_all_data_but_not_the_probes(month):
     api = month.start("serve", token=f"{TOKEN}\n").ready()
-    for path in answer(month, "/openapi.json")["paths"]:
+    for path, methods in answer(month, "/openapi.json")["paths"].items():
         url = api.url + path.format(code="J200", isin="ZZSIM0000001", table="closes", ending="csv")
-        assert get(url).status_code == get(url, headers={"Authorization": "Bearer wrong"}).status_code == 401
+        for method, headers in product(methods, ({}, {"Authorization": "Bearer wrong"})):
+            assert httpx.request(method, url, headers=headers, trust_env=False).status_code == 401
     assert get(f"{api.url}/indices", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
     assert api.stop() == 0 and TOKEN not in api.log
 

@@ -20,7 +20,7 @@ from tests.state.reference import Reference
 from tests.support.decoding import all_files
 from tests.support.evenings import MONDAY, TUESDAY
 from tests.support.outside import ROOT
-from tests.support.service import get, json_lines, patched, until
+from tests.support.service import as_json, get, json_lines, patched, until
 
 TYPES = {
     "closes": "IndexClosed",
@@ -35,10 +35,6 @@ def answer(service, path):
     response = get(service.api.url + path)
     assert response.status_code == 200, response.text
     return response.json()
-
-
-def as_json(models):
-    return [model.model_dump(mode="json", exclude_none=True) for model in models]
 
 
 def test_each_answer_is_the_same_in_all_three_ways(month):
@@ -201,7 +197,8 @@ def test_the_commands_store_follows_the_topics_and_is_rebuilt_when_damaged_or_of
     assert levels() == []
 
 
-RECIPES = re.findall(r"(?s)```(python|sh)\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text())
+PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("recipes.md", "orders.md"))
+RECIPES = re.findall(r"(?s)```(python|sh)\n(.*?)```", PAGES)
 
 
 @pytest.mark.parametrize("number", range(len(RECIPES)))

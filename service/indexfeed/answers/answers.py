@@ -1,9 +1,9 @@
 """A fund's questions, answered from the store. The commands, the Python API and the routes all come here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from decimal import Decimal, InvalidOperation
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +16,21 @@ from indexfeed.answers.summaries import summary_of
 from indexfeed.answers.timeliness import Deadline, newest_evening
 from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.model import Json, wire
+from indexfeed.model.indices import ALL_SHARE
 from indexfeed.model.times import days_after, in_words
 from indexfeed.portfolio import calendar
-from indexfeed.portfolio.contributions import contributions
+from indexfeed.portfolio.contributions import contributions, over_days
+from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.identities import Tickers, stocks_in
-from indexfeed.portfolio.rebalance import rebalance
+from indexfeed.portfolio.preview import preview
+from indexfeed.portfolio.rebalance import Fund, rebalance
 from indexfeed.settings import Settings
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.view import FIRST_DAY, When
 from indexfeed.subscriber import codes
 
 _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
+_MOST_DAYS = 731
 
 
 class Answers:
@@ -35,6 +39,8 @@ class Answers:
         self.queries = queries
         self._staleness = staleness
         self._settings = settings
+        self._evenings: dict[Hashable, Evening] = {}
+        """The last that orders were made for."""
 
     def state(self, code: str, when: When) -> wire.IndexState:
         state: wire.IndexState | None
@@ -72,20 +78,66 @@ class Answers:
             )
         return Unknown(words)
 
-    def rebalance(self, code: str, nav: object, when: When) -> Json:
-        worth, when = _amount(nav), when._replace(is_whole_evening=True)
+    def rebalance(self, code: str, fund: Fund | Decimal, when: When, effective: str | None = None) -> Json:
+        """`effective` is a later day to preview."""
         if not when.known_at and (stale := self._staleness()):
             raise Unanswerable(f"the figures may be stale: {stale}")
-        state = self.state(code, when)
-        answer = rebalance(state, worth, self.queries.calendar, self.tickers(state, when))
-        return answer | self._standing_of(state, when)
+        when = when._replace(is_whole_evening=True)
+        # Many funds ask about one evening. It is taken out while in use, so no other thread has it, nor after an error.
+        evening = self._evenings.pop(key := (code, when, self.queries.moment()), None) or self._evening(code, when)
+        state, later = evening.own.state, None
+        if effective and effective != evening.night.date:
+            later = preview(evening, effective, self._forecast_day(state, when))
+        answer = rebalance(evening, fund, later) | self._standing_of(state, when)
+        self._evenings = {key: evening}
+        return answer
 
-    def contributions(self, code: str, when: When) -> Json:
-        state = self.state(code, when := when._replace(is_whole_evening=True))
-        answer = contributions(
-            state, self._opening_before(state, when), self.queries.calendar, self.tickers(state, when)
-        )
-        return answer | self._standing_of(state, when)
+    def _evening(self, code: str, when: When) -> Evening:
+        state = self._of_an_evening(code, when)
+        return Evening(state, self.queries.calendar, self.tickers(state, when), self._others(code, when))
+
+    def contributions(self, code: str, when: When, since: str | None = None) -> Json:
+        state = self._of_an_evening(code, when := when._replace(is_whole_evening=True))
+        answer, calendar = self._contributions(state, when), self.queries.calendar
+        if since and not calendar.trading_days_after(days_after(since, -1), 1) <= answer["date"] < days_after(
+            since, _MOST_DAYS
+        ):
+            raise Unanswerable(f"{since} is not within the {_MOST_DAYS} days up to the close of {answer['date']}")
+        days = [answer]
+        while since and (day := calendar.eve_of(days[-1]["date"])) >= since:
+            then = when._replace(as_of=day)
+            try:
+                days.append(self._contributions(self._of_an_evening(code, then), then))
+            except (Unanswerable, Unknown) as why:
+                raise Unanswerable(f"{day} cannot be added: {why}") from None
+        return (over_days(days[::-1]) if since else answer) | self._standing_of(state, when)
+
+    def _contributions(self, state: wire.IndexState, when: When) -> Json:
+        opening = self._opening_before(state, when)
+        return contributions(state, opening, self.queries.calendar, self.tickers(state, when))
+
+    def _of_an_evening(self, code: str, when: When) -> wire.IndexState:
+        """With `as_of`, the state of that very evening; or of the last one before it, if the market was closed."""
+        state, evening = self.state(code, when), when.as_of and self.queries.calendar.eve_of(days_after(when.as_of, 1))
+        if evening and "readiness" in state and (last := state["readiness"]["date"]) < evening:
+            raise Unanswerable(f"the files of {evening} are missing; the last evening before it is {last}")
+        return state
+
+    def _others(self, code: str, when: When) -> Iterator[wire.IndexState]:
+        """One at a time, and the widest first."""
+        sizes = {s["index_code"]: s.get("constituent_count", 0) for s in self.queries.summaries()}
+        for other in sorted(sizes.keys() - {code}, key=lambda other: (other != ALL_SHARE, -sizes[other], other)):
+            with suppress(Unknown):
+                yield self.state(other, when)
+
+    def _forecast_day(self, state: wire.IndexState, when: When) -> str | None:
+        """The evening, if it has brought a whole five-day file of the index's family."""
+        code, closing = state["index_code"], state["constituents"]
+        with self.queries.facts(when) as (_, view):
+            of_the_day = view.coverage_on(closing["date"])
+        families = {c.family for c in of_the_day if c.part == "constituents" and code in (c.indices or ())}
+        has_come = any(c.part == "forecast" and c.family in families and not c.doubts(code) for c in of_the_day)
+        return closing["date"] if has_come else None
 
     def tickers(self, state: wire.IndexState, when: When) -> Tickers:
         """The tickers of a state's stocks. One that is being deleted has its ticker only in the last opening list."""
@@ -165,12 +217,3 @@ def _expected(state: wire.IndexState) -> Iterator[Any]:
         yield from (
             {**e, **about, "date": e["effective_date"]} for e in forecast["amendments"] if "effective_date" in e
         )
-
-
-def _amount(nav: object) -> Decimal:
-    try:
-        if Decimal("0.01") <= (amount := Decimal(str(nav))) < 10**18:
-            return amount
-    except InvalidOperation:
-        pass
-    raise SetupError(f'nav is "{nav}", expected what the fund is worth, such as 250000000')

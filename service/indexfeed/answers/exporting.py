@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,14 @@ from indexfeed.answers import arrow_tables
 from indexfeed.answers.arrow_tables import Rows
 from indexfeed.errors import SetupError
 from indexfeed.model import Json
+
+_ORDER_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("side", "alpha_code", "isin", "constituent_code", "name"), str),
+    **dict.fromkeys(("quantity", "trade_shares", "price"), Decimal),
+    "currency": str,
+    "trade_value": Decimal,
+    **dict.fromkeys(("index_code", "date", "status"), str),
+}
 
 
 def check_name(path: Path) -> None:
@@ -35,6 +44,22 @@ def write(path: Path, rows: Rows) -> int:
             with draft.open("w", encoding="utf-8", newline="") as out:
                 return write_csv(out, rows.columns, _spread(rows.events()))
         return arrow_tables.write_parquet(draft, rows)
+
+
+def orders_as_csv(answer: Json) -> str:
+    """For a broker. A CSV has no place for a warning, so each row says what it is for and whether it is in doubt."""
+    doubts = [name for name in ("expected", "stale", "overdue") if answer.get(name)]
+    status = answer.get("readiness", {}).get("status", "waiting")
+    common = {**answer, "status": " ".join(doubts + [status] * (status != "ready" or not doubts))}
+    traded = [(member, Decimal(member["trade_shares"])) for member in answer["members"]]
+    rows = [common | m | {"side": "buy" if n > 0 else "sell", "quantity": abs(n)} for m, n in traded if n]
+    write_csv(out := io.StringIO(), _ORDER_COLUMNS, sorted(rows, key=lambda row: row["side"] != "sell"))
+    return out.getvalue()
+
+
+def write_orders(path: Path, answer: Json) -> None:
+    with _replacing(path) as draft:
+        draft.write_text(orders_as_csv(answer), encoding="utf-8", newline="")
 
 
 def write_csv(out: io.TextIOBase, columns: Mapping[str, type], rows: Iterable[Json]) -> int:

@@ -1,7 +1,7 @@
 """Reads the cache. Each call is one transaction, so it sees one moment."""
 
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -31,6 +31,11 @@ class Queries:
         self.calendar = calendar
         self._bought = bought
         self._read: tuple[int, list[FileReport], Reports] = 0, [], Reports()
+
+    def moment(self) -> Hashable:
+        """Changes whenever the cache does."""
+        with self._open() as db:
+            return identity(db), *db.execute("SELECT * FROM offsets")
 
     def summaries(self) -> list[Summary]:
         with self._open() as db:

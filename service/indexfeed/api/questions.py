@@ -9,10 +9,11 @@ import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from indexfeed.answers import arrow_tables, own_store, tables
 from indexfeed.answers.answers import Answers
+from indexfeed.answers.funds import Holdings, fund_of
 from indexfeed.api import arguments
 from indexfeed.api.arguments import Day, Time
 from indexfeed.kafka.connection import Kafka
@@ -23,6 +24,7 @@ from indexfeed.model.state import IndexState
 from indexfeed.subscriber import states as state_topic
 
 _Result = TypeVar("_Result")
+Amount = Decimal | float | str
 
 
 async def states(
@@ -77,24 +79,49 @@ def table(
 
 def rebalance(
     code: str,
-    nav: Decimal | float | str,
+    nav: Amount | None = None,
     broker: str | None = None,
     *,
+    holdings: Holdings | None = None,
+    cash: Amount | None = None,
+    holdings_at: Literal["close", "open"] | None = None,
+    lot: int | None = None,
+    min_trade: Amount | None = None,
+    keep: Iterable[str] = (),
+    effective: Day = None,
     prefix: str | None = None,
     as_of: Day = None,
     known_at: Time = None,
 ) -> Rebalance:
-    """What a fund worth `nav` must trade for the next open. Raises `Unanswerable` if an input is missing or stale."""
-    when = arguments.when(as_of, known_at)
-    return Rebalance.model_validate(_ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), nav, when)))
+    """What a fund must trade for the next open, or for the later day `effective`.
+
+    `holdings` is the path or the bytes of a CSV or xlsx, or a mapping of ISINs, tickers or constituent codes to shares.
+    Without it, the fund is worth `nav` and holds the index exactly. Raises `Unanswerable` if an input is missing, stale
+    or in doubt.
+    """
+    fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, arguments.many(keep))
+    when, day = arguments.when(as_of, known_at), arguments.day(effective)
+    return Rebalance.model_validate(
+        _ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), fund, when, day))
+    )
 
 
 def contributions(
-    code: str, broker: str | None = None, *, prefix: str | None = None, as_of: Day = None, known_at: Time = None
+    code: str,
+    broker: str | None = None,
+    *,
+    since: Day = None,
+    prefix: str | None = None,
+    as_of: Day = None,
+    known_at: Time = None,
 ) -> Contributions:
-    """What each member added to the day's move. Raises `Unanswerable` if an input is missing or stale."""
-    when = arguments.when(as_of, known_at)
-    return Contributions.model_validate(_ask(broker, prefix, lambda answers: answers.contributions(code.upper(), when)))
+    """What each member added to the day's move, or to that of all days from `since` on.
+
+    Raises `Unanswerable` if an input is missing or stale.
+    """
+    when, first = arguments.when(as_of, known_at), arguments.day(since)
+    found = _ask(broker, prefix, lambda answers: answers.contributions(code.upper(), when, first))
+    return Contributions.model_validate(found)
 
 
 def dividends(

@@ -16,7 +16,7 @@ def _trades(answer: Json) -> None:
         (
             _ticker(m),
             m.get("name"),
-            " ".join([*m["actions"], *["dummy"] * m["dummy"]]),
+            " ".join([*m["actions"], *["dummy"] * m["dummy"], *["received"] * bool(Decimal(m["received_shares"]))]),
             number(m["closing_weight_pct"]),
             number(m["opening_weight_pct"]),
             f"{Decimal(m['trade_shares']):+,.0f}",
@@ -26,11 +26,13 @@ def _trades(answer: Json) -> None:
         for m in answer["members"]
         if m["actions"] or abs(Decimal(m["trade_shares"])) >= 1
     ]
-    title = f"{answer['index_code']}: trades for the open of {answer['date']}"
+    title = f"{answer['index_code']}: {'expected ' * answer['expected']}trades for the open of {answer['date']}"
     headings = "Ticker", "Name", "Action", ">Close %", ">Open %", ">Shares", ">Price", f">{answer['currency']}"
     show_table(title, headings, rows, f"Nothing to trade for the open of {answer['date']}.")
     if Decimal(answer["cash"]):
-        say(f"Repayments, rights and dummy lines free {answer['currency']} {number(answer['cash'])} of this.")
+        say(f"Corporate actions bring {answer['currency']} {number(answer['cash'])} of this.")
+    left = f" {answer['currency']} {number(answer['cash_left'])} is left." if "cash_left" in answer else ""
+    say(f"The turnover is {number(answer['turnover_pct'])}%.{left}")
 
 
 def _movers(answer: Json) -> None:
@@ -38,8 +40,13 @@ def _movers(answer: Json) -> None:
         (_ticker(m), m.get("name"), number(m["opening_weight_pct"]), change(m.get("change_pct")), number(m["points"]))
         for m in answer["members"]
     ]
-    title = f"{answer['index_code']} moved {Decimal(answer['points']):+,.2f} points on {answer['date']}"
+    days = (
+        f"on {answer['date']}" if answer["since"] == answer["date"] else f"from {answer['since']} to {answer['date']}"
+    )
+    title = f"{answer['index_code']} moved {Decimal(answer['points']):+,.2f} points {days}"
     show_table(title, ("Ticker", "Name", ">Weight %", ">Change", ">Points"), rows)
+    total = f", and {Decimal(answer['total_return_pct']):+.2f}% with dividends" if "total_return_pct" in answer else ""
+    say(f"That is {Decimal(answer['return_pct']):+.2f}%{total}.")
 
 
 def _calendar(answer: Json) -> None:

@@ -2,7 +2,8 @@
 
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -12,7 +13,7 @@ import typer
 from indexfeed.cli import options
 from indexfeed.cli.options import AsOf, Broker, Closures, DataDir, Indices, KnownAt, Prefix, Since, Until, option
 from indexfeed.cli.terminal import emit, plural, progress, say
-from indexfeed.errors import Unanswerable
+from indexfeed.errors import SetupError, Unanswerable
 
 if TYPE_CHECKING:
     from indexfeed.answers.answers import Answers
@@ -54,7 +55,25 @@ def export(
 
 def rebalance(
     code: Code,
-    nav: Annotated[str, option("nav", "What the fund is worth at the close, in the index's currency.", "AMOUNT")],
+    holdings: Annotated[
+        Path | None, option("holdings", "A CSV or xlsx with a code and a quantity for each stock.", "FILE")
+    ] = None,
+    cash: Annotated[
+        str | None, option("cash", "The fund's cash; negative to raise some. Default: 0.", "AMOUNT")
+    ] = None,
+    holdings_at: Annotated[
+        str | None, option("holdings-at", "open if they have tonight's corporate actions in them.", "close|open")
+    ] = None,
+    lot: Annotated[str | None, option("lot", "Trade multiples of so many shares. Default: 1.", "N")] = None,
+    min_trade: Annotated[str | None, option("min-trade", "Leave out trades worth less.", "AMOUNT")] = None,
+    keep: Annotated[list[str] | None, options.listing("keep", "A holding to leave as it is.", "CODE")] = None,
+    out: Annotated[Path | None, option("out", "Write the orders to this CSV.", "FILE")] = None,
+    nav: Annotated[
+        str | None, option("nav", "In place of holdings: the worth of a fund that holds the index exactly.", "AMOUNT")
+    ] = None,
+    effective: Annotated[
+        str | None, option("effective", "Preview this later day, from the five-day file or review list.", "DATE")
+    ] = None,
     as_of: AsOf = None,
     known_at: KnownAt = None,
     broker: Broker = None,
@@ -62,16 +81,29 @@ def rebalance(
     closures: Closures = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Show what a fund that holds an index must trade for the next open."""
-    moment = when(as_of, known_at)
-    _show(
-        "trades",
-        _answer(lambda answers: answers.rebalance(code.upper(), nav, moment), broker, prefix, closures, data_dir),
+    """Show what a fund must trade to hold an index at the next open."""
+    from indexfeed.answers import exporting
+    from indexfeed.answers.funds import fund_of
+
+    moment, day = when(as_of, known_at), options.iso_date("effective", effective)
+    if out:
+        if not holdings or out.suffix.lower() != ".csv" or out.resolve() == holdings.resolve():
+            raise SetupError("--out needs --holdings, and a name of its own that ends in .csv")
+        exporting.check_name(out)
+    with _refusing():
+        fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, keep or ())
+    answer = _answer(
+        lambda answers: answers.rebalance(code.upper(), fund, moment, day), broker, prefix, closures, data_dir
     )
+    if out:
+        exporting.write_orders(out, answer)
+        say(f"{plural(sum(member['trade_shares'] != '0' for member in answer['members']), 'order')} written to {out}")
+    _show("trades", answer)
 
 
 def movers(
     code: Code,
+    since: Annotated[str | None, option("since", "Add up the days from this one on.", "DATE")] = None,
     as_of: AsOf = None,
     known_at: KnownAt = None,
     broker: Broker = None,
@@ -80,10 +112,10 @@ def movers(
     data_dir: DataDir = None,
 ) -> None:
     """Show what each member added to an index's move."""
-    moment = when(as_of, known_at)
+    moment, first = when(as_of, known_at), options.iso_date("since", since)
     _show(
         "movers",
-        _answer(lambda answers: answers.contributions(code.upper(), moment), broker, prefix, closures, data_dir),
+        _answer(lambda answers: answers.contributions(code.upper(), moment, first), broker, prefix, closures, data_dir),
     )
 
 
@@ -151,8 +183,14 @@ def _answer(
     async def ask(kafka: "Kafka") -> _Result:
         return await own_store.ask(kafka, question, progress, await staleness(kafka))
 
-    try:
+    with _refusing():
         return with_kafka(ask, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
     except Unanswerable as refusal:
         say(f"indexfeed: cannot answer, as {refusal}")
         raise typer.Exit(1) from None
@@ -169,5 +207,7 @@ def _show(kind: str, answer: Any) -> None:
         return
     if "readiness" in answer and (readiness := answer["readiness"])["status"] != "ready":
         say(f"warning: the index is not ready ({', '.join([*readiness['failed'], *readiness['missing']])})")
+    for note in answer.get("notes", ()):
+        say(f"note: {note}")
     if answer.get("overdue"):
         say("warning: a later evening's files are overdue, so this answer is old")

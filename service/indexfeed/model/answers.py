@@ -1,6 +1,7 @@
 """Answers to a fund's questions. They are worked out when asked for, and are on no topic."""
 
 import datetime as dt
+from decimal import Decimal
 
 from pydantic import Field
 
@@ -25,10 +26,15 @@ class Trade(Identity):
     price: Exact = Field(description="At the open, in the stock's `currency`; of a deletion, at the close.")
     currency: str = Field(description="Of that price.")
     closing_shares: Exact = Field(description="What the fund holds at the close.")
-    held_shares: Exact = Field(description="What it holds after any split, consolidation or bonus issue.")
+    received_shares: Exact = Field(
+        Decimal(0), description="What it is handed by an unbundling, rights or a dummy line."
+    )
+    held_shares: Exact = Field(description="What it holds with those, and after any split, consolidation or bonus.")
     target_shares: Exact = Field(description="What it must hold at the open.")
     trade_shares: Exact = Field(description="To buy, or if negative to sell. Zero for a dummy line.")
     trade_value: Exact = Field(description="Of that trade, in the fund's currency.")
+    active_weight_before_pct: Exact | None = optional("With holdings: the fund's weight less the index's, in percent.")
+    active_weight_after_pct: Exact | None = optional("The same after the trade.")
 
 
 class Answer(Model):
@@ -39,30 +45,38 @@ class Answer(Model):
 
 
 class Rebalance(Answer):
-    """What a fund that holds the index at the close must trade to hold it at the next open."""
+    """What a fund must trade to hold the index at the next open, or at a later one."""
 
     closing_date: dt.date = Field(description="The day of the close.")
     date: dt.date = Field(description="The day of the open.")
+    expected: bool = Field(False, description="True for a preview of a later day, which may still change.")
     currency: str = Field(description="Of `nav` and all values: that of the index's market caps.")
-    nav: Exact = Field(description="The fund's worth at the close.")
+    nav: Exact = Field(description="The fund's worth, with its cash and without the stocks that are kept.")
     cash: Exact = Field(
-        description="What repayments, rights and dummy lines free. The trades' values add up to it. No dividends."
+        description="What repayments and rights bring, and is spent. Without holdings, the trades add up to it."
     )
-    members: list[Trade] = Field(description="Every member of either list, the largest trade first.")
+    cash_left: Exact | None = optional("With holdings: what is left after the trades; never negative.")
+    turnover_pct: Exact = Field(Decimal(0), description="Half of the purchases and sales, in percent of `nav`.")
+    kept: list[str] | None = optional("The holdings that `keep` has left as they are.")
+    notes: list[str] = Field([], description="What a person should know before sending the orders.")
+    members: list[Trade] = Field(description="Every member of either list and every holding, the largest trade first.")
 
 
 class Contribution(Identity):
     points: Exact = Field(description="What it added to the level.")
-    opening_weight_pct: Exact = Field(description="Weight at that day's open, in percent.")
-    change_pct: Exact | None = optional("Of its market cap since the open, in percent.")
+    opening_weight_pct: Exact = Field(description="Weight at the first day's open, in percent.")
+    change_pct: Exact | None = optional("Of its market cap, compounded over its days, in percent.")
 
 
 class Contributions(Answer):
-    """What moved an index on one day."""
+    """What moved an index on one day, or over several."""
 
-    date: dt.date = Field(description="The day.")
+    since: dt.date | None = optional("The first day.")
+    date: dt.date = Field(description="The last day.")
     divisor: Exact = Field(description="The divisor in force on it.")
     points: Exact = Field(description="The level's move, which is the sum of the members' points.")
+    return_pct: Exact | None = optional("Of the level, from the close before the first day, in percent.")
+    total_return_pct: Exact | None = optional("The same with dividends; left out unless all closes give it.")
     members: list[Contribution] = Field(description="From the greatest gain to the greatest loss.")
 
 

@@ -5,6 +5,7 @@ family is the one whose records name it.
 """
 
 CORE = "DF"
+ALL_SHARE = "J203"
 
 _CODES = {
     CORE: "J200 J201 J202 J203 J204 J205 J206 J210 J211 J212 J213",

@@ -1,13 +1,15 @@
 """What moved an index: each member's closing cap less its cap at that day's open, over that day's divisor."""
 
+from collections.abc import Sequence
 from decimal import Decimal, localcontext
+from math import prod
 
 from indexfeed.errors import Unanswerable
 from indexfeed.model import Json, wire
-from indexfeed.portfolio.holdings import closing_cap, closing_list, holdings, key_for, refuse_failed, rounded, words
 from indexfeed.portfolio.identities import Tickers, identity
+from indexfeed.portfolio.lists import closing_cap, closing_list, holdings, key_for, refuse_failed, rounded, words
 from indexfeed.state.checks.verdicts import label
-from indexfeed.state.figures import in_points
+from indexfeed.state.figures import Fields, in_points
 from indexfeed.trading_days import Calendar
 
 _CHECKS = ("level", "member_count", "member_caps", "member_weights", "divisor_chain")
@@ -37,7 +39,7 @@ def contributions(
         member = (before | after)[stock].member
         raise Unanswerable(f"{label(member)} is in only one of {words(opening)} and {words(closing)}")
     with localcontext(prec=50):
-        whole = sum(holding.cap for holding in before.values())
+        whole = sum((holding.cap for holding in before.values()), Decimal(0))
         points = {stock: (after[stock].cap - before[stock].cap) / Decimal(divisor) for stock in after}
         members = []
         for stock in sorted(points, key=lambda stock: -points[stock]):
@@ -47,7 +49,45 @@ def contributions(
             members.append(tickers.filled(identity(before[stock].member) | identity(after[stock].member)) | figures)
         move = rounded(sum(points.values(), Decimal(0)), 8)
     _check_move(state, day, move, calendar)
-    return {"index_code": state["index_code"], "date": day, "divisor": divisor, "points": move, "members": members}
+    answer = {"index_code": state["index_code"], "since": day, "date": day, "divisor": divisor, "points": move}
+    return answer | _returns(state, day, whole / Decimal(divisor), Decimal(move), calendar) | {"members": members}
+
+
+def over_days(days: Sequence[Json]) -> Json:
+    """Adds up the answers of consecutive days. Points are summed, and returns are compounded."""
+    members: dict[str, Json] = {}
+    key = key_for(*(day["members"] for day in days))
+    with localcontext(prec=50):
+        for day in days:
+            for member in day["members"]:
+                joined = {"points": "0", "opening_weight_pct": member["opening_weight_pct"] if day is days[0] else "0"}
+                so_far = members.get(member[key], joined)
+                members[member[key]] = (so_far | member) | {
+                    "points": rounded(Decimal(so_far["points"]) + Decimal(member["points"]), 8),
+                    "opening_weight_pct": so_far["opening_weight_pct"],
+                    **({"change_pct": _compounded([so_far, member], "change_pct")} if "change_pct" in member else {}),
+                }
+        answer = {name: figure for name, figure in days[-1].items() if not name.endswith("return_pct")}
+        for name in ("return_pct", "total_return_pct"):
+            answer |= {name: _compounded(days, name)} if all(name in day for day in days) else {}
+        points = rounded(sum((Decimal(day["points"]) for day in days), Decimal(0)), 8)
+    ranked = sorted(members.values(), key=lambda member: -Decimal(member["points"]))
+    return answer | {"since": days[0]["date"], "points": points, "members": ranked}
+
+
+def _compounded(figures: Sequence[Json], name: str) -> str:
+    return rounded((prod((1 + Decimal(each.get(name, 0)) / 100 for each in figures), start=Decimal(1)) - 1) * 100, 8)
+
+
+def _returns(state: wire.IndexState, day: str, opening_level: Decimal, move: Decimal, calendar: Calendar) -> Json:
+    """From the two closes. Without them, the price return follows from the members."""
+    close: Fields = state["close"] if "close" in state and state["close"]["date"] == day else {}
+    prior: Fields = state.get("prior_close") or {}
+    found = {"return_pct": rounded(move * 100 / opening_level, 8)}
+    for name, level in (("return_pct", "level"), ("total_return_pct", "total_return_level")):
+        if prior.get("date") == calendar.eve_of(day) and float(close.get(level, 0)) and float(prior.get(level, 0)):
+            found[name] = rounded((Decimal(close[level]) / Decimal(prior[level]) - 1) * 100, 8)
+    return found
 
 
 def _check_move(state: wire.IndexState, day: str, move: str, calendar: Calendar) -> None:

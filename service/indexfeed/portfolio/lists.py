@@ -11,7 +11,7 @@ from indexfeed.state.checks.verdicts import label
 from indexfeed.state.figures import Fields, printed, total
 
 _STYLE_SHARES = ("value_pct", "growth_pct")
-_WORDS = {"close": "closing list", "open": "opening list"}
+_WORDS = {"close": "closing list", "open": "opening list", "review": "review list"}
 
 
 class Holding(NamedTuple):

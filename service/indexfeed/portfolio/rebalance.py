@@ -1,154 +1,162 @@
-"""The trades that take a fund from an index's close to its next open, at the opening list's prices.
+"""The trades that take a fund to an index's next open, or to a later one, at the opening list's prices.
 
-The fund's worth does not change overnight: what a repayment or a right takes off a price, the fund gets as cash. A
-split changes the shares held and is no trade. Dividends are left out.
+The fund's worth does not change overnight: what a price loses, the fund gets as shares or as cash.
+Dividends are left out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal, localcontext
+from typing import NamedTuple
 
 from indexfeed.errors import Unanswerable
-from indexfeed.model import Json, wire
-from indexfeed.portfolio.holdings import (
-    Holding,
-    closing_cap,
-    closing_list,
-    holdings,
-    key_for,
-    rate,
-    refuse_failed,
-    rounded,
-    words,
-)
-from indexfeed.portfolio.identities import Tickers, identity
+from indexfeed.formats.holdings import Position
+from indexfeed.model import Json
+from indexfeed.portfolio import book, orders
+from indexfeed.portfolio.book import Book
+from indexfeed.portfolio.evening import Evening
+from indexfeed.portfolio.identities import identity
+from indexfeed.portfolio.lists import rounded
+from indexfeed.portfolio.night import Line
+from indexfeed.portfolio.overnight import Outcome, Overnight
+from indexfeed.portfolio.preview import Preview
 from indexfeed.state.checks.verdicts import label
-from indexfeed.state.figures import Fields, printed
-from indexfeed.trading_days import Calendar
 
-_SPLITS = ("SB", "CN", "CI")
-_PAYOUTS = ("CP", "RI")
-_CHECKS = (
-    "member_count", "member_caps", "member_weights", "opening_caps", "opening_weights", "opening_list",
-    "tracker_opening",
-)  # fmt: skip
 _ZERO = Decimal(0)
 
 
-def rebalance(state: wire.IndexState, nav: Decimal, calendar: Calendar, tickers: Tickers) -> Json:
-    closing = closing_list(state)
-    day, opening = calendar.trading_days_after(closing["date"], 1), state.get("opening")
-    if not opening or opening["date"] != day:
-        raise Unanswerable(
-            f"the opening list of {day} is missing" + (f"; the last is of {opening['date']}" if opening else "")
-        )
-    currency = closing.get("market_cap_currency", "ZAR")
-    if opening.get("market_cap_currency", "ZAR") != currency:
-        raise Unanswerable(f"{words(closing)} and {words(opening)} have their market caps in different currencies")
-    tracker = state["divisor"] if "divisor" in state and state["divisor"]["date"] == day else None
-    if not tracker and "divisor" in (state["readiness"]["missing"] if "readiness" in state else ()):
-        raise Unanswerable(f"the tracker (divisor and amendments) for {day} is missing")
-    refuse_failed(state, _CHECKS)
+class Fund(NamedTuple):
+    """A fund with a book of its own."""
 
-    amendments = [amendment for amendment in state["amendments"] if amendment["date"] == day]
-    key = key_for(closing["members"], opening["members"], amendments)
-    before = holdings(closing, key, closing_cap(state, closing, day))
-    opening_cap = tracker.get("new_market_cap_millions") if tracker else None
-    after = holdings(opening, key, opening_cap, [*closing["members"], *amendments])
+    positions: Sequence[Position]
+    cash: Decimal = _ZERO
+    is_at_open: bool = False
+    """Whether the positions and the cash already have tonight's corporate actions in them."""
+    lot: int = 1
+    min_trade: Decimal = _ZERO
+    keep: Collection[str] = ()
+
+
+def rebalance(evening: Evening, fund: Fund | Decimal, later: Preview | None = None) -> Json:
+    """`fund` may be just what a fund is worth that holds the index exactly."""
     with localcontext(prec=50):
-        fund = _Fund(nav, closing, opening, before, after)
-        members = [fund.trade(stock, [a for a in amendments if dict(a)[key] == stock]) for stock in before | after]
-        cash = rounded(fund.cash, 2)
-    return {
-        "index_code": state["index_code"],
-        "closing_date": closing["date"],
-        "date": day,
-        "currency": currency,
-        "nav": f"{nav:f}",
-        "cash": cash,
-        "members": sorted(map(tickers.filled, members), key=lambda member: -abs(Decimal(member["trade_value"]))),
-    }
+        trades = _Trades(evening, later)
+        return trades.for_a_book(fund) if isinstance(fund, Fund) else trades.for_the_index(fund)
 
 
-class _Fund:
-    def __init__(
-        self,
-        nav: Decimal,
-        closing: wire.WeightedList,
-        opening: wire.WeightedList,
-        before: dict[str, Holding],
-        after: dict[str, Holding],
-    ) -> None:
-        self._nav = nav
-        self._sides = [(closing, before), (opening, after)]
-        self._caps = [sum(holding.cap for holding in side.values()) for side in (before, after)]
-        self.cash = _ZERO
+class _Trades:
+    def __init__(self, evening: Evening, later: Preview | None) -> None:
+        self._evening, self._later = evening, later
+        self._night = evening.night
+        self._target = (later.night if later else evening.night).opening
+        self._weights = [_weights(lines) for lines in (evening.night.closing, self._target)]
+        self._notes = [f"This is a preview from {later.source}, which may still change."] if later else []
 
-    def trade(self, stock: str, amendments: Sequence[Fields]) -> Json:
-        weights, shares, prices, members = [], [], [], []
-        for (listed, side), whole in zip(self._sides, self._caps, strict=True):
-            weights.append(side[stock].cap / whole if stock in side else _ZERO)
-            shares.append(_ZERO)
-            if holding := side.get(stock):
-                is_priced = holding.cap or float(holding.member.get("price", 0))
-                prices.append(
-                    Decimal(holding.member.get("price", 0)) * (rate(holding.member, listed) if is_priced else 0)
+    def for_the_index(self, nav: Decimal) -> Json:
+        held = self._carried(book.of_the_index(self._night, nav), is_at_open=False)
+        members, cash = [], _ZERO
+        for stock, entry in held.entries.items():
+            line = entry.line
+            target = nav * self._weights[1].get(stock, 0) / line.price if line.price else entry.shares
+            # A dummy line cannot be traded, so what it gains or loses beside the shares handed out is cash.
+            trade = _ZERO if line.member["dummy"] else target - entry.shares
+            members.append(self._member(stock, entry, target, trade, 2))
+            cash += trade * line.price
+        return self._answer(members, nav, cash)
+
+    def for_a_book(self, fund: Fund) -> Json:
+        held, kept = book.of_a_fund(self._evening, fund.positions, fund.keep)
+        self._note_dummies_not_held(held, is_at_open=fund.is_at_open)
+        entries = self._carried(held, is_at_open=fund.is_at_open).entries
+        cash = fund.cash + held.paid_out
+        nav = cash + sum(entry.shares * entry.line.price for entry in entries.values())
+        traded = {s: e for s, e in entries.items() if e.line.price and not e.line.member["dummy"] and s not in kept}
+        to_invest = cash + sum(entry.shares * entry.line.price for entry in traded.values())
+        weights = self._weights[1]
+        if to_invest <= 0 or not (whole := sum(weights.get(stock, _ZERO) for stock in traded)):
+            raise Unanswerable(f"the holdings that can be traded and the cash come to {rounded(to_invest, 2)}")
+        wanted = {
+            stock: orders.Order(e.line.price, int(e.shares), to_invest * weights.get(stock, 0) / whole / e.line.price)
+            for stock, e in traded.items()
+        }
+        cash_left = orders.fill(list(wanted.values()), cash, fund.lot, fund.min_trade)
+        members = []
+        for stock, entry in ((stock, entry) for stock, entry in entries.items() if stock not in kept):
+            trade = Decimal(wanted[stock].shares if stock in wanted else 0)
+            member = self._member(stock, entry, entry.shares + trade, trade, 0)
+            for name, shares in (("before", entry.shares), ("after", entry.shares + trade)):
+                active = shares * entry.line.price / nav - weights.get(stock, 0)
+                member[f"active_weight_{name}_pct"] = rounded(active * 100, 6)
+            members.append(member)
+        answer = self._answer(members, round(nav, 2), held.paid_out) | {"cash_left": rounded(cash_left, 2)}
+        return answer | ({"kept": sorted(set(kept.values()))} if kept else {})
+
+    def _carried(self, held: Book, *, is_at_open: bool) -> Book:
+        """With an entry for each member of the index to be."""
+        evening, night = self._evening, self._night
+
+        def as_it_opens(line: Line) -> Outcome:
+            if not (found := night.opening.get(night.stock(line.member)) or evening.quote(line.member)):
+                raise Unanswerable(f"{label(line.member)} has no price in {night.currency} in any list")
+            return Outcome(found)
+
+        def tonight(line: Line) -> Outcome:
+            outcome = as_it_opens(line) if is_at_open else evening.outcome(line.member)
+            if outcome.cash and held.is_whole and "RI" in night.rows(night.stock(line.member)).codes:
+                self._notes.append(
+                    f"The rights of {label(line.member)} count as sold. Take any that you exercise off its order."
                 )
-                shares[-1] = self._nav * weights[-1] / prices[-1] if is_priced else _ZERO
-                members.append(holding.member)
-        latest, price = members[-1], prices[-1]
-        held = shares[0] * (_split_ratio(members[0], latest, amendments) if len(members) == 2 else 1)
-        # A dummy line cannot be traded, so its worth comes and goes as cash.
-        trade = _ZERO if latest["dummy"] else shares[1] - held
-        self.cash += self._nav * (weights[0] - weights[1]) + trade * price
+            return outcome
+
+        held.carry(night, tonight)
+        if self._later:
+            ahead = Overnight(self._later.night)
+            known = ahead.night.closing
+            held.carry(night, lambda line: ahead.of(s) if (s := night.stock(line.member)) in known else Outcome(line))
+        for line in self._target.values():
+            held.entry(night, line).line = line
+        return held
+
+    def _note_dummies_not_held(self, held: Book, *, is_at_open: bool) -> None:
+        for stock, line in self._night.closing.items():
+            if line.member["dummy"] and stock not in held.entries and not (is_at_open and stock not in self._target):
+                name = label(line.member)
+                self._notes.append(
+                    f"The holdings lack the dummy line {name}, so shares that it brings are not counted."
+                )
+
+    def _member(self, stock: str, entry: book.Entry, target: Decimal, trade: Decimal, places: int) -> Json:
+        member, nights = entry.line.member, [self._night, *([self._later.night] if self._later else [])]
         return {
-            **identity(latest),
-            "closing_weight_pct": rounded(weights[0] * 100, 6),
-            "opening_weight_pct": rounded(weights[1] * 100, 6),
-            "actions": [amendment.get("amendment_code", "") for amendment in amendments],
-            "price": latest.get("price", "0"),
-            "currency": latest.get("currency") or self._sides[0][0].get("market_cap_currency", "ZAR"),
-            "closing_shares": rounded(shares[0], 2),
-            "held_shares": rounded(held, 2),
-            "target_shares": rounded(shares[1], 2),
-            "trade_shares": rounded(trade, 2),
-            "trade_value": rounded(trade * price, 2),
+            **self._evening.identified(identity(member)),
+            "closing_weight_pct": rounded(self._weights[0].get(stock, _ZERO) * 100, 6),
+            "opening_weight_pct": rounded(self._weights[1].get(stock, _ZERO) * 100, 6),
+            "actions": [code for night in nights for code in night.rows(stock).codes],
+            "price": member.get("price", "0"),
+            "currency": member.get("currency") or self._night.currency,
+            "closing_shares": rounded(entry.at_close, places),
+            "received_shares": rounded(entry.received, places),
+            "held_shares": rounded(entry.shares, places),
+            "target_shares": rounded(target, places),
+            "trade_shares": rounded(trade, places),
+            "trade_value": rounded(trade * entry.line.price, 2),
+        }
+
+    def _answer(self, members: list[Json], nav: Decimal, cash: Decimal) -> Json:
+        traded = sum((abs(Decimal(member["trade_value"])) for member in members), _ZERO)
+        return {
+            "index_code": self._evening.own.state["index_code"],
+            "closing_date": self._night.closing_date,
+            "date": (self._later.night if self._later else self._night).date,
+            "expected": bool(self._later),
+            "currency": self._night.currency,
+            "nav": f"{nav:f}",
+            "cash": rounded(cash, 2),
+            "turnover_pct": rounded(traded * 50 / nav, 6),
+            "notes": self._notes,
+            "members": sorted(members, key=lambda member: -abs(Decimal(member["trade_value"]))),
         }
 
 
-def _split_ratio(closing: Fields, opening: Fields, amendments: Sequence[Fields]) -> Decimal:
-    """How many shares each one becomes. Only the amendment's code tells a split from a payout."""
-    if opening["dummy"] or closing.get("currency") != opening.get("currency"):
-        if any(amendment.get("amendment_code") in _SPLITS for amendment in amendments) and not opening["dummy"]:
-            raise Unanswerable(f"{label(opening)} is split and changes its currency at once")
-        return Decimal(1)
-    ratio, is_explained = Decimal(1), False
-    for amendment in amendments:
-        code, factor = amendment.get("amendment_code"), _price_factor(amendment)
-        if code in _SPLITS:
-            ratio *= _terms_of_split(amendment, factor)
-        elif code not in _PAYOUTS and factor not in (None, 1):
-            raise Unanswerable(
-                f"the amendment {code} changes the price of {label(opening)}, on terms that are not known"
-            )
-        is_explained |= code in (*_SPLITS, *_PAYOUTS)
-    if not (is_explained or printed(closing.get("price", "0")).agrees(printed(opening.get("price", "0")))):
-        prices = f"closes at {closing.get('price')} and opens at {opening.get('price')}"
-        raise Unanswerable(f"{label(opening)} {prices}, and the tracker's amendment that says why is missing")
-    return ratio
-
-
-def _price_factor(amendment: Fields) -> Decimal | None:
-    if "closing_price" in amendment and "adjusted_price" in amendment:
-        return Decimal(amendment["adjusted_price"]) / Decimal(amendment["closing_price"])
-    return Decimal(amendment["price_adjustment_factor"]) if "price_adjustment_factor" in amendment else None
-
-
-def _terms_of_split(amendment: Fields, factor: Decimal | None) -> Decimal:
-    """The shares give the exact terms, unless the same record has another change of shares in it."""
-    if "new_shares" in amendment and "previous_shares" in amendment:
-        ratio = Decimal(amendment["new_shares"]) / int(amendment["previous_shares"])
-        if factor is None or abs(ratio * factor - 1) < Decimal("0.00001"):
-            return ratio
-    if factor is None:
-        raise Unanswerable(f"the amendment {amendment['amendment_code']} of {label(amendment)} lacks its terms")
-    return 1 / factor
+def _weights(lines: dict[str, Line]) -> dict[str, Decimal]:
+    whole = sum(line.cap for line in lines.values())
+    return {stock: line.cap / whole for stock, line in lines.items()}

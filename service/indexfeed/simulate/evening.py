@@ -105,7 +105,7 @@ def _csv_files(market: Market) -> Iterator[tuple[str, Iterable[str]]]:
     )
     yield tomorrow("o", "Opening Constituent", (ftse_csv.CONSTITUENTS, records.members("open")))
     yield today("f", "Five Day Tracker", (ftse_csv.FORECAST, records.forecast()))
-    if market.proposed:
+    if market.review_announced == market.day:
         yield today("r", "Indicative Review Constituent", (ftse_csv.CONSTITUENTS, records.members("review")))
 
 

@@ -5,6 +5,7 @@ A record may hold more than a family prints; each writer takes the fields that i
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from datetime import date
 
 from indexfeed.model import Json
 from indexfeed.simulate.indices import Holding, value_share
@@ -70,15 +71,7 @@ class FamilyRecords:
         return self._merged([record for index in self._indices for record in self._amendments(index)])
 
     def forecast(self) -> list[Json]:
-        return self._merged(
-            [
-                _change(index, holding, holding._replace(stock=action.applied_to(holding.stock)), action)
-                | {"modified_date": action.announced, "effective_date": action.effective}
-                for index in self._indices
-                for action in self._market.pending
-                if (holding := index.closing.get(action.stock))
-            ]
-        )
+        return self._merged([record for index in self._indices for record in self._expected(index)])
 
     def dividends(self) -> Iterator[Json]:
         market = self._market
@@ -105,7 +98,7 @@ class FamilyRecords:
 
     def _holdings(self, index: Index, basis: str) -> list[Holding]:
         if basis == "review":
-            return list(map(index.definition.holding, index.definition.rule(self._market.proposed)))
+            return list(index.reviewed.values())
         return list((index.closing if basis == "close" else index.opening).values())
 
     def _members(self, lists: list[tuple[Index, list[Holding]]]) -> list[Json]:
@@ -152,26 +145,23 @@ class FamilyRecords:
 
     def _amendments(self, index: Index) -> Iterator[Json]:
         market = self._market
-        acted = {action.stock for action in market.actions}
+        held = dict(index.closing)
+        for action in market.actions:
+            if action.stock in held and (action.stock in index.opening or action.code == "CD"):
+                yield _acted(index, held, action)
+        yield from _reviewed(index, held, index.opening, market.day, market.next_day)
 
-        def review(stock: int, code: str) -> Action:
-            return Action(stock, code, "Quarterly review", market.day, market.next_day)
-
-        for number, before in index.closing.items():
-            after = index.opening.get(number)
-            if after is None:
-                yield _change(index, before, None, review(number, "CD"))
-                continue
-            for action in market.actions if number in acted else ():
-                if action.stock == number:
-                    changed = before._replace(stock=action.applied_to(before.stock))
-                    yield _change(index, before, changed, action)
-                    before = changed
-            if before.multiplier != after.multiplier:
-                yield _change(index, before, after, review(number, "SW"))
-        for number, after in index.opening.items():
-            if number not in index.closing:
-                yield _change(index, None, after, review(number, "CA"))
+    def _expected(self, index: Index) -> Iterator[Json]:
+        """Each at today's figures, as if it were the only one."""
+        market = self._market
+        for action in market.expected:
+            if action.stock in index.closing:
+                dates = {"modified_date": action.announced, "effective_date": action.effective}
+                yield _acted(index, {action.stock: index.closing[action.stock]}, action) | dates
+        if (effective := market.review_effective) > market.day:
+            picked = {n: h._replace(stock=market.stocks.get(n, h.stock)) for n, h in index.reviewed.items()}
+            for record in _reviewed(index, index.closing, picked, market.review_announced, effective):
+                yield record | {"modified_date": market.review_announced, "effective_date": effective}
 
     def _merged(self, records: list[Json]) -> list[Json]:
         if self._family not in _ONCE_PER_STOCK:
@@ -203,6 +193,28 @@ def _identity(index: Index, stock: Stock) -> Json:
         "subsector": f"{1000 + 10 * stock.sector}",
         "secondary_line": False,
     }
+
+
+def _acted(index: Index, held: dict[int, Holding], action: Action) -> Json:
+    """Also applies the action to `held`."""
+    before = held[action.stock]
+    if action.line:
+        held[action.line.number] = before._replace(stock=action.line)
+        return _change(index, None, held[action.line.number], action)
+    if action.code == "CD":
+        return _change(index, held.pop(action.stock), None, action)
+    held[action.stock] = before._replace(stock=action.applied_to(before.stock))
+    return _change(index, before, held[action.stock], action)
+
+
+def _reviewed(
+    index: Index, held: dict[int, Holding], picked: dict[int, Holding], announced: date, effective: date
+) -> Iterator[Json]:
+    for number in held | picked:
+        before, after = held.get(number), picked.get(number)
+        if not (before and after) or before.multiplier != after.multiplier:
+            code = "SW" if before and after else "CD" if before else "CA"
+            yield _change(index, before, after, Action(number, code, "Quarterly review", announced, effective))
 
 
 def _change(index: Index, before: Holding | None, after: Holding | None, action: Action) -> Json:

@@ -3,20 +3,24 @@
 level = market cap / divisor. When amendments change the cap overnight, the divisor changes in proportion.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import count
 from random import Random
 
 from indexfeed.simulate.indices import DEFINITIONS, Definition, Holding
-from indexfeed.simulate.stocks import Action, Stock, invent_action, invent_stock
+from indexfeed.simulate.schemes import SCHEMES, Parties, Step, can_distribute
+from indexfeed.simulate.stocks import SECTORS, Action, Stock, invent_action, invent_stock
 from indexfeed.trading_days import Calendar
 
 _STOCKS = 160
 _NOTICE_DAYS = 5
 _DIVIDEND_CYCLE = 125
 _FIRST_REVIEW, _REVIEW_CYCLE = 5, 63
+_FIRST_LINE = 2000
+"""Lines that schemes add are numbered from here."""
 
 
 @dataclass
@@ -33,6 +37,8 @@ class Index:
     history: deque[tuple[date, float]] = field(default_factory=lambda: deque(maxlen=252))
     total_return: float = 0
     previous_total_return: float = 0
+    reviewed: dict[int, Holding] = field(default_factory=dict)
+    """The members that the coming review has picked, from the evening that it is announced."""
     closing_cap: float = 0
     opening_cap: float = 0
 
@@ -64,9 +70,13 @@ class Market:
         self.declared: dict[int, tuple[date, float]] = {}
         """Dividends whose ex-date and amount are known days ahead."""
         self.newly_declared: dict[int, tuple[date, float]] = {}
-        self.proposed: list[Stock] = []
-        """All stocks as the coming review would leave them, on the evening that it is announced."""
-        self._reviewed: dict[int, Stock] = {}
+        self.expected: list[Action] = []
+        """All actions of the coming five days, those of the next open included."""
+        self.review_announced = self.review_effective = self.day
+        self._newcomers: dict[int, Stock] = {}
+        self._leavers: set[int] = set()
+        self._steps: list[Step] = []
+        self._lines: set[int] = set()
         self.indices = [self._launch(d) for d in DEFINITIONS if d.family in families]
 
     def in_currency(self, index: Index, millions_of_rand: float) -> float:
@@ -116,6 +126,10 @@ class Market:
                 month_start_price=stock.price if self.day.month != previous.month else stock.month_start_price,
                 year_start_price=stock.price if self.day.year != previous.year else stock.year_start_price,
             )
+        for number, line in self.stocks.items():
+            if line.tracks is not None:
+                price = max(round(self.stocks[line.tracks].price - line.subscription_price, 2), 0.05)
+                self.stocks[number] = replace(line, price=price)
 
     def _close(self, index: Index, new_year: bool) -> None:
         index.closing = self._repriced(index.opening)
@@ -129,48 +143,77 @@ class Market:
     def _repriced(self, members: dict[int, Holding]) -> dict[int, Holding]:
         return {n: Holding(self.stocks[n], holding.weighting, holding.multiplier) for n, holding in members.items()}
 
+    def _days_ahead(self, count: int) -> date:
+        return date.fromisoformat(self._calendar.trading_days_after(str(self.day), count))
+
     def _announce(self) -> None:
-        effective = self.day
-        for _ in range(_NOTICE_DAYS):
-            effective = self._calendar.after(effective)
+        effective = self._days_ahead(_NOTICE_DAYS)
+        self._steps = [step for step in self._steps if step.effective > self.day]
+        if steps := SCHEMES.get((self._age - _FIRST_REVIEW) % _REVIEW_CYCLE):
+            parties = self._parties()
+            self._steps += [Step(write, parties, self.day, self._days_ahead(days)) for days, write in steps]
+        busy = {number for step in self._steps for number in vars(step.parties).values()}
         for stock in self._random.sample(list(self.stocks.values()), self._random.choice((1, 1, 2, 3))):
-            self.pending.append(invent_action(stock, self.day, effective, self._random))
-            if self.pending[-1].code == "RI":  # a second action on the same stock and day
-                self.pending.append(Action(stock.number, "IC", "After rights", self.day, effective, 1, 1, 75))
-        self.proposed = []
-        if self._days_to_review == _NOTICE_DAYS - 1:
-            newcomers = [invent_stock(self._listed + n, self._random) for n in range(2)]
-            self._listed += len(newcomers)
-            self._reviewed = {stock.number: stock for stock in newcomers}
-            self.proposed = _by_size(self._after_review())
+            if stock.number not in busy:
+                self.pending.append(invent_action(stock, self.day, effective, self._random))
+                if self.pending[-1].code == "RI":  # a second action on the same stock and day
+                    self.pending.append(Action(stock.number, "IC", "After rights", self.day, effective, 1, 1, 75))
+        self.pending = [a for a in self.pending if a.effective > self.day and a.stock in self.stocks]
+        near = (step for step in self._steps if step.effective <= effective)
+        self.expected = [*self.pending, *(action for step in near for action in step.actions(self.stocks))]
+        if (_FIRST_REVIEW - self._age) % _REVIEW_CYCLE == _NOTICE_DAYS - 1:
+            self.review_announced, self.review_effective = self.day, effective
+            self._plan_review()
 
-    @property
-    def _days_to_review(self) -> int:
-        return (_FIRST_REVIEW - self._age) % _REVIEW_CYCLE
+    def _parties(self) -> Parties:
+        """Two large stocks with no other action coming. The line is numbered so as to be in the first one's sector."""
+        busy = {action.stock for action in self.pending}
+        busy.update(number for step in self._steps for number in vars(step.parties).values())
+        free = [stock for stock in _by_size(self.stocks) if stock.number not in busy and stock.price > 5]
+        first = self._age % 11
+        sectors = Counter(stock.sector for stock in self.stocks.values())
+        stock, other = next(
+            (stock, other)
+            for at, stock in enumerate(free[first:], first + 1)
+            for other in free[at:]
+            if can_distribute(stock, other) and sectors[other.sector] > 2
+        )
+        self._lines.add(
+            line := next(n for n in count(_FIRST_LINE + stock.sector, len(SECTORS)) if n not in self._lines)
+        )
+        return Parties(stock.number, other.number, line)
 
-    def _after_review(self) -> dict[int, Stock]:
-        """The newcomers replace the smallest stocks whose sectors can spare them."""
-        stocks = dict(self.stocks)
-        for _ in self._reviewed:
+    def _plan_review(self) -> None:
+        """Two newcomers, one of them large, replace the smallest stocks whose sectors can spare them."""
+        large, small = (invent_stock(self._listed + n, self._random) for n in range(2))
+        large = replace(large, shares=int(_by_size(self.stocks)[25].gross_cap * 1e6 / large.price))
+        self._listed += 2
+        self._newcomers, stocks = {stock.number: stock for stock in (large, small)}, dict(self.stocks)
+        for _ in self._newcomers:
             sectors = [stock.sector for stock in stocks.values()]
             del stocks[next(s.number for s in reversed(_by_size(stocks)) if sectors.count(s.sector) > 2)]
-        return stocks | self._reviewed
+        self._leavers = self.stocks.keys() - stocks.keys()
+        ranked = _by_size(stocks | self._newcomers)
+        for index in self.indices:
+            index.reviewed = {stock.number: index.definition.holding(stock) for stock in index.definition.rule(ranked)}
 
     def _amend(self) -> None:
-        is_review = self._days_to_review == 0
+        is_review = self.review_effective == self.next_day
         if is_review:
-            self.stocks = self._after_review()
-        self.pending = [a for a in self.pending if a.effective > self.day and a.stock in self.stocks]
-        self.actions = [action for action in self.pending if action.effective == self.next_day]
+            self.stocks = {n: stock for n, stock in self.stocks.items() if n not in self._leavers} | self._newcomers
+        self.actions = [a for a in self.expected if a.effective == self.next_day and a.stock in self.stocks]
         for action in self.actions:
-            self.stocks[action.stock] = action.applied_to(self.stocks[action.stock])
-        self._declare_dividends()
-        ranked = _by_size(self.stocks)
-        for index in self.indices:
-            if is_review:
-                index.opening = {s.number: index.definition.holding(s) for s in index.definition.rule(ranked)}
+            if action.line:
+                self.stocks[action.line.number] = action.line
+            elif action.code == "CD":
+                del self.stocks[action.stock]
             else:
-                index.opening = self._repriced(index.closing)
+                self.stocks[action.stock] = action.applied_to(self.stocks[action.stock])
+        self._declare_dividends()
+        for index in self.indices:
+            members = index.reviewed if is_review else index.closing
+            lines = {a.line.number: members[a.stock] for a in self.actions if a.line and a.stock in members}
+            index.opening = self._repriced({n: h for n, h in (members | lines).items() if n in self.stocks})
             index.opening_cap = self._cap(index, index.opening)
             index.new_divisor = round(index.divisor * index.opening_cap / index.closing_cap, 6)
             payers = [index.opening[number] for number in self.dividends if number in index.opening]
@@ -178,11 +221,12 @@ class Market:
 
     def _declare_dividends(self) -> None:
         def due_in(days: int) -> dict[int, float]:
-            payers = (s for s in self.stocks.values() if (s.number * 31 + self._age + days) % _DIVIDEND_CYCLE == 0)
+            ordinary = (stock for stock in self.stocks.values() if stock.tracks is None)
+            payers = (s for s in ordinary if (s.number * 31 + self._age + days) % _DIVIDEND_CYCLE == 0)
             return {s.number: max(round(s.price * s.yield_pct / 200, 4), 0.0001) for s in payers}
 
         self.dividends = {n: self.declared.pop(n, (None, amount))[1] for n, amount in due_in(0).items()}
-        ex_date = date.fromisoformat(self._calendar.trading_days_after(str(self.next_day), _NOTICE_DAYS - 1))
+        ex_date = self._days_ahead(_NOTICE_DAYS)
         self.newly_declared = {n: (ex_date, amount) for n, amount in due_in(_NOTICE_DAYS - 1).items() if n % 3}
         self.declared |= self.newly_declared
 

@@ -5,6 +5,7 @@ from datetime import date
 from itertools import product
 from random import Random
 from string import ascii_uppercase
+from typing import Any
 
 _FIRST = (
     "Aloe", "Baobab", "Cederberg", "Drakens", "Eland", "Fynbos", "Gariep", "Highveld", "Inkwazi", "Jacaranda",
@@ -37,6 +38,9 @@ class Stock:
     year_start_price: float
     month_start_price: float
     previous_price: float
+    tracks: int | None = None
+    """Of a dummy or nil-paid line, the stock whose price it follows, less `subscription_price`."""
+    subscription_price: float = 0
 
     @property
     def code(self) -> str:
@@ -44,7 +48,8 @@ class Stock:
 
     @property
     def isin(self) -> str:
-        return f"ZZSIM{self.number:07}"
+        is_dummy = self.tracks is not None and not self.subscription_price
+        return f"{'DUMMY' if is_dummy else 'ZZSIM'}{self.number:07}"
 
     @property
     def alpha_code(self) -> str:
@@ -74,7 +79,9 @@ def invent_stock(number: int, random: Random) -> Stock:
         int(cap * 1e6 / price),
         round(random.uniform(30, 100), 2),
         round(random.uniform(1, 6), 2),
-        *[price] * 3,
+        price,
+        price,
+        price,
     )
 
 
@@ -90,12 +97,14 @@ class Action:
     share_ratio: float = 1
     price_ratio: float = 1
     investability_pct: float | None = None
+    line: Stock | None = None
+    """Of an addition, the line that joins every index of `stock`."""
 
     def applied_to(self, stock: Stock) -> Stock:
         return replace(
             stock,
             price=round(stock.price * self.price_ratio, 6),
-            shares=int(stock.shares * self.share_ratio),
+            shares=int(stock.shares * self.share_ratio + 1e-6),
             investability_pct=self.investability_pct or stock.investability_pct,
             year_start_price=stock.year_start_price * self.price_ratio,
             month_start_price=stock.month_start_price * self.price_ratio,
@@ -103,7 +112,7 @@ class Action:
 
 
 def invent_action(stock: Stock, announced: date, effective: date, random: Random) -> Action:
-    def action(code: str, notes: str, **terms: float) -> Action:
+    def action(code: str, notes: str, **terms: Any) -> Action:
         return Action(stock.number, code, notes, announced, effective, **terms)
 
     if stock.price < 5:
@@ -113,7 +122,7 @@ def invent_action(stock: Stock, announced: date, effective: date, random: Random
         action("IS", "Buy-back", share_ratio=round(random.uniform(0.95, 0.99), 4)),
         action("IC", "New free float", investability_pct=round(random.uniform(30, 100), 2)),
         action("RI", "1 for 4 at a 20% discount", share_ratio=1.25, price_ratio=0.96),
-        action("CP", "3% of the price", price_ratio=0.97),
+        action("CP", "3% of the price in cash", price_ratio=0.97),
     ]
     if stock.price > 60:
         choices += [action("SB", "2 for 1", share_ratio=2, price_ratio=0.5)] * 2

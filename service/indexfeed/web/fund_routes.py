@@ -1,5 +1,6 @@
 """The routes that answer a fund's questions."""
 
+import asyncio
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,14 +8,16 @@ from tempfile import mkdtemp
 from typing import IO, Annotated, Any, Literal
 
 import orjson
-from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from indexfeed.answers import exporting
+from indexfeed.answers.funds import fund_of
 from indexfeed.errors import SetupError
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
-from indexfeed.web.parameters import AsOf, Code, Fund, Search, Selection
+from indexfeed.web import uploads
+from indexfeed.web.parameters import Book, Code, Fund, Search, Selection, Since, iso
 from indexfeed.web.serving import Serving, go_signal
 
 _REFUSAL: dict[int | str, dict[str, Any]] = {
@@ -26,10 +29,10 @@ _Table = Literal["closes", "constituents", "divisors", "amendments", "dividends"
 
 def fund_routes(serving: Serving) -> APIRouter:
     router, answers = APIRouter(), serving.answers
+    one_book_at_a_time = asyncio.Lock()  # a workbook takes many times its size to read
 
     def signalled(answer: Json) -> Response:
-        status = answer.get("readiness", {}).get("status", "waiting")
-        return serving.answer(orjson.dumps(answer), go_signal(status, answer.get("overdue")))
+        return serving.answer(orjson.dumps(answer), _signal_of(answer))
 
     def calendar(table: str, asked: Selection) -> Response:
         serving.need("state", "events", "reports")
@@ -39,13 +42,40 @@ def fund_routes(serving: Serving) -> APIRouter:
     def rebalance(code: Code, fund: Annotated[Fund, Query()]) -> Response:
         """What a fund that holds the index at the close must trade for the next open."""
         serving.need("state", "events", "reports")
-        return signalled(answers.rebalance(code, fund.nav, fund.when()))
+        return signalled(answers.rebalance(code, fund_of(fund.nav), fund.when(), iso(fund.effective)))
+
+    async def orders_for(code: str, asked: Book, request: Request) -> Json:
+        def work() -> Json:
+            holdings, book = uploads.holdings_in(body, request.headers.get("content-type", ""), asked)
+            fund = fund_of(None, holdings, book.cash, book.holdings_at, book.lot, book.min_trade, book.keep)
+            return answers.rebalance(code, fund, book.when(), iso(book.effective))
+
+        serving.need("state", "events", "reports")
+        body = await uploads.body_of(request)
+        async with one_book_at_a_time:
+            return await asyncio.to_thread(work)
+
+    @router.post("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL, openapi_extra=uploads.BODY)
+    async def orders(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
+        """What a fund with these holdings must trade, in whole shares. Nothing of them is stored or logged."""
+        return signalled(await orders_for(code, asked, request))
+
+    @router.post(
+        "/indices/{code}/rebalance.csv",
+        response_class=Response,
+        responses={200: {"content": {"text/csv": {}}}, **_REFUSAL},
+        openapi_extra=uploads.BODY,
+    )
+    async def orders_csv(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
+        """The same orders, for a broker."""
+        answer = await orders_for(code, asked, request)
+        return serving.answer(exporting.orders_as_csv(answer), _signal_of(answer), "text/csv")
 
     @router.get("/indices/{code}/contributions", response_model=Contributions, responses=_REFUSAL)
-    def contributions(code: Code, asked: Annotated[AsOf, Query()]) -> Response:
-        """What each member added to the day's move."""
+    def contributions(code: Code, asked: Annotated[Since, Query()]) -> Response:
+        """What each member added to the day's move, or to that of a period."""
         serving.need("state", "events", "reports")
-        return signalled(answers.contributions(code, asked.when()))
+        return signalled(answers.contributions(code, asked.when(), iso(asked.since)))
 
     @router.get("/dividends", response_model=list[CalendarDividend])
     def dividends(asked: Annotated[Selection, Query()]) -> Response:
@@ -86,6 +116,10 @@ def fund_routes(serving: Serving) -> APIRouter:
         return StreamingResponse(_pieces(file), 200, headers | serving.stale_header(), _KINDS[ending])
 
     return router
+
+
+def _signal_of(answer: Json) -> dict[str, str]:
+    return go_signal(answer.get("readiness", {}).get("status", "waiting"), answer.get("overdue"))
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:

@@ -20,7 +20,7 @@ def _iso_only(value: Any) -> Any:
     return value
 
 
-def _text(day: dt.date | None) -> str | None:
+def iso(day: dt.date | None) -> str | None:
     return day.isoformat() if day else None
 
 
@@ -51,14 +51,34 @@ class AsOf(KnownAt):
     as_of: Day | None = Field(None, description="As it stood after the files dated this day, with later corrections.")
 
     def when(self) -> When:
-        return When(_text(self.as_of), self.known_at)
+        return When(iso(self.as_of), self.known_at)
 
 
 class WhichList(AsOf):
     basis: Literal["close", "open", "review"] = Field("close", description="Which list.")
 
 
-class Fund(AsOf):
+class Since(AsOf):
+    since: Day | None = Field(None, description="Add up the days from this one on.")
+
+
+class Effective(AsOf):
+    effective: Day | None = Field(None, description="Preview this later day, from the five-day file or review list.")
+
+
+class Book(Effective):
+    """These may also be fields of a JSON or multipart body."""
+
+    cash: str | None = Field(None, description="The fund's cash; negative to raise some.")
+    holdings_at: Literal["close", "open"] | None = Field(
+        None, description="open if the holdings and cash have tonight's corporate actions in them."
+    )
+    lot: str | None = Field(None, description="Trade multiples of so many shares.")
+    min_trade: str | None = Field(None, description="Leave out trades worth less.")
+    keep: list[str] = Field([], description="A holding to leave as it is; may be repeated.")
+
+
+class Fund(Effective):
     nav: Decimal = Field(description="What the fund is worth at the close, in the index's currency.")
 
 
@@ -67,7 +87,7 @@ class Period(KnownAt):
     until: Day | None = Field(None, description="The last day.")
 
     def choice(self, table: str, *indices: str) -> Choice:
-        return Choice.of(table, {code.upper() for code in listed(*indices)}, _text(self.since), _text(self.until))
+        return Choice.of(table, {code.upper() for code in listed(*indices)}, iso(self.since), iso(self.until))
 
 
 class Selection(Period):

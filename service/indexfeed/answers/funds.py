@@ -1,0 +1,76 @@
+"""What a caller says of its fund, checked. The commands, the Python API and the routes all come here."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from indexfeed.commas import listed
+from indexfeed.errors import SetupError
+from indexfeed.formats.holdings import Position, of_pairs, read_holdings
+from indexfeed.formats.sheets import MOST_BYTES
+from indexfeed.portfolio.rebalance import Fund
+
+_MOST = Decimal(10) ** 18
+
+
+class Upload(NamedTuple):
+    name: str
+    content: bytes
+
+
+Holdings = str | Path | bytes | Upload | Mapping[str, Any]
+
+
+def fund_of(
+    nav: object = None,
+    holdings: Holdings | None = None,
+    cash: object = None,
+    holdings_at: str | None = None,
+    lot: object = None,
+    min_trade: object = None,
+    keep: Iterable[str] = (),
+) -> Fund | Decimal:
+    """A fund with its own book; or with `nav`, the worth of one that holds the index exactly."""
+    names = listed(*keep)
+    if (nav is None) == (holdings is None):
+        raise SetupError("give either the fund's holdings, or its nav if it holds the index exactly")
+    if holdings is None:
+        if names or any(given is not None for given in (cash, holdings_at, lot, min_trade)):
+            raise SetupError("cash, holdings-at, lot, min-trade and keep go with holdings, not with nav")
+        return _amount("nav", nav, Decimal("0.01"), "what the fund is worth, such as 250000000")
+    if holdings_at not in (None, "close", "open"):
+        raise SetupError(f'holdings-at is "{holdings_at}", expected close or open')
+    if (shares := _amount("lot", 1 if lot is None else lot, Decimal(1), "a number of shares, such as 100")) % 1:
+        raise SetupError(f'lot is "{lot}", expected a whole number of shares')
+    return Fund(
+        _positions(holdings),
+        _amount("cash", cash or 0, -_MOST, "an amount such as 150000.50"),
+        holdings_at == "open",
+        int(shares),
+        _amount("min-trade", min_trade or 0, Decimal(0), "an amount such as 5000"),
+        names,
+    )
+
+
+def _positions(holdings: Holdings) -> list[Position]:
+    if isinstance(holdings, bytes):
+        return read_holdings(holdings, "holdings")
+    if isinstance(holdings, Upload):
+        return read_holdings(holdings.content, holdings.name)
+    if not isinstance(holdings, str | Path):
+        return of_pairs(holdings.items())
+    try:
+        with Path(holdings).open("rb") as file:
+            return read_holdings(file.read(MOST_BYTES + 1), Path(holdings).name)
+    except OSError as error:
+        raise SetupError(f"cannot read {str(holdings)[:200]}: {error.strerror}") from None
+
+
+def _amount(name: str, given: object, least: Decimal, expected: str) -> Decimal:
+    try:
+        if least <= (amount := Decimal(str(given))) < _MOST and int(amount.as_tuple().exponent) > -30:
+            return amount
+    except InvalidOperation:
+        pass
+    raise SetupError(f'{name} is "{given}", expected {expected}')

@@ -1,0 +1,235 @@
+"""What one share becomes between a close and the next open, as far as one index's files show.
+
+Guarantee: it is worked out, or `Unanswerable` names the stock. A share's closing price is always accounted for in full:
+by the shares that it becomes, the shares that it is handed, and cash.
+"""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+from indexfeed.errors import Unanswerable
+from indexfeed.portfolio import in_kind
+from indexfeed.portfolio.in_kind import IN_CASH, IN_KIND, Gain, Loss
+from indexfeed.portfolio.night import Line, Night
+from indexfeed.state.checks.verdicts import label
+from indexfeed.state.figures import Fields, Figure, padded, printed
+
+SPLITS = ("SB", "CN", "CI")
+_PAYOUTS = ("CP", "RI", "CX")
+_CURE = "give the custodian's figures for the open, with --holdings and --holdings-at open"
+_FOR_SHARES = re.compile(
+    r"(for|in) (\w+ )?shares|share (offer|swap|exchange)|all.share (deal|offer)|exchange offer", re.I
+)
+_MERGER = re.compile(r"merg|amalgam|replaced by|redomicil|re-?organi[sz]|conver(t|sion)", re.I)
+_TAKEOVER = re.compile(r"merg|amalgam|acqui|take.?over|taken over|scheme|vendor", re.I)
+_NIL_PAID = re.compile(r"nil.?paid|\bnpl\b|\brights\b", re.I)
+_FEW_RISES = 3
+
+
+class Outcome(NamedTuple):
+    """Of one share held at the close."""
+
+    line: Line
+    """At the open."""
+    shares: Fraction = Fraction(1)
+    received: tuple[tuple[Line, Fraction], ...] = ()
+    cash: Decimal = Decimal(0)
+    may_be_in_kind: bool = False
+    """Whether only the lack of a line to match says that the cash is cash. Another index may have that line."""
+
+
+def doubt(member: Fields, what: str) -> Unanswerable:
+    return Unanswerable(f"{label(member)} {what}, so the files do not tell what a holder has at the open; {_CURE}")
+
+
+class Overnight:
+    def __init__(self, night: Night) -> None:
+        self.night = night
+
+    def of(self, stock: str) -> Outcome:
+        """Of a member at the close."""
+        night, before = self.night, self.night.closing[stock]
+        if stock not in night.amended and stock in night.opening:
+            return self._unamended(before, night.opening[stock])
+        if before.member["dummy"]:
+            return Outcome(night.opening[stock]) if stock in night.opening else self._dummy_ends(stock)
+        if stock not in night.opening:
+            self._refuse_merger(stock)
+        after, shares, falls = self._terms(stock)
+        received, cash, may_be_in_kind = list[tuple[Line, Fraction]](), Decimal(0), False
+        for fall in falls:
+            if handed := self._handed_for(fall):
+                received += handed
+            else:
+                self._refuse_as_cash(fall)
+                cash, may_be_in_kind = cash + fall.amount, may_be_in_kind or not IN_CASH.search(fall.notes)
+        return Outcome(after, shares, tuple(received), cash, may_be_in_kind)
+
+    def _unamended(self, before: Line, after: Line) -> Outcome:
+        old, new = (line.member.get("price", "0") for line in (before, after))
+        is_comparable = not after.member["dummy"] and before.member.get("currency") == after.member.get("currency")
+        if old != new and is_comparable and not printed(old).agrees(printed(new)):
+            raise doubt(after.member, f"closes at {old} and opens at {new}, and the amendment that says why is missing")
+        return Outcome(after)
+
+    def _terms(self, stock: str) -> tuple[Line, Fraction, list[Loss]]:
+        """The line at the open, how many shares each one becomes, and what its price loses beyond that."""
+        rows, before = self.night.rows(stock), self.night.closing[stock]
+        after, coded = self._opening_line(stock), list(zip(rows.codes, rows.rows, strict=True))
+        for code, row in coded:
+            if code not in (*SPLITS, *_PAYOUTS, "CA", "CD", "CU") and price_factor(row) not in (None, 1):
+                raise doubt(before.member, f"has an amendment {code} that changes the price on unknown terms")
+            if code in ("CP", "CX") and _share_ratio(row) not in (None, 1):
+                raise doubt(before.member, f"has a payout or complex issue ({code}) that also changes its shares")
+        if not set(rows.codes) & {*SPLITS, *_PAYOUTS}:
+            return self._unamended(before, after).line, Fraction(1), []
+        if before.member.get("currency") != after.member.get("currency") or not before.price:
+            raise doubt(before.member, "has a corporate action, and changes its currency or has no closing price")
+        shares = prod((self._split(stock, row, after) for code, row in coded if code in SPLITS), start=Fraction(1))
+        closed, opened = (_price(line.member["price"]) for line in (before, after))
+        fall, payouts = closed.minus(opened.scaled(float(shares))), [row for code, row in coded if code in _PAYOUTS]
+        if abs(fall.value) <= fall.error and (shares != 1 or not payouts or not fall.value):
+            return after, shares, []
+        if fall.value < 0 or not payouts:
+            prices = f"closes at {before.member['price']} and opens at {after.member['price']}"
+            raise doubt(before.member, f"{prices}, which its amendments do not explain")
+        rate = before.price / Decimal(before.member["price"])
+        whole = before.price - after.price * shares.numerator / shares.denominator
+        each = [(Decimal(r.get("closing_price", 0)) - Decimal(r.get("adjusted_price", 0))) * rate for r in payouts]
+        notes = [row.get("notes", "") for row in payouts]
+        if len(payouts) == 1 or min(each) <= 0 or abs(sum(each) - whole) > Decimal(fall.error) * rate:
+            each, notes, payouts = [whole], ["; ".join(notes)], payouts[:1]
+        error = fall.error * float(rate)
+        # The notes of an ordinary rights issue speak of shares too.
+        is_in_kind = [
+            bool(IN_KIND.search(n)) and r["amendment_code"] != "RI" for n, r in zip(notes, payouts, strict=True)
+        ]
+        falls = zip(each, notes, is_in_kind, strict=True)
+        return after, shares, [Loss(stock, before, amount, error / float(amount), n, kind) for amount, n, kind in falls]
+
+    def _opening_line(self, stock: str) -> Line:
+        """One that leaves the index opens at its closing price, with its amendments."""
+        before, rows = self.night.closing[stock], self.night.rows(stock)
+        if stock in self.night.opening or not before.price:
+            return self.night.opening.get(stock, before)
+        readings = rows.readings(before.member)
+        if len(readings["price"]) != 1:
+            raise doubt(before.member, "leaves the index, and its amendments do not give its adjusted price")
+        member = {**before.member, **{name: found[0] for name, found in readings.items() if len(found) == 1}}
+        return Line(member, Decimal(0), before.price * Decimal(member["price"]) / Decimal(before.member["price"]))
+
+    def _split(self, stock: str, row: Fields, after: Line) -> Fraction:
+        """The shares give the terms, and the price must bear them out."""
+        before, ratio, factor = self.night.closing[stock].member, _share_ratio(row), price_factor(row)
+        if ratio is None and before.get("shares") and after.member.get("shares"):
+            others = (_share_ratio(other) or 1 for other in self.night.rows(stock).rows if other is not row)
+            ratio = Fraction(after.member["shares"], before["shares"]) / prod(others)
+        if not ratio:
+            raise doubt(before, f"has an amendment {row['amendment_code']} that lacks its terms")
+        adjusted = float(row.get("adjusted_price") or after.member["price"])
+        error = 2 / min(before.get("shares") or 1e9, after.member.get("shares") or 1e9)
+        if factor and abs(float(ratio) * float(factor) - 1) > error + 0.01 / (adjusted or 1) + 0.00001:
+            terms = f"{float(ratio):.6g} times its shares but {float(factor):.6g} times its price"
+            raise doubt(before, f"has {terms} after the amendment {row['amendment_code']}")
+        return in_kind.simplest(ratio, error)
+
+    @cached_property
+    def _gains(self) -> list[Gain]:
+        return in_kind.gains(self.night)
+
+    @cached_property
+    def _falls(self) -> list[Loss]:
+        found = []
+        for stock in self.night.amended.keys() & self.night.closing.keys():
+            try:
+                found += [] if self.night.closing[stock].member["dummy"] else self._terms(stock)[2]
+            except Unanswerable:
+                continue  # which is said when that stock is asked about
+        return [fall for fall in found if fall.is_in_kind or not IN_CASH.search(fall.notes)]
+
+    def _matches(self, loss: Loss) -> list[in_kind.Match]:
+        return in_kind.matches(loss, [fall for fall in self._falls if fall != loss], self._gains)
+
+    def _handed_for(self, loss: Loss) -> list[tuple[Line, Fraction]]:
+        # A rights issue's notes give the price to subscribe at, which is no payout.
+        is_rights = "RI" in self.night.rows(loss.stock).codes
+        if IN_CASH.search(loss.notes) and not (loss.is_in_kind or is_rights):
+            return []
+        if not (found := self._matches(loss)):
+            return []
+        names = " or ".join(label(gain.line.member) for match in found for gain in match.gains)
+        rivals = (fall for fall in self._falls if fall not in found[0].losses)
+        is_claimed = any(m.gains == found[0].gains for fall in rivals for m in self._matches(fall))
+        if len(found) > 1 or is_claimed or (not loss.is_in_kind and "repay" in loss.notes.lower()):
+            raise doubt(loss.line.member, f"loses as much as {names} gains, which may or may not be handed out")
+        return list(found[0].terms(loss))
+
+    def _refuse_as_cash(self, fall: Loss) -> None:
+        member = fall.line.member
+        if "CX" in self.night.rows(fall.stock).codes:
+            raise doubt(member, "has a complex issue: CX changes the price on unknown terms")
+        if fall.is_in_kind:
+            raise doubt(member, f'hands out shares ("{fall.notes}") that match no line of the index')
+        is_rights = "RI" in self.night.rows(fall.stock).codes
+        for gain in self._gains if is_rights or not IN_CASH.search(fall.notes) else ():
+            said = f"{gain.line.member.get('name', '')} {self.night.notes(gain.stock)}"
+            is_handed_out = gain.line.member["dummy"] or IN_KIND.search(said) or _NIL_PAID.search(said)
+            is_explained = any(gain in match.gains for other in self._falls for match in self._matches(other))
+            if gain.is_added and is_handed_out and not is_explained:
+                raise doubt(
+                    member, f"falls in price by other than the worth of {label(gain.line.member)}, which is added"
+                )
+
+    def _dummy_ends(self, stock: str) -> Outcome:
+        line, notes = self.night.closing[stock], self.night.notes(stock)
+        if not line.price:
+            return Outcome(line, Fraction(0))
+        if handed := self._handed_for(Loss(stock, line, line.price, 0.01 / float(line.member["price"]), notes, True)):
+            return Outcome(line, Fraction(0), tuple(handed))
+        if "cash" in f"{line.member.get('name', '')} {notes}".lower():
+            return Outcome(line, Fraction(0), cash=line.price)
+        raise doubt(line.member, "is a dummy line that ends, and no stock of the index gains its worth")
+
+    def _refuse_merger(self, stock: str) -> None:
+        """A stock that is bought for cash, or leaves at a review, is simply sold."""
+        line, notes = self.night.closing[stock], self.night.notes(stock)
+        if _FOR_SHARES.search(notes) or IN_KIND.search(notes) or (_MERGER.search(notes) and not IN_CASH.search(notes)):
+            raise doubt(line.member, f'is deleted, and may be exchanged for shares ("{notes}")')
+        if IN_CASH.search(notes) or "review" in notes.lower():
+            return
+        worth = float(line.price) * line.member.get("shares", 0) / 1e6
+        issues = [gain for gain in self._gains if gain.worth[0] > 0]
+        is_quiet = sum(not gain.is_added for gain in issues) <= _FEW_RISES
+        for gain in issues:
+            its_notes = self.night.notes(gain.stock)
+            is_said = bool(_TAKEOVER.search(f"{notes} {its_notes}"))
+            is_named = is_said and (_names(notes, gain.line.member) or _names(its_notes, line.member))
+            is_as_much = abs(gain.worth[0] - worth) <= worth * (0.25 if is_said else 0.03 * is_quiet)
+            if is_named or (is_as_much and not gain.is_added and "review" not in its_notes.lower()):
+                issuer = label(gain.line.member)
+                raise doubt(line.member, f"is deleted as {issuer} issues shares, which may be a merger for shares")
+
+
+def price_factor(row: Fields) -> Decimal | None:
+    if "closing_price" in row and "adjusted_price" in row:
+        return Decimal(row["adjusted_price"]) / Decimal(row["closing_price"])
+    return Decimal(row["price_adjustment_factor"]) if "price_adjustment_factor" in row else None
+
+
+def _share_ratio(row: Fields) -> Fraction | None:
+    return (
+        Fraction(row["new_shares"], row["previous_shares"]) if {"new_shares", "previous_shares"} <= row.keys() else None
+    )
+
+
+def _price(text: str) -> Figure:
+    return padded(text, least_places=2)
+
+
+def _names(notes: str, member: Fields) -> bool:
+    first_word = next(iter(member.get("name", "").split()), "")
+    return any(re.search(rf"\b{re.escape(n)}\b", notes, re.I) for n in (first_word, member.get("alpha_code")) if n)

@@ -1,0 +1,130 @@
+"""The index on a later day, at tonight's prices: from the five-day file, or from the review list."""
+
+from datetime import date
+from decimal import Decimal
+from itertools import groupby
+from math import prod
+from typing import NamedTuple
+
+from indexfeed.errors import Unanswerable
+from indexfeed.model import wire
+from indexfeed.portfolio.evening import Evening
+from indexfeed.portfolio.lists import holdings, words
+from indexfeed.portfolio.night import Line, Night, priced
+from indexfeed.portfolio.overnight import SPLITS, price_factor
+from indexfeed.state.amended import TERMS, Amended, by_stock
+from indexfeed.state.checks.caps import STYLE_CAPS
+from indexfeed.state.checks.verdicts import label
+from indexfeed.state.endings import last_evening_before_effect, stock_of
+from indexfeed.state.figures import Fields
+from indexfeed.state.weights import FACTORS
+
+_NOTICE_DAYS = 5
+_MOST_DRIFT = Decimal("1.5")
+
+
+class Preview(NamedTuple):
+    night: Night
+    """From the next open to the later one."""
+    source: str
+
+
+def preview(evening: Evening, day: str, forecast_day: str | None) -> Preview:
+    """`forecast_day` is that of the last five-day file of the index's family, which need not name the index."""
+    state, night, calendar = evening.own.state, evening.night, evening.calendar
+    if day < night.date or not calendar.is_open(date.fromisoformat(day)):
+        raise Unanswerable(f"{day} is not a trading day after the close of {night.closing_date}")
+    forecast, review = state.get("forecast"), state.get("review")
+    entries: list[Fields] = list(forecast["amendments"]) if forecast else []
+    forecast_day = forecast["date"] if forecast else forecast_day
+    reach = forecast_day and calendar.trading_days_after(forecast_day, _NOTICE_DAYS)
+    reach = max([reach or "", *(entry.get("effective_date", "") for entry in entries)])
+    due = [entry for entry in entries if night.date < entry.get("effective_date", "9") <= day]
+    has_moves = any(entry.get("amendment_code") in ("CA", "CD") for entry in due)
+    if review and (day > reach or (not has_moves and day > last_evening_before_effect(review["date"]))):
+        return Preview(_reviewed(evening, review, day), words(review))
+    if day > reach:
+        known = f"the five-day file of {forecast_day} reaches only to {reach}" if reach else "no five-day file has come"
+        raise Unanswerable(f"nothing tells of {day}: {known}, and there is no review list")
+    if forecast and not forecast["complete"]:
+        raise Unanswerable(f"the five-day file of {forecast_day} ({forecast['source']['file']}) is incomplete")
+    for entry in (entry for entry in entries if "effective_date" not in entry):
+        raise Unanswerable(f"the five-day file does not say when {label(entry)} is amended")
+    return Preview(_forecast(evening, due, day), f"the five-day file of {forecast_day}")
+
+
+def _forecast(evening: Evening, entries: list[Fields], day: str) -> Night:
+    night, lines = evening.night, dict(evening.night.opening)
+    entries = sorted(entries, key=lambda entry: entry["effective_date"])
+    for _, of_day in groupby(entries, key=lambda entry: entry["effective_date"]):
+        for stock, amended in by_stock(list(of_day), night.stock).items():
+            if amended.move < 0:
+                lines.pop(stock, None)
+            elif stock in lines:
+                lines[stock] = _changed(lines[stock], amended)
+            elif amended.move:
+                lines[stock] = _added(evening, amended)
+    if not any(line.cap for line in lines.values()):
+        raise Unanswerable(f"the index is expected to have no members on {day}")
+    return night._replace(date=day, closing=night.opening, opening=lines, amended=by_stock(entries, night.stock))
+
+
+def _changed(line: Line, amended: Amended) -> Line:
+    """The rows may have been written days ago, so of prices and shares only their ratios count."""
+    member, cap = dict(line.member), line.cap
+    factor = prod(
+        (price_factor(row) or 1 for row in amended.rows if row.get("amendment_code") != "CA"), start=Decimal(1)
+    )
+    for name, found in amended.readings(member).items():
+        old, steps = amended.before(member).get(name), amended.steps(name)
+        if name == "price" or not (steps and found):
+            continue
+        if not (old and float(old)):
+            raise Unanswerable(f"the five-day file changes the {name} of {label(member)}, and no list says from what")
+        if name == "shares" and all(before for before, _ in steps):
+            member[name] = round(old * prod(Decimal(after) / before for before, after in steps))
+        else:
+            member[name] = found[-1]
+        cap *= Decimal(member[name]) / Decimal(old)
+    member["price"] = member.get("price", "0") if factor == 1 else f"{Decimal(member['price']) * factor:.6f}"
+    return Line(member, cap * factor, line.price * factor)
+
+
+def _added(evening: Evening, amended: Amended) -> Line:
+    night, row = evening.night, amended.rows[amended.codes.index("CA")]
+    terms = {name: found[0] for name, found in amended.readings({}).items() if found}
+    members = [line.member for line in night.opening.values()]
+    needed = ["shares", "investability_pct", *(factor for factor in FACTORS if any(factor in m for m in members))]
+    lacking = [name for name in needed if name not in terms]
+    if any(name in line.member for line in night.closing.values() for name in STYLE_CAPS):
+        lacking.append("split between value and growth")
+    quote = evening.quote(row)
+    if not quote and "price" in terms:
+        currency = row.get("currency", night.currency)
+        alike = (m for m in night.opening.values() if m.price and m.member.get("currency", night.currency) == currency)
+        rate = next((line.price / Decimal(line.member["price"]) for line in alike), None)
+        quote = Line({"price": terms["price"]}, Decimal(0), Decimal(terms["price"]) * rate) if rate else None
+    if lacking or not quote:
+        raise Unanswerable(f"the five-day file adds {label(row)} without its {next(iter(lacking), 'price')}")
+    cap = quote.price * prod(Decimal(terms[name]) for name in TERMS if name in terms and name != "price") / 10**8
+    return Line({**row, **terms, **quote.member} | {name: terms[name] for name in needed}, cap, quote.price)
+
+
+def _reviewed(evening: Evening, review: wire.WeightedList, day: str) -> Night:
+    night, lines = evening.night, {}
+    if review.get("market_cap_currency", "ZAR") != night.currency:
+        raise Unanswerable(f"{words(review)} has its market caps in another currency")
+    since = [row for row in evening.own.state["amendments"] if review["date"] < row["date"] <= night.date]
+    for stock, listed in priced(holdings(review, night.key, None), review).items():
+        now = night.opening.get(stock) or evening.quote(listed.member) or listed
+        splits = Amended(
+            r for r in since if stock_of(r) == stock_of(listed.member) and r.get("amendment_code") in SPLITS
+        )
+        then = listed.price * prod(price_factor(row) or 1 for row in splits.rows)
+        if then and not 1 / _MOST_DRIFT < now.price / then < _MOST_DRIFT:
+            prices = f"{listed.member['price']} in {words(review)} and {now.member.get('price')} tonight"
+            raise Unanswerable(f"{label(listed.member)} is priced at {prices}, so its shares may be counted otherwise")
+        lines[stock] = Line(now.member, listed.cap * now.price / then if then else listed.cap, now.price)
+    # Tonight's members that stay are all that the night has to carry.
+    staying = {stock: line for stock, line in night.opening.items() if stock in lines}
+    return night._replace(date=day, closing=staying, opening=lines, amended={})

@@ -1,0 +1,72 @@
+"""A later day's trades, for the index of `tests.support.market` on Monday 7 December."""
+
+import pytest
+
+from indexfeed.errors import Unanswerable
+from tests.support import csv_files
+from tests.support.market import A, B, C, Night, Stock, files_of, nonzero, rebalanced, row
+
+NEW = Stock("N", 175, 2_000_000)
+TONIGHT = files_of(Night(), Night((A, B, C, NEW), (A, B, C, NEW), index="J203"))
+
+
+def five_days(*rows, index="J200"):
+    return Night(index=index).amendments([{"effective_date": "20261211"} | each for each in rows], "F")
+
+
+def test_a_review_in_the_five_day_file_is_previewed_at_todays_prices():
+    """The index would be 600 + 300 + 350 million, so the fund would hold 800, 800 and 1,600."""
+    files = [*TONIGHT, five_days(row("CD", C), row("CA", None, NEW.but(price=170)))]
+    answer = rebalanced(files, effective="2026-12-11")
+    assert nonzero(answer) == {"N": 1600, "A": -200, "B": -200, "C": -1000}
+    assert (answer.expected, str(answer.date), answer.turnover_pct) == (True, "2026-12-11", 28)
+    assert nonzero(rebalanced(files, effective="2026-12-11", holdings={"A": 1000, "B": 1000, "C": 1000})) == nonzero(
+        answer
+    )
+    assert not nonzero(rebalanced(files, effective="2026-12-10"))
+    assert not rebalanced(files, effective="2026-12-08").expected
+
+
+def test_rows_of_several_days_count_by_their_ratios():
+    old = B.but(price=280)
+    split, issue = row("SB", old, old.but(price=140, shares=2_000_000)), row("IS", old, old.but(shares=2_000_000))
+    answer = rebalanced([*TONIGHT, five_days(split | {"effective_date": "20261210"}, issue)], effective="2026-12-11")
+    (member,) = (member for member in answer.members if member.name == "B")
+    assert (member.price, member.held_shares, float(member.opening_weight_pct)) == (150, 2000, round(600 / 13, 6))
+
+
+def test_a_five_day_file_that_does_not_name_the_index_expects_no_trade():
+    other = five_days(row("CD", NEW), index="J203")
+    assert not nonzero(rebalanced([*TONIGHT, other], effective="2026-12-11"))
+
+
+def review(*stocks):
+    rows = [
+        f"C{s.name},{s.isin},{s.name},{s.name},J200,SAF,KSJ,ZAR,1777,N,{s.price},{s.shares},{s.gross},100%,{s.net},,,,"
+        for s in stocks
+    ]
+    return csv_files.container("Indicative Review", [csv_files.CONSTITUENTS, *rows], day="04/12/2026").replace(
+        "Shariah All", "All"
+    )
+
+
+def test_beyond_the_five_days_the_review_list_tells_at_todays_prices():
+    answer = rebalanced([*TONIGHT, review(A.but(price=550), B, NEW.but(price=160))], effective="2026-12-21")
+    assert nonzero(answer) == {"N": 1600, "A": -200, "B": -200, "C": -1000} and "review list" in answer.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("more", "day", "said"),
+    [
+        ([], "2026-12-11", "no five-day file has come"),
+        ([five_days(row("CD", C))], "2026-12-21", "reaches only to 2026-12-14"),
+        ([five_days(row("CD", C))], "2026-12-12", "not a trading day after"),
+        ([five_days(row("CD", C))], "2026-12-07", "not a trading day after"),
+        ([five_days(row("CA", None, NEW, new_shares=0))], "2026-12-11", "adds N without its shares"),
+        ([five_days(row("CD", C, notes="Merger with B"))], "2026-12-11", "C is deleted, and may be exchanged"),
+        ([review(A.but(price=300, shares=2_000_000), B)], "2026-12-21", "A is priced at 300"),
+    ],
+)
+def test_a_day_that_the_files_do_not_tell_of_is_refused(more, day, said):
+    with pytest.raises(Unanswerable, match=said):
+        rebalanced([*TONIGHT, *more], effective=day)
