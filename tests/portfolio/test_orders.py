@@ -47,7 +47,7 @@ def test_a_stock_that_no_list_has_is_refused_by_name_unless_it_is_kept():
 
 
 def test_the_next_funds_orders_follow_a_correction_of_the_evening():
-    cache, fund = Cache(), fund_of(holdings={"A": 1000, "B": 1000, "C": 1000})
+    cache, fund = Cache(), fund_of(holdings={"CA": 1000, "CB": 1000, "CC": 1000})
     corrected = files_of(Night(opening=(A, B), rows=[row("CD", C)]))
     messages = messages_of(*files_of(Night()), *corrected[2:])
     later = [message for message in messages if message["source"]["file"] in ("file5", "file6")]
