@@ -37,8 +37,8 @@ from indexfeed.trading_days import Calendar
 
 _WEEKS_CACHED = 12
 """A state needs about six. A ledger that has fetched more is not kept for the next batch."""
-_CORRECTION_BYTES = 1000
-"""Roughly what one takes, for sizing a transaction."""
+_CORRECTION_BYTES = 3000
+"""Roughly what one takes in memory on its way out, for sizing a transaction."""
 
 
 class Correction(NamedTuple):
