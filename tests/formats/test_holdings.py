@@ -14,7 +14,7 @@ from indexfeed.formats.holdings import read_holdings
 
 def read(content):
     found = read_holdings(content.encode() if isinstance(content, str) else content, "fund.csv")
-    return [(*position.codes, position.quantity) for position in found]
+    return [(*position.codes, position.quantity) for position in found if position.quantity is not None]
 
 
 def workbook(*sheets):
@@ -37,6 +37,7 @@ def workbook(*sheets):
         "Aandeel;Code;Qty\nSociété;NPN;1.200\nX;SOL;35\n;;1.235\n".encode("cp1252"),
         "ticker\tshares\nNPN\t1'200\nticker\tshares\nSOL\t35.0\nPrinted on 7 December\n".encode("utf-16"),
         "\ufeffShare Code | Nominal (units) | Shares in issue\nEquities\nNPN | 1200.000 | 9\nSOL | 35.000 | 9\n",
+        "Fund,JSE Share Code,Holding (ZAR),Nominal Amount,Fund weight\n,EQUITIES\nF,NPN,9,1200,1\nF,SOL,8,35,2\n",
         "Instrument,SettledQuantity,TradedQuantity\nNPN,1200,1200\nSOL,35,35\n",
         workbook(
             [["Notes"]], [["My fund"], [], [None, "Ticker", "Holding"], [None, "NPN", 1200.0], [None, "SOL", "35"]]
@@ -66,15 +67,20 @@ def test_all_codes_of_a_row_are_kept_and_so_are_two_rows_of_one_stock():
             (f"Ticker,Qty\nNPN,{bad}\n", "line 2: the quantity")
             for bad in ("-5", "(5)", "12.5", "1.2E+06", "n/a", "9" * 30)
         ),
-        ("Ticker,Qty\nNPN,\n", "line 2: NPN has no quantity"),
+        ("Name,Ticker,Qty\nNaspers,NPN,\n", "line 2: NPN has no quantity"),
+        ("ISIN,Qty\nZAE000015889\n", "line 2: ZAE000015889 has no quantity"),
+        *((f"Ticker,{heading}\nNPN,5\n", "no header") for heading in ("Holding (%)", "Holding (ZAR)", "Shares ('000)")),
+        ("Ticker,Qty,Value,Note\nNPN,1,200,6000,\n", "line 2: .*not in quotes"),
+        ("Date,Ticker,Qty\n7 Dec,NPN,5\n8 Dec,NPN,5\n", "line 3: .* one fund's holdings of one day"),
+        ("Ticker,Qty,Long/Short\nNPN,5,S\n", "line 2: the position is short"),
         ("Name,Ticker,Qty\nNaspers,,5\n", "line 2: the quantity 5 has no ISIN"),
         ("Ticker,Qty\nNPN,5\n,6\n", "line 3: the quantity 6 has no ISIN"),
         ("Ticker,Qty\nNPN,5\nSOL;6\n", "line 3: "),
         ('Name,Ticker,Qty\n"Naspers,NPN,5\nSasol,SOL,6\n', "line 2: "),
-        ("Ticker,Settled Qty,Traded Qty\nNPN,5,6\n", 'line 2: "Settled Qty" and "Traded Qty" differ'),
+        ("Ticker,Settled Qty,Trade Date Qty\nNPN,5,6\n", 'line 2: "Settled Qty" and "Trade Date Qty" differ'),
         ("Ticker,Qty\n" + "NPN,1\n" * 10_000, "line 10001: more lines"),
         (b" " * 3_000_000, "larger than the limit"),
-        (workbook([["Ticker", "Qty"], ["NPN", "=1+1"]]), "sheet Sheet1 line 2: NPN has no quantity"),
+        (workbook([["Name", "Ticker", "Qty"], ["N", "NPN", "=1+1"]]), "sheet Sheet1 line 2: NPN has no quantity"),
         (workbook([["Ticker", "Qty"], ["NPN", 1.2]]), "line 2: the quantity"),
         (workbook(*[[["Ticker", "Qty"], ["NPN", 1]]] * 2), "both have holdings"),
         (workbook([["Ticker", "Qty"]])[:900], "cannot be read as an xlsx"),

@@ -71,6 +71,18 @@ def test_codes_that_do_not_name_one_stock_are_refused(line, said):
         rebalanced(FILES, holdings=f"ISIN,Ticker,Qty\n{line},5\n".encode())
 
 
+@pytest.mark.parametrize("line", ["B", "b SJ Equity,", "B 1 200", "B\t1200"])
+def test_a_stock_without_a_quantity_is_not_taken_for_a_remark(line):
+    assert rebalanced(FILES, holdings=b"Ticker,Qty\nEQUITIES\nA,5\nPage 1\nEND\n").nav == 3000
+    with pytest.raises(Unanswerable, match=r"line 3: .* has no quantity"):
+        rebalanced(FILES, holdings=f"Ticker,Qty\nA,5\n{line}\n".encode())
+
+
+def test_a_stock_that_no_opening_list_has_is_sold_with_a_note():
+    answer = rebalanced([*files_of(Night()), Night([OUT], index="J203").listed("C")], holdings={"CZ": 5})
+    assert nonzero(answer) == {"Z": -5} and "No opening list has Z" in answer.notes[0]
+
+
 def test_negative_cash_is_raised_by_sales_and_more_than_the_fund_has_is_refused():
     holdings = {"A": 1000, "B": 1000, "C": 1000}
     assert nonzero(rebalanced(FILES, holdings=holdings, cash=-100_000)) == {"A": -100, "B": -100, "C": -100}

@@ -128,6 +128,25 @@ def changed(*rows, opening=(A, B, C)):
         (files_of(unbundling([DUMMY])), "A falls in price by other than the worth of D"),
         (files_of(unbundling([SPIN, Stock("T", 200)])), "A loses as much as S or T gains"),
         (files_of(unbundling(notes="Capital repayment")), "A loses as much as S gains"),
+        (files_of(unbundling([Stock("S", 200, 1_250_000)])), "A falls in price by other than the worth of S"),
+        (files_of(unbundling([Stock("S", 170)], notes="R30")), "A falls in price by other than the worth of S"),
+        (files_of(unbundling(ex=A, notes="Unbundling of S")), "A may hand out S"),
+        (
+            changed(row("CP", A, EX, "ZAR 200"), row("CA", None, SPIN, "Spin-off from A"), opening=(EX, B, C, SPIN)),
+            "A loses as much as S gains",
+        ),
+        (
+            changed(row("CP", A, less := A.but(price=500)), row("IS", B, GROWN), opening=(less, GROWN, C)),
+            "A loses as much as B gains",
+        ),
+        *(
+            (changed(row("CP", A, EX, notes), opening=(EX, B, C)), "A hands out shares")
+            for notes in ("Stock distribution XYZ", "R25 and 0.25 XYZ per share", "Entitlement to XYZ 1:4")
+        ),
+        *(
+            (changed(row("CD", C, notes=notes), row("IS", B, more), opening=(A, more)), "C is deleted")
+            for notes in ("Cash and share merger", "Acquired by B for R70 and the rest")
+        ),
     ],
 )
 def test_what_the_files_leave_open_is_refused_by_name_with_a_cure_that_works(files, said):
@@ -146,16 +165,59 @@ def test_the_cure_for_a_repayment_with_a_consolidation_buys_what_the_cash_pays_f
 
 
 @pytest.mark.parametrize(
-    "notes", ["ZAR 200 per share", "R200.00 a share", "20000 cents per 1 share", "Cash of 200 per 100 shares"]
+    "notes",
+    [
+        "ZAR 200 per share",
+        "R200.00 a share",
+        "20000 cents per 1 share",
+        "In cash",
+        "Distribution of share premium, 200.00",
+        "ZAR 200 on ordinary shares",
+    ],
 )
 def test_a_repayment_in_cash_is_cash_though_an_addition_is_worth_as_much(notes):
     answer = rebalanced(files_of(unbundling(notes=notes)))
     assert (nonzero(answer), answer.cash) == ({"S": 1000}, 200_000)
 
 
-@pytest.mark.parametrize("notes", ["", "Delisted", "Acquired for cash", "Acquired by a foreign buyer", "Cash merger"])
+@pytest.mark.parametrize(
+    "notes",
+    [
+        "",
+        "Delisted",
+        "Acquired for cash",
+        "Acquired by a foreign buyer",
+        "Cash merger",
+        "Cash offer for all shares",
+        "Shares suspended",
+    ],
+)
 def test_a_stock_that_is_bought_out_is_sold(notes):
     assert nonzero(rebalanced(changed(row("CD", C, notes=notes), opening=(A, B))))["C"] == -1000
+
+
+def test_a_stock_that_another_index_held_is_bought_though_a_price_falls_by_as_much():
+    wide = Night((A, B, C, SPIN), (EX, B, C, SPIN), [row("CP", A, EX)], "J203")
+    answer = rebalanced(files_of(unbundling(), wide))
+    assert (nonzero(answer), answer.cash) == ({"S": 1000}, 200_000)
+
+
+def test_a_fall_that_is_rounded_to_cents_still_matches_its_line():
+    ex, line = C.but(price=99.67), Stock("S", 1, 333_333)
+    files = changed(row("CP", C, ex), row("CA", None, line), opening=(A, B, ex, line))
+    assert nonzero(rebalanced(files, holdings={"CC": 3000}), "received_shares") == {"S": 1000}
+
+
+@pytest.mark.parametrize(
+    ("opening", "other", "said"),
+    [
+        ((A, new := Stock("N", 50, 2_000_000), B), row("CA", None, new), "Check that it is no exchange"),
+        ((A, twice := B.but(shares=2_000_000)), row("IS", B, twice), "C may be rights to B that end"),
+    ],
+)
+def test_a_deletion_that_may_need_no_sale_has_a_note(opening, other, said):
+    answer = rebalanced(changed(row("CD", C), other, opening=opening))
+    assert nonzero(answer)["C"] == -1000 and said in answer.notes[0]
 
 
 def test_a_review_is_not_refused_though_some_worths_are_alike_by_chance():

@@ -35,6 +35,13 @@ def test_rows_of_several_days_count_by_their_ratios():
     assert (member.price, member.held_shares, float(member.opening_weight_pct)) == (150, 2000, round(600 / 13, 6))
 
 
+def test_an_unbundling_that_was_written_at_another_price_keeps_its_amount():
+    old, line = A.but(price=570), Stock("S", 200)
+    rows = five_days(row("CP", old, old.but(price=370)), row("CA", None, line))
+    answer = rebalanced([*TONIGHT, rows], effective="2026-12-11")
+    assert (nonzero(answer, "received_shares"), nonzero(answer)) == ({"S": 1000}, {})
+
+
 def test_a_five_day_file_that_does_not_name_the_index_expects_no_trade():
     other = five_days(row("CD", NEW), index="J203")
     assert not nonzero(rebalanced([*TONIGHT, other], effective="2026-12-11"))
@@ -63,6 +70,7 @@ def test_beyond_the_five_days_the_review_list_tells_at_todays_prices():
         ([five_days(row("CD", C))], "2026-12-12", "not a trading day after"),
         ([five_days(row("CD", C))], "2026-12-07", "not a trading day after"),
         ([five_days(row("CA", None, NEW, new_shares=0))], "2026-12-11", "adds N without its shares"),
+        ([five_days(row("CA", None, NEW.but(price=87.5, shares=4_000_000)))], "2026-12-11", "N is priced at 87.5"),
         ([five_days(row("CD", C, notes="Merger with B"))], "2026-12-11", "C is deleted, and may be exchanged"),
         ([review(A.but(price=300, shares=2_000_000), B)], "2026-12-21", "A is priced at 300"),
     ],

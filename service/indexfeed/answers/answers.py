@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,7 @@ class Answers:
 
     def _evening(self, code: str, when: When) -> Evening:
         state = self._of_an_evening(code, when)
-        return Evening(state, self.queries.calendar, self.tickers(state, when), self._others(code, when))
+        return Evening(state, self.queries.calendar, partial(self.tickers, when=when), self._others(code, when))
 
     def contributions(self, code: str, when: When, since: str | None = None) -> Json:
         state = self._of_an_evening(code, when := when._replace(is_whole_evening=True))

@@ -21,7 +21,7 @@ _ORDER_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("quantity", "trade_shares", "price"), Decimal),
     "currency": str,
     "trade_value": Decimal,
-    **dict.fromkeys(("index_code", "date", "status"), str),
+    **dict.fromkeys(("index_code", "date", "status", "notes"), str),
 }
 
 
@@ -51,6 +51,7 @@ def orders_as_csv(answer: Json) -> str:
     doubts = [name for name in ("expected", "stale", "overdue") if answer.get(name)]
     status = answer.get("readiness", {}).get("status", "waiting")
     common = {**answer, "status": " ".join(doubts + [status] * (status != "ready" or not doubts))}
+    common["notes"] = " ".join(answer["notes"])
     traded = [(member, Decimal(member["trade_shares"])) for member in answer["members"]]
     rows = [common | m | {"side": "buy" if n > 0 else "sell", "quantity": abs(n)} for m, n in traded if n]
     write_csv(out := io.StringIO(), _ORDER_COLUMNS, sorted(rows, key=lambda row: row["side"] != "sell"))

@@ -11,21 +11,26 @@ from indexfeed.errors import BadHoldings
 from indexfeed.formats.sheets import Row, Sheet, sheets
 
 _CODE = re.compile(
-    r"((security|instrument|stock|share|asset|jse|ftse|bloomberg|bbg|local|exchange|equity) )?"
+    r"((security|instrument|stock|share|asset|jse|ftse|bloomberg|bbg|local|exchange|equity) ){0,2}"
     r"(isin|ticker|symbol|tidm|epic|ric|alpha|cons|constituent|code|id|identifier|mnemonic)"
     r"( (code|no|number|symbol))?|jse"
 )
 _MAYBE_CODE = re.compile(r"security|instrument|stock|share|asset|counter|equity")
 """These may head names, so they count only where no other column has codes."""
-_QUANTITY = re.compile(
-    r"((no|number|num|nr|total|current|closing|opening|settled|traded|share|shares|unit) (of )?)?"
-    r"(quantity|qty|shares|units|holdings?|position|nominal|balance)"
-    r"( (held|holding|quantity|qty|shares|units|of shares))?"
+_QUANTITY = re.compile(r"(.* )?(quantity|qty|shares|units|holdings?|position|nominal|balance|share count)( .*)?")
+_NO_QUANTITY = re.compile(
+    r"\b(value|price|cost|weight|pct|percent|zar|rand|r|usd|gbp|eur|000s?|thousands|millions?|[km]|issued?|outstanding"
+    r"|change|target|index|benchmark|id|code|name|type|currency|as at|as of|report)\b|%|date$"
 )
-_FIGURES = re.compile(r"price|cost|value|weight|%|amount|close|issue|prys|nav|rate|lot")
+_ONE_FOR_ALL = re.compile(
+    r"((valuation|position|holdings?|report|business) )?date|as (at|of)( date)?|(fund|portfolio)( \w+)?"
+)
+_OF_THE_FUND = re.compile(r"weight|%|value|pct")
+_SIDE = re.compile(r"long (or )?short|l s|side")
+_FIGURES = re.compile(r"price|cost|value|weight|%|amount|close|issue|nav|rate|lot")
 _TOTAL = re.compile(r"(grand |sub ?|portfolio |fund )?totals?( .*)?|.* totals?|sum")
-_LIKE_A_CODE = re.compile(r"[A-Z0-9.:]{1,12}|[a-z0-9]{1,5}|[a-z]{2}[a-z0-9]{9}\d")
 _LIKE_A_ROW = re.compile(r"\b[A-Z][A-Z0-9]+\"?[,;|]\"?\d")
+_ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d\b", re.IGNORECASE)
 _HEADER_WITHIN = 50
 _MOST_SHARES = 10**13
 
@@ -34,7 +39,8 @@ class Position(NamedTuple):
     place: str
     """Its file and line."""
     codes: tuple[str, ...]
-    quantity: int
+    quantity: int | None
+    """None for a row with one cell. That is a remark, unless it names a stock."""
 
 
 class _Header(NamedTuple):
@@ -42,6 +48,7 @@ class _Header(NamedTuple):
     cells: list[str]
     codes: list[int]
     quantities: list[int]
+    width: int
 
 
 def read_holdings(content: bytes, name: str) -> list[Position]:
@@ -66,29 +73,32 @@ def of_pairs(pairs: Iterable[tuple[object, object]]) -> list[Position]:
 
 
 def _header(sheet: Sheet) -> _Header | None:
-    for line, cells in sheet.rows(_HEADER_WITHIN):
+    for line, cells, width in sheet.rows(_HEADER_WITHIN):
         headings = list(map(_words, cells))
         codes, maybe, quantities = (
             [at for at, heading in enumerate(headings) if pattern.fullmatch(heading)]
             for pattern in (_CODE, _MAYBE_CODE, _QUANTITY)
         )
+        quantities = [at for at in quantities if not _NO_QUANTITY.search(headings[at])]
         if (codes or maybe) and quantities:
-            return _Header(line, cells, codes or maybe, quantities)
+            return _Header(line, cells, codes or maybe, quantities, width)
     return None
 
 
 def _positions(sheet: Sheet, header: _Header) -> Iterator[Position]:
     rows = [row for row in sheet.rows() if row.line > header.line and row.cells != header.cells]
     mark = _decimal_mark([_cell(row, at) for row in rows for at in header.quantities], sheet)
-    total = 0
+    total, holdings = 0, []
     for row in rows:
         place, filled = f"{sheet.name} line {row.line}", list(filter(None, row.cells))
         codes, quantities = ([c for at in ats if (c := _cell(row, at))] for ats in (header.codes, header.quantities))
-        is_total = any(_TOTAL.fullmatch(_words(cell)) for cell in codes or filled)
-        if len(filled) == 1 and not quantities and _LIKE_A_ROW.search(filled[0]):
+        is_remark = len(filled) == 1 and not quantities and not _ISIN.match(filled[0])
+        if is_remark and _LIKE_A_ROW.search(filled[0]):
             raise BadHoldings(f"{place}: it is not split like the header; has it another separator, or an open quote?")
-        is_remark = not quantities and (not codes or (len(filled) == 1 and not _LIKE_A_CODE.fullmatch(filled[0])))
-        if is_total or is_remark:
+        if not (codes or quantities) or any(_TOTAL.fullmatch(_words(cell)) for cell in codes or filled):
+            continue
+        if is_remark:
+            yield Position(place, (re.sub(r" [\d ,.]+$", "", codes[0][:100]),), None)
             continue
         if len(row.cells) > len(header.cells):
             raise BadHoldings(f"{place}: it has more cells than the header; is a number with commas not in quotes?")
@@ -101,15 +111,33 @@ def _positions(sheet: Sheet, header: _Header) -> Iterator[Position]:
             raise BadHoldings(f"{place}: {headings} differ; keep only the column of what the fund holds")
         if codes:
             total += min(read)
+            holdings.append(row)
             yield Position(place, tuple(codes), min(read))
         elif min(read) != total or len(filled) > sum(cell[0].isdigit() for cell in filled):
             raise BadHoldings(f"{place}: the quantity {quantities[0]} has no ISIN, ticker or constituent code")
+    _check_other_columns(sheet, header, holdings)
+
+
+def _check_other_columns(sheet: Sheet, header: _Header, rows: list[Row]) -> None:
+    """The rows must be one fund's long positions of one day."""
+    for at, heading in enumerate(map(_words, header.cells)):
+        is_one_for_all = _ONE_FOR_ALL.fullmatch(heading) and not _OF_THE_FUND.search(heading)
+        cells = [(row.line, _cell(row, at)) for row in rows if _cell(row, at)]
+        for line, cell in cells if is_one_for_all or _SIDE.fullmatch(heading) else ():
+            if is_one_for_all and cell != cells[0][1]:
+                both = f'"{header.cells[at]}" is {cell} here and {cells[0][1]} in line {cells[0][0]}'
+                raise BadHoldings(f"{sheet.name} line {line}: {both}; give one fund's holdings of one day")
+            if not is_one_for_all and cell.upper().startswith("S"):
+                raise BadHoldings(f"{sheet.name} line {line}: the position is short")
 
 
 def _is_split_number(row: Row, at: int, header: _Header) -> bool:
     """Whether 1,200 may have become two cells, which an empty last column would make room for."""
-    is_for_figures = at + 1 in header.quantities or _FIGURES.search(_words(_cell(Row(0, header.cells), at + 1)))
-    return not is_for_figures and bool(re.fullmatch(r"\d{1,3},\d{3}", f"{_cell(row, at)},{_cell(row, at + 1)}"))
+    end = _cell(row, at + 1)
+    if not re.fullmatch(r"\d{1,3},\d{3}", f"{_cell(row, at)},{end}"):
+        return False
+    is_for_figures = at + 1 in header.quantities or _FIGURES.search(_words("".join(header.cells[at + 1 : at + 2])))
+    return not is_for_figures or end.startswith("0") or row.width > header.width
 
 
 def _decimal_mark(quantities: Sequence[str], sheet: Sheet) -> str | None:
@@ -146,6 +174,6 @@ def _cell(row: Row, at: int) -> str:
 
 
 def _words(cell: str) -> str:
-    """A heading without its case, punctuation and unit."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)", " ", cell[:100]))
+    """A heading without its case and punctuation."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:100])
     return " ".join(re.findall(r"[a-z0-9%]+", spaced.lower()))

@@ -24,6 +24,8 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     """Without the empty ones at its end."""
+    width: int
+    """With them."""
 
 
 class Sheet(NamedTuple):
@@ -37,10 +39,10 @@ class Sheet(NamedTuple):
             for line, cells in islice(self.read(), most):
                 if line > _MOST_LINES:
                     raise BadHoldings(f"{self.name} line {line}: more lines than the limit of {_MOST_LINES:,}")
-                cells = [" ".join(cell.split()) for cell in cells]
+                cells, width = [" ".join(cell.split()) for cell in cells], len(cells)
                 while cells and not cells[-1]:
                     cells.pop()
-                yield Row(line, cells)
+                yield Row(line, cells, width)
         except BadHoldings:
             if not most:
                 raise

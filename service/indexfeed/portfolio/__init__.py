@@ -5,7 +5,8 @@ Each answer is right or raises `Unanswerable`, which names the input that is mis
 | Step of a rebalance | Module |
 |---|---|
 | what the index holds at the close and at the open, or on a later day | `lists`, `night`, `preview` |
-| what one share becomes overnight, by one index's files and by those of all | `overnight` with `in_kind`, `evening` |
+| what one share becomes overnight, by one index's files | `overnight`, with `in_kind`, `mergers`, `notes` |
+| the same by the files of all indices | `evening` |
 | what the fund holds | `book` |
 | what it must trade, and in whole shares | `rebalance`, `orders` |
 """

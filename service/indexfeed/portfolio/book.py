@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 
-from indexfeed.errors import Unanswerable
+from indexfeed.errors import BadHoldings, Unanswerable
 from indexfeed.formats.holdings import Position
 from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.night import Line, Night
@@ -71,6 +71,10 @@ def of_a_fund(evening: Evening, positions: Iterable[Position], keep: Collection[
     names = {_plain(name): name for name in keep}
     for position in positions:
         codes = sorted(map(_plain, position.codes), key=lambda code: not _ISIN.fullmatch(code))
+        if position.quantity is None:
+            if any(codes[0] in index.by_code for index in evening.indices()):
+                raise BadHoldings(f"{position.place}: {position.codes[0]} has no quantity in its column")
+            continue
         named = next((names[code] for code in codes if code in names), None)
         try:
             member = _member(evening, position, codes) if position.quantity or named else None

@@ -3,17 +3,18 @@
 A sector index does not get the line that one of its members unbundles, and a fund may hold a stock outside its index.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 
 from indexfeed.errors import Unanswerable
 from indexfeed.model import Json, wire
-from indexfeed.portfolio.identities import TICKERS, Tickers, stocks_in
+from indexfeed.portfolio.identities import TICKERS, Tickers
 from indexfeed.portfolio.lists import rate
 from indexfeed.portfolio.night import Line, Night, tonight
 from indexfeed.portfolio.overnight import Outcome, Overnight, doubt, price_factor
+from indexfeed.state.checks.verdicts import label
 from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields
 from indexfeed.trading_days import Calendar
@@ -22,23 +23,21 @@ from indexfeed.trading_days import Calendar
 class Index:
     """One index's files of the evening. Each part is worked out when it is first needed."""
 
-    def __init__(
-        self, state: wire.IndexState, calendar: Calendar, days: tuple[str, str], tickers: Tickers | None
-    ) -> None:
-        self.state, self._calendar, self._days, self._tickers = state, calendar, days, tickers
-        lists = zip((state.get("opening"), state.get("constituents")), reversed(days), strict=True)
+    def __init__(self, state: wire.IndexState, evening: "Evening") -> None:
+        self.state, self._evening = state, evening
+        lists = (state.get("opening"), evening.night.date), (state.get("constituents"), evening.night.closing_date)
         self.lists = [listed for listed, day in lists if listed and listed["date"] == day]
         """The opening list first."""
 
     @cached_property
     def tickers(self) -> Tickers:
-        return self._tickers or Tickers(stocks_in(self.state))
+        return self._evening.tickers_of(self.state)
 
     @cached_property
     def overnight(self) -> Overnight | None:
         with suppress(Unanswerable):
-            if (night := tonight(self.state, self._calendar)).date == self._days[1]:
-                return Overnight(night)
+            if (night := tonight(self.state, self._evening.calendar)).date == self._evening.night.date:
+                return Overnight(night, self._evening.is_listed)
         return None
 
     @cached_property
@@ -60,22 +59,30 @@ class Index:
         ]
         return {pair[0][key]: pair for pair in listed for key in ("isin", "constituent_code") if key in pair[0]}
 
+    @cached_property
+    def at_the_close(self) -> set[str]:
+        members: list[Fields] = [m for listed in self.lists if listed["basis"] == "close" for m in listed["members"]]
+        return {member[key] for member in members for key in ("isin", "constituent_code") if key in member}
+
     def find(self, member: Fields) -> tuple[Fields, wire.WeightedList] | None:
         return self._members.get(stock_of(member)) or self._members.get(member.get("isin", ""))
 
 
 class Evening:
     def __init__(
-        self, state: wire.IndexState, calendar: Calendar, tickers: Tickers, others: Iterable[wire.IndexState] = ()
+        self,
+        state: wire.IndexState,
+        calendar: Calendar,
+        tickers_of: Callable[[wire.IndexState], Tickers],
+        others: Iterable[wire.IndexState] = (),
     ) -> None:
         """It takes no more of `others` than it needs, so the widest index should come first."""
         self.night: Night = tonight(state, calendar)
-        self.calendar = calendar
-        days = self.night.closing_date, self.night.date
-        self.own = Index(state, calendar, days, tickers)
-        self.own.overnight = Overnight(self.night)
+        self.calendar, self.tickers_of = calendar, tickers_of
+        self.own = Index(state, self)
+        self.own.overnight = Overnight(self.night, self.is_listed)
         self._taken = [self.own]
-        self._others = (Index(other, calendar, days, None) for other in others)
+        self._others = (Index(other, self) for other in others)
 
     def indices(self) -> Iterator[Index]:
         """Its own first."""
@@ -109,6 +116,10 @@ class Evening:
             raise refusals[0]
         return next(outcome for outcome in best if isinstance(outcome, Outcome))
 
+    def is_listed(self, member: Fields) -> bool:
+        """Whether it is in any closing list, and so is no new line."""
+        return any(stock_of(member) in index.at_the_close for index in self.indices())
+
     def quote(self, member: Fields) -> Line | None:
         """A stock at its price in any list: at the open if one has that, and else at the close."""
         closing = None
@@ -135,7 +146,9 @@ class Evening:
                     )
         if not (line := self.quote(member)):
             raise doubt(member, f"has no price in {self.night.currency} in any list")
-        return Outcome(line)
+        opens = any(found[1]["basis"] == "open" for index in self.indices() if (found := index.find(member)))
+        note = f"No opening list has {label(member)}. It is priced at the close, and a corporate action would not show."
+        return Outcome(line, note=None if opens else note)
 
     def _take(self) -> bool:
         index = next((index for index in self._others if index.lists), None)

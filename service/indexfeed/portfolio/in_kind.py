@@ -4,7 +4,6 @@ No code says so. FTSE codes an unbundling as a capital repayment and an addition
 deletion and a change of float (v11 section 7). But the worth that leaves one line arrives in the other.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -14,15 +13,9 @@ from typing import NamedTuple
 from indexfeed.portfolio.night import Line, Night
 from indexfeed.state.figures import padded
 
-IN_KIND = re.compile(
-    r"unbundl|spin|de-?merg|in specie|in kind|distribution of (?!cash|capital|(zar|r) ?\d|\d[\d.]* ?c)"
-    r"|(?<!per )(?<!per \d\d\d )\bshares\b"
-    r"|\d +(?!(cents?|c|cps|rands?|zar|cash|in cash) )(\w+ +){1,3}(for|per) +(every +|each +)?\d",
-    re.IGNORECASE,
-)
-IN_CASH = re.compile(r"cash|\b(zar|zac|gbp|usd|eur|r) ?\d|\d ?(c|cps|cents?)\b", re.IGNORECASE)
-_AT_MOST, _IF_IN_KIND = 0.005, (0.001, 0.05)
-"""How far two worths may differ. Among a review's many changes, a loose match would be chance."""
+_AMONG_MANY, _LEAST_IN_KIND, _AT_MOST = 0.005, 0.001, 0.05
+"""How far two worths may differ for their rounding. Among a review's many changes, a loose match would be chance."""
+_NEAR = 0.25
 _MOST_LINES, _MOST_TRIED = 4, 12
 
 
@@ -39,6 +32,8 @@ class Loss(NamedTuple):
     notes: str
     is_in_kind: bool
     """Whether the notes say so, or it is a dummy line."""
+    is_cash: bool = False
+    """Whether the notes say so."""
 
     @property
     def worth(self) -> list[float]:
@@ -54,6 +49,11 @@ class Gain(NamedTuple):
     worth: list[float]
     error: float
     is_added: bool
+
+    def is_near(self, loss: Loss) -> bool:
+        """Whether it may be what that loss pays for, though the worths differ, as when the parent keeps a stake."""
+        pairs = zip(self.worth, loss.worth, strict=True)
+        return abs(self.line.price - loss.amount) < 0.01 or any(abs(won - lost) < lost * _NEAR for won, lost in pairs)
 
 
 class Match(NamedTuple):
@@ -98,7 +98,8 @@ def gains(night: Night) -> list[Gain]:
 
 def matches(loss: Loss, losses: Sequence[Loss], gained: Sequence[Gain]) -> list[Match]:
     """The simplest ways to explain a loss. Several lines may be unbundled at once, or one from two classes of share."""
-    open_to = [gain for gain in gained if gain.stock != loss.stock and (gain.is_added or loss.is_in_kind)]
+    is_quiet = len(gained) <= _MOST_LINES
+    open_to = [gain for gain in gained if gain.stock != loss.stock and (gain.is_added or loss.is_in_kind or is_quiet)]
     if loss.line.member["dummy"]:
         # A dummy line bears the price of the stock that it stands for, which the index may count at another weight.
         alike = [gain for gain in open_to if gain.line.price == loss.line.price]
@@ -111,17 +112,18 @@ def matches(loss: Loss, losses: Sequence[Loss], gained: Sequence[Gain]) -> list[
         tries.append([([loss, other], [gain]) for other in losses if other is not loss for gain in added])
         tries += [[([loss], list(some)) for some in combinations(added, n)] for n in range(2, _MOST_LINES + 1)]
     for pairs in tries:
-        if found := [match for pair in pairs if (match := _match(*pair))]:
+        if found := [match for pair in pairs if (match := _match(*pair, is_quiet=is_quiet))]:
             return found
     return []
 
 
-def _match(losses: list[Loss], gained: list[Gain]) -> Match | None:
+def _match(losses: list[Loss], gained: list[Gain], *, is_quiet: bool) -> Match | None:
     error = max(loss.error for loss in losses) + max(gain.error for gain in gained)
-    least, most = _IF_IN_KIND if any(loss.is_in_kind for loss in losses) else (0, _AT_MOST)
+    is_in_kind = any(loss.is_in_kind for loss in losses)
+    error = min(max(error, _LEAST_IN_KIND * is_in_kind), _AT_MOST if is_in_kind or is_quiet else _AMONG_MANY)
     for measure in range(3):
         lost, won = sum(loss.worth[measure] for loss in losses), sum(gain.worth[measure] for gain in gained)
-        if lost > 0 and abs(won - lost) <= lost * min(max(error, least), most):
+        if lost > 0 and abs(won - lost) <= lost * error:
             return Match(losses, gained, measure)
     return None
 

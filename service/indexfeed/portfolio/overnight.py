@@ -4,7 +4,7 @@ Guarantee: it is worked out, or `Unanswerable` names the stock. A share's closin
 by the shares that it becomes, the shares that it is handed, and cash.
 """
 
-import re
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -12,8 +12,8 @@ from math import prod
 from typing import NamedTuple
 
 from indexfeed.errors import Unanswerable
-from indexfeed.portfolio import in_kind
-from indexfeed.portfolio.in_kind import IN_CASH, IN_KIND, Gain, Loss
+from indexfeed.portfolio import in_kind, mergers, notes
+from indexfeed.portfolio.in_kind import Gain, Loss
 from indexfeed.portfolio.night import Line, Night
 from indexfeed.state.checks.verdicts import label
 from indexfeed.state.figures import Fields, Figure, padded, printed
@@ -21,13 +21,6 @@ from indexfeed.state.figures import Fields, Figure, padded, printed
 SPLITS = ("SB", "CN", "CI")
 _PAYOUTS = ("CP", "RI", "CX")
 _CURE = "give the custodian's figures for the open, with --holdings and --holdings-at open"
-_FOR_SHARES = re.compile(
-    r"(for|in) (\w+ )?shares|share (offer|swap|exchange)|all.share (deal|offer)|exchange offer", re.I
-)
-_MERGER = re.compile(r"merg|amalgam|replaced by|redomicil|re-?organi[sz]|conver(t|sion)", re.I)
-_TAKEOVER = re.compile(r"merg|amalgam|acqui|take.?over|taken over|scheme|vendor", re.I)
-_NIL_PAID = re.compile(r"nil.?paid|\bnpl\b|\brights\b", re.I)
-_FEW_RISES = 3
 
 
 class Outcome(NamedTuple):
@@ -40,6 +33,8 @@ class Outcome(NamedTuple):
     cash: Decimal = Decimal(0)
     may_be_in_kind: bool = False
     """Whether only the lack of a line to match says that the cash is cash. Another index may have that line."""
+    note: str | None = None
+    """What a person should check."""
 
 
 def doubt(member: Fields, what: str) -> Unanswerable:
@@ -47,8 +42,10 @@ def doubt(member: Fields, what: str) -> Unanswerable:
 
 
 class Overnight:
-    def __init__(self, night: Night) -> None:
+    def __init__(self, night: Night, is_listed: Callable[[Fields], bool]) -> None:
+        """`is_listed` says whether a stock is in any closing list of the evening."""
         self.night = night
+        self._is_listed = is_listed
 
     def of(self, stock: str) -> Outcome:
         """Of a member at the close."""
@@ -57,8 +54,8 @@ class Overnight:
             return self._unamended(before, night.opening[stock])
         if before.member["dummy"]:
             return Outcome(night.opening[stock]) if stock in night.opening else self._dummy_ends(stock)
-        if stock not in night.opening:
-            self._refuse_merger(stock)
+        if stock not in night.opening and (why := mergers.why_it_may_be_one(night, stock, self._gains)):
+            raise doubt(before.member, why)
         after, shares, falls = self._terms(stock)
         received, cash, may_be_in_kind = list[tuple[Line, Fraction]](), Decimal(0), False
         for fall in falls:
@@ -66,8 +63,11 @@ class Overnight:
                 received += handed
             else:
                 self._refuse_as_cash(fall)
-                cash, may_be_in_kind = cash + fall.amount, may_be_in_kind or not IN_CASH.search(fall.notes)
-        return Outcome(after, shares, tuple(received), cash, may_be_in_kind)
+                cash, may_be_in_kind = cash + fall.amount, may_be_in_kind or not fall.is_cash
+        if stock in night.opening and not falls and notes.HANDED_OUT.search(night.notes(stock)):
+            self._refuse_unpriced(stock)
+        note = None if stock in night.opening else mergers.caution(night, stock, self._gains, self._is_listed)
+        return Outcome(after, shares, tuple(received), cash, may_be_in_kind, note)
 
     def _unamended(self, before: Line, after: Line) -> Outcome:
         old, new = (line.member.get("price", "0") for line in (before, after))
@@ -100,16 +100,18 @@ class Overnight:
         rate = before.price / Decimal(before.member["price"])
         whole = before.price - after.price * shares.numerator / shares.denominator
         each = [(Decimal(r.get("closing_price", 0)) - Decimal(r.get("adjusted_price", 0))) * rate for r in payouts]
-        notes = [row.get("notes", "") for row in payouts]
+        said = [row.get("notes", "") for row in payouts]
         if len(payouts) == 1 or min(each) <= 0 or abs(sum(each) - whole) > Decimal(fall.error) * rate:
-            each, notes, payouts = [whole], ["; ".join(notes)], payouts[:1]
-        error = fall.error * float(rate)
-        # The notes of an ordinary rights issue speak of shares too.
-        is_in_kind = [
-            bool(IN_KIND.search(n)) and r["amendment_code"] != "RI" for n, r in zip(notes, payouts, strict=True)
-        ]
-        falls = zip(each, notes, is_in_kind, strict=True)
-        return after, shares, [Loss(stock, before, amount, error / float(amount), n, kind) for amount, n, kind in falls]
+            each, said, payouts = [whole], ["; ".join(said)], payouts[:1]
+        falls = []
+        for amount, text, row in zip(each, said, payouts, strict=True):
+            # The notes of an ordinary rights issue speak of shares, and give the price to subscribe at.
+            is_rights = row["amendment_code"] == "RI"
+            is_cash = not is_rights and notes.state_the_cash(text, amount / rate, fall.error)
+            is_in_kind = bool(notes.HANDED_OUT.search(text)) if is_rights else notes.speak_of_shares(text)
+            error = fall.error * float(rate / amount)
+            falls.append(Loss(stock, before, amount, error, text, is_in_kind and not is_cash, is_cash))
+        return after, shares, falls
 
     def _opening_line(self, stock: str) -> Line:
         """One that leaves the index opens at its closing price, with its amendments."""
@@ -149,22 +151,34 @@ class Overnight:
                 found += [] if self.night.closing[stock].member["dummy"] else self._terms(stock)[2]
             except Unanswerable:
                 continue  # which is said when that stock is asked about
-        return [fall for fall in found if fall.is_in_kind or not IN_CASH.search(fall.notes)]
+        return found
+
+    def _open_to(self, loss: Loss) -> list[Gain]:
+        """The gains that this loss may have paid for."""
+
+        def may_be(gain: Gain) -> bool:
+            said = self.night.notes(gain.stock)
+            if loss.is_in_kind or notes.HANDED_OUT.search(said):
+                return True
+            return not (
+                loss.is_cash or notes.UNRELATED.search(said) or (gain.is_added and self._is_listed(gain.line.member))
+            )
+
+        return list(filter(may_be, self._gains))
 
     def _matches(self, loss: Loss) -> list[in_kind.Match]:
-        return in_kind.matches(loss, [fall for fall in self._falls if fall != loss], self._gains)
+        others = [fall for fall in self._falls if fall != loss and not fall.is_cash]
+        return in_kind.matches(loss, others, self._open_to(loss))
 
     def _handed_for(self, loss: Loss) -> list[tuple[Line, Fraction]]:
-        # A rights issue's notes give the price to subscribe at, which is no payout.
-        is_rights = "RI" in self.night.rows(loss.stock).codes
-        if IN_CASH.search(loss.notes) and not (loss.is_in_kind or is_rights):
-            return []
         if not (found := self._matches(loss)):
             return []
-        names = " or ".join(label(gain.line.member) for match in found for gain in match.gains)
-        rivals = (fall for fall in self._falls if fall not in found[0].losses)
-        is_claimed = any(m.gains == found[0].gains for fall in rivals for m in self._matches(fall))
-        if len(found) > 1 or is_claimed or (not loss.is_in_kind and "repay" in loss.notes.lower()):
+        gained, rivals = found[0].gains, (fall for fall in self._falls if fall not in found[0].losses)
+        is_claimed = any(match.gains == gained for fall in rivals for match in self._matches(fall))
+        is_said = loss.is_in_kind or any(notes.HANDED_OUT.search(self.night.notes(gain.stock)) for gain in gained)
+        is_plain = all(gain.is_added for gain in gained) and not notes.PAYOUT.search(loss.notes)
+        if len(found) > 1 or is_claimed or loss.is_cash or not (is_said or is_plain):
+            names = " or ".join(label(gain.line.member) for match in found for gain in match.gains)
             raise doubt(loss.line.member, f"loses as much as {names} gains, which may or may not be handed out")
         return list(found[0].terms(loss))
 
@@ -174,44 +188,34 @@ class Overnight:
             raise doubt(member, "has a complex issue: CX changes the price on unknown terms")
         if fall.is_in_kind:
             raise doubt(member, f'hands out shares ("{fall.notes}") that match no line of the index')
-        is_rights = "RI" in self.night.rows(fall.stock).codes
-        for gain in self._gains if is_rights or not IN_CASH.search(fall.notes) else ():
+        for gain in self._unexplained(self._open_to(fall)) if not fall.is_cash else ():
             said = f"{gain.line.member.get('name', '')} {self.night.notes(gain.stock)}"
-            is_handed_out = gain.line.member["dummy"] or IN_KIND.search(said) or _NIL_PAID.search(said)
-            is_explained = any(gain in match.gains for other in self._falls for match in self._matches(other))
-            if gain.is_added and is_handed_out and not is_explained:
+            is_handed_out = gain.line.member["dummy"] or notes.HANDED_OUT.search(said) or notes.NIL_PAID.search(said)
+            if is_handed_out or gain.is_near(fall):
                 raise doubt(
                     member, f"falls in price by other than the worth of {label(gain.line.member)}, which is added"
                 )
 
+    def _refuse_unpriced(self, stock: str) -> None:
+        """FTSE may add an unbundled line at a price of zero, and then no price falls. At any other, one must."""
+        for gain in self._unexplained(self._gains) if set(self.night.rows(stock).codes) & {*_PAYOUTS} else ():
+            raise doubt(
+                self.night.closing[stock].member, f"may hand out {label(gain.line.member)}, but keeps its price"
+            )
+
+    def _unexplained(self, gains: list[Gain]) -> list[Gain]:
+        explained = [gain for fall in self._falls for match in self._matches(fall) for gain in match.gains]
+        return [gain for gain in gains if gain.is_added and gain not in explained]
+
     def _dummy_ends(self, stock: str) -> Outcome:
-        line, notes = self.night.closing[stock], self.night.notes(stock)
+        line, said = self.night.closing[stock], self.night.notes(stock)
         if not line.price:
             return Outcome(line, Fraction(0))
-        if handed := self._handed_for(Loss(stock, line, line.price, 0.01 / float(line.member["price"]), notes, True)):
+        if handed := self._handed_for(Loss(stock, line, line.price, 0.01 / float(line.member["price"]), said, True)):
             return Outcome(line, Fraction(0), tuple(handed))
-        if "cash" in f"{line.member.get('name', '')} {notes}".lower():
+        if "cash" in f"{line.member.get('name', '')} {said}".lower():
             return Outcome(line, Fraction(0), cash=line.price)
         raise doubt(line.member, "is a dummy line that ends, and no stock of the index gains its worth")
-
-    def _refuse_merger(self, stock: str) -> None:
-        """A stock that is bought for cash, or leaves at a review, is simply sold."""
-        line, notes = self.night.closing[stock], self.night.notes(stock)
-        if _FOR_SHARES.search(notes) or IN_KIND.search(notes) or (_MERGER.search(notes) and not IN_CASH.search(notes)):
-            raise doubt(line.member, f'is deleted, and may be exchanged for shares ("{notes}")')
-        if IN_CASH.search(notes) or "review" in notes.lower():
-            return
-        worth = float(line.price) * line.member.get("shares", 0) / 1e6
-        issues = [gain for gain in self._gains if gain.worth[0] > 0]
-        is_quiet = sum(not gain.is_added for gain in issues) <= _FEW_RISES
-        for gain in issues:
-            its_notes = self.night.notes(gain.stock)
-            is_said = bool(_TAKEOVER.search(f"{notes} {its_notes}"))
-            is_named = is_said and (_names(notes, gain.line.member) or _names(its_notes, line.member))
-            is_as_much = abs(gain.worth[0] - worth) <= worth * (0.25 if is_said else 0.03 * is_quiet)
-            if is_named or (is_as_much and not gain.is_added and "review" not in its_notes.lower()):
-                issuer = label(gain.line.member)
-                raise doubt(line.member, f"is deleted as {issuer} issues shares, which may be a merger for shares")
 
 
 def price_factor(row: Fields) -> Decimal | None:
@@ -228,8 +232,3 @@ def _share_ratio(row: Fields) -> Fraction | None:
 
 def _price(text: str) -> Figure:
     return padded(text, least_places=2)
-
-
-def _names(notes: str, member: Fields) -> bool:
-    first_word = next(iter(member.get("name", "").split()), "")
-    return any(re.search(rf"\b{re.escape(n)}\b", notes, re.I) for n in (first_word, member.get("alpha_code")) if n)

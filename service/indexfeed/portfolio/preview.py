@@ -42,7 +42,9 @@ def preview(evening: Evening, day: str, forecast_day: str | None) -> Preview:
     due = [entry for entry in entries if night.date < entry.get("effective_date", "9") <= day]
     has_moves = any(entry.get("amendment_code") in ("CA", "CD") for entry in due)
     if review and (day > reach or (not has_moves and day > last_evening_before_effect(review["date"]))):
-        return Preview(_reviewed(evening, review, day), words(review))
+        return Preview(
+            _reviewed(evening, review, day, due), f"{words(review)}, which does not say when it takes effect"
+        )
     if day > reach:
         known = f"the five-day file of {forecast_day} reaches only to {reach}" if reach else "no five-day file has come"
         raise Unanswerable(f"nothing tells of {day}: {known}, and there is no review list")
@@ -70,11 +72,10 @@ def _forecast(evening: Evening, entries: list[Fields], day: str) -> Night:
 
 
 def _changed(line: Line, amended: Amended) -> Line:
-    """The rows may have been written days ago, so of prices and shares only their ratios count."""
+    """The rows may have been written days ago, so only their ratios count, and the amount of a payout."""
     member, cap = dict(line.member), line.cap
-    factor = prod(
-        (price_factor(row) or 1 for row in amended.rows if row.get("amendment_code") != "CA"), start=Decimal(1)
-    )
+    price = Decimal(member.get("price", 0))
+    factor = prod((_todays_factor(row, price) for row in amended.rows), start=Decimal(1))
     for name, found in amended.readings(member).items():
         old, steps = amended.before(member).get(name), amended.steps(name)
         if name == "price" or not (steps and found):
@@ -88,6 +89,21 @@ def _changed(line: Line, amended: Amended) -> Line:
         cap *= Decimal(member[name]) / Decimal(old)
     member["price"] = member.get("price", "0") if factor == 1 else f"{Decimal(member['price']) * factor:.6f}"
     return Line(member, cap * factor, line.price * factor)
+
+
+def _todays_factor(row: Fields, price: Decimal) -> Decimal:
+    code = row.get("amendment_code")
+    if code in ("CP", "CX") and {"closing_price", "adjusted_price"} <= row.keys():
+        if (paid := Decimal(row["closing_price"]) - Decimal(row["adjusted_price"])) >= price:
+            raise Unanswerable(f"the five-day file takes {paid} off {label(row)}, which is priced at {price}")
+        return 1 - paid / price
+    return Decimal(1) if code == "CA" else price_factor(row) or Decimal(1)
+
+
+def _refuse_drift(tonight: Line, drift: Decimal | int, then: str) -> None:
+    if not 1 / _MOST_DRIFT < drift < _MOST_DRIFT:
+        prices = f"{then} and {tonight.member.get('price')} tonight"
+        raise Unanswerable(f"{label(tonight.member)} is priced at {prices}, so its shares may be counted otherwise")
 
 
 def _added(evening: Evening, amended: Amended) -> Line:
@@ -106,11 +122,14 @@ def _added(evening: Evening, amended: Amended) -> Line:
         quote = Line({"price": terms["price"]}, Decimal(0), Decimal(terms["price"]) * rate) if rate else None
     if lacking or not quote:
         raise Unanswerable(f"the five-day file adds {label(row)} without its {next(iter(lacking), 'price')}")
+    if "price" in terms and row.get("currency") == quote.member.get("currency"):
+        drift = Decimal(quote.member["price"]) / Decimal(terms["price"])
+        _refuse_drift(quote, drift, f"{terms['price']} in the five-day file")
     cap = quote.price * prod(Decimal(terms[name]) for name in TERMS if name in terms and name != "price") / 10**8
     return Line({**row, **terms, **quote.member} | {name: terms[name] for name in needed}, cap, quote.price)
 
 
-def _reviewed(evening: Evening, review: wire.WeightedList, day: str) -> Night:
+def _reviewed(evening: Evening, review: wire.WeightedList, day: str, due: list[Fields]) -> Night:
     night, lines = evening.night, {}
     if review.get("market_cap_currency", "ZAR") != night.currency:
         raise Unanswerable(f"{words(review)} has its market caps in another currency")
@@ -121,10 +140,10 @@ def _reviewed(evening: Evening, review: wire.WeightedList, day: str) -> Night:
             r for r in since if stock_of(r) == stock_of(listed.member) and r.get("amendment_code") in SPLITS
         )
         then = listed.price * prod(price_factor(row) or 1 for row in splits.rows)
-        if then and not 1 / _MOST_DRIFT < now.price / then < _MOST_DRIFT:
-            prices = f"{listed.member['price']} in {words(review)} and {now.member.get('price')} tonight"
-            raise Unanswerable(f"{label(listed.member)} is priced at {prices}, so its shares may be counted otherwise")
+        _refuse_drift(now, now.price / then if then else 1, f"{listed.member.get('price')} in {words(review)}")
         lines[stock] = Line(now.member, listed.cap * now.price / then if then else listed.cap, now.price)
+    deleted = {stock for stock, amended in by_stock(due, night.stock).items() if amended.move < 0}
+    lines = {stock: line for stock, line in lines.items() if stock not in deleted}
     # Tonight's members that stay are all that the night has to carry.
     staying = {stock: line for stock, line in night.opening.items() if stock in lines}
     return night._replace(date=day, closing=staying, opening=lines, amended={})

@@ -49,7 +49,7 @@ class _Trades:
         self._night = evening.night
         self._target = (later.night if later else evening.night).opening
         self._weights = [_weights(lines) for lines in (evening.night.closing, self._target)]
-        self._notes = [f"This is a preview from {later.source}, which may still change."] if later else []
+        self._notes = [f"This is a preview from {later.source}. It may still change."] if later else []
 
     def for_the_index(self, nav: Decimal) -> Json:
         held = self._carried(book.of_the_index(self._night, nav), is_at_open=False)
@@ -105,11 +105,12 @@ class _Trades:
                 self._notes.append(
                     f"The rights of {label(line.member)} count as sold. Take any that you exercise off its order."
                 )
+            self._notes += filter(None, [outcome.note])
             return outcome
 
         held.carry(night, tonight)
         if self._later:
-            ahead = Overnight(self._later.night)
+            ahead = Overnight(self._later.night, evening.is_listed)
             known = ahead.night.closing
             held.carry(night, lambda line: ahead.of(s) if (s := night.stock(line.member)) in known else Outcome(line))
         for line in self._target.values():

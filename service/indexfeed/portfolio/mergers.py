@@ -1,0 +1,57 @@
+"""Whether a deleted stock can simply be sold, as one that is bought for cash or leaves at a review.
+
+A merger for shares is coded as a deletion and a change of shares, with its terms only in the notes, if at all.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+
+from indexfeed.portfolio import notes
+from indexfeed.portfolio.in_kind import Gain
+from indexfeed.portfolio.night import Night
+from indexfeed.state.checks.verdicts import label
+from indexfeed.state.figures import Fields
+
+_FEW_ISSUES = 3
+_NEAR, _NEAR_IF_SAID = 0.1, 0.25
+"""How far the worth of the new shares may be from that of the deleted stock."""
+
+
+def why_it_may_be_one(night: Night, stock: str, gains: Sequence[Gain]) -> str | None:
+    member, said = night.closing[stock].member, night.notes(stock)
+    is_for_money = bool(notes.MONEY.search(said))
+    if notes.offer_shares(said) or (notes.MERGER.search(said) and not is_for_money):
+        return f'is deleted, and may be exchanged for shares ("{said}")'
+    issues = [gain for gain in gains if gain.worth[0] > 0 and not notes.UNRELATED.search(night.notes(gain.stock))]
+    is_quiet = sum(not gain.is_added for gain in issues) <= _FEW_ISSUES
+    for gain in () if notes.UNRELATED.search(said) else issues:
+        its_notes = night.notes(gain.stock)
+        is_said = bool(notes.TAKEOVER.search(f"{said} {its_notes}"))
+        is_named = is_said and (_names(said, gain.line.member) or _names(its_notes, member))
+        near = _NEAR_IF_SAID if is_said else _NEAR * is_quiet
+        is_as_much = not (gain.is_added or is_for_money) and abs(gain.worth[0] / _worth(night, stock) - 1) <= near
+        if is_named or is_as_much:
+            return f"is deleted as {label(gain.line.member)} issues shares, which may be a merger for shares"
+    return None
+
+
+def caution(night: Night, stock: str, gains: Sequence[Gain], is_listed: Callable[[Fields], bool]) -> str | None:
+    """Of a deletion that is sold, though it may not have to be."""
+    member, said = night.closing[stock].member, night.notes(stock)
+    for gain in () if notes.UNRELATED.search(said) else gains:
+        issued, name = gain.worth[0] * 1e6 / float(gain.line.price), label(gain.line.member)
+        if not gain.is_added and abs(issued - member.get("shares", 0)) < 2:
+            return f"{label(member)} may be rights to {name} that end. If you exercise them, take them off both orders."
+        if gain.is_added and abs(gain.worth[0] / _worth(night, stock) - 1) < 0.001 and not is_listed(gain.line.member):
+            return f"{label(member)} gives way to {name}, a new line of the same worth. Check that it is no exchange."
+    return None
+
+
+def _worth(night: Night, stock: str) -> float:
+    line = night.closing[stock]
+    return float(line.price) * line.member.get("shares", 0) / 1e6 or float("inf")
+
+
+def _names(said: str, member: Fields) -> bool:
+    names = filter(None, (*member.get("name", "").split()[:1], member.get("alpha_code")))
+    return any(re.search(rf"\b{re.escape(name)}\b", said, re.IGNORECASE) for name in names)
