@@ -202,6 +202,23 @@ def test_a_stock_that_another_index_held_is_bought_though_a_price_falls_by_as_mu
     assert (nonzero(answer), answer.cash) == ({"S": 1000}, 200_000)
 
 
+def test_a_line_that_is_added_at_a_nominal_price_is_not_bought():
+    line = Stock("S", 0.01)
+    with pytest.raises(Unanswerable, match="S is added at a nominal price"):
+        rebalanced(changed(row("CA", None, line), opening=(A, B, C, line)))
+
+
+def test_a_payout_has_a_note_while_a_wider_index_may_still_show_shares():
+    wide = unbundling(index="J203")
+    files = [*changed(row("CP", A, EX), opening=(EX, B, C)), wide.close(), wide.listed("C"), wide.divisor()]
+    assert "J203 is not ready" in rebalanced(files).notes[0]
+
+
+def test_on_the_night_of_a_quarterly_review_a_deletion_and_a_share_issue_are_unrelated():
+    night = Night(opening=(A, GROWN), rows=(row("CD", C), row("IS", B, GROWN)), day="20261218")
+    assert nonzero(rebalanced(files_of(night)))["C"] == -1000
+
+
 def test_a_fall_that_is_rounded_to_cents_still_matches_its_line():
     ex, line = C.but(price=99.67), Stock("S", 1, 333_333)
     files = changed(row("CP", C, ex), row("CA", None, line), opening=(A, B, ex, line))

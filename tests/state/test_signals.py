@@ -246,7 +246,7 @@ def test_no_false_alarm_and_one_signal_an_evening_with_every_family_a_file_at_a_
             topics.publish()
         topics.events = [None] * len(topics.events)  # they are in the store
     hold_their_promises(topics.readiness, states := topics.outcome().states)
-    assert {signal["type"] for signal in topics.readiness} == {"IndexReady"} and len(states) > 90
+    assert [signal for signal in topics.readiness if signal["type"] != "IndexReady"] == [] and len(states) > 90
     later = Counter((s["index_code"], s["date"]) for s in topics.readiness if s["date"] > topics.readiness[0]["date"])
     assert set(later.values()) == {1} and len(later) == len(states) * (days - 1)
     assert topics.corrections and {(c["reason"], len(c["changes"])) for c in topics.corrections} == {("outranked", 0)}

@@ -152,9 +152,10 @@ def _decimal_mark(quantities: Sequence[str], sheet: Sheet) -> str | None:
     if shown:
         return shown.pop() if len(shown) == 1 else None
     marks = {mark for text in quantities for mark in ".," if mark in text}
-    if marks == {","} and (sheet.separator != ";" or any(text.isdigit() for text in quantities)):
+    has_whole_ones = any(text.isdigit() and text.strip("0") for text in quantities)
+    if marks == {","} and (sheet.separator != ";" or has_whole_ones):
         return "."
-    return "," if marks == {"."} and sheet.separator == ";" and any(text.isdigit() for text in quantities) else None
+    return "," if marks == {"."} and sheet.separator == ";" and has_whole_ones else None
 
 
 def _quantity(text: str, mark: str | None, place: str) -> int:

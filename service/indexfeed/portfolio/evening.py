@@ -94,8 +94,11 @@ class Evening:
     def outcome(self, member: Fields) -> Outcome:
         """Of a stock in any list. An index that keeps the stock knows more than one that deletes it."""
         found: dict[bool, list[Outcome | Unanswerable]] = {True: [], False: []}
+        awaited = []
         for index in (index for index in self.indices() if index is self.own or index.find(member)):
             overnight = index.overnight
+            if not overnight and "readiness" in index.state and index.state["readiness"]["status"] != "ready":
+                awaited.append(index.state["index_code"])
             if not overnight or overnight.night.currency != self.night.currency:
                 continue
             if (stock := overnight.night.stock(member)) not in overnight.night.closing:
@@ -114,7 +117,11 @@ class Evening:
             return self._unchanged(member)
         if refusals := [why for why in best if isinstance(why, Unanswerable)]:
             raise refusals[0]
-        return next(outcome for outcome in best if isinstance(outcome, Outcome))
+        outcome = next(outcome for outcome in best if isinstance(outcome, Outcome))
+        if awaited and outcome.may_be_in_kind:
+            note = f"What {label(member)} pays out counts as cash, but {awaited[0]} is not ready and may show shares."
+            return outcome._replace(note=note)
+        return outcome
 
     def is_listed(self, member: Fields) -> bool:
         """Whether it is in any closing list, and so is no new line."""

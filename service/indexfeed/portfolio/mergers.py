@@ -10,10 +10,11 @@ from indexfeed.portfolio import notes
 from indexfeed.portfolio.in_kind import Gain
 from indexfeed.portfolio.night import Night
 from indexfeed.state.checks.verdicts import label
+from indexfeed.state.endings import last_evening_before_effect
 from indexfeed.state.figures import Fields
 
 _FEW_ISSUES = 3
-_NEAR, _NEAR_IF_SAID = 0.1, 0.25
+_NEAR, _NEAR_IF_REPLACED, _NEAR_IF_SAID = 0.1, 0.02, 0.25
 """How far the worth of the new shares may be from that of the deleted stock."""
 
 
@@ -23,12 +24,14 @@ def why_it_may_be_one(night: Night, stock: str, gains: Sequence[Gain]) -> str | 
     if notes.offer_shares(said) or (notes.MERGER.search(said) and not is_for_money):
         return f'is deleted, and may be exchanged for shares ("{said}")'
     issues = [gain for gain in gains if gain.worth[0] > 0 and not notes.UNRELATED.search(night.notes(gain.stock))]
-    is_quiet = sum(not gain.is_added for gain in issues) <= _FEW_ISSUES
+    is_review = last_evening_before_effect(night.closing_date) == night.closing_date
+    is_quiet = not is_review and sum(not gain.is_added for gain in issues) <= _FEW_ISSUES
+    by_chance = _NEAR_IF_REPLACED if any(gain.is_added for gain in gains) else _NEAR
     for gain in () if notes.UNRELATED.search(said) else issues:
         its_notes = night.notes(gain.stock)
         is_said = bool(notes.TAKEOVER.search(f"{said} {its_notes}"))
         is_named = is_said and (_names(said, gain.line.member) or _names(its_notes, member))
-        near = _NEAR_IF_SAID if is_said else _NEAR * is_quiet
+        near = _NEAR_IF_SAID if is_said else by_chance * is_quiet
         is_as_much = not (gain.is_added or is_for_money) and abs(gain.worth[0] / _worth(night, stock) - 1) <= near
         if is_named or is_as_much:
             return f"is deleted as {label(gain.line.member)} issues shares, which may be a merger for shares"

@@ -17,11 +17,12 @@ from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.identities import identity
 from indexfeed.portfolio.lists import rounded
 from indexfeed.portfolio.night import Line
-from indexfeed.portfolio.overnight import Outcome, Overnight
+from indexfeed.portfolio.overnight import Outcome, Overnight, doubt
 from indexfeed.portfolio.preview import Preview
 from indexfeed.state.checks.verdicts import label
 
 _ZERO = Decimal(0)
+_NOMINAL_PRICE = Decimal("0.01")
 
 
 class Fund(NamedTuple):
@@ -113,8 +114,14 @@ class _Trades:
             ahead = Overnight(self._later.night, evening.is_listed)
             known = ahead.night.closing
             held.carry(night, lambda line: ahead.of(s) if (s := night.stock(line.member)) in known else Outcome(line))
-        for line in self._target.values():
-            held.entry(night, line).line = line
+        has_held = not is_at_open and bool(held.entries)
+        for stock, line in self._target.items():
+            (entry := held.entry(night, line)).line = line
+            is_new = stock not in night.closing and not line.member["dummy"]
+            if has_held and is_new and 0 < line.price <= _NOMINAL_PRICE and not entry.received:
+                raise doubt(
+                    line.member, f"is added at a nominal price of {line.member['price']}, as if it were handed out"
+                )
         return held
 
     def _note_dummies_not_held(self, held: Book, *, is_at_open: bool) -> None:

@@ -71,13 +71,8 @@ class Standing:
             return True
         # The family's valuations would name the index if it were theirs.
         is_marked = precedence.claim(version.family, version.part) == Claim.MARKERS
-        days = (days_after(version.day, count) for count in range(-NEARBY_DAYS, 1))
-        return is_marked and any(
-            (coverage.part, coverage.family) == ("close", version.family)
-            and coverage.leaves_out(self.ledger.index_code)
-            for day in days
-            for coverage in self.view.coverage_on(day)
-        )
+        valuations = self.view.valuations_before(version.family, version.day) if is_marked else ()
+        return any(coverage.leaves_out(self.ledger.index_code) for coverage in valuations)
 
     def judge(self, day: str, parts: Container[str] = PARTS) -> Judgement:
         """Goes through a day's versions from the weakest up. Each replaces the one before, unless only it is damaged.

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from indexfeed.model.bought import NOT_SAID, Bought
 from indexfeed.model.indices import HOME_FAMILIES
 from indexfeed.model.parts import OF_NEXT_DAY
+from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact
+from indexfeed.state.precedence import NEARBY_DAYS
 from indexfeed.state.reports import Coverage, FileReport, Reports, day_and_time
 from indexfeed.trading_days import Calendar
 
@@ -40,6 +42,7 @@ class View:
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
         self._last_csv_day = self._next_day if when.is_whole_evening else self.last_day
         self._newest_days: dict[str, str] = {}
+        self._valuations: dict[tuple[str, str], list[Coverage]] = {}
         self._came_apart: dict[tuple[str, str], bool] = {}
 
     def counts(self, fact: Fact) -> bool:
@@ -83,6 +86,13 @@ class View:
             report = last and self.report(last.received_at, last.file)
             self._came_apart[series, part] = bool(report and all(c.part != "divisor" for c in report.coverage))
         return self._came_apart[series, part]
+
+    def valuations_before(self, family: str, day: str) -> list[Coverage]:
+        """Of that day and the fortnight before."""
+        if (family, day) not in self._valuations:
+            lately = (c for count in range(NEARBY_DAYS + 1) for c in self.coverage_on(days_after(day, -count)))
+            self._valuations[family, day] = [c for c in lately if (c.part, c.family) == ("close", family)]
+        return self._valuations[family, day]
 
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""

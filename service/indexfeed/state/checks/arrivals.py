@@ -5,15 +5,13 @@ from datetime import date
 from indexfeed.model.parts import IN_WORDS
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, summary
 
-_IN_WORDS = IN_WORDS | {"constituents": "constituents"}
-
 
 def completeness(evidence: Evidence) -> Verdict:
     evening = evidence.evening
     if not evening.damaged and not evening.usual:
         raise Lacking("an evening's files")
     evidence.files |= dict.fromkeys(name for _, name in evening.damaged)
-    faults = [f"what {name} says of the {_IN_WORDS.get(part, part)} is incomplete" for part, name in evening.damaged]
+    faults = [f"what {name} says of the {IN_WORDS.get(part, part)} is incomplete" for part, name in evening.damaged]
     return summary(faults, f"no file of {evening.date} has a rejection that bears on this index")
 
 
