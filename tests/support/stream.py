@@ -7,8 +7,9 @@ import orjson
 
 from indexfeed.model.bought import Bought
 from indexfeed.model.state import IndexState
-from indexfeed.processor.fold import Fold, Moment
+from indexfeed.processor.fold import Fold
 from indexfeed.processor.position import Position, position_in
+from indexfeed.processor.signaller import Moment
 from indexfeed.store.store import Store
 from tests.support.decoding import CALENDAR, Result, as_records, fold_all, is_index_event, received
 

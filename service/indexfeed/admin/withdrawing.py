@@ -9,10 +9,9 @@ from indexfeed.formats.decoding import decode
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
+from indexfeed.state import words
 from indexfeed.state.reports import FileReport, Reports
 from indexfeed.subscriber import files, states
-
-_NAMED = 8
 
 
 async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
@@ -33,8 +32,7 @@ async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
     lines = ["events: " + (", ".join(f"{count:,} {kind}" for kind, count in report["event_counts"].items()) or "none")]
     for part, codes in indices.items():
         when = " to ".join(dict.fromkeys((min(days[part]), max(days[part]))))
-        more = f" and {len(codes) - _NAMED:,} more" if len(codes) > _NAMED else ""
-        lines.append(f"{part} of {when}: {' '.join(sorted(codes)[:_NAMED]) or 'no index'}{more}")
+        lines.append(f"{part} of {when}: {words.some(codes) or 'no index'}")
     return lines
 
 

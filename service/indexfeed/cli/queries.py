@@ -96,6 +96,7 @@ def state(
     from indexfeed.answers.timeliness import Deadline
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
+    from indexfeed.state import words
     from indexfeed.subscriber import states as topic_reader
     from indexfeed.subscriber.codes import unknown
 
@@ -120,8 +121,7 @@ def state(
     else:
         display.show_indices(read, overdue)
     if overdue:
-        more = f" and {len(overdue) - 5:,} more" if len(overdue) > 5 else ""
-        say(f"warning: files of {deadline.evening} are overdue for {' '.join(overdue[:5])}{more}")
+        say(f"warning: files of {deadline.evening} are overdue for {words.some(overdue)}")
 
 
 def files(

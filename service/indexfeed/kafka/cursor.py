@@ -19,7 +19,7 @@ Offsets: TypeAlias = Mapping[int, int]
 log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 60
-_LOAD_BYTES = 8 * MIB
+_LOAD_BYTES = 4 * MIB
 _RECORD_BYTES = 2_000
 """What a message takes in memory besides its value."""
 

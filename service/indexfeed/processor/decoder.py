@@ -31,7 +31,8 @@ from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
 
-_OUTPUT_BYTES = 16 * MIB
+_INPUT_BYTES, _OUTPUT_BYTES = 5 * MIB // 4, 8 * MIB
+"""Of a transaction. A core list's events take five times the room of its lines, and each process holds them twice."""
 
 
 class Decoder(FencedWriter):
@@ -88,7 +89,7 @@ class Decoder(FencedWriter):
 
     async def _read_next(self, *, wait: bool) -> Load[Read]:
         """A transaction's worth of files, or as many as there are."""
-        read = Load[Read]()
+        read = Load[Read](_INPUT_BYTES)
         while not read.is_full:
             if not (records := await self._manifests.poll(seconds=0.02 if wait and not read.entries else 0, most=1)):
                 break

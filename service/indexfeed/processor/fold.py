@@ -22,12 +22,11 @@ from indexfeed.kafka.batches import Outgoing
 from indexfeed.model.bought import NOT_SAID, Bought
 from indexfeed.model.stored import Encoded, to_json
 from indexfeed.processor.position import Position
-from indexfeed.processor.signaller import Signal, Signaller
+from indexfeed.processor.signaller import Moment, Signaller, TimedSignal
 from indexfeed.state import corrections
 from indexfeed.state.current import Memo
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.reports import FileReport, Reports
-from indexfeed.state.signals import Deadline
 from indexfeed.state.size import fitted
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import View, When
@@ -54,23 +53,10 @@ class Commit:
 
     states: list[Outgoing] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
-    signals: list[Signal] = field(default_factory=list)
+    signals: list[TimedSignal] = field(default_factory=list)
     size: int = 0
     index_count: int = 0
     is_last: bool = False
-
-
-class Moment(NamedTuple):
-    """What a batch must know that the store does not say."""
-
-    events_offset: int = 0
-    """After the last event in the store."""
-    is_all_in: bool = True
-    """Whether the store has every archived file."""
-    deadline: Deadline | None = None
-    """The last that has passed."""
-    is_held_up: bool = False
-    """Whether it has lacked some archived file or other for several seconds."""
 
 
 class _Due(NamedTuple):
@@ -171,11 +157,7 @@ class Fold:
         signaller = self._signaller
         has_shifted = self._events_offset > moment.events_offset  # as in a copy of the topics
         self._events_offset = min(self._events_offset, moment.events_offset)
-        owed = (
-            signaller.begin(is_all_in=moment.is_all_in, is_held_up=moment.is_held_up, deadline=moment.deadline)
-            if signaller
-            else set()
-        )
+        owed = signaller.begin(moment) if signaller else set()
         commit, states, drafts = Commit(), dict[str, bytes | None](), list[_Due]()
         for code in sorted(outdated | owed):
             tick()

@@ -14,7 +14,20 @@ from indexfeed.trading_days import Calendar
 log = logging.getLogger(__name__)
 
 
-class Signal(NamedTuple):
+class Moment(NamedTuple):
+    """What a batch must know that the store does not say."""
+
+    events_offset: int = 0
+    """After the last event in the store."""
+    is_all_in: bool = True
+    """Whether the store has every archived file."""
+    deadline: Deadline | None = None
+    """The last that has passed."""
+    is_held_up: bool = False
+    """Whether it has lacked some archived file or other for several seconds."""
+
+
+class TimedSignal(NamedTuple):
     at: str
     words: str
     message: Encoded
@@ -27,17 +40,14 @@ class Signaller:
         self._largest = largest_signal
         self._statuses: dict[str, Status] = {}
         self._held_back: set[str] = set()
-        self._deadline: Deadline | None = None
-        self._is_all_in = self._is_held_up = False
+        self._moment = Moment(is_all_in=False)
 
-    def begin(self, *, is_all_in: bool, is_held_up: bool, deadline: Deadline | None) -> set[str]:
+    def begin(self, moment: Moment) -> set[str]:
         """Starts a batch. Returns the indices to ask `due` about, besides those whose state is made anew."""
-        is_owed = is_all_in or (is_held_up and not self._is_held_up)
-        self._is_all_in, self._is_held_up = is_all_in, is_held_up
-        if deadline != self._deadline:
-            self._deadline = deadline
+        before, self._moment = self._moment, moment
+        if moment.deadline != before.deadline:
             self._held_back.update(self._statuses)
-        return set(self._held_back) if is_owed else set()
+        return set(self._held_back) if moment.is_all_in or (moment.is_held_up and not before.is_held_up) else set()
 
     def note(self, code: str, state: wire.IndexState | None) -> None:
         if state:
@@ -45,16 +55,18 @@ class Signaller:
         else:
             self._statuses.pop(code, None)
 
-    def due(self, code: str, state: bytes | None, clock: str) -> list[Signal]:
+    def due(self, code: str, state: bytes | None, clock: str) -> list[TimedSignal]:
         """`state` is the one last noted, as it is published."""
         signals = Signals(code, self._statuses.get(code), self._history, clock)
-        signals.take_back(is_held_up=self._is_held_up)
-        if self._is_all_in:
+        signals.take_back(is_held_up=self._moment.is_held_up)
+        if self._moment.is_all_in:
             signals.bring_up_to_date(lambda: cast(wire.IndexState, orjson.loads(state or b"")))
-            if self._deadline:
-                signals.check_deadline(self._deadline, self._calendar)
-        (self._held_back.discard if self._is_all_in else self._held_back.add)(code)
-        return [Signal(at, f"{code} is {words.of_signal(signal)}", self._encoded(signal)) for at, signal in signals.due]
+            if self._moment.deadline:
+                signals.check_deadline(self._moment.deadline, self._calendar)
+        (self._held_back.discard if self._moment.is_all_in else self._held_back.add)(code)
+        return [
+            TimedSignal(at, f"{code} is {words.of_signal(signal)}", self._encoded(signal)) for at, signal in signals.due
+        ]
 
     def _encoded(self, signal: wire.AnySignal) -> Encoded:
         if len(value := to_json(signal)) > self._largest:

@@ -28,8 +28,9 @@ from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import as_text
 from indexfeed.processor import preflight
-from indexfeed.processor.fold import Commit, Fold, Moment
+from indexfeed.processor.fold import Commit, Fold
 from indexfeed.processor.position import Position, position_in
+from indexfeed.processor.signaller import Moment
 from indexfeed.processor.store_file import StoreFile
 from indexfeed.processor.waiting import Waiting
 from indexfeed.runtime import metrics
@@ -44,7 +45,7 @@ _REPORT_SECONDS = 0.2
 """An event can be seen a moment before the report of its own transaction."""
 _READING_SECONDS = 5
 """Under a backlog, states are written this often. One that the next file overtakes is wasted work."""
-_COMMIT_BYTES = 16 * MIB
+_COMMIT_BYTES = 8 * MIB
 _ANNOUNCED = ("corrections", "readiness")
 """The optional topics that it writes, and reads back to know what has been said."""
 
