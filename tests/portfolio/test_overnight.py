@@ -118,6 +118,7 @@ def changed(*rows, opening=(A, B, C)):
             changed(row("CD", C, notes="Scheme: 2 XYZ shares for 1"), opening=(A, B)),
             "C is deleted, and may be exchanged",
         ),
+        (changed(opening=(A, GROWN))[:2] + changed(opening=(A, GROWN))[3:], "C is deleted as B"),  # without a tracker
         (changed(row("CN", A, FEWER), opening=(FEWER, B, C)), "A has 0.9 times its shares but 1 times its price"),
         (changed(row("CP", A, FEWER), opening=(FEWER, B, C)), "A has a payout .* that also changes its shares"),
         (changed(row("CI", A, EX), opening=(EX, B, C)), "A has 1 times its shares"),

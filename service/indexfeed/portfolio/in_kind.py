@@ -81,17 +81,18 @@ def simplest(terms: Fraction, error: float) -> Fraction:
 
 
 def gains(night: Night) -> list[Gain]:
+    """By the lists, so also for a subscriber without the tracker."""
     found = []
-    for stock, rows in night.amended.items():
-        before, after = night.closing.get(stock), night.opening.get(stock)
-        if not (after and after.price and rows.moves_a_cap):
+    for stock, after in night.opening.items():
+        if not after.price:
             continue
+        before = night.closing.get(stock)
         error = padded(after.member["price"], 2).error / float(after.member["price"])
         if not before:
             found.append(Gain(stock, after, _worth(after), error, is_added=True))
         elif before.member.get("price") == after.member["price"]:
             rise = [new - old for old, new in zip(_worth(before), _worth(after), strict=True)]
-            if rise[1] > 0:  # a float may be printed to a hundredth of a percent
+            if rise[1] > _worth(after)[1] * 1e-9:  # a float may be printed to a hundredth of a percent
                 found.append(Gain(stock, after, rise, error + _worth(after)[0] * 0.0001 / rise[1], is_added=False))
     return found
 
