@@ -33,7 +33,7 @@ def pytest_collection_modifyitems(items):
         for fixture in {"month", "live", "secured", "archived"} & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(fixture))
     items.sort(key=lambda item: item.path.parent.name not in ("chaos", "processor", "runtime", "kafka", "deployment"))
-    items.sort(key=lambda item: "false_alarm" not in item.name)
+    items.sort(key=lambda item: "false_alarm" not in item.name and "tracks_the_index" not in item.name)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -111,6 +111,7 @@ def follow(families, codes, days, seed):
     return funds, refusals, reviews
 
 
+@pytest.mark.scenarios
 def test_a_fund_tracks_the_index_is_never_overdrawn_and_is_refused_only_where_the_terms_are_in_the_notes(pytestconfig):
     days = pytestconfig.getoption("--traded-days")
     funds, refusals, reviews = follow(

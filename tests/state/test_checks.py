@@ -184,6 +184,7 @@ def test_the_real_trackers_pass_but_for_the_addition_that_cannot_be_read(rafi40,
         assert statuses(state)["divisor_change"] == statuses(state)["dividend_xd"] == "passed"
 
 
+@pytest.mark.scenarios
 def test_no_family_raises_a_false_alarm_and_a_wrong_cap_is_caught_in_each(pytestconfig):
     """Through a review in `make test`, and for a year in `make chaos`."""
     days = pytestconfig.getoption("--simulated-days")
