@@ -76,7 +76,11 @@ def test_when_the_broker_loses_the_last_manifest_nothing_is_repeated_or_skipped(
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "jse", tmp_path) as service:
         with kafka:
-            _, worker, api = (service.start(role, **QUICK).ready() for role in ROLES)
+            # The second file gets the warning of two that came together, which it will lack when it comes again.
+            service.start(
+                "watch", patched("from indexfeed.delivery import rivals\nrivals._TOGETHER_SECONDS = 60"), **QUICK
+            ).ready()
+            worker, api = (service.start(role, **QUICK).ready() for role in ROLES[1:])
             service.drop({"a": tracker("1.0")})
             service.decoded(1), service.folded()
             segment = next((tmp_path / "kafka/kafka/jse.files-0").glob("*.log"))

@@ -84,7 +84,8 @@ def test_the_command_goes_on_where_it_was_and_slips_are_said(service):
         files and service.ingest(files, "--wait")
         service.folded()
         printed = [message["type"] for message in json_lines(service.call("events", "--group", "fund"))]
-        assert printed == ["IndexClosed", "IndexClosed", "CorrectionApplied"][:types]
+        # Two topics have no order between them.
+        assert sorted(printed) == sorted(["IndexClosed", "IndexClosed", "CorrectionApplied"][:types])
     assert "take a name of your own" in service.call("events", "--group", f"{service.prefix}.process").stderr
     assert "no index J20O; did you mean J200?" in service.call("events", "--index", "j20o").stderr
     with pytest.warns(UserWarning, match="did you mean J200"):

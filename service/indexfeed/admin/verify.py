@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
@@ -35,6 +36,7 @@ from indexfeed.subscriber.states import states, waiting_count
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
+_OF_A_LINE = re.compile(r" line \d+: ")
 _NOT_COMPARED = ("coverage", "manifest")
 """A report's fields that may differ: the first release wrote no coverage, and a copy has other offsets."""
 
@@ -176,7 +178,9 @@ async def _published(
 def _digest(kind: str, key: bytes, value: bytes) -> int:
     if kind == "reports" and (report := parsed(value)):
         compared = {name: field for name, field in report.items() if name not in _NOT_COMPARED}
-        compared["warnings"] = sorted(map(str, report.get("warnings") or ()))  # their order means nothing
+        # Other warnings tell of how the file arrived, which one that was lost and published again does not repeat.
+        of_lines = (str(warning) for warning in report.get("warnings") or () if _OF_A_LINE.search(str(warning)))
+        compared["warnings"] = sorted(of_lines)  # their order means nothing
         value = orjson.dumps(compared, option=orjson.OPT_SORT_KEYS)
     return int.from_bytes(hashlib.sha256(b"\n".join((kind.encode(), key, value))).digest()[:16])
 
