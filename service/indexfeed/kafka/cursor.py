@@ -1,5 +1,6 @@
 """Reads the committed messages of one topic, without joining a consumer group."""
 
+import gc
 import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping
@@ -61,6 +62,7 @@ class Cursor:
 
     def seek(self, partition: int, offset: int) -> None:
         self._consumer.seek(self._at(partition), offset)
+        gc.collect(1)  # aiokafka leaves the fetch that this drops, some megabytes, in a reference cycle
 
     async def position(self, partition: int) -> int:
         return int(await self._consumer.position(self._at(partition)))

@@ -6,7 +6,6 @@ freeze cannot put its stale state on top of its successor's.
 """
 
 import asyncio
-import gc
 import logging
 import time
 from collections import defaultdict
@@ -179,7 +178,6 @@ class StateWriter(FencedWriter):
                     await self._store_events(records)
                     if give_way and not self._unfinished and time.monotonic() > deadline:
                         self._events.seek(self._partition, self._stored)
-                        gc.collect()  # aiokafka leaves each fetch that a seek drops, some megabytes, in a cycle
                         return
             self._unfinished -= overdue
             if not self._unfinished:
