@@ -71,6 +71,9 @@ class Settings(BaseSettings):
     source_ca_file: Path | None = Field(
         None, description="PEM file of the certificates to trust for FTPS. Without it, the system's."
     )
+    source_old_ssh: bool = Field(
+        False, description="Whether SFTP may also use CBC ciphers, SHA-1 key exchange and ssh-rsa signatures."
+    )
     source_timeout_seconds: float = Field(
         30, gt=0, description="How long a server may be silent. One listing or file may take twenty times as long."
     )
@@ -128,7 +131,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Field(
         default_factory=lambda: user_data_path("indexfeed"),
-        description="Holds the local Kafka's data, the processor's store and the API's cache. Without it, the user's.",
+        description="Holds fetched files, the store, the API's cache and the local Kafka. Without it, the user's.",
     )
     kafka_port: int = Field(9092, ge=0, le=65535, description="Port of the local Kafka; 0 picks a free one.")
     maven_mirror: str | None = Field(None, description="Maven repository to fetch the local Kafka from.")

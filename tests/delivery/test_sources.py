@@ -20,17 +20,13 @@ import trustme
 from inotify_simple import INotify, flags
 from prometheus_client import REGISTRY
 
-from indexfeed.archive.register import Register
-from indexfeed.delivery.inbox import Inbox
 from indexfeed.delivery.sources import ftp
 from indexfeed.delivery.sources.addresses import addresses
-from indexfeed.delivery.sources.configured import sources
 from indexfeed.errors import SetupError
 from indexfeed.formats import limits
-from indexfeed.settings import Settings
 from tests.support.csv_files import tracker
-from tests.support.decoding import received
 from tests.support.outside import tool
+from tests.support.poller import Poller
 from tests.support.servers import PASSWORD, SCHEMES, Server
 from tests.support.service import until
 
@@ -39,38 +35,6 @@ every_server = pytest.mark.parametrize(
     ("scheme", "real"), [(scheme, real) for real in (False, True) for scheme in SCHEMES], ids=str
 )
 both_protocols = pytest.mark.parametrize("scheme", ["sftp", "ftpes"])
-
-
-class Poller:
-    def __init__(self, settings):
-        self.now, self.register, self.count = 0, Register(), 0
-        settings = Settings(**settings)
-        self.inboxes = [Inbox(s, settings, self.register.has_read, lambda: self.now) for s in sources(settings)]
-        self.inbox = self.inboxes[0]
-
-    def poll(self):
-        """Lists, and takes what has settled since the poll before."""
-        self.now += 5
-        self.inbox.scan()
-        arrivals = list(self.inbox.take())
-        self.inbox.source.rest()
-        for arrival in arrivals:
-            self.count += 1
-            self.register.note_manifest(arrival.manifest(0, []) | {"received_at": received(self.count)})
-        return {arrival.file.name: arrival.file.content for arrival in arrivals}
-
-    def settled(self):
-        return self.poll() | self.poll()
-
-    @property
-    def problem(self):
-        return self.inbox.outages.problem
-
-
-@pytest.fixture
-def serve(tmp_path):
-    with ExitStack() as stack:
-        yield lambda scheme, *rest, **options: stack.enter_context(Server(scheme, tmp_path / scheme, *rest, **options))
 
 
 @every_server

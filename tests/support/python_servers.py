@@ -20,6 +20,16 @@ def as_it_is_read(path):
         newer.unlink()
 
 
+def as_it_is_closed(path):
+    """A mailbox removes the file, and then shows the next one of that name."""
+    if "mailbox" in fault:
+        Path(path).unlink()
+        if (following := folder / "following").exists():
+            following.rename(path)
+        if "hangs up" in fault:
+            os._exit(0)
+
+
 async def sftp():
     import asyncssh
 
@@ -37,11 +47,28 @@ async def sftp():
     class Files(asyncssh.SFTPServer):
         async def read(self, file, offset, size):
             await asyncio.to_thread(as_it_is_read, os.fsdecode(file.name))
-            most = {"short reads": 100, "early end": max(0, 100 - offset)}.get(fault, size)
+            most = {"short reads": 100, "early end": max(0, 100 - offset)}.get(fault.partition(",")[0], size)
+            if fault == "no reads past the end" and offset + size > os.fstat(file.fileno()).st_size:
+                raise asyncssh.SFTPFailure("past the end")
             return super().read(file, offset, min(size, most))
+
+        def close(self, file):
+            super().close(file)
+            as_it_is_closed(os.fsdecode(file.name))
+
+        def lstat(self, path):
+            attributes = asyncssh.SFTPAttrs.from_local(super().lstat(path))
+            if fault == "no file types":
+                attributes.permissions, attributes.type = attributes.permissions & 0o777, asyncssh.FILEXFER_TYPE_UNKNOWN
+            return attributes
+
+        def format_longname(self, name):
+            name.longname = name.filename
 
         async def scandir(self, path):
             async for name in super().scandir(path):
+                if fault == "no file types":
+                    name.attrs = self.lstat(os.path.join(path, name.filename))  # noqa: PTH118
                 yield name
             for name in (b"../outside.csv", b"/etc/hosts") if fault == "paths for names" else ():
                 yield asyncssh.SFTPName(name, attrs=asyncssh.SFTPAttrs(size=1, mtime=1, permissions=0o100644))
@@ -67,7 +94,7 @@ def ftp():
         def open(self, path, mode):
             as_it_is_read(path)
             file = super().open(path, mode)
-            if fault == "early end":
+            if "early end" in fault:
                 file.seek(100)
             return file
 
@@ -83,6 +110,18 @@ def ftp():
         def ftp_PASS(self, line):
             print("password given", flush=True)
             return super().ftp_PASS(line) if line == password else self.respond(f"530 {line} is wrong")
+
+        def ftp_LIST(self, path):
+            if fault == "550 if empty" and not os.listdir(path):  # noqa: PTH208
+                return self.respond("550 No files found.")
+            return super().ftp_LIST(path)
+
+        def ftp_MDTM(self, path):
+            time.sleep(0.25 * (fault == "slow times"))
+            return super().ftp_MDTM(path)
+
+        def on_file_sent(self, path):
+            as_it_is_closed(path)
 
         def handle(self):
             if scheme != "ftps":

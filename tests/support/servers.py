@@ -14,7 +14,7 @@ import trustme
 
 from indexfeed.local_kafka.broker import free_port
 from tests.support.decoding import as_bytes
-from tests.support.outside import as_root, tool
+from tests.support.outside import as_root, tool, tool_file
 from tests.support.service import Running, until
 
 PASSWORD = "s3cret: wörd"
@@ -28,7 +28,7 @@ cp "$0/user.pub" /run && exec "$@"
 
 
 class Server:
-    """`real` is OpenSSH or vsftpd; otherwise it comes from a Python package, and can have a `fault`."""
+    """`real` is OpenSSH or vsftpd, or names another; else it is from a Python package, and can have a `fault`."""
 
     def __init__(self, scheme, folder, real=False, fault="", options=()):
         self.scheme, self.folder, self.port = scheme, folder, free_port()
@@ -38,7 +38,7 @@ class Server:
         self.files.chmod(0o755)
         self._make_keys()
         self._command = (
-            self._real(options)
+            self._real(real, options)
             if real
             else [
                 sys.executable,
@@ -97,21 +97,33 @@ class Server:
         self.certificate = authority.issue_cert("127.0.0.1")
         self.certificate.private_key_and_cert_chain_pem.write_to_path(self.folder / "server.pem")
 
-    def _real(self, options):
-        program, folder = tool("sshd" if self.scheme == "sftp" else "vsftpd"), self.folder
-        as_root("to give OpenSSH and vsftpd a user")
+    def _real(self, name, options):
+        folder = self.folder
+        as_root("to give the servers a user")
         hashed = subprocess.check_output([tool("openssl"), "passwd", "-6", PASSWORD], text=True).strip()
         (folder / "passwd").write_text(Path("/etc/passwd").read_text() + "portal:x:54321:65534::/srv:/bin/sh\n")
         (folder / "shadow").write_text(f"portal:{hashed}:20000:0:99999:7:::\n")
-        if self.scheme == "sftp":
+        if name == "Pure-FTPd":
+            program = tool_file("pure-ftpd/usr/sbin/pure-ftpd")
+            return self._with_its_user(program, "-S", f"127.0.0.1,{self.port}", "-l", "unix", "-H", "-E", *options)
+        if name == "ProFTPD":
+            command = [tool_file("proftpd-core/usr/sbin/proftpd"), "-n", "-c"]
+            lines = [f"Port {self.port}", "DefaultAddress 127.0.0.1", "SocketBindTight on", "UseReverseDNS off"]
+            lines += ["ScoreboardFile /run/scores", "PidFile /run/pid", "DelayEngine off", "WtmpLog off", "UseIPv6 off"]
+            lines += ["User nobody", "Group nogroup", "AuthOrder mod_auth_unix.c", "ControlsEngine off"]
+        elif self.scheme == "sftp":
+            command = [tool("sshd"), "-De", "-f"]
             lines = [f"ListenAddress 127.0.0.1:{self.port}", f"HostKey {folder}/host", "PidFile none", "StrictModes no"]
             lines += ["AuthorizedKeysFile /run/user.pub", "Subsystem sftp internal-sftp -R"]
         else:
+            command = [tool("vsftpd")]
             lines = ["listen=YES", "listen_address=127.0.0.1", f"listen_port={self.port}", "local_enable=YES"]
             lines += ["secure_chroot_dir=/run/empty", "pam_service_name=vsftpd", "seccomp_sandbox=NO", "isolate=NO"]
             lines += ["isolate_network=NO", "delay_failed_login=0", f"rsa_cert_file={folder}/server.pem"]
             lines += ["ssl_enable=YES", "require_ssl_reuse=YES", "ssl_ciphers=HIGH"] * (self.scheme != "ftp")
             lines += ["implicit_ssl=YES"] * (self.scheme == "ftps")
         (folder / "config").write_text("\n".join([*lines, *options, ""]))
-        arguments = ["-De", "-f"] * (self.scheme == "sftp")
-        return ["unshare", "--mount", "sh", "-ec", _WITH_ITS_OWN_USERS, folder, program, *arguments, folder / "config"]
+        return self._with_its_user(*command, folder / "config")
+
+    def _with_its_user(self, *command):
+        return ["unshare", "--mount", "sh", "-ec", _WITH_ITS_OWN_USERS, self.folder, *command]

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from indexfeed.cli import backups, files, funds, queries, services, signals
+from indexfeed.cli.terminal import say
 from indexfeed.errors import SetupError
 from indexfeed.runtime import memory
 
@@ -72,5 +73,5 @@ def main() -> None:
     try:
         app(prog_name="indexfeed")
     except SetupError as error:
-        print(f"indexfeed: {error}", file=sys.stderr)
+        say(f"indexfeed: {error}")
         sys.exit(2)

@@ -106,7 +106,7 @@ def _present(service: Service, file_count: int, corrected: str) -> None:
     if command.endswith("__main__.py"):
         command = f"{sys.executable} -m indexfeed"
     where = f" --broker {settings.broker} --prefix {settings.prefix}" if settings.prefix != "jse" else ""
-    say(
+    text = (
         f"These figures are simulated. They went as {file_count} files through Kafka at {settings.broker}.\n"
         f"{corrected}\n\n"
         f"Open {service.address} in a browser, or try in another terminal:\n"
@@ -121,3 +121,4 @@ def _present(service: Service, file_count: int, corrected: str) -> None:
         f"  cp YOUR_FILE {settings.inbox}/\n\n"
         "Ctrl-C stops everything."
     )
+    say(*text.split("\n"))

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from indexfeed.cli.terminal import printable
 from indexfeed.model import wire
+from indexfeed.printable import printable
 
 if TYPE_CHECKING:
     from indexfeed.subscriber.files import Entry

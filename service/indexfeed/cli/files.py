@@ -13,9 +13,10 @@ import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, Partitions, Prefix, option
-from indexfeed.cli.terminal import plural, printable, progress, say, write
+from indexfeed.cli.terminal import plural, progress, say, write
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
+from indexfeed.printable import printable
 
 if TYPE_CHECKING:
     from indexfeed.kafka.connection import Kafka

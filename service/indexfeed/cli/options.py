@@ -37,7 +37,7 @@ Source = Annotated[
 Include = Annotated[list[str] | None, listing("include", "Take only files that match, such as '*.csv'.", "PATTERN")]
 Exclude = Annotated[list[str] | None, listing("exclude", "Leave out files and folders that match.", "PATTERN")]
 DataDir = Annotated[
-    Path | None, option("data-dir", "Folder for the local Kafka's data, the store and the cache.", "DIR")
+    Path | None, option("data-dir", "Folder for fetched files, the store, the cache and the local Kafka.", "DIR")
 ]
 Host = Annotated[str | None, option("host", "Address to listen on. Default: 127.0.0.1.", "ADDRESS")]
 Port = Annotated[int | None, option("port", "Port of the API and page. Default: 8080.", "N")]

@@ -64,7 +64,7 @@ def demo(**given: Any) -> None:
     run_demo(given)
 
 
-@_takes(*_OF_SOURCES, "health_port", "partitions")
+@_takes(*_OF_SOURCES, "data_dir", "health_port", "partitions")
 def watch(**given: Any) -> None:
     """The role that archives the files of the inbox and the servers in Kafka."""
     settings = _begin("watch", given)

@@ -10,9 +10,10 @@ import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import Broker, Closures, DataDir, Indices, Prefix, option
-from indexfeed.cli.terminal import emit, plural, printable, say
+from indexfeed.cli.terminal import emit, plural, say
 from indexfeed.errors import SetupError
 from indexfeed.model.times import SOUTH_AFRICA, in_words
+from indexfeed.printable import printable
 
 if TYPE_CHECKING:
     from indexfeed.answers.waiting import Waited
@@ -135,4 +136,4 @@ def corrections(
 
 
 def _print(lines: list[str]) -> None:
-    emit(printable(line.replace("\n", " ")).encode() for line in lines)
+    emit(printable(line).encode() for line in lines)

@@ -13,7 +13,7 @@ import typer
 from pydantic import SecretStr
 
 from indexfeed.cli.stopping import Stopping, stoppable
-from indexfeed.delivery.sources.configured import sources
+from indexfeed.delivery.sources.configured import check_apart, sources
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
 from indexfeed.local_kafka import registry
@@ -105,8 +105,7 @@ def running(settings: Settings, meanwhile: Callable[[], None] = lambda: None) ->
 
 
 def _prepare(inbox: Path, data_dir: Path) -> None:
-    if data_dir.resolve().is_relative_to(inbox.resolve()):
-        raise SetupError(f"the data folder {data_dir} lies inside the inbox; choose another of either")
+    check_apart(inbox, data_dir)
     try:
         if not inbox.is_dir():
             inbox.mkdir(parents=True, exist_ok=True)

@@ -6,14 +6,11 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-
-def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+from indexfeed.printable import printable
 
 
-def printable(text: str) -> str:
-    """Text from files must not be able to steer the terminal."""
-    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+def say(*lines: str) -> None:
+    print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
 
 
 def emit(lines: Iterable[bytes]) -> None:

@@ -13,13 +13,14 @@ from dataclasses import dataclass
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.delivery import intake
+from indexfeed.delivery.fetcher import Fetcher
 from indexfeed.delivery.order import in_date_order
 from indexfeed.delivery.outages import Outages
 from indexfeed.delivery.sources.base import Source, Unavailable, Version
+from indexfeed.delivery.spool import Transfer
 from indexfeed.delivery.walking import Changed, Choice, Found, Walk, reason_of
 from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import is_packed
-from indexfeed.runtime import metrics
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class _Waiting:
     renamed: bool = False
     unfinished: bool = False
     failures: int = 0
-    content: bytes | None = None
+    transfer: Transfer | None = None
 
 
 class Inbox:
@@ -53,6 +54,7 @@ class Inbox:
         self._choice = Choice(settings.include, settings.exclude)
         self._has_read = has_read
         self._clock = clock
+        self._fetcher = Fetcher(source, settings) if source.origin else None
         self._root = ""
         self._waiting: dict[str, _Waiting] = {}
         self._taken: dict[str, str] = {}
@@ -78,13 +80,13 @@ class Inbox:
             self._current = set()
             try:
                 self._root = self.source.root()
-                names = self._note(self._walk(on_folder).everything())
+                names = self._note((walk := self._walk(on_folder)).everything())
             except OSError as error:
                 raise Unavailable("missing", f"its folder cannot be listed ({reason_of(error)})") from None
             self._waiting = {name: entry for name, entry in self._waiting.items() if name in names}
             self._taken = {name: seen for name, seen in self._taken.items() if name in names}
             self._complaints = {path: why for path, why in self._complaints.items() if path in self._current}
-            self.next_scan = self._clock() + self.outages.note_success()
+            self.next_scan = self._clock() + self.outages.note_success(walk.cut_short)
 
     def look(self, path: str, renamed: Version | None = None, on_folder: Callable[[str], None] | None = None) -> None:
         self._root = self._root or self.source.root()
@@ -103,53 +105,68 @@ class Inbox:
         return min(max(map(self._due, peers)), self._due(first) + self._settings.settle_seconds)
 
     def take(self) -> Iterator[Arrival]:
-        """Read the files that are due, lazily and in the order of their own dates."""
+        """Read the files that are due, lazily and in the order of their own dates. Then call `note_published`."""
         due, now = self.next_due(), self._clock()
-        if due is None or due > now:
-            return
-        ready = [entry for entry in self._waiting.values() if self._due(entry) <= now]
-        entries = {entry.file: entry for entry in (self._fetched(ready) if self.source.origin else ready)}
+        ready = [] if due is None or due > now else [e for e in self._waiting.values() if self._due(e) <= now]
+        entries = {entry.file: entry for entry in (self._fetched(self._fetcher, ready) if self._fetcher else ready)}
 
         def read(file: Found, most: int = limits.FILE_BYTES + 1) -> bytes:
             self.looked_at += 1
-            return file.content(most) if (content := entries[file].content) is None else content
+            return transfer.content() if (transfer := entries[file].transfer) else file.content(most)
 
         for file in in_date_order(entries, read):
             with self._unless_unreadable(entries[file]):
                 yield from self._arrivals(entries[file], read(file), now)
 
-    def _fetched(self, ready: list[_Waiting]) -> list[_Waiting]:
+    def note_published(self) -> None:
+        """Of all that `take` has given."""
+        if self._fetcher:
+            self._fetcher.drop_archived(self._has_read)
+            if not self._waiting or self.outages.problem:
+                self.source.rest()
+
+    def _fetched(self, fetcher: Fetcher, ready: list[_Waiting]) -> list[_Waiting]:
         """A file on which the server fails goes to the back, so that it holds up no other."""
-        fetched, size, last = [], 0, self._clock() + _ROUND_SECONDS
+        fetched: dict[Found, _Waiting] = {}
+        size, last = 0, self._clock() + _ROUND_SECONDS
         with self._unless_unavailable():
             for entry in sorted(ready, key=lambda e: (e.failures, e.file.version.modified_ns, e.file.name)):
                 entry.failures += 1
                 with self._unless_unreadable(entry):
-                    entry.content = entry.file.content()
-                    fetched.append(entry)
-                    size += len(entry.content)
+                    entry.transfer = fetcher.fetch(entry.file)
+                    fetched[entry.file] = entry
+                    size += entry.transfer.size
                 if size > _ROUND_BYTES or self._clock() > last:
                     break
             else:
-                self.outages.note_all_fetched()
-        metrics.watcher().source_fetched.labels(self.source.origin).inc(size)
-        return fetched
+                if ready:
+                    self.outages.note_all_fetched()
+        with self._unless_unavailable():
+            for transfer in fetcher.only_copies(self._is_waiting, can_ask=not self.outages.problem):
+                fetched.setdefault(transfer.file, _Waiting(transfer.file, last, last, transfer=transfer))
+        return list(fetched.values())
+
+    def _is_waiting(self, file: Found) -> bool:
+        return file.name in self._waiting and self._waiting[file.name].file == file
 
     def _arrivals(self, entry: _Waiting, content: bytes, now: float) -> list[Arrival]:
-        file, entry.content = entry.file, None
+        file, transfer, fetcher = entry.file, entry.transfer, self._fetcher
         self._complaints.pop(file.path, None)
-        arrivals = intake.arrivals(file, content)
+        arrivals = fetcher.arrivals(transfer, content) if fetcher and transfer else intake.arrivals(file, content)
         # What a sound archive holds is final, however it looks.
         first = arrivals[0].file
         final = entry.renamed or (is_packed(content) and (len(arrivals) > 1 or not first.refusal))
-        if not final and sniff.looks_unfinished(first):
+        if not (final or (transfer and transfer.is_only_copy)) and sniff.looks_unfinished(first):
             if now < entry.unchanged_since + self._settings.unfinished_seconds:
                 entry.unfinished = True
                 log.info("%s looks unfinished; waiting for more", file.name)
                 return []
             log.warning("%s still looks unfinished; taking it as it is", file.name)
-        del self._waiting[file.name]
-        self._taken[file.name] = file.fingerprint
+        if self._is_waiting(file):
+            del self._waiting[file.name]
+            self._taken[file.name] = file.fingerprint
+        if fetcher and transfer:
+            fetcher.hand_over(transfer)
         return arrivals
 
     @contextmanager
@@ -200,7 +217,6 @@ class Inbox:
 
     def _complain(self, path: str, why: str) -> None:
         if self._complaints.get(path) != why:
-            shown = "".join(character if character.isprintable() else "?" for character in path)
-            log.warning("cannot read %s%s: %s", shown, f" of {self.source}" if self.source.origin else "", why)
+            log.warning("cannot read %s%s: %s", path, f" of {self.source}" if self.source.origin else "", why)
         self._complaints[path] = why
         self._current.add(path)

@@ -20,6 +20,7 @@ class Outages:
         self._failures = 0
         self._has_been_up = False
         self._is_failing_to_fetch = False
+        self._is_cut_short = False
         self._said = ""
         self.problem: Unavailable | None = None
         measured = metrics.watcher()
@@ -27,30 +28,39 @@ class Outages:
         for reason in get_args(Reason) if source.origin else ():
             measured.source_failures.labels(source.origin, reason)
 
-    def note_success(self) -> float:
-        """Of a listing. A server that lists its files but never gives them stays down."""
-        self.problem = None
+    def note_success(self, cut_short: str = "") -> float:
+        """Of a listing. A server stays down if it lists its files but never gives them, or lists only some."""
+        self.problem, self._is_cut_short = None, bool(cut_short)
         if self._source.origin:
             metrics.watcher().source_polled.labels(self._source.origin).set_to_current_time()
-        if not self._is_failing_to_fetch:
+        if cut_short:
+            self._report(Unavailable("missing", cut_short))
+        elif not self._is_failing_to_fetch:
             self.note_all_fetched()
         self._is_failing_to_fetch = False
         return self._interval
 
     def note_all_fetched(self) -> None:
-        if self._failures or not self._has_been_up:
+        if self._is_cut_short:
+            return
+        if self._said or not self._has_been_up:
             log.info("%s is back" if self._has_been_up else "watching %s", self._source)
         self._failures, self._said, self._has_been_up = 0, "", True
         self._up.set(1)
 
     def note_failure(self, problem: Unavailable, *, is_fetching: bool) -> float:
-        if str(problem) != self._said:
-            is_passing = problem.reason == "unreachable" or not self._source.origin
-            log.log(logging.WARNING if is_passing else logging.ERROR, "cannot use %s: %s", self._source, problem)
-        self.problem, self._said, self._is_failing_to_fetch = problem, str(problem), is_fetching
-        self._up.set(0)
+        self._report(problem)
+        self.problem, self._is_failing_to_fetch = problem, is_fetching
         self._failures += 1
         if not self._source.origin:
             return self._interval
-        metrics.watcher().source_failures.labels(self._source.origin, problem.reason).inc()
         return self._interval * min(1 << min(self._failures - 1, 9), _LONGEST_IN_POLLS)
+
+    def _report(self, problem: Unavailable) -> None:
+        if str(problem) != self._said:
+            is_passing = problem.reason in ("unreachable", "busy") or not self._source.origin
+            log.log(logging.WARNING if is_passing else logging.ERROR, "cannot use %s: %s", self._source, problem)
+        self._said = str(problem)
+        self._up.set(0)
+        if self._source.origin:
+            metrics.watcher().source_failures.labels(self._source.origin, problem.reason).inc()

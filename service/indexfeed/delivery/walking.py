@@ -4,10 +4,11 @@ import hashlib
 import os
 import posixpath
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from indexfeed.delivery.sources.base import Entry, Source, Version
+from indexfeed.delivery.sources.base import CutShort, Entry, Source, Version
 from indexfeed.formats import limits, names
 
 Complain = Callable[[str, str], None]
@@ -34,12 +35,20 @@ class Found:
         return f"{digest(self.source.origin, self.name)}-{whole}" if self.source.origin else whole
 
     def content(self, most: int = limits.FILE_BYTES + 1) -> bytes:
-        content, size = self.source.read(self.path, most), self.version.size
+        pieces: list[bytes] = []
+        self.source.read(self.path, self.version.size, most, pieces.append)
+        with suppress(FileNotFoundError):  # then these bytes are all that is left of it
+            self.check_version()
+        self.check_size(sum(map(len, pieces)), most)
+        return b"".join(pieces)
+
+    def check_version(self) -> None:
         if self.source.entry(self.path).version != self.version:
             raise Changed("it changed while it was read")
-        if len(content) != min(size, most):
-            raise OSError(f"it gave {len(content):,} bytes, though its size is {size:,}")
-        return content
+
+    def check_size(self, count: int, most: int = limits.FILE_BYTES + 1) -> None:
+        if count != min(self.version.size, most):
+            raise OSError(f"it gave {count:,} bytes, though its size is {self.version.size:,}")
 
 
 def digest(*facts: object) -> str:
@@ -82,6 +91,8 @@ class Walk:
         self._complain = complain
         self._on_folder = on_folder
         self._entries_left = source.most_entries
+        self.cut_short = ""
+        """Why there may be files that it has not seen, if there may."""
 
     def everything(self) -> Iterator[Found]:
         """Raises `OSError` if the root itself cannot be listed."""
@@ -119,11 +130,7 @@ class Walk:
             return
         if self._on_folder:
             self._on_folder(path)
-        for entry in self._source.entries(path):
-            self._entries_left -= 1
-            if self._entries_left < 0:
-                self._complain(self._root, f"it has more entries than the limit of {self._source.most_entries:,}")
-                return
+        for entry in self._entries(path):
             child = f"{name}/{entry.name}" if name else entry.name
             if self._choice.passes_over(child):
                 continue
@@ -131,6 +138,17 @@ class Walk:
                 self._complain(f"{path}/{entry.name[:200]}", "a name in a listing may not be a path")
             else:
                 yield from self._visit(posixpath.join(path, entry.name), child, entry, (*above, path))
+
+    def _entries(self, folder: str) -> Iterator[Entry]:
+        try:
+            for entry in self._source.entries(folder):
+                self._entries_left -= 1
+                if self._entries_left < 0:
+                    raise CutShort(f"the source has more entries than the limit of {self._source.most_entries:,}")
+                yield entry
+        except CutShort as why:
+            self.cut_short = f"not all files of {folder} are seen, as {why}; have old files moved out of it"
+            self._complain(folder, str(why))
 
 
 def reason_of(error: OSError) -> str:

@@ -19,6 +19,7 @@ from indexfeed.delivery.inbox import Inbox
 from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.sources.base import Source, Version
 from indexfeed.delivery.sources.configured import sources
+from indexfeed.delivery.spool import report_strays
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
@@ -39,6 +40,7 @@ async def watch(settings: Settings, health: Health) -> None:
             log.warning(
                 "%s is plain FTP: the password and files are not encrypted, and the server is not verified", source
             )
+    report_strays(configured, settings)
     kafka = await Kafka.connect(settings, create=True, wait=True)
     archive, meter = Archive(kafka), LagMeter(kafka, "files")
     watches = [_Watch(source, archive, settings) for source in configured]
@@ -96,8 +98,8 @@ class _Watch:
             while batch := await self._in_thread(next, batches, None):
                 _count(batch, await self._archive.publish(batch))
                 self.batch_count += 1
-            if not inbox.waiting_count and not self._folder:
-                await self._in_thread(inbox.source.rest)
+            if not self._folder:
+                await self._in_thread(inbox.note_published)
 
     def _look(self, changed: dict[Path, Version | None]) -> None:
         for path, renamed in () if self.inbox.outages.problem else changed.items():

@@ -10,6 +10,7 @@ from datetime import date
 from typing import Any, TypeAlias
 
 from indexfeed.formats.text import UNDECODABLE
+from indexfeed.printable import printable
 
 Reader: TypeAlias = Callable[[str], Any]
 
@@ -104,5 +105,5 @@ def calendar_day(year: int, month: int, day: int) -> str | None:
 
 def quoted(cell: str) -> str:
     """A value as a message shows it: short, and safe to print on a terminal."""
-    shown = "".join(c if c.isprintable() else "?" for c in cell.strip()[:60])
+    shown = printable(cell.strip()[:60])
     return f'"{shown}"' if shown else "blank"

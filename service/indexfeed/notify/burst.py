@@ -9,6 +9,7 @@ from indexfeed.kafka import envelopes
 from indexfeed.model import wire
 from indexfeed.model.parts import SIGNAL_TYPES
 from indexfeed.model.stored import parsed
+from indexfeed.printable import printable
 from indexfeed.state import words
 
 _MOST_LINES = 40
@@ -75,8 +76,4 @@ def _first(lines: list[str], command: str) -> list[str]:
 
 def _one_line(text: str) -> str:
     """A name from a file must not start a line of its own, nor call everyone in a chat."""
-    return (
-        "".join(c if c.isprintable() else "?" for c in text)
-        .replace("@everyone", "@ everyone")
-        .replace("@here", "@ here")
-    )
+    return printable(text).replace("@everyone", "@ everyone").replace("@here", "@ here")

@@ -3,8 +3,19 @@
 import logging
 import sys
 from datetime import UTC, datetime
+from typing import Any
 
 import orjson
+
+from indexfeed.printable import printable
+
+
+class _Lines(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+    def formatException(self, ei: Any) -> str:
+        return "\n".join(f"    {printable(line)}" for line in super().formatException(ei).split("\n"))
 
 
 class _JsonLines(logging.Formatter):
@@ -28,9 +39,9 @@ class _JsonLines(logging.Formatter):
 def configure(role: str, level: str, *, plain: bool = False) -> None:
     handler = logging.StreamHandler()
     if plain:
-        handler.setFormatter(logging.Formatter("indexfeed: %(message)s"))
+        handler.setFormatter(_Lines("indexfeed: %(message)s"))
     elif sys.stderr.isatty():
-        handler.setFormatter(logging.Formatter(f"%(asctime)s {role:7} %(levelname)-7s %(message)s", "%H:%M:%S"))
+        handler.setFormatter(_Lines(f"%(asctime)s {role:7} %(levelname)-7s %(message)s", "%H:%M:%S"))
     else:
         handler.setFormatter(_JsonLines(role))
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)

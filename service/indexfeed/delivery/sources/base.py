@@ -2,12 +2,14 @@
 
 import stat
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 Kind = Literal["file", "folder", "link", "other", "unknown"]
 """Other things are passed over, and unknown ones complained of."""
-Reason = Literal["unreachable", "login", "untrusted", "missing"]
+Reason = Literal["unreachable", "busy", "login", "untrusted", "missing"]
+Keep = Callable[[bytes], object]
+"""Takes each piece of a file as it comes."""
 
 
 class Unavailable(Exception):
@@ -16,6 +18,10 @@ class Unavailable(Exception):
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+class CutShort(OSError):
+    """A listing has ended before the folder did."""
 
 
 class Version(NamedTuple):
@@ -49,7 +55,7 @@ class Source(ABC):
 
     @abstractmethod
     def entries(self, folder: str) -> Iterable[Entry]:
-        """May stop after `most_entries` and one more."""
+        """May stop after `most_entries` and one more. Raises `CutShort` after the last, if there are others."""
 
     @abstractmethod
     def entry(self, path: str) -> Entry:
@@ -59,8 +65,8 @@ class Source(ABC):
     def resolved(self, link: str) -> str: ...
 
     @abstractmethod
-    def read(self, path: str, most: int) -> bytes:
-        """From the start, never resumed."""
+    def read(self, path: str, size: int, most: int, keep: Keep) -> None:
+        """From the start, never resumed. `size` is the listed one, which may be wrong."""
 
     def rest(self) -> None:  # noqa: B027
         """Give up any connection. The next call makes a new one."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from indexfeed.delivery.sources.base import Entry, Source, Unavailable, Version, kind_of
+from indexfeed.delivery.sources.base import Entry, Keep, Source, Unavailable, Version, kind_of
 
 
 class Folder(Source):
@@ -32,11 +32,11 @@ class Folder(Source):
     def resolved(self, link: str) -> str:
         return os.path.realpath(link)
 
-    def read(self, path: str, most: int) -> bytes:
+    def read(self, path: str, size: int, most: int, keep: Keep) -> None:
         # The flags keep a link or a pipe that has just taken the file's place from being followed or awaited.
         descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
         with os.fdopen(descriptor, "rb") as stream:
-            return stream.read(min(most, os.fstat(descriptor).st_size))
+            keep(stream.read(min(most, os.fstat(descriptor).st_size)))
 
 
 def version_of(status: os.stat_result) -> Version:

@@ -5,7 +5,6 @@ six months, so it only tells when to ask again.
 """
 
 import ftplib
-import hashlib
 import os
 import posixpath
 import re
@@ -17,10 +16,11 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import NamedTuple
 
+from indexfeed.delivery.sources import ftp_trust
 from indexfeed.delivery.sources.addresses import Address
-from indexfeed.delivery.sources.base import Entry, Kind, Unavailable, Version
-from indexfeed.delivery.sources.ftp_client import Client
-from indexfeed.delivery.sources.server import LONGEST_IN_TIMEOUTS, Account, Server
+from indexfeed.delivery.sources.base import CutShort, Entry, Keep, Kind, Unavailable, Version
+from indexfeed.delivery.sources.ftp_client import Client, OtherCertificate
+from indexfeed.delivery.sources.server import LONGEST_IN_TIMEOUTS, Account
 from indexfeed.errors import SetupError
 from indexfeed.formats.limits import MIB
 from indexfeed.settings import Settings
@@ -36,6 +36,13 @@ _LINES = (
 )
 """Of MLSD, and of LIST on Unix and on Windows."""
 _KINDS: dict[str, Kind] = {"": "file", "-": "file", "file": "file", "d": "folder", "dir": "folder", "<dir>": "folder"}
+_CUT_SHORT = re.compile(r"truncat|too many (files|entries|matches)", re.I)
+_NO_FILES = re.compile(
+    r"[45]50(?!.*(denied|permission)).*"
+    r"(\bno (such |matching )?(files?|entries|data|match)|not f(ou|i)nd|not exist|empty)",
+    re.I | re.S,
+)
+"""What some servers answer to the listing of an empty folder."""
 _NO_VERSION = Version(0, 0, 0)
 
 
@@ -53,48 +60,62 @@ class _Asked(NamedTuple):
     version: Version
 
 
-class Ftp(Server):
-    _client: Client
-
-    def __init__(self, address: Address, settings: Settings, account: Account) -> None:
-        super().__init__(address, settings, account)
+class Ftp(Account):
+    def __init__(self, address: Address, settings: Settings) -> None:
+        super().__init__(address, settings)
         self._ca_file = settings.source_ca_file
+        self._is_trusted_by_name = True
         self._asked: dict[str, dict[str, _Asked]] = {}
         """By folder and name."""
         self._targets: dict[str, str] = {}
         if not self._password and address.user != "anonymous":
-            raise SetupError(f"{self} needs INDEXFEED_SOURCE_PASSWORD")
+            raise SetupError(f"{address.url} needs INDEXFEED_SOURCE_PASSWORD")
         try:
-            self._client = Client(address.host, self._timeout, self._tls())
+            self._client = ftp_trust.client_for(address, self._timeout, self._ca_file, by_name=True)
         except OSError as error:
             raise SetupError(f"cannot use INDEXFEED_SOURCE_CA_FILE: {error}") from None
 
-    def root(self) -> str:
+    def folder(self, path: str) -> str:
         with self._talking() as client:
             client.cwd(self._home)
-            client.cwd(_spelt(self._address.path))
+            client.cwd(_spelt(path))
             return _read(client.pwd())
 
-    def entries(self, folder: str) -> list[Entry]:
+    def entries(self, folder: str, most: float) -> Iterator[Entry]:
         # LIST first, since on some servers only it tells a link from a folder.
-        if not all(map(parse_line, lines := self._listing(folder, "LIST"))):
+        lines, reply = self._listing(folder, "LIST", most)
+        if not all(map(parse_line, lines)):
             with suppress(OSError):
-                lines = self._listing(folder, "MLSD")
-        before, self._asked[folder] = self._asked.get(folder, {}), {}
-        with self._talking():
-            return [self._listed_entry(folder, line, before) for line in lines]
+                lines, reply = self._listing(folder, "MLSD", most)
+        entries = [self._listed_entry(folder, line) for line in lines]
+        with self._turn:
+            asked = self._asked.get(folder, {})
+            self._asked[folder] = {entry.name: asked[entry.name] for entry in entries if entry.name in asked}
+        yield from entries
+        if _CUT_SHORT.search(reply):
+            raise CutShort(f"the server cuts its listing short ({self._words(Exception(reply.splitlines()[-1]))})")
 
-    def _listing(self, folder: str, command: str) -> list[str]:
+    def _listing(self, folder: str, command: str, most: float) -> tuple[list[str], str]:
+        """Its lines, and the last reply."""
+        listing = bytearray()
         with self._talking() as client:
             client.cwd(_spelt(folder))  # as an argument of LIST, a name could pass for options or a pattern
-            listing = client.received(command, _LISTING_BYTES)
-        if len(listing) == _LISTING_BYTES:
-            self.rest()
+            try:
+                reply = client.receive(command, _LISTING_BYTES, listing.extend)
+            except (ftplib.error_perm, ftplib.error_temp) as error:
+                if listing or not _NO_FILES.match(str(error)):
+                    raise
+                return [], ""
+            if reply is None:
+                self._hang_up()
+            elif "failed" in reply:  # as vsftpd says of a folder that it may not read
+                raise ftplib.error_perm(f"550 {reply[4:]}")
+        if reply is None:
             raise OSError(f"its listing is larger than the limit of {_LISTING_BYTES // MIB} MiB")
-        lines = (line.removesuffix("\r") for line in os.fsdecode(listing).split("\n"))
-        return list(islice((line for line in lines if line[:6] not in ("", "total ")), int(self.most_entries) + 1))
+        lines = (line.removesuffix("\r") for line in os.fsdecode(bytes(listing)).split("\n"))
+        return list(islice((line for line in lines if line[:6] not in ("", "total ")), int(most) + 1)), reply
 
-    def _listed_entry(self, folder: str, line: str, before: dict[str, _Asked]) -> Entry:
+    def _listed_entry(self, folder: str, line: str) -> Entry:
         if not (listed := parse_line(line)):
             return Entry(line[:200], "unknown", _NO_VERSION)
         path, now = posixpath.join(folder, listed.name), time.monotonic()
@@ -102,14 +123,15 @@ class Ftp(Server):
             self._targets[path] = posixpath.normpath(posixpath.join(folder, listed.target))
         if listed.kind != "file":
             return Entry(listed.name, listed.kind, _NO_VERSION)
-        asked = before.get(listed.name)
+        asked = self._asked.get(folder, {}).get(listed.name)
         first = asked.first if asked and asked.line == line else now
         if not (asked and first + _SURE_AFTER_SECONDS < asked.last > now - _SURE_FOR_SECONDS):
-            try:
-                asked = _Asked(line, first, now, self._version(path, listed.size))
-            except (ftplib.error_perm, ValueError):
-                return Entry(listed.name, "unknown", _NO_VERSION)
-        self._asked[folder][listed.name] = asked
+            with self._talking():  # for each file, so that many slow answers do not add up to a time-out
+                try:
+                    asked = _Asked(line, first, now, self._version(path, listed.size))
+                except (ftplib.error_perm, ValueError):
+                    return Entry(listed.name, "unknown", _NO_VERSION)
+                self._asked.setdefault(folder, {})[listed.name] = asked
         return Entry(listed.name, "file", asked.version)
 
     def entry(self, path: str) -> Entry:
@@ -126,11 +148,10 @@ class Ftp(Server):
     def resolved(self, link: str) -> str:
         return self._targets.get(link, link)
 
-    def read(self, path: str, most: int) -> bytes:
+    def read(self, path: str, size: int, most: int, keep: Keep) -> None:
         with self._talking() as client:
-            if len(content := client.received(f"RETR {_spelt(path)}", most)) == most:
-                self.rest()
-            return content
+            if client.receive(f"RETR {_spelt(path)}", most, keep) is None:
+                self._hang_up()
 
     def _version(self, path: str, size: int | None) -> Version:
         size = (self._client.size(_spelt(path)) or 0) if size is None else size
@@ -143,25 +164,29 @@ class Ftp(Server):
         with self._session(), self._client.within(LONGEST_IN_TIMEOUTS * self._timeout):
             yield self._client
 
-    def _tls(self) -> ssl.SSLContext | None:
-        """Made for each connection, so that a certificate can be added without a restart."""
-        if self._address.scheme == "ftp":
-            return None
-        context = ssl.create_default_context(cafile=self._ca_file)
-        # So that the server's own certificate, however it was made, can be the one that is trusted.
-        context.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
-        return context
+    def _greeted(self) -> Client:
+        """Tries first the way of trusting that worked last."""
+        address, why = self._address, ""
+        for by_name in (self._is_trusted_by_name, not self._is_trusted_by_name)[: 2 if self._ca_file else 1]:
+            client = self._client = ftp_trust.client_for(address, self._timeout, self._ca_file, by_name=by_name)
+            try:
+                with client.within(2 * self._timeout):
+                    client.greet(address.port, is_implicit=address.scheme == "ftps")
+            except (ssl.SSLCertVerificationError, OtherCertificate) as error:
+                client.close()
+                why = why or getattr(error, "verify_message", str(error))
+            except ftplib.error_perm as error:
+                if not client.welcome:
+                    raise
+                raise Unavailable("untrusted", f"it refuses to start TLS ({self._words(error)})") from None
+            else:
+                self._is_trusted_by_name = by_name
+                return client
+        raise Unavailable("untrusted", ftp_trust.distrust(address, self._timeout, why))
 
     def _connect(self) -> None:
-        address, tls = self._address, self._tls()
-        client = self._client = Client(address.host, self._timeout, tls)
+        address, client = self._address, self._greeted()
         with client.within(2 * self._timeout):
-            try:
-                client.greet(address.port, is_implicit=address.scheme == "ftps")
-            except ssl.SSLCertVerificationError as error:
-                raise Unavailable("untrusted", self._distrust(error)) from None
-            except ftplib.error_perm as error:
-                raise Unavailable("untrusted", f"it refuses to start TLS ({self._words(error)})") from None
             # A server that is only busy says so at once, with a code of 4.
             client.putcmd(f"USER {_spelt(address.user)}")
             self._has_tried_login = (reply := client.getmultiline())[:1] != "4"
@@ -170,32 +195,15 @@ class Ftp(Server):
             if reply[:1] == "3":
                 client.voidcmd(f"PASS {_spelt(self._password)}")
             self._has_tried_login = False
-            for command in ("PBSZ 0", "PROT P", "TYPE I") if tls else ("TYPE I",):
+            for command in ("PBSZ 0", "PROT P", "TYPE I") if address.scheme != "ftp" else ("TYPE I",):
                 client.voidcmd(command)
             self._home = client.pwd()
-
-    def _distrust(self, error: ssl.SSLCertVerificationError) -> str:
-        """Connects once more, only to see the certificate."""
-        blind, fingerprint = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "unknown"
-        blind.check_hostname, blind.verify_mode = False, ssl.CERT_NONE
-        address = self._address
-        client = Client(address.host, self._timeout, blind)
-        with suppress(*ftplib.all_errors), closing(client), client.within(self._timeout):
-            client.greet(address.port, is_implicit=address.scheme == "ftps")
-            assert isinstance(client.sock, ssl.SSLSocket)
-            fingerprint = hashlib.sha256(client.sock.getpeercert(binary_form=True) or b"").digest().hex(":").upper()
-        start = "" if address.scheme == "ftps" else " -starttls ftp"
-        return (
-            f"its certificate, of SHA-256 fingerprint {fingerprint}, is not trusted ({error.verify_message}), so no"
-            " password was sent. If the server's operator confirms that fingerprint, give the certificate or its CA in"
-            f" INDEXFEED_SOURCE_CA_FILE; `openssl s_client{start} -connect {address.host}:{address.port}` prints it"
-        )
 
     def _disconnect(self) -> None:
         with suppress(*ftplib.all_errors), closing(self._client):
             if self._client.sock:
                 self._client.sock.settimeout(1)
-                self._client.putcmd("QUIT")
+                self._client.voidcmd("QUIT")  # until it has answered, it may count us among its clients
 
     def _about_the_path(self, error: Exception) -> OSError | None:
         is_refusal = isinstance(error, ftplib.error_perm | ftplib.error_temp) and str(error)[:2] in ("45", "50", "55")

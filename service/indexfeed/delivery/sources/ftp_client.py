@@ -7,19 +7,25 @@ import ftplib
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 
 _MOST_REPLY_LINES = 1_000
 
 
+class OtherCertificate(OSError):
+    pass
+
+
 class Client(ftplib.FTP):
     """Commands and replies are Latin-1, so that any bytes in a name come back as they were."""
 
-    def __init__(self, host: str, timeout: float, tls: ssl.SSLContext | None) -> None:
+    def __init__(self, host: str, timeout: float, tls: ssl.SSLContext | None, exact: Collection[bytes] = ()) -> None:
+        """With `exact`, the server's certificate must also be one of those."""
         super().__init__(timeout=timeout, encoding="latin-1")
         self.host = host
         self._tls = tls
+        self._exact = exact
         self._transfer: socket.socket | None = None
         self._reply_lines = 0
         self._is_broken_off = False
@@ -30,7 +36,7 @@ class Client(ftplib.FTP):
         self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.af = self.sock.family
         self._listen(secured=is_implicit)
-        self.getresp()
+        self.welcome = self.getresp()
         if self._tls and not is_implicit:
             self.voidcmd("AUTH TLS")
             self._listen(secured=True)
@@ -40,30 +46,38 @@ class Client(ftplib.FTP):
         if self.file:
             self.file.close()
         if secured and self._tls:
-            self.sock = self._tls.wrap_socket(self.sock, server_hostname=self.host)
+            self.sock = self._secured(self.sock)
         self.file = self.sock.makefile("r", encoding=self.encoding)
 
-    def received(self, command: str, most: int) -> bytes:
-        """What a command sends on its data connection. If that fills `most`, the client is of no further use."""
+    def receive(self, command: str, most: int, keep: Callable[[bytes], object]) -> str | None:
+        """Gives `keep` what a command sends on its data connection, and returns the last reply.
+
+        If that fills `most`, there is none, and the client is of no further use.
+        """
         self._transfer = self.transfercmd(command)
         try:
             if self._tls and isinstance(self.sock, ssl.SSLSocket):  # vsftpd demands the control connection's session
-                self._transfer = self._tls.wrap_socket(
-                    self._transfer, server_hostname=self.host, session=self.sock.session
-                )
-            with self._transfer.makefile("rb") as stream:
-                content = b"".join(_chunks(stream.read, most))
-            if len(content) == most:
-                return content
+                self._transfer = self._secured(self._transfer, self.sock.session)
+            while most and (chunk := self._transfer.recv(min(most, 1 << 20))):
+                keep(chunk)
+                most -= len(chunk)
+            if not most:
+                return None
             if isinstance(self._transfer, ssl.SSLSocket):
                 self._transfer.settimeout(1)  # some servers wait for this goodbye, and others never return it
                 with suppress(OSError):
                     self._transfer.unwrap()
         finally:
             self._transfer.close()
-        if "failed" in (reply := self.voidresp()):  # as vsftpd says of a folder that it may not read
-            raise ftplib.error_perm(f"550 {reply[4:]}")
-        return content
+        return self.voidresp()
+
+    def _secured(self, connection: socket.socket, session: ssl.SSLSession | None = None) -> ssl.SSLSocket:
+        assert self._tls
+        secured = self._tls.wrap_socket(connection, server_hostname=self.host, session=session)
+        if self._exact and secured.getpeercert(binary_form=True) not in self._exact:
+            secured.close()
+            raise OtherCertificate("it is for another name, and is not itself in INDEXFEED_SOURCE_CA_FILE")
+        return secured
 
     def getline(self) -> str:
         self._reply_lines += 1
@@ -95,9 +109,3 @@ class Client(ftplib.FTP):
         for connection in filter(None, (self.sock, self._transfer)):
             with suppress(OSError):
                 socket.socket.shutdown(connection, socket.SHUT_RDWR)
-
-
-def _chunks(read: Callable[[int], bytes], most: int) -> Iterator[bytes]:
-    while most and (chunk := read(min(most, 1 << 20))):
-        most -= len(chunk)
-        yield chunk

@@ -1,0 +1,166 @@
+"""Keeps what is fetched from a server on disk, from its first byte until it is archived.
+
+A mailbox removes a file as it is fetched, so this may be the only copy. Each transfer has a folder, with the file under
+its own name and a hidden note of where it came from.
+"""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import orjson
+
+from indexfeed.delivery.sources.base import Keep, Source, Version
+from indexfeed.delivery.walking import Found, digest, reason_of
+from indexfeed.model import FORMAT_VERSION
+from indexfeed.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_NOTE = ".about"
+
+
+@dataclass(eq=False)
+class Transfer:
+    file: Found
+    size: int = 0
+    """Of what has come."""
+    is_confirmed: bool = False
+    """Whether the file was seen unchanged after all of it had come."""
+    is_only_copy: bool = False
+    path: Path | None = None
+    """None if it is only in memory."""
+    pieces: list[bytes] = field(default_factory=list)
+
+    def content(self) -> bytes:
+        return self.path.read_bytes() if self.path else b"".join(self.pieces)
+
+
+class Spool:
+    """For one source. If the disk cannot be written, it says so and keeps transfers in memory."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self._source = source
+        self._folder = _folder_of(source, settings)
+        self._is_failing = False
+        self.is_of_a_mailbox = os.path.exists(self._folder / ".mailbox")  # noqa: PTH110 - it never raises
+
+    def left_over(self) -> Iterator[Transfer]:
+        """By an earlier run."""
+        for note in _notes(self._folder):
+            try:
+                about = orjson.loads(note.read_bytes())
+                path, name = (os.fsdecode(about[key].encode("latin-1")) for key in ("path", "name"))
+                kept = self._path_of(file := Found(self._source, path, name, Version(*about["version"])))
+                yield Transfer(file, kept.stat().st_size, is_only_copy=about["is_only_copy"], path=kept)
+            except (OSError, ValueError, LookupError, TypeError):
+                log.error("cannot tell what was fetched into %s; `indexfeed ingest` it if it is whole", note.parent)
+
+    @contextmanager
+    def receiving(self, transfer: Transfer) -> Iterator[Keep]:
+        path, descriptor = self._path_of(transfer.file), None
+        with self._writing():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            self._write_note(transfer)
+        written = 0
+
+        def keep(piece: bytes) -> None:
+            nonlocal written
+            with self._writing():
+                written += os.write(descriptor, piece) if descriptor is not None and written == transfer.size else 0
+            transfer.pieces.append(piece)
+            transfer.size += len(piece)
+
+        try:
+            yield keep
+        finally:
+            if descriptor is not None:
+                with self._writing(), os.fdopen(descriptor, "wb"):
+                    if written != transfer.size:
+                        raise OSError("there is no room")
+                    os.fsync(descriptor)
+                    transfer.path, transfer.pieces, self._is_failing = path, [], False
+
+    def note_only_copy(self, transfer: Transfer) -> None:
+        transfer.is_only_copy = self.is_of_a_mailbox = True
+        if transfer.path:
+            with self._writing():
+                self._write_note(transfer)
+                (self._folder / ".mailbox").touch()
+                for folder in (transfer.path.parent, self._folder):
+                    _sync(folder)
+
+    def remove(self, transfer: Transfer) -> None:
+        folder = self._path_of(transfer.file).parent
+        with suppress(OSError):
+            (folder / _NOTE).unlink()
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def set_aside(self, transfer: Transfer) -> str:
+        """Keeps a copy that is not used, for good. Returns the words that tell an operator so, if it could."""
+        if transfer.path and transfer.size:
+            with suppress(OSError):
+                (kept := self._folder / "unused" / transfer.path.parent.name).mkdir(parents=True, exist_ok=True)
+                (kept / transfer.path.name).write_bytes(transfer.content())
+                return f". What came is kept in {kept}"
+        return ""
+
+    def _path_of(self, file: Found) -> Path:
+        return self._folder / file.fingerprint / file.name.rpartition("/")[2][-60:].lstrip(".")
+
+    def _write_note(self, transfer: Transfer) -> None:
+        file = transfer.file
+        path, name = (os.fsencode(text).decode("latin-1") for text in (file.path, file.name))
+        about = {"path": path, "name": name, "version": list(file.version), "is_only_copy": transfer.is_only_copy}
+        (draft := self._path_of(file).with_name(".draft")).write_bytes(
+            orjson.dumps({"format_version": FORMAT_VERSION, **about})
+        )
+        if transfer.is_only_copy:
+            _sync(draft)
+        draft.replace(draft.with_name(_NOTE))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not self._is_failing:
+                log.warning(
+                    "cannot keep fetched files in %s (%s). If the server removes a file once it is fetched, a restart"
+                    " before it is archived loses it; give --data-dir a writable folder",
+                    self._folder,
+                    reason_of(error),
+                )
+            self._is_failing = True
+
+
+def report_strays(sources: list[Source], settings: Settings) -> None:
+    """Of files that were fetched from a source that is no longer named, as after its URL has been changed."""
+    own = {_folder_of(source, settings) for source in sources}
+    with suppress(OSError):
+        for folder in set((settings.data_dir / "fetched" / settings.prefix).iterdir()) - own:
+            for note in _notes(folder):
+                log.error("%s was fetched from another source and never archived; `indexfeed ingest` it", note.parent)
+
+
+def _folder_of(source: Source, settings: Settings) -> Path:
+    return settings.data_dir / "fetched" / settings.prefix / digest(source.origin)
+
+
+def _notes(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return sorted(folder.glob(f"*/{_NOTE}"))
+    return []
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
