@@ -57,7 +57,7 @@ services:
   watch:
     <<: *role
     command: [watch, --inbox, /inbox]
-    volumes: ["./inbox:/inbox:ro", "./secrets:/secrets:ro"]
+    volumes: ["./inbox:/inbox:ro", "./secrets:/secrets:ro", "fetched:/data"]
     environment:
       <<: *environment
       # To fetch from a server, set these in the shell or in .env. Keys and certificates go into ./secrets.
@@ -66,6 +66,7 @@ services:
       INDEXFEED_SOURCE_KEY_FILE:
       INDEXFEED_SOURCE_CA_FILE:
       INDEXFEED_SOURCE_KNOWN_HOSTS: /secrets/known_hosts
+      INDEXFEED_SOURCE_OLD_SSH:
       INDEXFEED_INCLUDE:
       INDEXFEED_EXCLUDE:
 
@@ -97,5 +98,6 @@ services:
 
 volumes:
   kafka:
+  fetched:
   store:
   cache:

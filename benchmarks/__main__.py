@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decade, decoding, funds, latency, scale, sources
+from benchmarks import backlog, decade, decoding, funds, latency, limits, scale, sources
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -23,6 +23,7 @@ SECTIONS = {
     "sources": sources.fetching,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,
+    "limits": limits.under_the_charts_limits,
     "decade": decade.ten_years,
 }
 

@@ -37,6 +37,8 @@ sources:
   privateKeyKey: ""
   knownHostsKey: known_hosts
   caKey: ""  # for FTPS; without it, the image's public CAs
+  oldSsh: false  # allow CBC ciphers, SHA-1 key exchange and ssh-rsa signatures
+  existingClaim: ""  # keeps fetched files until they are archived, beyond the pod's end; needed for a mailbox
   include: []  # patterns such as "*.csv"; these two also hold for the inbox
   exclude: []
 

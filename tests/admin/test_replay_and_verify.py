@@ -9,6 +9,7 @@ import pytest
 from indexfeed.local_kafka.broker import LocalKafka
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files, fold_all
+from tests.support.evenings import Evening
 from tests.support.service import INDEXFEED, Service, json_lines, patched
 
 ODD_FILES = {
@@ -191,3 +192,14 @@ def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
             follower.logs("Kafka is back")
             service.ingest({"b.csv": tracker("77.0")})
             follower.logs('"new_divisor":"77.0"')
+
+
+def test_verify_names_a_differing_calendar_as_the_cause(service):
+    service.start("process", closures="2026-12-08")
+    service.ingest({"monday": Evening("1207").close() + Evening("1207").divisor(), "then": Evening("1209").close()})
+    service.decoded(2)
+    service.folded()
+    done = service.call("verify")
+    causes = {difference["type"]: difference.get("cause", "") for difference in json_lines(done)}
+    assert "2026-12-08 is a trading day here, but not for the service" in causes["DivisorAnnounced"]
+    assert "the calendars differ" in causes["IndexState"] and "the package holidays" in done.stderr

@@ -7,7 +7,7 @@ import pytest
 from indexfeed.local_kafka.broker import LocalKafka, free_port
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
-from tests.support.service import Service, get, until
+from tests.support.service import Service, get, patched, until
 
 pytestmark = pytest.mark.scenarios
 
@@ -72,3 +72,31 @@ def test_a_damaged_cache_gives_no_wrong_answer_and_is_rebuilt(service):
         assert api.stop() == 0
         for path in (service.folder / "data" / "cache").iterdir():
             path.write_bytes(damage(path.read_bytes()))
+
+
+def test_the_cache_of_other_topics_is_never_served_as_stale(service):
+    slow_to_check = """
+import asyncio, pathlib
+from indexfeed.answers.cache import Cache
+check = Cache.is_filled_from
+
+async def slow(*arguments):
+    print("checking the cache", flush=True)
+    while not pathlib.Path({!r}).exists():
+        await asyncio.sleep(0.05)
+    return await check(*arguments)
+
+Cache.is_filled_from = slow
+"""
+    service.start("process")
+    service.ingest({"a": tracker()})
+    with service.start("serve", port=(port := free_port()), serve_stale=True).ready() as api:
+        answered(api, "/indices/J143?as_of=2026-12-17")
+    with service.start("serve", port=port, serve_stale=True, broker=f"127.0.0.1:{free_port()}") as api:
+        api.logs("waiting for the broker")
+        assert api.status("/readyz") == api.status("/indices/J143") == 503
+    api = service.start("serve", patched(slow_to_check.format(str(service.folder / "go"))), port, serve_stale=True)
+    api.logs("checking the cache")
+    assert api.status("/indices/J143") == 503
+    (service.folder / "go").touch()
+    answered(api, "/indices/J143")

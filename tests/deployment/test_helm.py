@@ -147,11 +147,16 @@ def test_only_notify_gets_the_receivers_urls_and_every_pod_the_parts(render):
     assert "notify" not in pods(render(LEAST | {"notify": None, "parts": None}))  # as with the values of d5a418a
 
 
-def test_with_sources_the_watcher_needs_no_volume_but_its_secret_and_no_other_pod_gets_that(render):
+def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_gets_that(render):
     sources = {"urls": ["sftp://me@portal.example/Index Values"], "existingSecret": "portal"}
     found = pods(render(LEAST | {"inbox": {}, "sources": sources}))
     assert found["watcher"]["containers"][0]["args"] == ["watch", "--source", *sources["urls"]]
-    assert found["watcher"]["volumes"] == [{"name": "source", "secret": {"secretName": "portal"}}]
+    assert found["watcher"]["volumes"] == [
+        {"name": "source", "secret": {"secretName": "portal"}},
+        {"name": "fetched", "emptyDir": {}},
+    ]
+    kept = pods(render(LEAST | {"sources": sources | {"existingClaim": "spool"}}))["watcher"]
+    assert {"name": "fetched", "persistentVolumeClaim": {"claimName": "spool"}} in kept["volumes"]
     assert [role for role, pod in found.items() if "portal" in str(pod)] == ["watcher"]
 
 

@@ -40,6 +40,19 @@ def dying(kafka, manifest, file):
 
 packing.outcome = dying
 """
+DIES_ON_C = """
+import os, signal
+from indexfeed.formats import decoding
+split_lines, worker = decoding.split_lines, os.getpid()
+
+def dying(content):
+    if b",3.0," in content:
+        {}
+        os.kill(os.getpid(), signal.SIGKILL)
+    return split_lines(content)
+
+decoding.split_lines = dying
+"""
 STARTS_OVER_ONCE = """
 import os
 from indexfeed.errors import StartOver
@@ -73,6 +86,28 @@ def test_the_worker_starts_again_if_a_decoding_process_dies(service, tmp_path):
     worker = service.start("process", patched(DIES_ONCE.format(mark=str(tmp_path / "died"))))
     worker.logs("a decoding process has ended")
     assert_each_once_in_order(service)
+
+
+@pytest.mark.parametrize(
+    ("forks", "fault", "deaths"),
+    [(2, "pass", 0), (0, "pass", 1), (2, "os.kill(worker, signal.SIGKILL)", 3)],
+    ids=["a decoding process", "the only process", "the whole container"],
+)
+def test_a_file_on_which_the_decoder_keeps_dying_is_rejected_by_name_and_the_others_go_on(
+    service, forks, fault, deaths
+):
+    service.ingest(FILES)
+    dying, of_c = patched(DIES_ON_C.format(fault)), service.values("files")[2]["sha256"]
+    assert "not been decoded yet" in service.call("withdraw", of_c, "--reason", "x", "--dry-run", command=dying).stderr
+    for _ in range(deaths):
+        assert service.start("process", dying, decode_processes=forks).process.wait() == -9
+    service.start("process", dying, decode_processes=forks)
+    assert [report["event_count"] > 0 for report in service.decoded(len(FILES))] == [True, True, False, True, True]
+    (rejection,) = service.values("reports", "RecordRejected")
+    assert rejection["reason"] == "decoder_error" and "c line 1: the decoder died on it twice" in rejection["message"]
+    for command in (["verify"], ["withdraw", of_c, "--reason", "it kills"]):
+        assert service.call(*command, command=dying).returncode == 0
+    assert not list((service.folder / "data" / "decoding" / service.prefix).iterdir())
 
 
 def test_starting_again_leaves_no_dead_process_behind(service):

@@ -26,6 +26,15 @@
 {{- $secret := required "set sources.existingSecret" $sources.existingSecret }}
 {{- $mounts = append $mounts (dict "name" "source" "mountPath" "/source" "readOnly" true) }}
 {{- $volumes = append $volumes (dict "name" "source" "secret" (dict "secretName" $secret)) }}
+{{- $mounts = append $mounts (dict "name" "fetched" "mountPath" "/data") }}
+{{- $fetched := dict "emptyDir" dict }}
+{{- with $sources.existingClaim }}
+{{- $fetched = dict "persistentVolumeClaim" (dict "claimName" .) }}
+{{- end }}
+{{- $volumes = append $volumes (merge (dict "name" "fetched") $fetched) }}
+{{- if $sources.oldSsh }}
+{{- $env = append $env "- {name: INDEXFEED_SOURCE_OLD_SSH, value: \"true\"}" }}
+{{- end }}
 {{- $env = append $env (printf "- {name: INDEXFEED_POLL_SECONDS, value: %q}" (toString $sources.pollSeconds)) }}
 {{- with $sources.passwordKey }}
 {{- $env = append $env (include "indexfeed.fromSecret" (list "INDEXFEED_SOURCE_PASSWORD" $secret .)) }}
@@ -41,6 +50,7 @@
   "root" . "role" "watcher" "replicas" (ternary 0 1 .Values.watcher.paused) "strategy" "Recreate"
   "args" $args "env" (join "\n" $env)
   "resources" .Values.watcher.resources
+  "fsGroup" (and $sources.existingClaim .Values.podSecurityContext.runAsGroup)
   "groups" $inbox.supplementalGroups
   "mounts" $mounts
   "volumes" $volumes) }}

@@ -7,7 +7,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, aclosing, closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
+from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
 from indexfeed.model import Json
@@ -37,8 +38,10 @@ from indexfeed.subscriber.states import states, waiting_count
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _OF_A_LINE = re.compile(r" line \d+: ")
-_NOT_COMPARED = ("coverage", "manifest")
-"""A report's fields that may differ: the first release wrote no coverage, and a copy has other offsets."""
+_NOT_COMPARED = ("coverage", "largest_event_bytes", "row_bytes", "refusal", "manifest")
+"""A report's fields that may differ: earlier releases wrote fewer, and a copy has other offsets."""
+_OF_THE_CALENDAR = ("close_date", "trading_days")
+_COMPARE = "compare INDEXFEED_CLOSURES and the version of the package holidays with the service's"
 
 
 @dataclass
@@ -47,6 +50,12 @@ class Verified:
     messages: int = 0
     states: int = 0
     differences: list[Json] = field(default_factory=list)
+
+
+class _Expected(NamedTuple):
+    digest: int
+    about: Json
+    day: str | None
 
 
 class _Unpublished(NamedTuple):
@@ -66,25 +75,30 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
     of_the_first_release: dict[Delivery, bytes] = {}
+    refusals: dict[Delivery, Refused] = {}
     async for kind, record, delivery, found in _published(kafka, ends):
         if found.get("type") == "FileDecoded" and "coverage" not in found:
             of_the_first_release[delivery] = record.value
+        if found.get("type") == "FileDecoded" and "refusal" in found:
+            refusals[delivery] = Refused(found["refusal"]["reason"], found["refusal"]["message"])
         checksums[delivery] += _digest(kind, record.key or b"", record.value or b"")
 
     verified = Verified()
-    expected: dict[Delivery, dict[str, tuple[int, Json]]] = {}
+    expected: dict[Delivery, dict[str, _Expected]] = {}
     archived = [manifest async for manifest in manifests(kafka, ends=ends["files"])]
     async with AsyncExitStack() as clients:
         store = clients.enter_context(closing(Store()))
         reader = ArchiveReader(kafka, clients)
         for verified.files, manifest in enumerate(archived, 1):
-            result = outcome(kafka, manifest, await reader.file(manifest))
-            messages = result.messages()
+            file, delivery = await reader.file(manifest), delivery_of(manifest)
+            messages = outcome(kafka, manifest, replace(file, refusal=refusals.get(delivery, file.refusal))).messages()
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
-            if checksums.pop(delivery := delivery_of(manifest), 0) != sum(digests):
+            if checksums.pop(delivery, 0) != sum(digests):
                 expected[delivery] = {
-                    m.id: (digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]})
+                    m.id: _Expected(
+                        digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]}, _day(m.value)
+                    )
                     for m, digest in zip(messages, digests, strict=True)
                 }
             store.add("events", [_unpublished(message) for message in messages if message.topic == "events"])
@@ -186,7 +200,7 @@ def _digest(kind: str, key: bytes, value: bytes) -> int:
 
 
 async def _name_messages(
-    kafka: Kafka, ends: dict[str, dict[int, int]], expected: dict[Delivery, dict[str, tuple[int, Json]]]
+    kafka: Kafka, ends: dict[str, dict[int, int]], expected: dict[Delivery, dict[str, _Expected]]
 ) -> list[Json]:
     differences = []
     seen: dict[Delivery, set[str]] = defaultdict(set)
@@ -198,17 +212,44 @@ async def _name_messages(
         if identity not in expected[delivery]:
             differences.append({"problem": "unexpected", "type": message.get("type"), "id": identity, **place})
             continue
-        digest, about = expected[delivery][identity]
+        digest, about, day = expected[delivery][identity]
         if digest != _digest(kind, record.key or b"", record.value):
-            differences.append({"problem": "differs", **about, **place})
+            differences.append({"problem": "differs", **about, **place, **_other_day(day, _day(record.value))})
         elif identity in seen[delivery]:
             differences.append({"problem": "repeated", **about, **place})
         seen[delivery].add(identity)
     for delivery, messages in expected.items():
         differences += [
-            {"problem": "missing", **about} for id_, (_, about) in messages.items() if id_ not in seen[delivery]
+            {"problem": "missing", **about} for id_, (_, about, _) in messages.items() if id_ not in seen[delivery]
         ]
     return differences
+
+
+def _day(value: bytes) -> str | None:
+    """Of an event, the day that the calendar gave it, if any did."""
+    event = parsed(value) or {}
+    return event.get("tracker_date") or event.get("date")
+
+
+def _other_day(ours: str | None, theirs: str | None) -> Json:
+    if not (ours and isinstance(theirs, str)) or ours == theirs:
+        return {}
+    closed, open_ = ("here", "for the service") if theirs < ours else ("for the service", "here")
+    return {
+        "cause": f"the calendars differ: {min(ours, theirs)} is a trading day {open_}, but not {closed}; {_COMPARE}"
+    }
+
+
+def _other_calendar(expected: bytes, found: bytes) -> Json:
+    """A check of the trading days that has another outcome for the same closes."""
+
+    def seen(value: bytes) -> tuple[object, object]:
+        state = parsed(value) or {}
+        checks = [(c["name"], c["status"]) for c in state.get("checks", ()) if c["name"] in _OF_THE_CALENDAR]
+        return (state.get("close"), state.get("prior_close")), checks
+
+    (our_closes, ours), (their_closes, theirs) = seen(expected), seen(found)
+    return {"cause": f"the calendars differ; {_COMPARE}"} if our_closes == their_closes and ours != theirs else {}
 
 
 def _name_states(expected: dict[str, bytes], found: dict[str, bytes]) -> list[Json]:
@@ -218,7 +259,9 @@ def _name_states(expected: dict[str, bytes], found: dict[str, bytes]) -> list[Js
         if code not in found or code not in expected:
             differences.append({"problem": "missing" if code in expected else "unexpected", **about})
         elif expected[code] != found[code] and (parts := _differing_parts(expected[code], found[code])):
-            differences.append({"problem": "differs", **about, "parts": parts})
+            differences.append(
+                {"problem": "differs", **about, "parts": parts, **_other_calendar(expected[code], found[code])}
+            )
     return differences
 
 

@@ -3,15 +3,17 @@
 import asyncio
 from collections import defaultdict
 
+from indexfeed.archive.decoded import decoded_deliveries
 from indexfeed.archive.reader import Archived, delivery_of, manifests
 from indexfeed.errors import SetupError
-from indexfeed.formats.decoding import decode
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
+from indexfeed.model import wire
+from indexfeed.model.stored import parsed
 from indexfeed.state import words
 from indexfeed.state.reports import FileReport, Reports
-from indexfeed.subscriber import files, states
+from indexfeed.subscriber import states
 
 
 async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
@@ -23,10 +25,12 @@ async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
 
 async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
     """Lines for the operator: the file's events by type, and the parts, days and indices that it gives."""
-    report = decode(await files.read(kafka, manifest), kafka.settings.calendar).report
+    report = await _report_of(kafka, manifest)
+    if not report:
+        return ["It has not been decoded yet."]
     days: dict[str, set[str]] = defaultdict(set)
     indices: dict[str, set[str]] = defaultdict(set)
-    for coverage in report["coverage"]:
+    for coverage in report.get("coverage", ()):
         days[coverage["part"]].add(coverage["date"])
         indices[coverage["part"]].update(coverage["indices"])
     lines = ["events: " + (", ".join(f"{count:,} {kind}" for kind, count in report["event_counts"].items()) or "none")]
@@ -34,6 +38,12 @@ async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
         when = " to ".join(dict.fromkeys((min(days[part]), max(days[part]))))
         lines.append(f"{part} of {when}: {words.some(codes) or 'no index'}")
     return lines
+
+
+async def _report_of(kafka: Kafka, manifest: Archived) -> wire.FileDecoded | None:
+    """The published one. Decoding the file here might end this process as it has ended the decoder."""
+    reports = decoded_deliveries(kafka, await topic_ends(kafka, "reports"))
+    return next(iter([parsed(report) async for delivery, report in reports if delivery == delivery_of(manifest)]), None)
 
 
 async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:

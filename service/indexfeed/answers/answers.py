@@ -12,7 +12,7 @@ import orjson
 
 from indexfeed.answers import exporting, tables
 from indexfeed.answers.arrow_tables import Rows
-from indexfeed.answers.queries import Queries
+from indexfeed.answers.queries import Allowance, Queries
 from indexfeed.answers.summaries import summary_of
 from indexfeed.answers.timeliness import Deadline, newest_evening
 from indexfeed.errors import SetupError, Unanswerable, Unknown
@@ -55,11 +55,14 @@ class Answers:
         return state
 
     def states(self, when: When) -> list[wire.IndexState]:
+        return list(self._each_state(when))
+
+    def _each_state(self, when: When) -> Iterator[wire.IndexState]:
         if when.is_now:
-            found = (self.queries.state(summary["index_code"]) for summary in self.queries.summaries())
-            return [orjson.loads(body) for body, _ in filter(None, found)]
+            yield from self.queries.states()
+            return
         with self.queries.facts(when) as (loader, view):
-            return [state for code in loader.codes() if (state := loader.state(Ledger(code, loader), view))]
+            yield from filter(None, (loader.state(Ledger(code, loader), view) for code in loader.codes()))
 
     def marked(self, states: list[wire.IndexState]) -> list[wire.IndexState]:
         """With `stale`, if they may be out of date."""
@@ -162,21 +165,27 @@ class Answers:
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:
         """The close that stands on each day, oldest first."""
         with self.queries.facts(when) as (loader, view):
-            return [loader.shown(close) for close in sorted(loader.standing(code, view, ["close"], first, last))]
+            closes = sorted(loader.standing(code, view, ["close"], first, last))
+            allowance = Allowance(self.queries.most_bytes / 2, "ask for fewer days")
+            return [loader.shown(close) for close in closes if allowance.spend(loader.body(close.place))]
 
     def calendar(self, choice: tables.Choice, when: When) -> list[Json]:
         """Dividends or amendments. Without a first day it starts after the newest evening, unless the last is past."""
-        states = self.states(when)
-        coming = days_after(newest_evening(map(summary_of, states)) or FIRST_DAY, 1)
+        tickers, summaries, expected = Tickers(), [], list[Json]()
+        allowance = Allowance(self.queries.most_bytes, "ask for fewer days or indices, or use /tables")
+        for state in self._each_state(when):
+            tickers.learn(stocks_in(state))
+            summaries.append(summary_of(state))
+            if choice.table == "amendments" and (not choice.indices or state["index_code"] in choice.indices):
+                expected += (calendar.slim(entry, allowance.spend) for entry in _expected(state))
+        coming = days_after(newest_evening(summaries) or FIRST_DAY, 1)
         if choice.first == FIRST_DAY and choice.last >= coming:
             choice = choice._replace(first=coming)
-        _, indices, first, last = choice
-        tickers = Tickers(stock for state in states for stock in stocks_in(state))
+        _, _, first, last = choice
         with self.queries.facts(when) as (loader, view):
-            events = list(tables.events(loader, view, choice))
+            events = [calendar.slim(event, allowance.spend) for event in tables.events(loader, view, choice)]
         if choice.table == "dividends":
             return calendar.dividends(events, tickers)
-        expected = (e for state in states if not indices or state["index_code"] in indices for e in _expected(state))
         final = (event | {"expected": False} for event in events)
         return calendar.amendments([*final, *(e for e in expected if max(first, coming) <= e["date"] <= last)], tickers)
 
@@ -195,11 +204,17 @@ class Answers:
         wanted, records = text.upper().split(), defaultdict(list)
         if not wanted:
             raise SetupError("q: give a name, ticker, constituent code or ISIN")
-        stocks = self.queries.stocks()
-        code_of = {s["isin"]: s["constituent_code"] for s in stocks if "isin" in s and "constituent_code" in s}
-        for stock in stocks:
-            records[stock.get("constituent_code") or code_of.get(stock.get("isin"), stock.get("isin"))].append(stock)
+        stocks, allowance = self.queries.stocks, Allowance(self.queries.most_bytes / 2, "q: give more letters")
+        code_of = {s["isin"]: s["constituent_code"] for s in stocks() if "isin" in s and "constituent_code" in s}
+
+        def key_of(stock: Json) -> Any:
+            return stock.get("constituent_code") or code_of.get(stock.get("isin"), stock.get("isin"))
+
         once = self.queries.stock_of(wanted[0])[0] if len(wanted) == 1 else set()
+        likely = once | {key_of(s) for s in stocks() if any(wanted[0] in s.get(name, "").upper() for name in _SEARCHED)}
+        for stock in (stock for stock in stocks() if key_of(stock) in likely):
+            allowance.spend(orjson.dumps(stock))
+            records[key_of(stock)].append(stock)
         found = []
         for key, each in records.items():
             known = {stock[name].upper() for stock in each for name in _SEARCHED[:-1] if name in stock}

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from decimal import Decimal
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from indexfeed.errors import SetupError
 
@@ -35,15 +34,17 @@ def arrow() -> Any:
     return pyarrow
 
 
-def write_parquet(path: Path, rows: Rows) -> int:
+def write_parquet(file: IO[bytes], rows: Rows) -> int:
     """Returns the number of rows."""
     converter = _Converter(rows)
     from pyarrow.parquet import ParquetWriter
 
     texts = [name for name, kind in rows.columns.items() if kind is not Decimal]
     while True:
-        with suppress(_Wider), ParquetWriter(path, converter.schema, compression="zstd", use_dictionary=texts) as file:
-            return converter.convert(file.write_table)
+        file.seek(0)
+        file.truncate()
+        with suppress(_Wider), ParquetWriter(file, converter.schema, compression="zstd", use_dictionary=texts) as out:
+            return converter.convert(out.write_table)
 
 
 def as_table(rows: Rows) -> Any:

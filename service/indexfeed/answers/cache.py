@@ -32,7 +32,7 @@ Change: TypeAlias = tuple[str, bytes]
 
 class Cache(Store):
     SCHEMA = f"""{Store.SCHEMA}
-        CREATE TABLE caught_up (kind TEXT PRIMARY KEY);
+        CREATE TABLE caught_up (kind TEXT PRIMARY KEY, broker TEXT);
         CREATE TABLE states (code TEXT PRIMARY KEY, summary BLOB, body BLOB);
         CREATE TABLE holdings (
             code TEXT, rank INTEGER, isin TEXT, stock TEXT, name TEXT, alpha_code TEXT, tidm TEXT,
@@ -73,18 +73,18 @@ class Cache(Store):
                     self.db.execute(f"DELETE FROM {rows}")
         return await is_filled_from(kafka, self, [kind for kind in kinds if kind != "state"])
 
-    def caught_up(self) -> set[str]:
-        """The topics that have ever been read to their end."""
-        return {kind for (kind,) in self.db.execute("SELECT kind FROM caught_up")}
+    def caught_up(self, broker: str | None = None) -> set[str]:
+        """The topics that have ever been read to their end; with `broker`, only if that was at this address."""
+        return {kind for kind, at in self.db.execute("SELECT kind, broker FROM caught_up") if broker in (None, at)}
 
     def undecoded(self) -> int:
         """Roughly how many files have no report yet."""
         query = "SELECT (SELECT count(*) FROM manifests) - (SELECT count(*) FROM reports)"
         return int(self.db.execute(query).fetchone()[0])
 
-    def note_caught_up(self, kind: str) -> None:
+    def note_caught_up(self, kind: str, broker: str | None) -> None:
         with self.db:
-            self.db.execute("REPLACE INTO caught_up VALUES (?)", (kind,))
+            self.db.execute("REPLACE INTO caught_up VALUES (?, ?)", (kind, broker))
 
     def _add(self, kind: str, messages: Sequence[Message]) -> None:
         super()._add(kind, messages)

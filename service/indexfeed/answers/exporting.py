@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import orjson
 
@@ -25,12 +25,16 @@ _ORDER_COLUMNS: dict[str, type] = {
 }
 
 
+def check_format(name: str) -> None:
+    if not name.lower().endswith((".csv", ".parquet")):
+        raise SetupError(f"cannot tell a format from {name}; end the name in .parquet or .csv")
+    if name.lower().endswith(".parquet"):
+        arrow_tables.arrow()
+
+
 def check_name(path: Path) -> None:
     """Refuses a path that cannot be written. Call it before any work is done."""
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise SetupError(f"cannot tell a format from {path.name}; end the name in .parquet or .csv")
-    if path.suffix.lower() == ".parquet":
-        arrow_tables.arrow()
+    check_format(path.name)
     if path.is_dir() or not path.parent.is_dir():
         raise SetupError(
             f"cannot write {path}: " + ("it is a folder" if path.is_dir() else "its folder does not exist")
@@ -39,11 +43,18 @@ def check_name(path: Path) -> None:
 
 def write(path: Path, rows: Rows) -> int:
     """Returns the number of rows."""
-    with _replacing(path) as draft:
-        if path.suffix.lower() == ".csv":
-            with draft.open("w", encoding="utf-8", newline="") as out:
-                return write_csv(out, rows.columns, _spread(rows.events()))
-        return arrow_tables.write_parquet(draft, rows)
+    with _replacing(path) as draft, draft.open("wb") as file:
+        return write_to(file, path.name, rows)
+
+
+def write_to(file: IO[bytes], name: str, rows: Rows) -> int:
+    """In the format that `name` ends in."""
+    if name.lower().endswith(".parquet"):
+        return arrow_tables.write_parquet(file, rows)
+    out = io.TextIOWrapper(file, encoding="utf-8", newline="")
+    count = write_csv(out, rows.columns, _spread(rows.events()))
+    out.detach()
+    return count
 
 
 def orders_as_csv(answer: Json) -> str:

@@ -39,8 +39,10 @@ class _CacheLost(Exception):
 
 
 class Follower:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, may_inherit: bool = False) -> None:
+        """With `may_inherit`, the API may serve what the cache of an earlier run holds."""
         self._path = path
+        self._may_inherit = may_inherit
         self._listeners: set[asyncio.Queue[Change | None]] = set()
         self._writing = asyncio.Lock()
         self._offsets: dict[str, dict[int, int]] = {}
@@ -61,10 +63,11 @@ class Follower:
         self.version = 0
         """Changes whenever the cache does."""
 
-    def inherit(self) -> None:
-        """Lets the API serve what the cache holds before Kafka has answered."""
-        with suppress(sqlite3.DatabaseError, OSError), closing(Cache(self._path, afresh=False)) as cache:
-            self.inherited = cache.caught_up()
+    def do_without_kafka(self, broker: str | None) -> None:
+        """Only Kafka can show whether the cache is of its topics. While it is away, the same address has to do."""
+        if self._may_inherit:
+            with suppress(sqlite3.DatabaseError, OSError), closing(Cache(self._path, afresh=False)) as cache:
+                self.inherited = cache.caught_up(broker)
 
     async def run(self, kafka: Kafka) -> None:
         afresh = False
@@ -141,6 +144,8 @@ class Follower:
             kinds = _kinds(kafka)
             if not await cache.is_filled_from(kafka, kinds):
                 raise _CacheLost("it was built from other topics")
+            if self._may_inherit:
+                self.inherited = cache.caught_up() - self.caught_up
             self.version += 1  # the last copy may have been cancelled in mid-write
             if "state" not in cache.caught_up():
                 self._forget("state")
@@ -174,7 +179,7 @@ class Follower:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             await self._copy_to_the_end(cursor, cache, kind)
-            await self._use(lambda: cache.note_caught_up(kind))
+            await self._use(lambda: cache.note_caught_up(kind, kafka.settings.broker))
             self.caught_up.add(kind)
             self.inherited.discard(kind)
             while True:

@@ -1,9 +1,12 @@
 """Reads the cache. Each call is one transaction, so it sees one moment."""
 
 import sqlite3
+import threading
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from itertools import islice
+from math import inf
 from pathlib import Path
 from typing import cast
 
@@ -11,6 +14,8 @@ import orjson
 
 from indexfeed.answers.cache import HELD
 from indexfeed.answers.summaries import Summary
+from indexfeed.errors import SetupError
+from indexfeed.formats.limits import MIB
 from indexfeed.model import Json, wire
 from indexfeed.model.bought import NOT_SAID, Bought
 from indexfeed.state import words
@@ -23,10 +28,29 @@ from indexfeed.trading_days import Calendar
 _CHUNKS_SEARCHED = 500
 """Some evenings' worth, in case the first file that gave an ISIN has been withdrawn."""
 
+given_up: ContextVar[threading.Event | None] = ContextVar("given_up", default=None)
+"""Once that is set, the queries of this context raise `sqlite3.OperationalError`."""
+
+
+class Allowance:
+    """The stored bytes that one answer may be made of. Parsed, they take several times as much."""
+
+    def __init__(self, most_bytes: float, advice: str) -> None:
+        self._most_bytes, self._advice, self._spent = most_bytes, advice, 0
+
+    def spend(self, body: bytes) -> bytes:
+        self._spent += len(body)
+        if self._spent > self._most_bytes:
+            raise SetupError(f"the answer is larger than the limit of {self._most_bytes / MIB:.0f} MiB; {self._advice}")
+        return body
+
 
 class Queries:
-    def __init__(self, cache: Path | sqlite3.Connection, calendar: Calendar, bought: Bought = NOT_SAID) -> None:
-        """With a path, any thread may ask while another fills the cache."""
+    def __init__(
+        self, cache: Path | sqlite3.Connection, calendar: Calendar, bought: Bought = NOT_SAID, most_bytes: float = inf
+    ) -> None:
+        """With a path, any thread may ask while another fills the cache. `most_bytes` bounds an answer's list."""
+        self.most_bytes = most_bytes
         self._cache = cache
         self.calendar = calendar
         self._bought = bought
@@ -46,19 +70,24 @@ class Queries:
             row = db.execute("SELECT body, summary FROM states WHERE code = ?", (code,)).fetchone()
         return (unpacked(row[0]), loaded(row[1])) if row else None
 
+    def states(self, codes: Collection[str] | None = None) -> Iterator[wire.IndexState]:
+        """One at a time, since together they may not fit the memory."""
+        with self._open() as db:
+            for code, body in db.execute("SELECT code, body FROM states ORDER BY code"):
+                if codes is None or code in codes:
+                    yield loaded(body)
+
     @contextmanager
     def facts(self, when: When) -> Iterator[tuple[Loader, View]]:
         with self._open() as db:
             reports = self._reports(db)
             yield Loader(db, reports), View(reports, when, self.calendar, self._bought)
 
-    def stocks(self) -> list[Json]:
+    def stocks(self) -> Iterator[Json]:
         """Each record of a stock in any state, with its `index_code`. Within an index the most current come first."""
         with self._open() as db:
-            rows = db.execute("SELECT code, isin, stock, name, alpha_code, tidm FROM holdings ORDER BY code, rank")
-            return [
-                {name: value for name, value in zip(("index_code", *HELD), row, strict=True) if value} for row in rows
-            ]
+            for row in db.execute("SELECT code, isin, stock, name, alpha_code, tidm FROM holdings ORDER BY code, rank"):
+                yield {name: value for name, value in zip(("index_code", *HELD), row, strict=True) if value}
 
     def corrections(self, since: str, limit: int, codes: Collection[str], *, only_news: bool) -> list[bytes]:
         """Newest first. Without `codes`, of all indices."""
@@ -66,7 +95,8 @@ class Queries:
         query = f"SELECT body FROM corrections WHERE at >= ? {of_codes} ORDER BY at DESC, code, day, partition, offset"
         with self._open() as db, closing(db.execute(query, (since, *codes))) as rows:
             bodies = (unpacked(body) for (body,) in rows)
-            return list(islice((b for b in bodies if not only_news or words.is_news(orjson.loads(b))), limit))
+            chosen = islice((b for b in bodies if not only_news or words.is_news(orjson.loads(b))), limit)
+            return list(map(Allowance(self.most_bytes, "lower `limit`").spend, chosen))
 
     def first_received_at(self) -> str | None:
         with self._open() as db:
@@ -82,14 +112,13 @@ class Queries:
             self._read = identity(db), read, (reports := Reports(read))
         return reports
 
-    def stock_of(self, isin: str) -> tuple[set[str], list[wire.IndexState]]:
-        """The constituent codes that go with an ISIN, and the states that mention either."""
+    def stock_of(self, isin: str) -> tuple[set[str], list[str]]:
+        """The constituent codes that go with an ISIN, and the indices whose states mention either."""
         with self._open() as db:
             held = [stock for (stock,) in db.execute("SELECT stock FROM holdings WHERE isin = ?", (isin,))]
             stocks = set(filter(None, held or self._earlier_stocks(db, isin)))
-            holders = f"SELECT code FROM holdings WHERE isin = ? OR stock IN ({','.join('?' * len(stocks))})"
-            rows = db.execute(f"SELECT body FROM states WHERE code IN ({holders}) ORDER BY code", (isin, *stocks))
-            return stocks, [loaded(body) for (body,) in rows]
+            holders = f"SELECT DISTINCT code FROM holdings WHERE isin = ? OR stock IN ({','.join('?' * len(stocks))})"
+            return stocks, sorted(code for (code,) in db.execute(holders, (isin, *stocks)))
 
     def _earlier_stocks(self, db: sqlite3.Connection, isin: str) -> list[str | None]:
         """The constituent code is a stock's lasting key, by which an ISIN that it once had still finds it."""
@@ -111,7 +140,7 @@ class Queries:
             + " ORDER BY received_at DESC LIMIT ?"
         )
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
-        found = []
+        found, allowance = [], Allowance(self.most_bytes / 2, "lower `limit` or `rejections`")
         with self._open() as db:
             reports = _withdrawals(db)
             for at, sha256, manifest in db.execute(query, (before, limit)).fetchall():
@@ -121,6 +150,7 @@ class Queries:
                 if withdrawal := reports.withdrawal_of(at, sha256):
                     entry["withdrawn"] = _report(db, withdrawal.received_at, sha256, "FileWithdrawn")
                 entry["rejections"] = [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]
+                allowance.spend(orjson.dumps(entry))
                 found.append(entry)
         return found
 
@@ -148,6 +178,8 @@ class Queries:
             yield self._cache
             return
         with closing(sqlite3.connect(f"{self._cache.absolute().as_uri()}?mode=ro", uri=True)) as db:
+            if event := given_up.get():
+                db.set_progress_handler(event.is_set, 200)
             db.execute("BEGIN")
             yield db
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal
 from functools import cache, partial
+from itertools import islice
 from typing import Any, NamedTuple, get_args
 
 import orjson
@@ -43,8 +44,8 @@ TABLES = {
 _SOURCE: dict[str, type] = {"file": str, "line": int, "file_date": dt.date, "received_at": dt.datetime, "sha256": str}
 _is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').match
 """Matches a fixed-width file's close, which is a row as it is stored."""
-_WINDOW_DAYS = 366
-"""What stands is worked out for so many days at a time, which bounds the memory."""
+_WINDOW_DAYS, _WINDOW_EVENTS = 366, 200_000
+"""What stands is worked out for so many days at a time, or fewer if they have more events. That bounds the memory."""
 
 
 class Choice(NamedTuple):
@@ -107,12 +108,18 @@ def _standing(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterato
         return
     start, end = min(days), max(days)
     total = (dt.date.fromisoformat(end) - dt.date.fromisoformat(start)).days + 1
-    for done in range(0, total, _WINDOW_DAYS):
-        first, last = days_after(start, done), min(days_after(start, done + _WINDOW_DAYS - 1), end)
-        yield from sorted(
-            [s for code in choice.indices or known for s in loader.standing(code, view, parts, first, last)]
-        )
-        tell(min(done + _WINDOW_DAYS, total), total)
+    done, window = 0, _WINDOW_DAYS
+    while done < total:
+        first, last = days_after(start, done), min(days_after(start, done + window - 1), end)
+        found = (s for code in choice.indices or known for s in loader.standing(code, view, parts, first, last))
+        if (
+            len(standing := sorted(islice(found, _WINDOW_EVENTS if window > 1 else None))) == _WINDOW_EVENTS
+            and window > 1
+        ):
+            window = min(window, total - done) // 2 or 1
+            continue
+        yield from standing
+        tell(done := min(done + window, total), total)
 
 
 def _as_json(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:

@@ -12,10 +12,9 @@ from indexfeed.archive import cut_copies
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.register import Register
 from indexfeed.formats.containers import PlainFile
-from indexfeed.formats.decoding import decode
+from indexfeed.formats.decoding import decode_if_small
 from indexfeed.formats.limits import Refused
 from indexfeed.model import wire
-from indexfeed.trading_days import Calendar
 
 log = logging.getLogger(__name__)
 
@@ -83,5 +82,5 @@ def _only_the_start(part: PlainFile, whole: PlainFile) -> str:
 
 def _is_a_failure(file: PlainFile) -> bool:
     """Such as an error page. It is news each time, and can undo no correction."""
-    decoded = decode(file, Calendar())
-    return bool(decoded.rejections) and not decoded.events
+    decoded = decode_if_small(file)
+    return bool(file.refusal or (decoded and decoded.rejections and not decoded.events))

@@ -188,6 +188,8 @@ def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = No
     with progress() as tell:
         found = with_kafka(lambda kafka: verifying.verify(kafka, tell), broker=broker, prefix=prefix, closures=closures)
     emit(map(orjson.dumps, found.differences))
+    for cause in sorted({difference["cause"] for difference in found.differences if "cause" in difference}):
+        say(f"one cause is that {cause}")
     checked = f"{plural(found.files, 'file')}, {plural(found.messages, 'message')} and {plural(found.states, 'state')}"
     say(f"{checked} checked: {plural(len(found.differences), 'difference')}")
     raise typer.Exit(1 if found.differences else 0)

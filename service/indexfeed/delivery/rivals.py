@@ -13,14 +13,15 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.cut_copies import is_start
 from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import PlainFile
-from indexfeed.formats.decoding import decode
+from indexfeed.formats.decoding import decode_if_small
 from indexfeed.runtime import metrics
-from indexfeed.trading_days import Calendar
 
 log = logging.getLogger(__name__)
 
 _TOGETHER_SECONDS = 0.5
 """Files that one command renames into the inbox are each read at once, and so may not meet."""
+_ANY = ""
+"""Stands for the indices of a file that is too large to decode here."""
 
 
 class Rivals:
@@ -65,14 +66,17 @@ class _Product:
         said = _said_by(file)
         self._said = before | said
         for key, (digest, _) in said.items():
-            other, rival = before.get(key, said[key])
+            other, rival = before.get(key) or before.get(_ANY) or said[key]
+            if key == _ANY and before:
+                other, rival = next(iter(before.values()))
+            how = f"disagree on {key}" if _ANY not in (*before, key) else "are too large to compare"
             if (
                 other != digest
                 and rival.name != file.name
                 and not (is_start(file.content, of=rival.content) or is_start(rival.content, of=file.content))
             ):
                 return (
-                    f"{file.name} and {rival.name} were ready together and disagree on {key}. Only their times and"
+                    f"{file.name} and {rival.name} were ready together and {how}. Only their times and"
                     f" names put {file.name} last, so that it stands; if it is the wrong one, `indexfeed withdraw` it"
                 )
         return None
@@ -81,6 +85,8 @@ class _Product:
 def _said_by(file: PlainFile) -> dict[str, tuple[bytes, PlainFile]]:
     """For each index, a digest of its events."""
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
-    for event in decode(file, Calendar()).events:
+    if not (decoded := decode_if_small(file)):
+        return {_ANY: (file.sha256.encode(), file)}
+    for event in decoded.events:
         digests[event.key].update(orjson.dumps(orjson.loads(event.value) | {"id": None, "source": None}))
     return {key: (digest.digest(), file) for key, digest in digests.items()}

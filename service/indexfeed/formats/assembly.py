@@ -7,7 +7,7 @@ from functools import partial
 
 import orjson
 
-from indexfeed.formats import codes, values
+from indexfeed.formats import codes, limits, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.records import Record, RecordSet
 from indexfeed.formats.repeats import Chosen, by_index, numbered, without_repeats
@@ -35,6 +35,9 @@ def assemble(record_sets: Iterable[RecordSet], findings: Findings) -> None:
 def _assemble(record_set: RecordSet, findings: Findings, router: Router) -> None:
     for record in record_set.records:
         record.indices = router.indices_of(record_set, record.fields)
+    if record_set.event_type not in STATELESS_TYPES:
+        reach = sum(len(record.indices) for record in record_set.records)
+        limits.check(reach, limits.MEMBERS_TIMES_INDICES, "records times indices in one list or table")
     if record_set.event_type == "ConstituentAmended":
         _amendments(record_set, findings, router)
     else:

@@ -5,16 +5,18 @@ from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.findings import Decoded, Fault, Findings
 from indexfeed.formats.fixed_width import reader as fixed_width
 from indexfeed.formats.ftse_csv import reader as ftse_csv
-from indexfeed.formats.limits import Refused
+from indexfeed.formats.limits import MIB, Refused
 from indexfeed.formats.text import split_lines
 from indexfeed.trading_days import Calendar
 
 
-def decode(file: PlainFile, calendar: Calendar, received_at: str | None = None) -> Decoded:
+def decode(
+    file: PlainFile, calendar: Calendar, received_at: str | None = None, most_bytes: int | None = None
+) -> Decoded:
     """Any bytes give events or rejections. The result depends on the arguments alone."""
     if file.refusal:
         return refuse(file, file.refusal, received_at)
-    findings = Findings(file.name, file.sha256, received_at)
+    findings = Findings(file.name, file.sha256, received_at, most_bytes)
     try:
         text = split_lines(file.content)
         if not any(line.strip() for line in text.lines):
@@ -24,6 +26,12 @@ def decode(file: PlainFile, calendar: Calendar, received_at: str | None = None) 
     except Refused as refusal:
         return refuse(file, refusal, received_at)
     return findings.finish(len(text.lines))
+
+
+def decode_if_small(file: PlainFile) -> Decoded | None:
+    """For the watcher, which has little memory, and must archive a file whatever it would do to a decoder."""
+    decoded = decode(file, Calendar(), most_bytes=32 * MIB) if len(file.content) <= 4 * MIB else None
+    return None if decoded and any(r["reason"] == "too_large" for r in decoded.rejections) else decoded
 
 
 def refuse(file: PlainFile, refusal: Refused, received_at: str | None) -> Decoded:

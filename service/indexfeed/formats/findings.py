@@ -10,7 +10,7 @@ import orjson
 from indexfeed.formats import limits
 from indexfeed.formats.records import RecordSet
 from indexfeed.model import FORMAT_VERSION, Json, wire
-from indexfeed.model.parts import part_of
+from indexfeed.model.parts import STATELESS_TYPES, part_of
 from indexfeed.model.stored import ID_DIGITS, Encoded, to_json
 
 
@@ -26,10 +26,19 @@ class Fault(NamedTuple):
     end: int = 0
 
 
+class Sizes(NamedTuple):
+    """By index, in bytes: what a state may have to hold of a file."""
+
+    largest_event: dict[str, int]
+    rows: dict[str, int]
+    """Amendments and dividends, of the month that has the most."""
+
+
 class Decoded(NamedTuple):
     events: list[Encoded]
     rejections: list[wire.RecordRejected]
     report: wire.FileDecoded
+    sizes: Sizes
 
     def messages(self) -> list[Encoded]:
         """Everything in the order in which it is published; the report comes last."""
@@ -41,13 +50,18 @@ def encoded_report(report: wire.AnyReport) -> Encoded:
 
 
 class Findings:
-    def __init__(self, name: str, sha256: str, received_at: str | None) -> None:
+    def __init__(self, name: str, sha256: str, received_at: str | None, most_bytes: int | None = None) -> None:
+        self._most_bytes = most_bytes or limits.OUTPUT_BYTES
         self._name = name
         self._sha256 = sha256
         self._received_at = received_at
         self._id = sha256[:ID_DIGITS]
         self._events: list[tuple[int, Encoded]] = []
         self._output_bytes = 0
+        self._cell_count = 0
+        self._keys: set[str] = set()
+        self._sizes = Sizes({}, {})
+        self._monthly_bytes: Counter[tuple[str, str]] = Counter()
         self._families: dict[str, str] = {}
         self._indices: dict[RecordSet, set[str]] = defaultdict(set)
         self._coverage: list[wire.Coverage] = []
@@ -73,13 +87,32 @@ class Findings:
         event |= fields
         value = to_json(event)
         self._output_bytes += len(value)
-        if self._output_bytes > limits.OUTPUT_BYTES:
-            limit = limits.OUTPUT_BYTES // limits.MIB
+        if self._output_bytes > self._most_bytes:
+            limit = self._most_bytes // limits.MIB
             raise limits.Refused("too_large", f"its events come to more than the limit of {limit} MiB")
+        if index:
+            self._measure(record_set, key, len(value))
+        limits.check(len(self._events) + 1, limits.EVENTS, "events")
         topic: Literal["events", "reference"] = "events" if index else "reference"
         self._events.append((line, Encoded(topic, key, record_set.event_type, identity, value)))
         if record_set.file_date > self._families.get(record_set.family, ""):
             self._families[record_set.family] = record_set.file_date
+
+    def _measure(self, record_set: RecordSet, index: str, size: int) -> None:
+        if index not in self._keys:
+            self._keys.add(index)
+            limits.check(len(self._keys), limits.INDICES, "indices")
+        sizes = self._sizes.largest_event
+        if record_set.event_type in ("ConstituentAmended", "ExDividendScheduled"):
+            self._monthly_bytes[month := (index, record_set.date[:7])] += size
+            sizes, size = self._sizes.rows, self._monthly_bytes[month]
+        if size > sizes.get(index, 0) and record_set.event_type not in STATELESS_TYPES:
+            sizes[index] = size
+
+    def count_cells(self, count: int) -> None:
+        """Of a CSV, where a short row can hold hundreds. Each of a row's markers counts as one."""
+        self._cell_count += count
+        limits.check(self._cell_count, limits.CELLS, "cells")
 
     def cover(self, record_set: RecordSet) -> None:
         """Note what a record set spoke of, once its events are published."""
@@ -128,7 +161,7 @@ class Findings:
             "warnings": self._warnings,
             "coverage": self._newest_coverage(),
         }
-        return Decoded(events, [self._rejection(n, fault) for n, fault in enumerate(faults, 1)], report)
+        return Decoded(events, [self._rejection(n, fault) for n, fault in enumerate(faults, 1)], report, self._sizes)
 
     def _newest_coverage(self) -> list[wire.Coverage]:
         """As much as a report has room for, which is all unless the file holds years."""

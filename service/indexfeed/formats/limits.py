@@ -11,6 +11,16 @@ NESTING = 3
 LINES = 500_000
 LINE_BYTES = 256 * 1024
 OUTPUT_BYTES = 256 * MIB
+EVENTS = 500_000
+CELLS = 4_000_000
+INDICES = 1_000
+MARKERS = 200
+MEMBERS_TIMES_INDICES = 50_000
+"""Of one list or table. The core family's has about 1,100."""
+INDICES_IN_ALL = 3_000
+STATE_BYTES = 4 * MIB
+STATE_BYTES_IN_ALL = 48 * MIB
+"""These three are of all files together; see `processor.room`."""
 COVERAGE_BYTES = 400_000
 REJECTIONS_LISTED = 1_000
 WARNINGS_LISTED = 200
@@ -28,6 +38,11 @@ class Refused(Exception):
     def __reduce__(self) -> tuple[type["Refused"], tuple[str, str]]:
         """It travels with its file to the process that decodes it."""
         return Refused, (self.reason, self.message)
+
+
+def check(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise Refused("too_large", f"more {what} than the limit of {limit:,}")
 
 
 def read_bounded(stream: IO[bytes]) -> bytes:

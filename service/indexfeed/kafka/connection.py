@@ -46,7 +46,13 @@ class Kafka:
 
     @classmethod
     async def connect(
-        cls, settings: Settings, *, create: bool = False, wait: bool = False, archive_only: bool = False
+        cls,
+        settings: Settings,
+        *,
+        create: bool = False,
+        wait: bool = False,
+        archive_only: bool = False,
+        on_absence: Callable[[], None] = lambda: None,
     ) -> "Kafka":
         """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is.
 
@@ -68,6 +74,7 @@ class Kafka:
                 if not wait:
                     raise SetupError(f"{problem}; start `indexfeed run` or give --broker") from None
                 if time.monotonic() > said + _REMINDER_SECONDS:
+                    on_absence()
                     log.warning("%s; waiting for the broker", problem)
                     said = time.monotonic()
             await asyncio.sleep(0.25)

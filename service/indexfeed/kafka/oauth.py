@@ -16,6 +16,7 @@ from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
+from indexfeed.kafka.trust import lenient_if_private
 from indexfeed.settings import Settings
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -39,7 +40,7 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
         address = parse.urlsplit(self._url)
         if not (address.scheme == "https" or (address.scheme == "http" and address.hostname in _LOOPBACK)):
             raise SetupError("OAUTHBEARER needs INDEXFEED_SASL_OAUTH_TOKEN_URL, starting with https://")
-        trust = ssl.create_default_context()
+        trust = lenient_if_private(ssl.create_default_context(), settings)
         if settings.ssl_ca_file:
             trust.load_verify_locations(settings.ssl_ca_file)
         self._opener = request.build_opener(request.HTTPSHandler(context=trust), _NoRedirects)

@@ -7,6 +7,7 @@ from aiokafka import errors
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka.oauth import ClientCredentials, TokenRefused
+from indexfeed.kafka.trust import lenient_if_private
 from indexfeed.settings import Settings
 
 
@@ -34,7 +35,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
 
 def _tls_context(settings: Settings) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
+        context = lenient_if_private(ssl.create_default_context(cafile=settings.ssl_ca_file), settings)
     except OSError as error:
         raise SetupError(f"cannot read CA certificates from {settings.ssl_ca_file}: {error.strerror}") from None
     if settings.ssl_cert_file:

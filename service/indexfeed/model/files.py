@@ -15,7 +15,7 @@ class Position(Model):
 
 class Refusal(Model):
     reason: str = Field(description="A short code, as in RecordRejected.")
-    message: str = Field(description="Why the file's bytes were not archived.")
+    message: str = Field(description="Why the file is not used.")
 
 
 class Withdrawal(Model):
@@ -84,6 +84,9 @@ class FileDecoded(Message):
     warnings: list[str] = Field(description="What was read although it was irregular.")
     coverage: list[Coverage] | None = optional("The parts and days that it speaks of; of very many, the newest.")
     manifest: Position | None = optional("Where the file's manifest is.")
+    largest_event_bytes: dict[str, int] | None = optional("By index; it counts towards the limits of all files.")
+    row_bytes: dict[str, int] | None = optional("Likewise, of its amendments and dividends in their fullest month.")
+    refusal: Refusal | None = optional("Set if it was refused for a cause that its bytes alone do not show.")
 
 
 class FileWithdrawn(Message):

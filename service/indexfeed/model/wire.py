@@ -549,6 +549,11 @@ class Position(TypedDict):
     offset: int
 
 
+class Refusal(TypedDict):
+    reason: str
+    message: str
+
+
 class FileDecoded(TypedDict):
     format_version: int
     type: Literal["FileDecoded"]
@@ -562,6 +567,9 @@ class FileDecoded(TypedDict):
     warnings: list[str]
     coverage: NotRequired[list[Coverage]]
     manifest: NotRequired[Position]
+    largest_event_bytes: NotRequired[dict[str, int]]
+    row_bytes: NotRequired[dict[str, int]]
+    refusal: NotRequired[Refusal]
 
 
 class RecordRejected(TypedDict):
@@ -703,11 +711,6 @@ class CorrectionApplied(TypedDict):
     changes: NotRequired[list[Change]]
     change_count: NotRequired[int]
     source: NotRequired[Source]
-
-
-class Refusal(TypedDict):
-    reason: str
-    message: str
 
 
 class Withdrawal(TypedDict):

@@ -1,9 +1,12 @@
 """Dividends and amendments across indices: each once, with the indices that it touches."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
+from sys import intern
 from typing import Any
+
+import orjson
 
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend
@@ -13,6 +16,19 @@ from indexfeed.state.figures import Fields
 _OF_THE_STOCK = ("amount", "currency", "closing_price", "adjusted_price", "previous_shares", "new_shares", "expected")
 """Records that differ in one of these are different entries."""
 _OF_THE_RECORD = {"header_index_code", "index_alpha_code", "index_markers", "extra", "indices", "complete"}
+_NEEDED = {
+    *{*CalendarDividend.model_fields, *CalendarAmendment.model_fields, *_OF_THE_STOCK} - _OF_THE_RECORD,
+    *("index_code", "xd_points", "complete"),
+}
+
+
+def slim(event: Fields, count: Callable[[bytes], object]) -> Json:
+    """What a calendar needs of an event, sharing its texts with its copies in other indices. `count` gets its JSON."""
+    kept = {
+        name: intern(value) if isinstance(value, str) else value for name, value in event.items() if name in _NEEDED
+    }
+    count(orjson.dumps(kept))
+    return kept
 
 
 def dividends(events: Iterable[Fields], tickers: Tickers) -> list[Json]:
@@ -42,15 +58,17 @@ def _grouped(events: Iterable[Fields], kind: str) -> list[list[Fields]]:
         )
         seen[in_its_index := (event["index_code"], subject)] += 1
         rivals = groups[*subject, seen[in_its_index]]
-        if alike := next((copies for copies in rivals if all(_agree(event, other) for other in copies)), None):
+        if alike := next((copies for copies in rivals if _agrees(event, copies)), None):
             alike.append(event)
         else:
             rivals.append([event])
     return [copies for _, rivals in sorted(groups.items()) for copies in rivals]
 
 
-def _agree(one: Fields, other: Fields) -> bool:
-    return all(_same(one[name], other[name]) for name in _OF_THE_STOCK if name in one and name in other)
+def _agrees(event: Fields, copies: list[Fields]) -> bool:
+    """The copies agree among themselves, so the first that has a figure speaks for all."""
+    names = (name for name in _OF_THE_STOCK if name in event)
+    return all(_same(event[name], next((c[name] for c in copies if name in c), event[name])) for name in names)
 
 
 def _same(one: object, other: object) -> bool:

@@ -1,7 +1,8 @@
 """Decodes one partition of the archive.
 
 Guarantee: each file's events, rejections and report are committed once and whole, because they share a transaction
-and a file that has a report is not decoded again. See `undecoded`.
+and a file that has a report is not decoded again. See `undecoded`. No file stops those behind it: one that the states
+have no `room` for is rejected, and so is one on which the decoder dies twice.
 """
 
 import asyncio
@@ -10,29 +11,35 @@ import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from concurrent.futures import BrokenExecutor, Executor
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import takewhile
 
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.loads import Load
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
 from indexfeed.errors import StartOver
-from indexfeed.formats.limits import MIB
+from indexfeed.formats.limits import MIB, Refused
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.model import wire
+from indexfeed.processor.attempts import Attempts
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.packing import Packed, Read, pack
+from indexfeed.processor.room import exact_room
 from indexfeed.processor.undecoded import find_undecoded
 from indexfeed.runtime import metrics
+from indexfeed.runtime.cores import ForkedPool
+from indexfeed.state import words
 
 log = logging.getLogger(__name__)
 
 _INPUT_BYTES, _OUTPUT_BYTES = 5 * MIB // 4, 8 * MIB
 """Of a transaction. A core list's events take five times the room of its lines, and each process holds them twice."""
+_MOST_DEATHS = 3
 
 
 class Decoder(FencedWriter):
@@ -49,6 +56,7 @@ class Decoder(FencedWriter):
         self._partition = partition
         self._on_commit = on_commit or _announce
         self._pool = pool
+        self._attempts = Attempts(kafka.settings)
         self._most_in_hand = kafka.settings.decode_processes + 1 if pool else 1
         self.watermark: int | None = None
         """The offset of the next manifest; None until it has been read from Kafka."""
@@ -112,17 +120,71 @@ class Decoder(FencedWriter):
 
     async def _publish(self, files: list[Read], pool: Executor | None, before: Awaitable[None] | None) -> None:
         """Decodes at once, and commits only after all that came `before`."""
-        unconnected = replace(self._kafka, options={})
+        most = len(files)
         while files:
-            try:
-                job = partial(pack, unconnected, files, min(_OUTPUT_BYTES, self._budget))
-                packed = await asyncio.get_running_loop().run_in_executor(pool, job)
-            except BrokenExecutor:
-                raise StartOver("a decoding process has ended, perhaps for want of memory") from None
+            share = list(takewhile(lambda file: not self._deaths(file), files[:most]))
+            packed = await (self._pack(share, pool) if share else self._pack_alone(files[0]))
             if before:
                 await before
+            if not self._take_room(packed):
+                if len(share) > 1:
+                    most = 1
+                    continue
+                self._room = await exact_room(self._kafka)
+                if refusal := self._room.refusal(report := _reports(packed)[0]):
+                    packed = await self._pack([_refused(files[0], refusal)], None)
+                else:
+                    self._room.add(report)
             await self._commit(packed)
+            if not share and (manifest := files[0][1]):
+                self._attempts.forget(delivery_of(manifest))
             files[:] = [file for file in files if file[0] >= packed.watermark]
+
+    def _deaths(self, file: Read) -> int:
+        return self._attempts.deaths(delivery_of(file[1])) if file[1] else 0
+
+    def _take_room(self, packed: Packed) -> bool:
+        for report in _reports(packed):
+            if self._room.refusal(report):
+                return False
+            self._room.add(report)
+        return True
+
+    def _start(self, files: list[Read], pool: Executor | None) -> asyncio.Future[Packed]:
+        job = partial(pack, replace(self._kafka, options={}), files, min(_OUTPUT_BYTES, self._budget))
+        return asyncio.get_running_loop().run_in_executor(pool, job)
+
+    async def _pack(self, files: list[Read], pool: Executor | None) -> Packed:
+        try:
+            return await self._start(files, pool)
+        except BrokenExecutor:
+            names = words.some([manifest["name"] for _, manifest, _ in files if manifest])
+            raise StartOver(f"a decoding process has ended, perhaps for want of memory, with {names} in hand") from None
+
+    async def _pack_alone(self, file: Read) -> Packed:
+        """For a file that a decoder has died on. That may have been chance, so it gets a process of its own.
+
+        If that dies too, the file is the cause. If the whole worker dies, that may again be chance, but not for ever.
+        """
+        _, manifest, _ = file
+        assert manifest
+        if self._deaths(file) < _MOST_DEATHS:
+            log.warning("the last decoder died on %s; trying it once more, by itself", manifest["name"])
+            own = ForkedPool(1)
+            try:
+                running = self._start([file], own)
+                while not (await asyncio.wait([running], timeout=0.1))[0]:
+                    if self._resigned:
+                        raise Resigned
+                with suppress(BrokenExecutor):
+                    return running.result()
+            finally:
+                own.shutdown()
+                self._attempts.forget_the_last(delivery_of(manifest))
+        cure = "if it is sound, give the processor more memory, and publish it again with `ingest --force`"
+        return await self._pack(
+            [_refused(file, Refused("decoder_error", f"the decoder died on it twice; {cure}"))], None
+        )
 
     async def _commit(self, packed: Packed) -> None:
         if self._resigned:
@@ -140,9 +202,20 @@ class Decoder(FencedWriter):
     async def _recover(self, clients: AsyncExitStack) -> None:
         undecoded = await find_undecoded(self._kafka, self._partition)
         self.watermark, self._decoded, self.lost = undecoded.watermark, undecoded.decoded, undecoded.lost
+        self._room = undecoded.room
+        self._attempts.look(self._decoded)
         cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
         self._manifests = await clients.enter_async_context(cursor)
         self._archive = ArchiveReader(self._kafka, clients)
+
+
+def _reports(packed: Packed) -> list[wire.FileDecoded]:
+    return [outcome.report for outcome in packed.outcomes if not isinstance(outcome, Withdrawn)]
+
+
+def _refused(read: Read, refusal: Refused) -> Read:
+    offset, manifest, file = read
+    return offset, manifest, replace(file, refusal=refusal) if file else None
 
 
 def _announce(decoded: Outcome) -> None:

@@ -36,6 +36,7 @@ from indexfeed.trading_days import Calendar
 
 _WEEKS_CACHED = 12
 """A state needs about six. A ledger that has fetched more is not kept for the next batch."""
+_LEDGERS_CACHED = 500
 _CORRECTION_BYTES = 3000
 """Roughly what one takes in memory on its way out, for sizing a transaction."""
 
@@ -194,7 +195,10 @@ class Fold:
         value = fitted(state, self._largest_state) if state else None
         if self._signaller:
             self._signaller.note(code, state)
-        self._ledgers[code] = ledger if len(ledger.weeks) <= _WEEKS_CACHED else Ledger(code, self._loader)
+        is_kept = len(ledger.weeks) <= _WEEKS_CACHED and len(self._ledgers) <= _LEDGERS_CACHED
+        self._ledgers[code] = ledger if is_kept else Ledger(code, self._loader)
+        if not state:
+            del self._ledgers[code], self._memos[code]
         return value, due
 
     def look(self) -> None:

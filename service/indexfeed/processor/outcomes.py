@@ -53,6 +53,12 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
         decoded = refuse(file, Refused("decoder_error", message), received_at)
     decoded.report["warnings"][:0] = manifest.get("warnings", ())
     decoded.report["manifest"] = manifest["position"]
+    if decoded.sizes.largest_event:
+        decoded.report["largest_event_bytes"] = decoded.sizes.largest_event
+    if decoded.sizes.rows:
+        decoded.report["row_bytes"] = decoded.sizes.rows
+    if file.refusal and "refusal" not in manifest:
+        decoded.report["refusal"] = {"reason": file.refusal.reason, "message": file.refusal.message}
     return decoded
 
 

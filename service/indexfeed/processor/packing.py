@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
-from indexfeed.archive.reader import Archived
+from indexfeed.archive.reader import Archived, delivery_of
 from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.batches import Batch, Outgoing, batches
 from indexfeed.kafka.connection import Kafka
+from indexfeed.processor.attempts import Attempts
 from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
 
 Read: TypeAlias = tuple[int, Archived | None, PlainFile | None]
@@ -32,11 +33,13 @@ def pack(kafka: Kafka, files: Iterable[Read], most_bytes: int) -> Packed:
     outgoing: dict[_Place, list[Outgoing]] = defaultdict(list)
     outcomes: list[Outcome] = []
     size = watermark = 0
+    attempts = Attempts(kafka.settings)
     for offset, manifest, file in files:
         watermark = offset + 1
         if not (manifest and file):
             continue
-        decoded = outcome(kafka, manifest, file)
+        with attempts.marking(delivery_of(manifest)):
+            decoded = outcome(kafka, manifest, file)
         received_at = decoded.report["source"]["received_at"]
         placed = [((m.topic, kafka.topics[m.topic].partition_of(m.key)), m) for m in decoded.messages()]
         last = dict(placed)

@@ -22,7 +22,10 @@ _NICENESS = 5
 
 
 class ForkedPool(ThreadPoolExecutor):
-    """Copies of this process, which share its memory and never outlive it. Make it before any thread is started."""
+    """Copies of this process, which share its memory and never outlive it.
+
+    Make it before any thread is started, unless its jobs take no lock that another thread may hold.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__(count)

@@ -1,34 +1,42 @@
 """The FastAPI application: data routes behind the token, and the page and probes before it."""
 
-import secrets
 import sqlite3
 from collections.abc import Callable
 from importlib.metadata import version
-from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.routing import APIRoute
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Scope
 
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.queries import Queries
+from indexfeed.answers.timeliness import Deadline
 from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.runtime.health import Health
 from indexfeed.runtime.probes import PROBES, probe
 from indexfeed.settings import Settings
+from indexfeed.web.access import Access
 from indexfeed.web.fund_routes import fund_routes
-from indexfeed.web.response_cache import ResponseCache
+from indexfeed.web.lanes import Lanes, lane_of
+from indexfeed.web.response_cache import ResponseCache, root_of
+from indexfeed.web.responses import Problem
 from indexfeed.web.routes import data_routes
 from indexfeed.web.serving import Serving
 
 _PAGE = Path(__file__).with_name("page")
 _STREAMED = {"changes", "tables"}
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    404: {"model": Problem, "description": "There is no such index, list or security."},
+    422: {"model": Problem, "description": "A parameter is wrong, or asks for too much at once."},
+    503: {"model": Problem, "description": "Not now; ask again after the seconds in Retry-After."},
+}
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
@@ -38,26 +46,24 @@ def create_app(
     # The interactive documentation would load its scripts from the internet.
     app = FastAPI(title="indexfeed", version=version("indexfeed"), docs_url=None, redoc_url=None)
 
-    async def check_token(
-        given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-    ) -> None:
-        assert settings.token
-        if not secrets.compare_digest(
-            given.credentials.encode() if given else b"", settings.token.get_secret_value().strip().encode()
-        ):
-            raise HTTPException(401, "send the token as Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
-
-    async def check_host(request: Request) -> None:
-        """A web page elsewhere could reach a loopback server through a name of its own that points here."""
-        if _is_loopback(settings.host) and not _is_loopback(request.url.hostname or ""):
-            raise HTTPException(403, "Host: without a token, the API answers only to localhost")
-
-    serving = Serving(settings, Answers(queries, settings, staleness), follower, staleness)
+    answers = Answers(queries, settings, staleness)
+    serving = Serving(settings, answers, follower, staleness)
     routers = [data_routes(serving), fund_routes(serving)]
+    documented = [Depends(HTTPBearer(auto_error=False))] if settings.token else []
     for router in routers:
-        app.include_router(router, dependencies=[Depends(check_token if settings.token else check_host)])
+        app.include_router(router, dependencies=documented, responses=_PROBLEMS)
     roots = {route.path.split("/")[1] for router in routers for route in router.routes if isinstance(route, APIRoute)}
-    app.add_middleware(ResponseCache, roots - _STREAMED, serving.moment)
+
+    def guarded(app: ASGIApp) -> ASGIApp:
+        cache = ResponseCache(app, roots - _STREAMED, serving.moment)
+
+        def lane(scope: Scope) -> str | None:
+            causes_work = root_of(scope) in roots and root_of(scope) != "changes" and not cache.has(scope)
+            return lane_of(scope, Deadline(settings).evening) if causes_work else None
+
+        return Access(Lanes(cache, lane), roots, settings)
+
+    app.add_middleware(guarded)
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
@@ -93,10 +99,3 @@ def create_app(
         return JSONResponse({"detail": "the cache is being rebuilt"}, 503, {"Retry-After": "2"})
 
     return app
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")

@@ -1,15 +1,13 @@
 """The routes that answer a fund's questions."""
 
 import asyncio
-import shutil
-from collections.abc import Iterator
-from pathlib import Path
-from tempfile import mkdtemp
+from contextlib import ExitStack
+from tempfile import TemporaryFile
 from typing import IO, Annotated, Any, Literal
 
 import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
 from indexfeed.answers import exporting
 from indexfeed.answers.funds import fund_of
@@ -18,10 +16,11 @@ from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.web import uploads
 from indexfeed.web.parameters import Book, Code, Fund, Search, Selection, Since, iso
+from indexfeed.web.responses import Problem
 from indexfeed.web.serving import Serving, go_signal
 
 _REFUSAL: dict[int | str, dict[str, Any]] = {
-    409: {"description": "An input is missing, stale or in doubt; `detail` names it."}
+    409: {"model": Problem, "description": "An input is missing, stale or in doubt; `detail` names it."}
 }
 _KINDS = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
 _Table = Literal["closes", "constituents", "divisors", "amendments", "dividends"]
@@ -29,7 +28,6 @@ _Table = Literal["closes", "constituents", "divisors", "amendments", "dividends"
 
 def fund_routes(serving: Serving) -> APIRouter:
     router, answers = APIRouter(), serving.answers
-    one_book_at_a_time = asyncio.Lock()  # a workbook takes many times its size to read
 
     def signalled(answer: Json) -> Response:
         return serving.answer(orjson.dumps(answer), _signal_of(answer))
@@ -52,8 +50,7 @@ def fund_routes(serving: Serving) -> APIRouter:
 
         serving.need("state", "events", "reports")
         body = await uploads.body_of(request)
-        async with one_book_at_a_time:
-            return await asyncio.to_thread(work)
+        return await asyncio.to_thread(work)
 
     @router.post("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL, openapi_extra=uploads.BODY)
     async def orders(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
@@ -101,19 +98,22 @@ def fund_routes(serving: Serving) -> APIRouter:
     def table(table: _Table, ending: Literal["csv", "parquet"], asked: Annotated[Selection, Query()]) -> Response:
         """The facts that stand, one to a row."""
         serving.need("events", "reports")
-        # Written out first, so that a failure is an error and never half a table.
-        folder = Path(mkdtemp(prefix="table-", dir=serving.settings.data_dir / "cache"))
         try:
+            exporting.check_format(name := f"{table}.{ending}")
+        except SetupError as lack:
+            raise HTTPException(501, str(lack)) from None
+        # Written out first, so that a failure is an error and never half a table. The file has no name to leave behind.
+        with ExitStack() as unless_sent:
             try:
-                exporting.check_name(path := folder / f"{table}.{ending}")
-            except SetupError as lack:
-                raise HTTPException(501, str(lack)) from None
-            answers.export(asked.choice(table, *asked.index), asked.when(), path)
-            size, file = path.stat().st_size, path.open("rb")
-        finally:
-            shutil.rmtree(folder)
-        headers = {"Content-Disposition": f'attachment; filename="{path.name}"', "Content-Length": str(size)}
-        return StreamingResponse(_pieces(file), 200, headers | serving.stale_header(), _KINDS[ending])
+                file = unless_sent.enter_context(TemporaryFile(dir=serving.settings.data_dir / "cache"))
+                with answers.rows(asked.choice(table, *asked.index), asked.when()) as rows:
+                    exporting.write_to(file, name, rows)
+                file.flush()
+            except OSError as error:
+                raise HTTPException(507, f"the table cannot be written out: {error.strerror or error}") from None
+            unless_sent.pop_all()
+        headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.tell())}
+        return _Download(file, headers | serving.stale_header(), _KINDS[ending])
 
     return router
 
@@ -122,7 +122,17 @@ def _signal_of(answer: Json) -> dict[str, str]:
     return go_signal(answer.get("readiness", {}).get("status", "waiting"), answer.get("overdue"))
 
 
-def _pieces(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        while piece := file.read(1 << 20):
-            yield piece
+class _Download(Response):
+    """Closes its file however the sending ends."""
+
+    def __init__(self, file: IO[bytes], headers: dict[str, str], kind: str) -> None:
+        super().__init__(None, 200, headers, kind)
+        self._file = file
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._file as file:
+            file.seek(0)
+            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            while piece := await asyncio.to_thread(file.read, 1 << 18):
+                await send({"type": "http.response.body", "body": piece, "more_body": True})
+            await send({"type": "http.response.body", "body": b""})

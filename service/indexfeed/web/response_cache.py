@@ -1,6 +1,5 @@
 """Gives an answer again, with an ETag, for as long as nothing that it depends on has changed."""
 
-import asyncio
 import hashlib
 from collections.abc import Callable, Collection, Hashable
 from typing import NamedTuple
@@ -25,23 +24,18 @@ class ResponseCache:
         self._app = app
         self._roots = roots
         self._moment = moment
-        # Threads would only slow each other down. Plain questions are quick, and need not queue behind history.
-        self._turns = {has_parameters: asyncio.Lock() for has_parameters in (False, True)}
         self._answers: dict[Hashable, _Answer] = {}
         self._of_moment: Hashable = None
         self._size = 0
 
+    def has(self, scope: Scope) -> bool:
+        return scope["method"] == "GET" and _key(scope) in self._current()
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") != "GET" or scope["path"].removeprefix("/").partition("/")[0] not in self._roots:
+        if scope.get("method") != "GET" or root_of(scope) not in self._roots:
             await self._app(scope, receive, send)
             return
-        # Only a request that shows the same token and host may skip their checks.
-        access = tuple(header for header in scope["headers"] if header[0] in (b"authorization", b"host"))
-        key = scope["path"], scope["query_string"], access
-        if not (answer := self._current().get(key)):
-            async with self._turns[bool(scope["query_string"])]:
-                answer = self._current().get(key) or await self._work_out(key, scope, receive)
-        status, headers, body, etag = answer
+        status, headers, body, etag = self._current().get(_key(scope)) or await self._work_out(scope, receive)
         if etag and any(name == b"if-none-match" and etag in value for name, value in scope["headers"]):
             status, headers, body = 304, [header for header in headers if not header[0].startswith(b"content-")], b""
         await send({"type": "http.response.start", "status": status, "headers": headers})
@@ -52,7 +46,7 @@ class ResponseCache:
             self._answers, self._of_moment, self._size = {}, moment, 0
         return self._answers
 
-    async def _work_out(self, key: Hashable, scope: Scope, receive: Receive) -> _Answer:
+    async def _work_out(self, scope: Scope, receive: Receive) -> _Answer:
         answers, messages = self._current(), list[Message]()
 
         async def keep(message: Message) -> None:
@@ -67,6 +61,14 @@ class ResponseCache:
         etag = b'"%b"' % hashlib.sha256(repr(headers).encode() + body).hexdigest()[:32].encode()
         answer = _Answer(200, [*headers, (b"etag", etag), (b"cache-control", b"no-cache")], body, etag)
         if answers is self._current():  # or else it may be of the moment before
-            answers[key] = answer
-            self._size += len(body) + len(repr(key)) + 1000
+            answers[_key(scope)] = answer
+            self._size += len(body) + len(scope["query_string"]) + 1000
         return answer
+
+
+def root_of(scope: Scope) -> str:
+    return str(scope["path"]).removeprefix("/").partition("/")[0]
+
+
+def _key(scope: Scope) -> Hashable:
+    return scope["path"], scope["query_string"]

@@ -21,6 +21,10 @@ _PRINTED_WEIGHTS = ("index_weight_pct", "all_share_weight_pct")
 _FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
 
 
+class Problem(Model):
+    detail: str = Field(description="What is wrong, in one sentence.")
+
+
 class IndexSummary(Model):
     index_code: str = Field(description="The index, such as J200.")
     name: str | None = optional("Its name.")
@@ -75,7 +79,7 @@ class FileEntry(Manifest):
     rejections: list[RecordRejected] = Field(description="The file's first rejections.")
 
 
-def security(isin: str, stocks: set[str], states: list[wire.IndexState], today: str) -> Json:
+def security(isin: str, stocks: set[str], states: Iterable[wire.IndexState], today: str) -> Json:
     """`stocks` are its constituent codes. What is dated after the evening `today` is coming."""
 
     def own(rows: Iterable[Any]) -> list[Json]:

@@ -90,11 +90,11 @@ def data_routes(serving: Serving) -> APIRouter:
     ) -> Response:
         """One security's indices and weights, and its coming actions and dividends."""
         need("state")
-        stocks, states = queries.stock_of(isin.upper())
-        if not states:
+        stocks, codes = queries.stock_of(isin.upper())
+        if not codes:
             raise HTTPException(404, f"isin: no index holds {isin}")
         today = timeliness.newest_evening(queries.summaries())
-        return answer(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
+        return answer(orjson.dumps(responses.security(isin.upper(), stocks, queries.states(codes), today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shutil
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,7 @@ from prometheus_client import Gauge
 from indexfeed.answers import timeliness
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.queries import Queries
+from indexfeed.formats.limits import MIB
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.monitor import monitor
@@ -28,6 +30,7 @@ from indexfeed.web.app import create_app
 log = logging.getLogger(__name__)
 
 _READY_WITH = {"state", "files", "reports"}
+_ANSWER_BYTES = 24 * MIB
 _STATUSES = ("ready", "waiting", "failed")
 
 
@@ -40,7 +43,10 @@ class _Server(uvicorn.Server):
 async def serve(settings: Settings, health: Health) -> None:
     listener = listen(settings.host, settings.port)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
-    follower, queries = Follower(path), Queries(path, settings.calendar, settings.bought)
+    follower = Follower(path, may_inherit=settings.serve_stale)
+    queries = Queries(path, settings.calendar, settings.bought, _ANSWER_BYTES)
+    for left in path.parent.glob("table-*"):  # by d5a418a, if it was killed during a download
+        shutil.rmtree(left, ignore_errors=True)
     guard: Guard | None = None
 
     def staleness() -> str | None:
@@ -55,8 +61,6 @@ async def serve(settings: Settings, health: Health) -> None:
             return f"a transaction stays open on {guard.held_up[0]}"
         return follower.why_states_are_stale
 
-    if settings.serve_stale:
-        follower.inherit()
     health.needs_broker = not settings.serve_stale
     health.is_ready = lambda: (
         follower.caught_up | follower.inherited >= _READY_WITH and (settings.serve_stale or not follower.is_out_of_room)
@@ -69,7 +73,9 @@ async def serve(settings: Settings, health: Health) -> None:
     serving = asyncio.create_task(server.serve([listener]))
     log.info("the API and page are at http://%s:%d", *listener.getsockname()[:2])
     try:
-        kafka = await Kafka.connect(settings, create=True, wait=True)
+        kafka = await Kafka.connect(
+            settings, create=True, wait=True, on_absence=lambda: follower.do_without_kafka(settings.broker)
+        )
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():

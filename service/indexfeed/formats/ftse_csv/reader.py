@@ -50,7 +50,7 @@ def read(text: Text, findings: Findings) -> list[RecordSet]:
             may_be_cut = end if text.open_ended and container is containers[-1] else None
             record_sets += _read_container(container, _file_date(lines, spelling), spelling, findings, may_be_cut)
         except Refused as refusal:
-            if container is containers[0]:
+            if container is containers[0] or refusal.reason == "too_large":
                 raise
             message = f"{refusal.message}; its {len(lines):,} lines are not read"
             findings.reject(Fault(container.first_line, lines[0], refusal.reason, message))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 
-from indexfeed.formats import values
+from indexfeed.formats import limits, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.ftse_csv import tables
 from indexfeed.formats.ftse_csv.cells import Spelling, UnclosedQuote
@@ -55,7 +55,9 @@ class TableReader:
             try:
                 cells = self._spelling.split(line)
                 for fields in self._records(number, line, cells):
+                    self._findings.count_cells(len(cells) + len(fields.get("index_markers", ())))
                     self.record_set.records.append(Record(number, line, fields))
+                limits.check(len(self.record_set.records), limits.MEMBERS_TIMES_INDICES, "rows in one table")
             except UnclosedQuote:
                 self.reject(Fault(number, line, "unclosed_quote", "a quoted cell is not closed"), [])
             except _BadRow as error:
@@ -245,6 +247,7 @@ def _indices(cell: str) -> list[str | None] | None:
     codes = re.split(r"[\s,;/|]+", cell.strip().upper())
     if len(codes) == 1 and _JOINED_CODES.fullmatch(codes[0]):
         codes = re.findall("....", codes[0])
+    limits.check(len(codes), limits.MARKERS, "index markers in one record")
     return [values.index_code(code) for code in codes if code] or None
 
 
