@@ -4,22 +4,25 @@ BIN := .venv/bin
 JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || echo java)
 CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
-.PHONY: demo test scenarios installs containers lint chaos bench generate constraints compiled
+.PHONY: demo test scenarios installs containers kubernetes lint chaos bench generate constraints compiled
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
 
 test: .venv/tests compiled
-	$(BIN)/pytest -n 3 --dist loadgroup -m "not (installs or scenarios or containers)"
+	$(BIN)/pytest -n 3 --dist loadgroup -m "not (installs or scenarios or containers or kubernetes)"
 
 scenarios: .venv/tests compiled
 	$(BIN)/pytest -n 3 --dist loadgroup -m scenarios
 
 containers: .venv/tests
-	$(BIN)/pytest -m containers --timeout 1800
+	$(BIN)/pytest -m containers tests/deployment --timeout 1800
+
+kubernetes: .venv/tests
+	$(BIN)/pytest -m kubernetes tests/deployment --timeout 1200
 
 installs: .venv/tests
-	$(BIN)/pytest -n 2 -m installs
+	$(BIN)/pytest -n 2 -m installs tests/deployment
 
 lint: .venv/tests
 	$(BIN)/ruff check

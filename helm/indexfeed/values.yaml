@@ -8,6 +8,7 @@ image:
 kafka:
   bootstrapServers: ""  # required, as HOST:PORT[,HOST:PORT]
   prefix: jse
+  startEmpty: ""  # a prefix that may go live without the files of the one before it
   partitions: 1  # of topics that are created; also the number of processors
   replicationFactor: 3  # lower it for a cluster of fewer brokers
   securityProtocol: PLAINTEXT  # or SSL, SASL_SSL, SASL_PLAINTEXT
@@ -44,8 +45,8 @@ sources:
 
 inbox:
   # One of these two. It is mounted read-only.
-  existingClaim: ""
-  volume: {}  # any volume source, such as nfs: {server: ..., path: ...}
+  existingClaim: ""  # for NFS, a claim on a PersistentVolume; see docs/kubernetes.md
+  volume: {}  # any volume source; Pod Security "restricted" allows csi, but not nfs or hostPath
   subPath: ""
   supplementalGroups: []  # groups that may read the files
 
@@ -59,7 +60,7 @@ parts: ""
 
 # Requests cover a backlog of ordinary files and limits the largest file allowed; see docs/performance.md.
 watcher:
-  paused: false  # for the switch-over after a replay
+  paused: false
   resources:
     requests: {cpu: 50m, memory: 128Mi}
     limits: {memory: 768Mi}
@@ -80,7 +81,10 @@ api:
     limits: {memory: 512Mi}
   cacheSize: 10Gi
   serveStale: false  # stay on the Service while Kafka is away, with answers marked as stale
-  token:
+  readyWithHistory: true  # a new pod takes requests only once it can answer all of them
+  tokens:
+    existingSecret: ""  # each key is a name, with its tokens; a change needs no restart
+  token:  # one token without a name
     existingSecret: ""
     key: token
   service:
@@ -115,6 +119,10 @@ backup:
   # One of these two. It should not share its fate with Kafka's disks.
   existingClaim: ""
   volume: {}
+
+restore:  # from the backup's volume, before the roles move to another prefix or Kafka
+  into: ""  # set it to kafka.prefix
+  partial: false  # restore what is sound of a damaged backup
 
 networkPolicy:
   enabled: false

@@ -17,5 +17,9 @@ class Unknown(SetupError):
     """No such index has been heard of."""
 
 
+class NoSuchTopic(SetupError):
+    """Nothing has ever run on this prefix, or its topics have been deleted."""
+
+
 class StartOver(SetupError):
     """Only a fresh start helps, as when Kafka no longer holds all that was read from it or written to it."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from indexfeed.errors import SetupError
@@ -114,6 +114,12 @@ class Settings(BaseSettings):
         description="Port of the probes of `watch`, `process` and `notify`; else 8081 to 8083 if free.",
     )
     token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
+    tokens_file: Path | None = Field(
+        None, description="More such tokens: a file of lines NAME=TOKEN, or a folder with a file for each name."
+    )
+    ready_with_history: bool = Field(
+        False, description="Whether the API is ready only once it has read all events, and not just the states."
+    )
     serve_stale: bool = Field(
         False, description="Whether the API stays ready while its cache cannot follow Kafka. It marks answers as stale."
     )
@@ -132,6 +138,9 @@ class Settings(BaseSettings):
     data_dir: Path = Field(
         default_factory=lambda: user_data_path("indexfeed"),
         description="Holds fetched files, the store, the API's cache and the local Kafka. Without it, the user's.",
+    )
+    data_limit: ByteSize | None = Field(
+        None, description="The size, such as 10GiB, at which the store and the cache count that folder as full."
     )
     kafka_port: int = Field(9092, ge=0, le=65535, description="Port of the local Kafka; 0 picks a free one.")
     maven_mirror: str | None = Field(None, description="Maven repository to fetch the local Kafka from.")

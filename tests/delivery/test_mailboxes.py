@@ -65,6 +65,16 @@ def test_two_files_of_one_name_are_both_taken_also_after_a_restart(serve, scheme
     assert [poller.settled(), poller.settled()] == [{"a.csv": TRACKER}, {"a.csv": CORRECTED}]
 
 
+def test_a_file_that_came_in_part_is_rejected_also_if_another_of_its_name_follows(serve, scheme):
+    server = serve(scheme, fault="early end, mailbox")
+    server.put({"first.csv": TRACKER})
+    poller = Poller(server.settings)
+    poller.settled()
+    server.put({"a.csv": TRACKER}, modified=1_700_000_000)
+    (server.folder / "following").write_bytes(CORRECTED)
+    assert poller.settled() == poller.settled() == {"a.csv": b""} and len(poller.refusals) == 3
+
+
 @pytest.mark.parametrize("fault", ["mailbox", "mailbox that hangs up"])
 def test_what_was_fetched_outlasts_the_watcher_and_the_server(serve, scheme, fault):
     server = serve(scheme, fault=fault)

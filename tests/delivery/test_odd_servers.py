@@ -187,3 +187,28 @@ def test_slow_answers_about_many_files_do_not_add_up_to_an_outage(serve, monkeyp
     poller = Poller(server.settings | {"source_timeout_seconds": 2})
     poller.poll()
     assert poller.inbox.waiting_count == 12 and is_up(server) == 1 and not caplog.text
+
+
+@pytest.mark.parametrize("fault", ["", "no SIZE"])
+def test_neither_a_refused_size_nor_an_abandoned_upload_makes_a_server_pass_for_a_mailbox(serve, fault, caplog):
+    server = serve("ftp", fault=fault)
+    server.put({"abandoned.csv": TRACKER[:150], "stalled.csv": TRACKER[:150]})
+    poller = Poller(server.settings)
+    assert not poller.settled()
+    (server.files / "abandoned.csv").unlink()
+    poller.poll()
+    poller = Poller(server.settings)
+    server.put({"stalled.csv": TRACKER})
+    assert [poller.poll(), poller.poll()] == [{}, {"stalled.csv": TRACKER}] and not caplog.text
+    server.put({"changes.csv": TRACKER})
+    (server.folder / "newer").write_bytes(newer := tracker("11.500000").encode())
+    assert [poller.settled(), poller.poll()] == [{}, {"changes.csv": newer}]
+
+
+def test_a_fetched_copy_that_someone_has_cut_is_fetched_again(serve, tmp_path):
+    server = serve("sftp")
+    server.put(files := {"a.csv": TRACKER.partition(b"YYYY")[0]})
+    poller = Poller(server.settings | {"data_dir": tmp_path / "data", "unfinished_seconds": 10})
+    assert not poller.settled()
+    os.truncate(next((tmp_path / "data").rglob("a.csv")), 100)
+    assert until(poller.poll) == files

@@ -1,7 +1,7 @@
 # For `promtool test rules`. SERIES becomes the test release's labels.
 rule_files: [alerts.yaml]
 tests:
-  - name: an ordinary evening wakes nobody
+  - name: an ordinary evening wakes nobody  # nor IndexfeedWatcherPaused, whose firing has a test of its own
     interval: 1m
     input_series:
       - {series: 'indexfeed_inbox_present{SERIES}', values: 1x90}

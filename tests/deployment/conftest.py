@@ -61,6 +61,7 @@ def push_a_file(service, api, **options):
 def pods(objects):
     specs = [found["spec"] for found in of_kind(objects, "Deployment", "Job")]
     specs += [found["spec"]["jobTemplate"]["spec"] for found in of_kind(objects, "CronJob")]
+    specs += [{"template": found} for found in of_kind(objects, "Pod")]
     return {
         (pod := spec["template"]["spec"])["containers"][0]["name"]: pod | {"replicas": spec.get("replicas")}
         for spec in specs

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 
@@ -7,6 +8,7 @@ import yaml
 
 from indexfeed.local_kafka.broker import free_port
 from indexfeed.settings import Settings
+from tests.deployment.cluster import named_cluster
 from tests.deployment.conftest import LEAST, MONITORED, of_kind, pods, push_a_file, start_container
 from tests.support.csv_files import tracker
 from tests.support.outside import ROOT, tool
@@ -93,8 +95,9 @@ def test_the_chart_lints_and_gives_valid_restricted_objects(helm, render, values
             "readOnlyRootFilesystem": True,
             "capabilities": {"drop": ["ALL"]},
         }
-        assert {
-            variable["name"].removeprefix("INDEXFEED_").lower() for variable in container["env"]
+        assert {variable["name"].removeprefix("INDEXFEED_").lower() for variable in container["env"]} - {
+            "live_prefix",
+            "live_broker",
         } <= Settings.model_fields.keys()
         assert {mount["name"] for mount in container.get("volumeMounts", [])} == {
             v["name"] for v in pod.get("volumes", [])
@@ -110,11 +113,15 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "notify": 1,
         "replay": None,
         "backup": None,
+        "check": None,
+        "carry-over": None,
+        "status": None,
     }
     assert pods(objects)["watcher"]["containers"][0]["volumeMounts"][0]["readOnly"] is True
     assert [role for role, pod in pods(render(PAUSED)).items() if pod["replicas"]] == ["api"]
     assert [role for role, pod in pods(objects).items() if pod["containers"][0]["image"].endswith(":next")] == [
-        "replay"
+        "replay",
+        "carry-over",
     ]
     assert len(of_kind(objects, "PodDisruptionBudget")) == 4 and not of_kind(objects, "Secret")
     (monitor,) = of_kind(objects, "ServiceMonitor")
@@ -158,6 +165,36 @@ def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_
     kept = pods(render(LEAST | {"sources": sources | {"existingClaim": "spool"}}))["watcher"]
     assert {"name": "fetched", "persistentVolumeClaim": {"claimName": "spool"}} in kept["volumes"]
     assert [role for role, pod in found.items() if "portal" in str(pod)] == ["watcher"]
+
+
+@pytest.mark.parametrize("way", ["--set image.tag=20261224", ""])
+def test_a_tag_may_be_a_number(helm, way):
+    done = helm(f"template prod {way}", LEAST | ({} if way else {"image": {"tag": 20261224}}))
+    assert set(re.findall(r'image"?: ?"(.*?)"', done.stdout)) == {"indexfeed:20261224"}
+
+
+def test_a_paused_watcher_raises_its_alert(render, tmp_path):
+    (tmp_path / "alerts.yaml").write_text(
+        yaml.safe_dump(of_kind(render(PAUSED | MONITORED), "PrometheusRule")[0]["spec"])
+    )
+    firing = {"alertname": "IndexfeedWatcherPaused", "eval_time": "11m"}
+    said = {
+        "exp_labels": {"severity": "critical"},
+        "exp_annotations": {"summary": "watcher.paused is set, so no file is fetched."},
+    }
+    tests = {"rule_files": ["alerts.yaml"], "tests": [{"alert_rule_test": [firing | {"exp_alerts": [said]}]}]}
+    (tmp_path / "tests.yaml").write_text(yaml.safe_dump(tests))
+    assert subprocess.run([tool("promtool"), "test", "rules", "tests.yaml"], cwd=tmp_path).returncode == 0
+
+
+def test_the_kubernetes_tests_use_no_cluster_but_one_that_their_own_variable_names(tmp_path):
+    users = {"KUBECONFIG": "/home/me/production", "HELM_KUBECONTEXT": "production", "PATH": os.environ["PATH"]}
+    assert named_cluster(users) is None
+    (config := tmp_path / "kind").touch()
+    seen = named_cluster(users | {"TEST_KUBECONFIG": str(config)}).run("env").stdout
+    assert f"KUBECONFIG={config}" in seen.splitlines() and "production" not in seen
+    with pytest.raises(FileNotFoundError):
+        named_cluster(users | {"TEST_KUBECONFIG": str(tmp_path / "typo")})
 
 
 def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(render):

@@ -11,12 +11,13 @@ import orjson
 import pytest
 
 from tests.support.csv_files import tracker
+from tests.support.decoding import as_bytes
 from tests.support.evenings import MONDAY, Evening
 from tests.support.outside import ROOT
 from tests.support.servers import Server
 from tests.support.service import Running, get, indexfeed, json_lines, until
 
-EVE_OF_THE_ELECTION = Evening("1103").divisor().encode()
+EVE_OF_THE_ELECTION = as_bytes(Evening("1103").divisor())
 """4 November 2026 was declared a holiday that year, so this tracker is for the 5th."""
 OTHER_SETTINGS = {"poll_seconds": 0.5, "notify": "json://127.0.0.1:9"}
 

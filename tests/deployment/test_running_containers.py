@@ -1,18 +1,13 @@
-"""The image, the chart and the Compose file in real containers, under podman."""
+"""The image and the Compose file in real containers, under podman."""
 
-import base64
-import json
-import os
 import re
-import tempfile
-from pathlib import Path
 
 import pytest
 import yaml
 
 from indexfeed.local_kafka.broker import free_port
-from tests.deployment.conftest import of_kind
-from tests.deployment.podman import Podman
+from tests.deployment import images
+from tests.deployment.podman import podman_store
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
 from tests.support.outside import ROOT
@@ -21,25 +16,15 @@ from tests.support.service import get, until
 
 pytestmark = pytest.mark.containers
 
-COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-IMAGE, KAFKA = "localhost/indexfeed:test", f"docker.io/{COMPOSE['kafka']['image']}"
-PASSWORD, TOKEN = "from-a-secret", "from-another"
+IMAGE = f"{images.INDEXFEED}:{images.TAG}"
 
 
 @pytest.fixture(scope="module")
 def podman():
-    if os.geteuid():
-        pytest.skip("needs root")
-    with tempfile.TemporaryDirectory() as folder:  # podman wants a short path
-        Path(folder).chmod(0o755)
-        podman = Podman(Path(folder))
-        try:
-            podman.build_indexfeed(IMAGE)
-            podman.build_kafka(KAFKA)
-            yield podman
-        finally:
-            podman("image", "rm", "--all", "--force", check=False)
-            podman("--lazy", f"{folder}/store/overlay", program="umount", check=False)
+    with podman_store() as podman:
+        for archive in (images.kafka(), images.indexfeed()):
+            podman("load", "-i", archive)
+        yield podman
 
 
 @pytest.fixture
@@ -62,75 +47,6 @@ def reaches_the_api(inbox, url, **options):
     (inbox / "a.csv").write_text(tracker())
     found = until(lambda: (found := get(f"{url}/indices/J143", **options)) and found.is_success and found, 180)
     return found.json()["divisor"]["new_divisor"] == "10.500000"
-
-
-def make_secret(engine, name, **values):
-    """In the form in which this podman reads a Kubernetes Secret's data."""
-    data = {key: base64.b64encode(value.encode()).decode() for key, value in values.items()}
-    engine("secret", "create", name, "-", input=json.dumps(data))
-
-
-def test_the_charts_pods_take_a_file_to_the_api_and_back_it_up(engine, render):
-    engine("network", "create", "cluster")
-    login = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_feed="{PASSWORD}";'
-    broker = COMPOSE["kafka"]["environment"] | {
-        "KAFKA_ADVERTISED_LISTENERS": "HOST://kafka:9092,INTERNAL://kafka:19092",
-        "KAFKA_LISTENER_SECURITY_PROTOCOL_MAP": "HOST:SASL_PLAINTEXT,INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT",
-        "KAFKA_SASL_ENABLED_MECHANISMS": "PLAIN",
-        "KAFKA_LISTENER_NAME_HOST_PLAIN_SASL_JAAS_CONFIG": login,
-    }
-    engine("run", "-d", "--name=kafka", "--network=cluster", *(f"-e={n}={v}" for n, v in broker.items()), KAFKA)
-    inbox, backups = inbox_in(engine.folder / "chart"), engine.folder / "chart" / "backups"
-    backups.mkdir()
-    os.chown(backups, 10001, 10001)
-    objects = render(
-        {
-            "image": {"repository": "localhost/indexfeed", "tag": "test", "pullPolicy": "Never"},
-            "kafka": {
-                "bootstrapServers": "kafka:9092",
-                "replicationFactor": 1,
-                "securityProtocol": "SASL_PLAINTEXT",
-                "sasl": {"mechanism": "PLAIN", "existingSecret": "user"},
-            },
-            "inbox": {"volume": {"hostPath": {"path": str(inbox)}}},
-            "api": {"token": {"existingSecret": "api"}},
-            "backup": {"enabled": True, "volume": {"hostPath": {"path": str(backups)}}},
-        }
-    )
-
-    def play(*chosen):
-        engine("kube", "play", "--network=cluster", "-", input=yaml.safe_dump_all(chosen))
-
-    probes = {}
-    for deployment in of_kind(objects, "Deployment"):
-        # podman would publish the ports on this machine, and run a probe with curl inside the container.
-        # A kubelet asks the pod's own address, and so does this test.
-        (container,) = deployment["spec"]["template"]["spec"]["containers"]
-        ports = {port["name"]: port["containerPort"] for port in container.pop("ports")}
-        asked = [container.pop(f"{kind}Probe")["httpGet"] for kind in ("startup", "liveness", "readiness")]
-        probes[container["name"]] = [(ports[probe["port"]], probe["path"]) for probe in asked]
-    make_secret(engine, "user", username="feed", password=PASSWORD)
-    make_secret(engine, "api", token=TOKEN)
-    play(*of_kind(objects, "Deployment"))
-
-    urls = {}
-    for role, asked in probes.items():
-        (name,) = engine("ps", "--filter", f"name=-{role}$", "--format", "{{.Names}}").stdout.split()
-        for port, path in asked:
-            urls[role] = f"http://{engine.address_of(name)}:{port}"
-            until(lambda url=urls[role] + path: (found := get(url)) and found.is_success, 180)
-        (seen,) = json.loads(engine("inspect", name).stdout)
-        assert seen["HostConfig"]["ReadonlyRootfs"] and seen["HostConfig"]["Memory"] and not seen["EffectiveCaps"]
-        assert engine("exec", name, "id", "-u").stdout == "10001\n"
-
-    assert reaches_the_api(inbox, urls["api"], headers={"Authorization": f"Bearer {TOKEN}"})
-    assert get(f"{urls['api']}/indices").status_code == 401
-    assert '"J143"' in engine("exec", name, "indexfeed", "state", "--as-of", "2026-12-17").stdout
-
-    job = of_kind(objects, "CronJob")[0]["spec"]["jobTemplate"]["spec"]["template"]
-    play({"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "job"}, "spec": job["spec"]})
-    assert engine("wait", "job-backup").stdout == "0\n"
-    assert [path.read_text() for path in backups.rglob("a.csv")] == [tracker()]
 
 
 def test_compose_takes_a_file_to_the_api(engine):

@@ -76,7 +76,7 @@ async def sftp():
                 yield asyncssh.SFTPName(b".x", attrs=asyncssh.SFTPAttrs(permissions=0o100644))
 
     await asyncssh.listen(
-        "127.0.0.1",
+        os.environ.get("POD_ADDRESS", "127.0.0.1"),
         int(port),
         server_factory=Logins,
         server_host_keys=[folder / "host"],
@@ -115,6 +115,9 @@ def ftp():
             if fault == "550 if empty" and not os.listdir(path):  # noqa: PTH208
                 return self.respond("550 No files found.")
             return super().ftp_LIST(path)
+
+        def ftp_SIZE(self, path):
+            return self.respond("502 Not implemented.") if fault == "no SIZE" else super().ftp_SIZE(path)
 
         def ftp_MDTM(self, path):
             time.sleep(0.25 * (fault == "slow times"))

@@ -1,4 +1,4 @@
-# SERIES becomes the release's label selector. docs/operations.md says what to do for each alert.
+# SERIES becomes the release's label selector, and PAUSED 1 or 0. docs/operations.md says what to do for each alert.
 # `critical` means that subscribers lack data or hold doubtful data now; `warning` can wait for working hours.
 groups:
   - name: indexfeed
@@ -23,6 +23,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The watcher, all processors or all API pods are down, or a pod keeps crashing.
+      - alert: IndexfeedWatcherPaused
+        expr: vector(PAUSED) == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: watcher.paused is set, so no file is fetched.
       - alert: IndexfeedBrokerUnreachable
         expr: min(indexfeed_broker_up{SERIES}) == 0
         for: 10m

@@ -19,9 +19,55 @@ helm.sh/chart: {{ .Chart.Name }}-{{ .Chart.Version }}
 namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metrics'
 {{- end }}
 
-{{/* A volume for a store that ends with its pod, as JSON. With --reuse-values, an older release gives no size. */}}
-{{- define "indexfeed.ownStore" -}}
-{{ toJson (dict "name" "store" "emptyDir" (dict "sizeLimit" ((.Values.processor.store | default dict).size | default "10Gi"))) }}
+{{/* With --reuse-values, an older release gives none. */}}
+{{- define "indexfeed.storeSize" -}}
+{{ (.Values.processor.store | default dict).size | default "10Gi" }}
+{{- end }}
+
+{{/* A tag such as 20261224 arrives as a number, and a large one would be printed with an exponent. */}}
+{{- define "indexfeed.tag" -}}
+{{ if kindIs "float64" . }}{{ int64 . }}{{ else }}{{ . }}{{ end }}
+{{- end }}
+
+{{/* The backups' volume, as JSON. */}}
+{{- define "indexfeed.backupVolume" -}}
+{{- $backup := .Values.backup | default dict }}
+{{- if eq (not $backup.existingClaim) (not $backup.volume) }}
+{{- fail "set one of backup.existingClaim and backup.volume" }}
+{{- end }}
+{{- merge (dict "name" "backup") ($backup.volume | default (dict "persistentVolumeClaim" (dict "claimName" $backup.existingClaim))) | toJson }}
+{{- end }}
+
+{{- define "indexfeed.hasToken" -}}
+{{ or .Values.api.token.existingSecret (.Values.api.tokens | default dict).existingSecret | default "" }}
+{{- end }}
+
+{{/* A hook's metadata. Takes a dict: root, name, on, and optionally weight and keep. */}}
+{{- define "indexfeed.hook" -}}
+metadata:
+  name: {{ include "indexfeed.name" .root }}-{{ .name }}
+  labels:
+    {{- include "indexfeed.labels" .root | nindent 4 }}
+  annotations:
+    helm.sh/hook: {{ .on }}
+    helm.sh/hook-weight: {{ .weight | default 0 | quote }}
+    helm.sh/hook-delete-policy: before-hook-creation{{ if not .keep }},hook-succeeded{{ end }}
+{{- end }}
+
+{{/* A Job that Helm waits for. One that fails stays for a day, with its log. Takes the dicts of hook and pod in one. */}}
+{{- define "indexfeed.hookJob" -}}
+apiVersion: batch/v1
+kind: Job
+{{ include "indexfeed.hook" . }}
+spec:
+  backoffLimit: {{ .retries }}
+  ttlSecondsAfterFinished: 86400
+  # Status 2 is a refusal, which trying again would not change.
+  podFailurePolicy:
+    rules:
+      - {action: FailJob, onExitCodes: {operator: In, values: [2]}}
+  template:
+    {{- include "indexfeed.pod" (merge (dict "once" true "resources" .root.Values.processor.resources "scratch" (list "store" (include "indexfeed.storeSize" .root))) .) | trim | nindent 4 }}
 {{- end }}
 
 {{/* Takes a list: variable, Secret, key. */}}
@@ -84,12 +130,17 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 
 {{/*
 A pod template. Takes a dict: root, role, args, resources, and optionally
-env, mounts, volumes (lists), groups, fsGroup, tag, and once (for a Job).
+command, env, mounts, volumes (lists), scratch (the name and size of a volume at /data that ends with the pod),
+groups, fsGroup, tag, drains (for a pod behind a Service) and once (for a Job).
 */}}
 {{- define "indexfeed.pod" -}}
 {{- $values := .root.Values }}
 {{- $mounts := .mounts | default list }}
 {{- $volumes := .volumes | default list }}
+{{- with .scratch }}
+{{- $mounts = prepend $mounts (dict "name" (first .) "mountPath" "/data") }}
+{{- $volumes = prepend $volumes (dict "name" (first .) "emptyDir" (dict "sizeLimit" (last .))) }}
+{{- end }}
 {{- range $name, $secret := dict "ca" $values.kafka.tls.caSecret "client" $values.kafka.tls.clientSecret }}
 {{- if $secret }}
 {{- $mounts = append $mounts (dict "name" (print "tls-" $name) "mountPath" (print "/tls/" $name) "readOnly" true) }}
@@ -124,11 +175,17 @@ spec:
     seccompProfile: {type: RuntimeDefault}
   containers:
     - name: {{ .role }}
-      image: {{ printf "%s:%s" $values.image.repository (.tag | default $values.image.tag | default .root.Chart.AppVersion) | quote }}
+      image: {{ printf "%s:%s" $values.image.repository (include "indexfeed.tag" (.tag | default $values.image.tag | default .root.Chart.AppVersion)) | quote }}
       imagePullPolicy: {{ $values.image.pullPolicy }}
+      {{- with .command }}
+      command: {{ toJson . }}
+      {{- end }}
       args: {{ toJson .args }}
       env:
         {{- include "indexfeed.env" .root | trim | nindent 8 }}
+        {{- with .scratch }}
+        - {name: INDEXFEED_DATA_LIMIT, value: {{ last . }}B}
+        {{- end }}
         {{- with .env }}
         {{- . | nindent 8 }}
         {{- end }}
@@ -137,7 +194,15 @@ spec:
         allowPrivilegeEscalation: false
         readOnlyRootFilesystem: true
         capabilities: {drop: [ALL]}
-      {{- if not .once }}
+      {{- if .drains }}
+      # The Service goes on sending requests for a moment after the pod has been told to stop.
+      lifecycle:
+        preStop:
+          exec: {command: [sleep, "5"]}
+      {{- end }}
+      {{- if .once }}
+      terminationMessagePolicy: FallbackToLogsOnError
+      {{- else }}
       ports:
         - {name: http, containerPort: 8080}
       startupProbe:
@@ -149,7 +214,8 @@ spec:
         timeoutSeconds: 5
       readinessProbe:
         httpGet: {path: /readyz, port: http}
-        periodSeconds: 5
+        periodSeconds: 2
+        failureThreshold: 8
         timeoutSeconds: 5
       {{- end }}
       {{- with $mounts }}

@@ -1,18 +1,26 @@
 {{- $api := .Values.api }}
-{{- if and (ne $api.service.type "ClusterIP") (not $api.token.existingSecret) }}
-{{- fail "the data is licensed: a Service that is reachable from outside needs api.token.existingSecret" }}
+{{- if and (ne $api.service.type "ClusterIP") (not (include "indexfeed.hasToken" .)) }}
+{{- fail "the data is licensed: a Service that is reachable from outside needs api.tokens.existingSecret or api.token.existingSecret" }}
 {{- end }}
-{{- $token := "" }}
+{{- $env := list (printf "- {name: INDEXFEED_READY_WITH_HISTORY, value: %q}" (toString (ne (toString $api.readyWithHistory) "false"))) }}
+{{- $mounts := list }}
+{{- $volumes := list }}
 {{- with $api.token.existingSecret }}
-{{- $token = include "indexfeed.fromSecret" (list "INDEXFEED_TOKEN" . $api.token.key) }}
+{{- $env = append $env (include "indexfeed.fromSecret" (list "INDEXFEED_TOKEN" . $api.token.key)) }}
+{{- end }}
+{{- with ($api.tokens | default dict).existingSecret }}
+{{- $env = append $env "- {name: INDEXFEED_TOKENS_FILE, value: /tokens}" }}
+{{- $mounts = list (dict "name" "tokens" "mountPath" "/tokens" "readOnly" true) }}
+{{- $volumes = list (dict "name" "tokens" "secret" (dict "secretName" .)) }}
 {{- end }}
 {{ include "indexfeed.role" (dict
-  "root" . "role" "api" "replicas" $api.replicas
+  "root" . "role" "api" "replicas" $api.replicas "drains" true
   "args" (list "serve")
   "resources" $api.resources
-  "env" $token
-  "mounts" (list (dict "name" "cache" "mountPath" "/data"))
-  "volumes" (list (dict "name" "cache" "emptyDir" (dict "sizeLimit" $api.cacheSize)))) }}
+  "env" (join "\n" $env)
+  "scratch" (list "cache" $api.cacheSize)
+  "mounts" $mounts
+  "volumes" $volumes) }}
 ---
 apiVersion: v1
 kind: Service

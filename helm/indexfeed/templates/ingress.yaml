@@ -1,7 +1,7 @@
 {{- $ingress := .Values.api.ingress }}
 {{- if $ingress.enabled }}
-{{- if not (or .Values.api.token.existingSecret $ingress.allowWithoutToken) }}
-{{- fail "the data is licensed: set api.token.existingSecret, or api.ingress.allowWithoutToken" }}
+{{- if not (or (include "indexfeed.hasToken" .) $ingress.allowWithoutToken) }}
+{{- fail "the data is licensed: set api.tokens.existingSecret, api.token.existingSecret, or api.ingress.allowWithoutToken" }}
 {{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress

@@ -37,7 +37,7 @@ metadata:
   name: {{ $name }}
   labels: {{ merge (dict) $monitoring.labels $labels | toJson }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | replace "SERIES" $series | nindent 2 }}
+  {{- .Files.Get "files/alerts.yaml" | replace "SERIES" $series | replace "PAUSED" (ternary "1" "0" .Values.watcher.paused) | nindent 2 }}
 {{- end }}
 {{- if $monitoring.dashboard.enabled }}
 ---

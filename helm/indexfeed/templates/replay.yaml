@@ -13,19 +13,7 @@
 {{- with $replay.partitions }}
 {{- $args = concat $args (list "--partitions" (toString .)) }}
 {{- end }}
-apiVersion: batch/v1
-kind: Job
-metadata:
-  # A new Job for each upgrade: a Job cannot be changed, and a replay that runs again does only what is left.
-  name: {{ include "indexfeed.name" . }}-replay-{{ .Release.Revision }}
-  labels:
-    {{- include "indexfeed.labels" . | nindent 4 }}
-spec:
-  backoffLimit: 6
-  template:
-    {{- include "indexfeed.pod" (dict
-      "root" . "role" "replay" "once" true "args" $args "tag" $replay.imageTag
-      "resources" .Values.processor.resources
-      "mounts" (list (dict "name" "store" "mountPath" "/data"))
-      "volumes" (list (include "indexfeed.ownStore" . | fromJson))) | trim | nindent 4 }}
+{{ include "indexfeed.hookJob" (dict
+  "root" . "name" "replay" "on" "post-install,post-upgrade" "weight" 2 "retries" 6
+  "role" "replay" "args" $args "tag" $replay.imageTag) }}
 {{- end }}

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
+
+from aiokafka.errors import GroupAuthorizationFailedError
 
 from indexfeed.answers import timeliness
 from indexfeed.answers.summaries import Summary, summary_of
@@ -29,14 +31,14 @@ class Finding(NamedTuple):
 
 async def findings(kafka: Kafka) -> list[Finding]:
     settings, entries = kafka.settings, await files.files(kafka)
-    done, processors = await judged(kafka), await kafka.processor_count()
+    done, processors = await judged(kafka), await kafka.member_count(kafka.process_group)
     found = (parsed(value) for value in (await states.states(kafka)).values())
     indices = timeliness.followed([summary_of(state) for state in found if state and "checks" in state], settings)
     waiting = [entry for entry in entries if entry["position"]["offset"] >= done[entry["position"]["partition"]]]
     # A withdrawal waits like a file, but has no entry.
     count = len(waiting) or await states.waiting_count(kafka)
     return [
-        _watcher(entries),
+        await _watcher(kafka, entries),
         await _processors(kafka, processors, sum("report" not in entry for entry in waiting)),
         *([_waiting(waiting, count, timeliness.newest_evening(indices), settings)] if count else []),
         *_rejected(entries, settings),
@@ -46,12 +48,18 @@ async def findings(kafka: Kafka) -> list[Finding]:
     ]
 
 
-def _watcher(entries: list[Entry]) -> Finding:
+async def _watcher(kafka: Kafka, entries: list[Entry]) -> Finding:
+    """Nobody is needed for a watcher that has never been seen, since files may come by `ingest` alone."""
+    running, has_stopped = "the ACLs hide whether a watcher runs", False
+    with suppress(GroupAuthorizationFailedError):
+        was_seen, count = await kafka.committed(kafka.watch_group, "files"), await kafka.member_count(kafka.watch_group)
+        running = f"{count} running" if count else "no watcher has been seen"
+        if has_stopped := bool(was_seen and not count):
+            running = "no watcher is running: it has stopped or is paused"
     if not entries:
-        return Finding("watch", "no file has been archived yet")
-    return Finding(
-        "watch", f"{len(entries):,} files, the last at {in_words(entries[-1]['received_at'])}: {entries[-1]['name']}"
-    )
+        return Finding("watch", f"{running}; no file has been archived yet", has_stopped)
+    last = f"the last at {in_words(entries[-1]['received_at'])}: {entries[-1]['name']}"
+    return Finding("watch", f"{running}; {len(entries):,} files, {last}", has_stopped)
 
 
 async def _processors(kafka: Kafka, count: int, undecoded: int) -> Finding:

@@ -20,6 +20,7 @@ from indexfeed.state.figures import Fields
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import packed
 from indexfeed.store.filling import is_filled_from
+from indexfeed.store.quota import Quota
 from indexfeed.store.store import Message, Store
 
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
@@ -54,10 +55,10 @@ class Cache(Store):
         ) WITHOUT ROWID;
     """
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False) -> None:
+    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: Quota | None = None) -> None:
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
-        super().__init__(path, afresh=afresh)
+        super().__init__(path, afresh=afresh, quota=quota)
         self.changes: list[Change] = []
         """What the last `add` brought, for those who listen."""
         self._isins = {isin.encode() for (isin,) in self.db.execute("SELECT isin FROM isins")}

@@ -21,6 +21,7 @@ from indexfeed.kafka.cursor import Cursor, in_loads
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.runtime.health import Backlog
 from indexfeed.store.database import is_full
+from indexfeed.store.quota import Quota
 from indexfeed.subscriber import states
 
 log = logging.getLogger(__name__)
@@ -39,9 +40,10 @@ class _CacheLost(Exception):
 
 
 class Follower:
-    def __init__(self, path: Path, *, may_inherit: bool = False) -> None:
+    def __init__(self, path: Path, quota: Quota | None = None, *, may_inherit: bool = False) -> None:
         """With `may_inherit`, the API may serve what the cache of an earlier run holds."""
         self._path = path
+        self._quota = quota
         self._may_inherit = may_inherit
         self._listeners: set[asyncio.Queue[Change | None]] = set()
         self._writing = asyncio.Lock()
@@ -137,7 +139,7 @@ class Follower:
             self._forget(*KINDS)
         self._damaged = False
         try:
-            opened = Cache(self._path, afresh=afresh)
+            opened = Cache(self._path, afresh=afresh, quota=self._quota)
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:

@@ -15,7 +15,9 @@ from indexfeed.archive.copying import Progress
 from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
+from indexfeed.store.database import is_full
 from indexfeed.store.filling import fill
+from indexfeed.store.quota import Quota
 
 _Result = TypeVar("_Result")
 _KINDS = ("state", "events", "reports")
@@ -33,7 +35,7 @@ async def ask(
         path, afresh = await asyncio.to_thread(_place, kafka, stack), False
         while True:
             try:
-                with closing(Cache(path, afresh=afresh)) as cache:
+                with closing(Cache(path, afresh=afresh, quota=Quota.of(kafka.settings))) as cache:
                     if await cache.is_filled_from(kafka, _KINDS):
                         with progress() as tell:
                             for kind in _KINDS:
@@ -41,7 +43,9 @@ async def ask(
                         queries = Queries(cache.db, kafka.settings.calendar, kafka.settings.bought)
                         return question(Answers(queries, kafka.settings, lambda: stale))
             except sqlite3.DatabaseError as error:
-                if afresh:
+                if afresh or is_full(error):
+                    for file in path.parent.glob(f"{path.name}*") if path else ():  # a role may need the room
+                        file.unlink(missing_ok=True)
                     raise SetupError(f"cannot use the store {path} ({error}); set INDEXFEED_DATA_DIR") from None
             afresh = True
 

@@ -1,6 +1,7 @@
 """Writes the archive to a folder, and publishes such a folder again."""
 
-from collections.abc import AsyncIterator
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, field
 from typing import cast
@@ -13,6 +14,8 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import wire
 
+_Deliveries = Mapping[tuple[str, str], wire.Manifest]
+
 
 @dataclass
 class Copied:
@@ -22,7 +25,7 @@ class Copied:
 
 
 async def backup(kafka: Kafka, folder: BackupFolder, progress: Progress) -> Copied:
-    """Adds what is new, and checks and mends the rest. Nothing is ever removed."""
+    """Adds what is new, and checks and mends the rest. No file is ever removed."""
     copied, prefix = Copied(), kafka.settings.prefix
     archived = {delivery_of(manifest): manifest async for manifest in manifests(kafka)}
     held: dict[tuple[str, str], wire.Manifest] = {}
@@ -37,6 +40,8 @@ async def backup(kafka: Kafka, folder: BackupFolder, progress: Progress) -> Copi
             held = {delivery_of(manifest): manifest for manifest in folder.entries()[0]} if folder.exists else {}
         except Damaged as damage:
             copied.problems.append(f"{damage}; it is kept as {folder.set_list_aside().name}, and made anew")
+        for delivery in _received_anew(held, archived):
+            del held[delivery]
         async with AsyncExitStack() as clients:
             reader = ArchiveReader(kafka, clients)
             for number, (delivery, manifest) in enumerate(archived.items(), 1):
@@ -56,6 +61,18 @@ async def backup(kafka: Kafka, folder: BackupFolder, progress: Progress) -> Copi
         folder.seal(held.values(), kafka.topics["files"].partitions)
     copied.total = len(held)
     return copied
+
+
+def _received_anew(held: _Deliveries, archived: _Deliveries) -> list[tuple[str, str]]:
+    """Deliveries whose bytes the archive has got at another time instead, as after going back to an earlier prefix."""
+    others = defaultdict(list)
+    for delivery, manifest in archived.items():
+        others[delivery[1], "withdrawal" in manifest].append(delivery)
+    return [
+        delivery
+        for delivery in held.keys() - archived.keys()
+        if any(other > delivery or other not in held for other in others[delivery[1], "withdrawal" in held[delivery]])
+    ]
 
 
 def _is_sound(folder: BackupFolder, manifest: wire.Manifest) -> bool:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import backups, files, funds, queries, services, signals
+from indexfeed.cli import backups, files, funds, queries, replays, services, signals
 from indexfeed.cli.terminal import say
 from indexfeed.errors import SetupError
 from indexfeed.runtime import memory
@@ -42,8 +42,9 @@ for command in (
     funds.calendar,
     funds.search,
     funds.export,
-    queries.replay,
-    queries.verify,
+    replays.replay,
+    replays.carry_over,
+    replays.verify,
     backups.backup,
     backups.restore,
     files.simulate,

@@ -7,8 +7,8 @@ import orjson
 import typer
 
 from indexfeed.cli import options
-from indexfeed.cli.options import Broker, Closures, DataDir, FromOffset, Partitions, Prefix, option
-from indexfeed.cli.terminal import emit, plural, progress, say, write
+from indexfeed.cli.options import Broker, Closures, DataDir, FromOffset, Prefix, option
+from indexfeed.cli.terminal import emit, progress, say, write
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 from indexfeed.model.stored import parsed
@@ -149,47 +149,3 @@ def files(
         display.show_files(entries)
     else:
         emit(map(orjson.dumps, entries))
-
-
-def replay(
-    into: Annotated[str, option("into", "The prefix of the fresh topics.", "PREFIX")],
-    from_offset: FromOffset = None,
-    since: Annotated[str | None, option("since", "Only files dated this day or later.", "DATE")] = None,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    partitions: Partitions = None,
-    closures: Closures = None,
-    data_dir: DataDir = None,
-) -> None:
-    """Decode the archive again into fresh topics. Run it again to resume, or to add newer files."""
-    from indexfeed.admin import replay as replaying
-    from indexfeed.cli.connecting import with_kafka
-    from indexfeed.settings import Settings
-
-    day, offsets = options.iso_date("since", since), options.offsets(from_offset)
-
-    async def work(kafka: "Kafka") -> replaying.Replayed:
-        target = Settings.load(
-            broker=kafka.settings.broker, prefix=into, partitions=partitions, closures=closures, data_dir=data_dir
-        )
-        with progress() as tell:
-            return await replaying.replay(kafka, target, offsets, day, tell)
-
-    done = with_kafka(work, archive_only=True, broker=broker, prefix=prefix, closures=closures)
-    counts = f"{plural(done.events, 'event')}, {plural(done.rejections, 'rejection')}"
-    say(f"{plural(done.files, 'file')} replayed into {into}: {counts}")
-
-
-def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
-    """Recompute events, states, corrections and signals from the archive, and print each difference as a JSON line."""
-    from indexfeed.admin import verify as verifying
-    from indexfeed.cli.connecting import with_kafka
-
-    with progress() as tell:
-        found = with_kafka(lambda kafka: verifying.verify(kafka, tell), broker=broker, prefix=prefix, closures=closures)
-    emit(map(orjson.dumps, found.differences))
-    for cause in sorted({difference["cause"] for difference in found.differences if "cause" in difference}):
-        say(f"one cause is that {cause}")
-    checked = f"{plural(found.files, 'file')}, {plural(found.messages, 'message')} and {plural(found.states, 'state')}"
-    say(f"{checked} checked: {plural(len(found.differences), 'difference')}")
-    raise typer.Exit(1 if found.differences else 0)

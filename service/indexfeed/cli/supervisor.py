@@ -22,6 +22,7 @@ from indexfeed.local_kafka.children import Child
 from indexfeed.runtime import logs
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import ENVIRONMENT_PREFIX, Settings
+from indexfeed.web.tokens import Tokens
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ class Service:
         self.settings = settings
         self.roles: dict[str, Child] = {}
         self._kafka = kafka
+        self._tokens = Tokens(settings)
         self._stopping = stopping
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"
@@ -51,8 +53,7 @@ class Service:
 
     def get(self, path: str) -> bytes | None:
         """The API's answer, or None while it has none."""
-        token = self.settings.token
-        headers = {"Authorization": f"Bearer {token.get_secret_value().strip()}"} if token else {}
+        headers = {"Authorization": f"Bearer {valid[0][1]}"} if (valid := self._tokens.valid()) else {}
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
             with opener.open(urllib.request.Request(self.address + path, headers=headers), timeout=2) as response:

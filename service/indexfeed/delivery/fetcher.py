@@ -6,15 +6,16 @@ across restarts, if the spool's disk can be written.
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.delivery import intake
 from indexfeed.delivery.sources.base import Source
 from indexfeed.delivery.spool import Spool, Transfer
-from indexfeed.delivery.walking import Changed, Found
-from indexfeed.formats import limits
+from indexfeed.delivery.walking import Changed, Found, reason_of
+from indexfeed.formats import limits, sniff
 from indexfeed.formats.limits import Refused
 from indexfeed.runtime import metrics
 from indexfeed.settings import Settings
@@ -28,31 +29,42 @@ class Fetcher:
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source = source
         self._spool = Spool(source, settings)
-        self._open = {transfer.file: transfer for transfer in self._spool.left_over()}
+        self._open: dict[Found, Transfer] = {}
         self._handed_over: list[Transfer] = []
+        for transfer in sorted(self._spool.left_over(), key=lambda transfer: transfer.size):
+            self._take_up(transfer)
 
     def fetch(self, file: Found) -> Transfer:
         """Raises as `Found.content` does. A file that has come whole before is not fetched again."""
         transfer = self._open.get(file)
-        if not (transfer and (transfer.is_only_copy or 0 < transfer.size == file.version.size)):
+        is_new = not (transfer and (transfer.is_only_copy or (transfer.size and _has_all(transfer))))
+        if is_new or not transfer:
             _check_before(file)
             transfer = self._transferred(file)
-        self._look_again(transfer)
+        self._look_again(transfer, FileNotFoundError)
         if not transfer.is_only_copy:
             file.check_size(transfer.size)
             transfer.is_confirmed = True
+            self._spool.note(transfer)
+        elif is_new:
+            self._spool.note_mailbox()
         return transfer
 
-    def only_copies(self, is_listed: Callable[[Found], bool], *, can_ask: bool) -> Iterator[Transfer]:
-        """Of earlier transfers whose files have left the server since."""
+    def only_copies(self, listed: Container[str], is_waiting: Callable[[Found], bool] | None) -> Iterator[Transfer]:
+        """Of earlier transfers whose files have left the server since. Without `is_waiting`, the server is not asked."""
         for file, transfer in list(self._open.items()):
-            if can_ask and not is_listed(file):
-                try:
-                    self._look_again(transfer)
-                except Changed:
-                    continue
+            if is_waiting and not is_waiting(file):
+                with suppress(OSError):  # some say only that they cannot tell, and then the listing decides
+                    self._look_again(transfer, FileNotFoundError if file.name in listed else OSError)
             if transfer.is_only_copy:
                 yield transfer
+
+    def content(self, transfer: Transfer) -> bytes:
+        try:
+            return transfer.content()
+        except OSError as error:
+            self._drop(transfer)
+            raise OSError(f"what was fetched cannot be read back ({reason_of(error)})") from None
 
     def drop_archived(self, has_read: Callable[[str], bool]) -> None:
         """Call it only when all that was handed over has been published."""
@@ -71,44 +83,60 @@ class Fetcher:
         return [replace(arrival, file=replace(arrival.file, sha256=sha256, refusal=refusal))]
 
     def hand_over(self, transfer: Transfer) -> None:
-        self._handed_over.append(self._open.pop(transfer.file))
+        self._open.pop(transfer.file, None)
+        self._handed_over.append(transfer)
 
     def _transferred(self, file: Found) -> Transfer:
-        transfer = self._open[file] = Transfer(file)
+        transfer, is_refused = Transfer(file), False
         try:
             with self._spool.receiving(transfer) as keep:
                 self._source.read(file.path, file.version.size, _MOST_BYTES, keep)
         except OSError:
-            if not transfer.size:
-                self._drop(transfer)
+            is_refused = not transfer.size
             raise
         finally:
             metrics.watcher().source_fetched.labels(self._source.origin).inc(transfer.size)
+            (self._spool.remove if is_refused else self._take_up)(transfer)
         return transfer
 
-    def _look_again(self, transfer: Transfer) -> None:
-        """Raises `Changed` if the transfer is of no use."""
-        file = transfer.file
+    def _take_up(self, transfer: Transfer) -> None:
+        if earlier := self._open.get(transfer.file):
+            self._drop(earlier)
+        self._open[transfer.file] = transfer
+
+    def _look_again(self, transfer: Transfer, if_gone: type[OSError]) -> None:
+        """Raises `Changed` if the transfer is of no use, and another `OSError` if the server does not tell."""
+        if transfer.is_only_copy:
+            return
         try:
-            if not transfer.is_only_copy:
-                file.check_version()
+            transfer.file.check_version()
+            return
         except Changed:
-            is_unproven = transfer.size == file.version.size and not transfer.is_confirmed
-            if is_unproven and self._spool.is_of_a_mailbox:  # there, it is the next file of that name
-                self._spool.note_only_copy(transfer)
-                return
-            if is_unproven:
-                kept = self._spool.set_aside(transfer)
-                log.warning(
-                    "%s changed while it was fetched from %s; fetching it anew%s", file.name, self._source, kept
-                )
-            self._drop(transfer)
-            raise
-        except OSError:
-            self._spool.note_only_copy(transfer)
+            if not self._is_followed_by_another(transfer):
+                self._give_up(transfer)
+                raise
+        except if_gone:
+            pass
+        transfer.is_only_copy = True
+        self._spool.note(transfer)
+
+    def _is_followed_by_another(self, transfer: Transfer) -> bool:
+        """In a mailbox, a file that has changed is the next of that name, unless its upload has gone on."""
+        if not (self._spool.is_of_a_mailbox and transfer.size):
+            return False
+        return not (
+            _has_all(transfer) and sniff.looks_unfinished(intake.arrivals(transfer.file, transfer.content())[0].file)
+        )
+
+    def _give_up(self, transfer: Transfer) -> None:
+        if transfer.size and _has_all(transfer) and (self._spool.is_of_a_mailbox or not transfer.is_confirmed):
+            name, kept = transfer.file.name, self._spool.set_aside(transfer)
+            log.warning("%s changed while it was fetched from %s; fetching it anew%s", name, self._source, kept)
+        self._drop(transfer)
 
     def _drop(self, transfer: Transfer) -> None:
-        self._open.pop(transfer.file, None)
+        if self._open.get(transfer.file) is transfer:
+            del self._open[transfer.file]
         self._spool.remove(transfer)
 
 

@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 _ROUND_BYTES = 32 * limits.MIB
 _ROUND_SECONDS = 30
 """A server's files are fetched once and then put in order, so a long backlog goes in rounds, oldest first."""
+_IDLE_SECONDS = 5
+"""A server or a firewall may drop a connection that is idle for longer."""
 
 
 @dataclass
@@ -57,6 +59,8 @@ class Inbox:
         self._fetcher = Fetcher(source, settings) if source.origin else None
         self._root = ""
         self._waiting: dict[str, _Waiting] = {}
+        self._listed: set[str] = set()
+        """The names that the last scan found, and that are not archived."""
         self._taken: dict[str, str] = {}
         self._complaints: dict[str, str] = {}
         self._current: set[str] = set()
@@ -83,6 +87,7 @@ class Inbox:
                 names = self._note((walk := self._walk(on_folder)).everything())
             except OSError as error:
                 raise Unavailable("missing", f"its folder cannot be listed ({reason_of(error)})") from None
+            self._listed = names
             self._waiting = {name: entry for name, entry in self._waiting.items() if name in names}
             self._taken = {name: seen for name, seen in self._taken.items() if name in names}
             self._complaints = {path: why for path, why in self._complaints.items() if path in self._current}
@@ -112,7 +117,8 @@ class Inbox:
 
         def read(file: Found, most: int = limits.FILE_BYTES + 1) -> bytes:
             self.looked_at += 1
-            return transfer.content() if (transfer := entries[file].transfer) else file.content(most)
+            transfer = entries[file].transfer
+            return self._fetcher.content(transfer) if self._fetcher and transfer else file.content(most)
 
         for file in in_date_order(entries, read):
             with self._unless_unreadable(entries[file]):
@@ -122,7 +128,7 @@ class Inbox:
         """Of all that `take` has given."""
         if self._fetcher:
             self._fetcher.drop_archived(self._has_read)
-            if not self._waiting or self.outages.problem:
+            if (due := self.next_due()) is None or due > self._clock() + _IDLE_SECONDS:
                 self.source.rest()
 
     def _fetched(self, fetcher: Fetcher, ready: list[_Waiting]) -> list[_Waiting]:
@@ -142,7 +148,7 @@ class Inbox:
                 if ready:
                     self.outages.note_all_fetched()
         with self._unless_unavailable():
-            for transfer in fetcher.only_copies(self._is_waiting, can_ask=not self.outages.problem):
+            for transfer in fetcher.only_copies(self._listed, None if self.outages.problem else self._is_waiting):
                 fetched.setdefault(transfer.file, _Waiting(transfer.file, last, last, transfer=transfer))
         return list(fetched.values())
 

@@ -6,6 +6,7 @@ its own name and a hidden note of where it came from.
 
 import logging
 import os
+import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -32,12 +33,16 @@ class Transfer:
     is_confirmed: bool = False
     """Whether the file was seen unchanged after all of it had come."""
     is_only_copy: bool = False
+    folder: Path | None = None
     path: Path | None = None
     """None if it is only in memory."""
     pieces: list[bytes] = field(default_factory=list)
 
     def content(self) -> bytes:
-        return self.path.read_bytes() if self.path else b"".join(self.pieces)
+        content = self.path.read_bytes() if self.path else b"".join(self.pieces)
+        if len(content) != self.size:
+            raise OSError(f"its copy {self.path} has been changed")
+        return content
 
 
 class Spool:
@@ -55,18 +60,22 @@ class Spool:
             try:
                 about = orjson.loads(note.read_bytes())
                 path, name = (os.fsdecode(about[key].encode("latin-1")) for key in ("path", "name"))
-                kept = self._path_of(file := Found(self._source, path, name, Version(*about["version"])))
-                yield Transfer(file, kept.stat().st_size, is_only_copy=about["is_only_copy"], path=kept)
+                kept = note.parent / _name_of(file := Found(self._source, path, name, Version(*about["version"])))
+                yield Transfer(
+                    file, kept.stat().st_size, about["is_confirmed"], about["is_only_copy"], note.parent, kept
+                )
             except (OSError, ValueError, LookupError, TypeError):
                 log.error("cannot tell what was fetched into %s; `indexfeed ingest` it if it is whole", note.parent)
 
     @contextmanager
     def receiving(self, transfer: Transfer) -> Iterator[Keep]:
-        path, descriptor = self._path_of(transfer.file), None
+        folder, descriptor = self._folder / secrets.token_hex(8), None
+        path = folder / _name_of(transfer.file)
         with self._writing():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
-            self._write_note(transfer)
+            folder.mkdir(parents=True)
+            transfer.folder = folder
+            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+            _write_note(transfer, folder)
         written = 0
 
         def keep(piece: bytes) -> None:
@@ -86,20 +95,24 @@ class Spool:
                     os.fsync(descriptor)
                     transfer.path, transfer.pieces, self._is_failing = path, [], False
 
-    def note_only_copy(self, transfer: Transfer) -> None:
-        transfer.is_only_copy = self.is_of_a_mailbox = True
+    def note(self, transfer: Transfer) -> None:
+        """What has been learnt of it."""
         if transfer.path:
             with self._writing():
-                self._write_note(transfer)
-                (self._folder / ".mailbox").touch()
-                for folder in (transfer.path.parent, self._folder):
+                _write_note(transfer, transfer.path.parent)
+                for folder in (transfer.path.parent, self._folder) if transfer.is_only_copy else ():
                     _sync(folder)
 
+    def note_mailbox(self) -> None:
+        self.is_of_a_mailbox = True
+        with self._writing():
+            (self._folder / ".mailbox").touch()
+
     def remove(self, transfer: Transfer) -> None:
-        folder = self._path_of(transfer.file).parent
-        with suppress(OSError):
-            (folder / _NOTE).unlink()
-        shutil.rmtree(folder, ignore_errors=True)
+        if transfer.folder:
+            with suppress(OSError):
+                (transfer.folder / _NOTE).unlink()
+            shutil.rmtree(transfer.folder, ignore_errors=True)
 
     def set_aside(self, transfer: Transfer) -> str:
         """Keeps a copy that is not used, for good. Returns the words that tell an operator so, if it could."""
@@ -109,20 +122,6 @@ class Spool:
                 (kept / transfer.path.name).write_bytes(transfer.content())
                 return f". What came is kept in {kept}"
         return ""
-
-    def _path_of(self, file: Found) -> Path:
-        return self._folder / file.fingerprint / file.name.rpartition("/")[2][-60:].lstrip(".")
-
-    def _write_note(self, transfer: Transfer) -> None:
-        file = transfer.file
-        path, name = (os.fsencode(text).decode("latin-1") for text in (file.path, file.name))
-        about = {"path": path, "name": name, "version": list(file.version), "is_only_copy": transfer.is_only_copy}
-        (draft := self._path_of(file).with_name(".draft")).write_bytes(
-            orjson.dumps({"format_version": FORMAT_VERSION, **about})
-        )
-        if transfer.is_only_copy:
-            _sync(draft)
-        draft.replace(draft.with_name(_NOTE))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -146,6 +145,22 @@ def report_strays(sources: list[Source], settings: Settings) -> None:
         for folder in set((settings.data_dir / "fetched" / settings.prefix).iterdir()) - own:
             for note in _notes(folder):
                 log.error("%s was fetched from another source and never archived; `indexfeed ingest` it", note.parent)
+
+
+def _name_of(file: Found) -> str:
+    return file.name.rpartition("/")[2][-60:].lstrip(".")
+
+
+def _write_note(transfer: Transfer, folder: Path) -> None:
+    file, draft = transfer.file, folder / ".draft"
+    path, name = (os.fsencode(text).decode("latin-1") for text in (file.path, file.name))
+    about = {"format_version": FORMAT_VERSION, "path": path, "name": name, "version": list(file.version)}
+    draft.write_bytes(
+        orjson.dumps(about | {"is_confirmed": transfer.is_confirmed, "is_only_copy": transfer.is_only_copy})
+    )
+    if transfer.is_only_copy:
+        _sync(draft)
+    draft.replace(folder / _NOTE)
 
 
 def _folder_of(source: Source, settings: Settings) -> Path:

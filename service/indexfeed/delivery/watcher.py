@@ -16,6 +16,7 @@ from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
 from indexfeed.delivery.changes import Changes
 from indexfeed.delivery.inbox import Inbox
+from indexfeed.delivery.presence import show_presence
 from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.sources.base import Source, Version
 from indexfeed.delivery.sources.configured import sources
@@ -65,6 +66,7 @@ async def watch(settings: Settings, health: Health) -> None:
         await asyncio.gather(*(each.run() for each in watches))
 
     running = [monitor(kafka, health, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
+    running.append(show_presence(kafka))
     tasks = list(map(asyncio.create_task, running))
     try:
         await asyncio.gather(*tasks)
@@ -72,6 +74,7 @@ async def watch(settings: Settings, health: Health) -> None:
         for task in tasks:
             task.cancel()
         await archive.aclose()
+        await asyncio.wait(tasks[-1:], timeout=2)  # it leaves its group
 
 
 class _Watch:

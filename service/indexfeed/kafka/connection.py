@@ -84,6 +84,10 @@ class Kafka:
         return f"{self.settings.prefix}.process"
 
     @property
+    def watch_group(self) -> str:
+        return f"{self.settings.prefix}.watch"
+
+    @property
     def watermark_group(self) -> str:
         return f"{self.settings.prefix}.decoded"
 
@@ -138,13 +142,13 @@ class Kafka:
                 raise NotEnoughReplicasError
 
     async def has_processors(self) -> bool:
-        return await self.processor_count() > 0
+        return await self.member_count(self.process_group) > 0
 
-    async def processor_count(self) -> int:
+    async def member_count(self, group: str) -> int:
         async def ask(admin: AIOKafkaAdminClient) -> int:
-            code, *_, members = (await admin.describe_consumer_groups([self.process_group]))[0].groups[0][:6]
+            code, *_, members = (await admin.describe_consumer_groups([group]))[0].groups[0][:6]
             if code and for_code(code).retriable:
-                raise for_code(code)(self.process_group)
+                raise for_code(code)(group)
             return len(members)
 
         return await self._ask_the_coordinator(ask)

@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.partitioner import murmur2
 
-from indexfeed.errors import SetupError, StartOver
+from indexfeed.errors import NoSuchTopic, SetupError, StartOver
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool, 
     missing = await _count_partitions(admin, topics)
     if needed := [kind for kind in missing if kind not in _OPTIONAL and (kind in ARCHIVE or not archive_only)]:
         if not create:
-            raise SetupError(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
+            raise NoSuchTopic(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
         await _create(admin, settings, topics, needed, patience=30)
         for kind in needed:
             topics[kind].is_new = True

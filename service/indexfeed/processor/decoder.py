@@ -78,6 +78,7 @@ class Decoder(FencedWriter):
                     load = await self._read_next(wait=is_behind and not in_hand)
                     if load.entries:
                         pool, room = (self._pool, self._most_in_hand) if load.is_shareable else (None, 0)
+                        room *= not any(map(self._deaths, load.entries))
                         before = in_hand[-1] if in_hand else None
                         in_hand.append(asyncio.create_task(self._publish(load.entries, pool, before)))
                         while len(in_hand) > room:
@@ -123,6 +124,8 @@ class Decoder(FencedWriter):
         most = len(files)
         while files:
             share = list(takewhile(lambda file: not self._deaths(file), files[:most]))
+            if before and not share:
+                await before
             packed = await (self._pack(share, pool) if share else self._pack_alone(files[0]))
             if before:
                 await before

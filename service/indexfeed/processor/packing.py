@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import NamedTuple, TypeAlias
 
 from indexfeed.archive.reader import Archived, delivery_of
@@ -34,23 +35,25 @@ def pack(kafka: Kafka, files: Iterable[Read], most_bytes: int) -> Packed:
     outcomes: list[Outcome] = []
     size = watermark = 0
     attempts = Attempts(kafka.settings)
-    for offset, manifest, file in files:
-        watermark = offset + 1
-        if not (manifest and file):
-            continue
-        with attempts.marking(delivery_of(manifest)):
+    with ExitStack() as last_mark:  # the last file is the one that may be large, so its mark stays until the end
+        for offset, manifest, file in files:
+            watermark = offset + 1
+            if not (manifest and file):
+                continue
+            last_mark.close()
+            last_mark.enter_context(attempts.marking(delivery_of(manifest)))
             decoded = outcome(kafka, manifest, file)
-        received_at = decoded.report["source"]["received_at"]
-        placed = [((m.topic, kafka.topics[m.topic].partition_of(m.key)), m) for m in decoded.messages()]
-        last = dict(placed)
-        for place, message in placed:
-            outgoing[place].append(envelopes.wrap(message, received_at, more_follows=message is not last[place]))
-            size += len(message.value)
-        outcomes.append(decoded if isinstance(decoded, Withdrawn) else decoded._replace(events=[]))
-        if size >= most_bytes:
-            break
-    packed = {
-        (kind, partition): list(batches(messages, kafka.topics[kind], kafka.settings.compression))
-        for (kind, partition), messages in outgoing.items()
-    }
-    return Packed(packed, outcomes, size, watermark)
+            received_at = decoded.report["source"]["received_at"]
+            placed = [((m.topic, kafka.topics[m.topic].partition_of(m.key)), m) for m in decoded.messages()]
+            last = dict(placed)
+            for place, message in placed:
+                outgoing[place].append(envelopes.wrap(message, received_at, more_follows=message is not last[place]))
+                size += len(message.value)
+            outcomes.append(decoded if isinstance(decoded, Withdrawn) else decoded._replace(events=[]))
+            if size >= most_bytes:
+                break
+        packed = {
+            (kind, partition): list(batches(messages, kafka.topics[kind], kafka.settings.compression))
+            for (kind, partition), messages in outgoing.items()
+        }
+        return Packed(packed, outcomes, size, watermark)

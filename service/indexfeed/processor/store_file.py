@@ -17,6 +17,7 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.settings import Settings
 from indexfeed.store.database import is_full
 from indexfeed.store.filling import in_thread, is_filled_from
+from indexfeed.store.quota import Quota
 from indexfeed.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ class StoreFile:
 
     def __init__(self, settings: Settings, partition: int) -> None:
         self._partition = partition
+        self._quota = Quota.of(settings)
         self._lock = ExitStack()
         self._store: Store | None = None
         self._is_spoilt = False
@@ -49,7 +51,7 @@ class StoreFile:
     async def open(self, kafka: Kafka, kinds: Collection[str]) -> Store:
         """Call it while `guarding`."""
         if not self._store:
-            self._store = await in_thread(lambda: Store(self._path, afresh=self._is_spoilt))
+            self._store = await in_thread(lambda: Store(self._path, afresh=self._is_spoilt, quota=self._quota))
             self._is_spoilt = False
         has_other_partitions = self._store.offsets("events").keys() - {self._partition}
         if has_other_partitions or not await is_filled_from(kafka, self._store, kinds):

@@ -30,6 +30,7 @@ class _JsonLines(logging.Formatter):
             "role": self._role,
             "logger": record.name,
             "message": record.getMessage().encode(errors="replace").decode(),
+            **getattr(record, "fields", {}),
         }
         if record.exc_info:
             entry["traceback"] = self.formatException(record.exc_info).encode(errors="replace").decode()

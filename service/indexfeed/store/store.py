@@ -17,6 +17,7 @@ from indexfeed.model.stored import parsed
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import append, connect, loaded, packed
+from indexfeed.store.quota import Quota
 
 log = logging.getLogger(__name__)
 
@@ -88,9 +89,10 @@ class Store:
         "signals": "code, sequence, partition, offset, day, at",
     }
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False) -> None:
+    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: Quota | None = None) -> None:
         """Without a path, it is temporary. Raises `sqlite3.DatabaseError` if the file is damaged or of another kind."""
         self.db = connect(path, self.SCHEMA, self._KEYS, afresh=afresh)
+        self._quota = quota if path else None
         self.on_skipped: Callable[[Message], None] = lambda _: None
         """Told of each message on the events topic that is no event."""
         self._recall()
@@ -108,6 +110,8 @@ class Store:
 
     def add(self, kind: str, messages: Sequence[Message]) -> None:
         """All of them or none. `kind` is their topic."""
+        if self._quota:
+            self._quota.check(self.db, sum(len(message.value or b"") for message in messages))
         try:
             with self.db:
                 self._add(kind, messages)

@@ -1,40 +1,82 @@
-"""Who may have the data. It is checked first, so a refused request waits for nothing and holds up nobody."""
+"""Who may have the data, and who has asked for it. A refused request waits for nothing and holds up nobody."""
 
-import secrets
-from collections.abc import Collection
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from ipaddress import ip_address
 
+from fastapi.routing import APIRoute
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from indexfeed.settings import Settings
 from indexfeed.web.response_cache import root_of
+from indexfeed.web.tokens import Tokens
+
+log = logging.getLogger(__name__)
+
+
+class _Revoked(Exception):
+    pass
 
 
 class Access:
-    """Middleware for the paths that start with one of `roots`."""
+    """Middleware for the paths that start as one of `routes` does. `host` is the address that the API listens on."""
 
-    def __init__(self, app: ASGIApp, roots: Collection[str], settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, routes: Sequence[APIRoute], tokens: Tokens, host: str) -> None:
         self._app = app
-        self._roots = roots
-        self._token = settings.token.get_secret_value().strip().encode() if settings.token else None
-        self._is_local = _is_loopback(settings.host)
+        self._routes = routes
+        self._roots = {route.path.split("/")[1] for route in routes}
+        self._tokens = tokens
+        self._is_local = _is_loopback(host)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        is_guarded = scope["type"] == "http" and root_of(scope) in self._roots
-        await ((self._refusal(Request(scope)) if is_guarded else None) or self._app)(scope, receive, send)
-
-    def _refusal(self, request: Request) -> Response | None:
-        if self._token is not None:
-            scheme, _, given = request.headers.get("authorization", "").partition(" ")
-            if scheme.lower() != "bearer" or not secrets.compare_digest(given.strip().encode(), self._token):
-                words = "send the token as Authorization: Bearer TOKEN"
-                return JSONResponse({"detail": words}, 401, {"WWW-Authenticate": "Bearer"})
+        if scope["type"] != "http":
+            return
+        # Served as it is: a redirect would have to guess whether the client had used https.
+        scope["path"] = scope["path"].rstrip("/") or "/"
+        if root_of(scope) not in self._roots:
+            await self._app(scope, receive, send)
+        elif self._tokens.are_needed:
+            await self._with_token(scope, receive, send)
         # A web page elsewhere could reach a loopback server through a name of its own that points here.
-        elif self._is_local and not _is_loopback(request.url.hostname or ""):
-            return JSONResponse({"detail": "Host: without a token, the API answers only to localhost"}, 403)
-        return None
+        elif self._is_local and not _is_loopback(Request(scope).url.hostname or ""):
+            words = "Host: without a token, the API answers only to localhost"
+            await JSONResponse({"detail": words}, 403)(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    async def _with_token(self, scope: Scope, receive: Receive, send: Send) -> None:
+        scheme, _, given = Request(scope).headers.get("authorization", "").partition(" ")
+        name = self._tokens.name_of(given := given.strip()) if scheme.lower() == "bearer" else None
+        is_logged = False
+
+        async def logged(message: Message) -> None:
+            nonlocal is_logged
+            if message["type"] == "http.response.start":
+                self._log(name, scope, message["status"])
+                is_logged = True
+            elif root_of(scope) == "changes" and name and not self._tokens.name_of(given):
+                await send({"type": "http.response.body", "body": b""})
+                raise _Revoked
+            await send(message)
+
+        words = "send the token as Authorization: Bearer TOKEN"
+        app = self._app if name else JSONResponse({"detail": words}, 401, {"WWW-Authenticate": "Bearer"})
+        status = 500
+        try:
+            with suppress(_Revoked):
+                await app(scope, receive, logged)
+            status = 499  # by custom, for a client that left before its answer
+        finally:
+            if not is_logged:
+                self._log(name, scope, status)
+
+    def _log(self, name: str | None, scope: Scope, status: int) -> None:
+        """The route's pattern, since a path or a query may hold a token by mistake, or a fund's figures."""
+        route = next((route.path for route in self._routes if route.path_regex.match(scope["path"])), "-")
+        fields = {"name": name or "-", "method": scope["method"], "route": route, "status": status}
+        log.info("%s %s %s %d", *fields.values(), extra={"fields": fields})
 
 
 def _is_loopback(host: str) -> bool:

@@ -29,6 +29,7 @@ from indexfeed.web.response_cache import ResponseCache, root_of
 from indexfeed.web.responses import Problem
 from indexfeed.web.routes import data_routes
 from indexfeed.web.serving import Serving
+from indexfeed.web.tokens import Tokens
 
 _PAGE = Path(__file__).with_name("page")
 _STREAMED = {"changes", "tables"}
@@ -44,15 +45,19 @@ def create_app(
     settings: Settings, queries: Queries, follower: Follower, health: Health, staleness: Callable[[], str | None]
 ) -> FastAPI:
     # The interactive documentation would load its scripts from the internet.
-    app = FastAPI(title="indexfeed", version=version("indexfeed"), docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="indexfeed", version=version("indexfeed"), docs_url=None, redoc_url=None, redirect_slashes=False
+    )
 
+    tokens = Tokens(settings)
     answers = Answers(queries, settings, staleness)
     serving = Serving(settings, answers, follower, staleness)
     routers = [data_routes(serving), fund_routes(serving)]
-    documented = [Depends(HTTPBearer(auto_error=False))] if settings.token else []
+    documented = [Depends(HTTPBearer(auto_error=False))] if tokens.are_needed else []
     for router in routers:
         app.include_router(router, dependencies=documented, responses=_PROBLEMS)
-    roots = {route.path.split("/")[1] for router in routers for route in router.routes if isinstance(route, APIRoute)}
+    routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
+    roots = {route.path.split("/")[1] for route in routes}
 
     def guarded(app: ASGIApp) -> ASGIApp:
         cache = ResponseCache(app, roots - _STREAMED, serving.moment)
@@ -61,7 +66,7 @@ def create_app(
             causes_work = root_of(scope) in roots and root_of(scope) != "changes" and not cache.has(scope)
             return lane_of(scope, Deadline(settings).evening) if causes_work else None
 
-        return Access(Lanes(cache, lane), roots, settings)
+        return Access(Lanes(cache, lane), routes, tokens, settings.host)
 
     app.add_middleware(guarded)
 

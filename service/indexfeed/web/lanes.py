@@ -31,7 +31,11 @@ def lane_of(scope: Scope, evening: str) -> str:
     if scope["path"].startswith("/tables/"):
         return "tables"
     is_of_a_period = "until" in asked or scope["path"].endswith(("/history", "/corrections"))
-    if any(value < evening for value in asked.values()) or (is_of_a_period and "since" not in asked):
+    if (
+        "known_at" in asked
+        or any(value < evening for value in asked.values())
+        or (is_of_a_period and "since" not in asked)
+    ):
         return "history"
     return "orders" if scope["method"] == "POST" else "tonight"
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _MOST_BYTES = 32_000_000
+_PIECE_BYTES = 1 << 18
 _Headers = list[tuple[bytes, bytes]]
 
 
@@ -39,7 +40,11 @@ class ResponseCache:
         if etag and any(name == b"if-none-match" and etag in value for name, value in scope["headers"]):
             status, headers, body = 304, [header for header in headers if not header[0].startswith(b"content-")], b""
         await send({"type": "http.response.start", "status": status, "headers": headers})
-        await send({"type": "http.response.body", "body": body})
+        # In pieces, or the server would buffer all of it for a client that does not read.
+        for end in range(_PIECE_BYTES, len(body) + _PIECE_BYTES + 1, _PIECE_BYTES):
+            await send(
+                {"type": "http.response.body", "body": body[end - _PIECE_BYTES : end], "more_body": end <= len(body)}
+            )
 
     def _current(self) -> dict[Hashable, _Answer]:
         if (moment := self._moment()) != self._of_moment or self._size > _MOST_BYTES:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import shutil
+import socket
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -25,6 +26,7 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
+from indexfeed.store.quota import Quota
 from indexfeed.web.app import create_app
 
 log = logging.getLogger(__name__)
@@ -42,8 +44,10 @@ class _Server(uvicorn.Server):
 
 async def serve(settings: Settings, health: Health) -> None:
     listener = listen(settings.host, settings.port)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # uvicorn would wait for ever for a client to take what is buffered
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 60_000)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
-    follower = Follower(path, may_inherit=settings.serve_stale)
+    follower = Follower(path, Quota.of(settings), may_inherit=settings.serve_stale)
     queries = Queries(path, settings.calendar, settings.bought, _ANSWER_BYTES)
     for left in path.parent.glob("table-*"):  # by d5a418a, if it was killed during a download
         shutil.rmtree(left, ignore_errors=True)
@@ -62,8 +66,9 @@ async def serve(settings: Settings, health: Health) -> None:
         return follower.why_states_are_stale
 
     health.needs_broker = not settings.serve_stale
+    needed = _READY_WITH | ({"events"} if settings.ready_with_history else set())
     health.is_ready = lambda: (
-        follower.caught_up | follower.inherited >= _READY_WITH and (settings.serve_stale or not follower.is_out_of_room)
+        follower.caught_up | follower.inherited >= needed and (settings.serve_stale or not follower.is_out_of_room)
     )
     metrics.api().stale.set_function(lambda: bool(staleness()))
     app = create_app(settings, queries, follower, health, staleness)

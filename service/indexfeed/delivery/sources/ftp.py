@@ -20,7 +20,7 @@ from indexfeed.delivery.sources import ftp_trust
 from indexfeed.delivery.sources.addresses import Address
 from indexfeed.delivery.sources.base import CutShort, Entry, Keep, Kind, Unavailable, Version
 from indexfeed.delivery.sources.ftp_client import Client, OtherCertificate
-from indexfeed.delivery.sources.server import LONGEST_IN_TIMEOUTS, Account
+from indexfeed.delivery.sources.server import LONGEST_IN_TIMEOUTS, Account, ServerFolder
 from indexfeed.errors import SetupError
 from indexfeed.formats.limits import MIB
 from indexfeed.settings import Settings
@@ -82,11 +82,7 @@ class Ftp(Account):
             return _read(client.pwd())
 
     def entries(self, folder: str, most: float) -> Iterator[Entry]:
-        # LIST first, since on some servers only it tells a link from a folder.
-        lines, reply = self._listing(folder, "LIST", most)
-        if not all(map(parse_line, lines)):
-            with suppress(OSError):
-                lines, reply = self._listing(folder, "MLSD", most)
+        lines, reply = self._lines_of(folder, most)
         entries = [self._listed_entry(folder, line) for line in lines]
         with self._turn:
             asked = self._asked.get(folder, {})
@@ -94,6 +90,14 @@ class Ftp(Account):
         yield from entries
         if _CUT_SHORT.search(reply):
             raise CutShort(f"the server cuts its listing short ({self._words(Exception(reply.splitlines()[-1]))})")
+
+    def _lines_of(self, folder: str, most: float) -> tuple[list[str], str]:
+        """By LIST first, since on some servers only it tells a link from a folder."""
+        lines, reply = self._listing(folder, "LIST", most)
+        if not all(map(parse_line, lines)):
+            with suppress(OSError):
+                lines, reply = self._listing(folder, "MLSD", most)
+        return lines, reply
 
     def _listing(self, folder: str, command: str, most: float) -> tuple[list[str], str]:
         """Its lines, and the last reply."""
@@ -136,14 +140,20 @@ class Ftp(Account):
 
     def entry(self, path: str) -> Entry:
         folder, name = posixpath.split(path)
-        with self._talking() as client:
-            with suppress(ftplib.error_perm):
-                version = self._version(path, None)
-                if (asked := self._asked.get(folder, {}).get(name)) and asked.version != version:
-                    del self._asked[folder][name]
-                return Entry(name, "file", version)
-            client.cwd(_spelt(path))
-            return Entry(name, "folder", _NO_VERSION)
+        with self._talking(), suppress(ftplib.error_perm):
+            version = self._version(path, None)
+            if (asked := self._asked.get(folder, {}).get(name)) and asked.version != version:
+                del self._asked[folder][name]
+            return Entry(name, "file", version)
+        # A refusal may mean a folder, a file that has gone, or a server without SIZE. Only the listing tells.
+        self._asked.get(folder, {}).pop(name, None)
+        lines, reply = self._lines_of(folder, ServerFolder.most_entries)
+        if line := next((line for line in lines if (listed := parse_line(line)) and listed.name == name), None):
+            if (entry := self._listed_entry(folder, line)).kind != "unknown":
+                return entry
+        elif not _CUT_SHORT.search(reply):
+            raise FileNotFoundError("it is not listed")
+        raise OSError("the server does not tell its size and time")
 
     def resolved(self, link: str) -> str:
         return self._targets.get(link, link)
