@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decade, decoding, funds, latency, limits, scale, sources
+from benchmarks import backlog, decade, decoding, funds, latency, limits, scale, sources, warehouse
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -25,6 +25,7 @@ SECTIONS = {
     "largest": scale.largest_file,
     "limits": limits.under_the_charts_limits,
     "decade": decade.ten_years,
+    "warehouse": warehouse.ten_years,
 }
 
 if unknown := set(sys.argv[1:]) - SECTIONS.keys():

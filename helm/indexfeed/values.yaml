@@ -105,6 +105,14 @@ notify:
     requests: {cpu: 10m, memory: 128Mi}
     limits: {memory: 256Mi}
 
+sync:  # keeps the tables in PostgreSQL; its own store may grow to processor.store.size
+  url: ""  # such as postgresql://USER@HOST/DATABASE, without the password
+  existingSecret: ""
+  passwordKey: password
+  resources:
+    requests: {cpu: 50m, memory: 192Mi}
+    limits: {memory: 768Mi}
+
 replay:
   enabled: false
   into: ""  # the new prefix
@@ -128,7 +136,7 @@ networkPolicy:
   enabled: false
   from: []  # peers that may reach the API and the metrics, such as Prometheus and the ingress controller
   kafka: []  # peers that are the brokers; without any, all addresses on the ports of kafka.bootstrapServers
-  extraEgress: []  # further rules, for sources, receivers of notify, brokers on other ports or a token endpoint
+  extraEgress: []  # further rules, for sources, receivers of notify, a database, brokers on other ports or a token endpoint
 
 podDisruptionBudget:
   enabled: true

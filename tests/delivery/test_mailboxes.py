@@ -129,7 +129,7 @@ def test_a_file_that_is_fetched_while_kafka_is_away_is_archived_after_a_kill(sch
         watcher = service.start("watch", **settings).ready()
         kafka.stop()
         server.put({"a.csv": TRACKER})
-        until(lambda: not kept(server.files))
+        until(lambda: not kept(server.files) and kept(tmp_path / "data") == [TRACKER])
         watcher.kill()
         with kafka:
             service.start("watch", **settings)

@@ -53,6 +53,7 @@ EVERYTHING = MONITORED | {
         "closures": [],
     },
     "backup": {"enabled": True, "existingClaim": "backups"},
+    "sync": {"url": "postgresql://fund@warehouse/market", "existingSecret": "database"},
     "parts": "close;DF:close,divisor",
     "notify": {"existingSecret": "receivers"},
     "networkPolicy": {
@@ -98,6 +99,7 @@ def test_the_chart_lints_and_gives_valid_restricted_objects(helm, render, values
         assert {variable["name"].removeprefix("INDEXFEED_").lower() for variable in container["env"]} - {
             "live_prefix",
             "live_broker",
+            "pgpassword",
         } <= Settings.model_fields.keys()
         assert {mount["name"] for mount in container.get("volumeMounts", [])} == {
             v["name"] for v in pod.get("volumes", [])
@@ -116,6 +118,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "check": None,
         "carry-over": None,
         "status": None,
+        "sync": 1,
     }
     assert pods(objects)["watcher"]["containers"][0]["volumeMounts"][0]["readOnly"] is True
     assert [role for role, pod in pods(render(PAUSED)).items() if pod["replicas"]] == ["api"]
@@ -123,7 +126,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "replay",
         "carry-over",
     ]
-    assert len(of_kind(objects, "PodDisruptionBudget")) == 4 and not of_kind(objects, "Secret")
+    assert len(of_kind(objects, "PodDisruptionBudget")) == 5 and not of_kind(objects, "Secret")
     (monitor,) = of_kind(objects, "ServiceMonitor")
     wanted = monitor["spec"]["selector"]["matchLabels"].items()
     scraped = [s["metadata"]["name"] for s in of_kind(objects, "Service") if wanted <= s["metadata"]["labels"].items()]
@@ -152,6 +155,12 @@ def test_only_notify_gets_the_receivers_urls_and_every_pod_the_parts(render):
     assert given["notify"]["INDEXFEED_NOTIFY"]["valueFrom"] == {"secretKeyRef": {"name": "receivers", "key": "urls"}}
     assert {variables["INDEXFEED_PARTS"]["value"] for variables in given.values()} == {EVERYTHING["parts"]}
     assert "notify" not in pods(render(LEAST | {"notify": None, "parts": None}))  # as with the values of d5a418a
+
+
+def test_only_sync_gets_the_databases_password(render):
+    found = pods(render(EVERYTHING))
+    assert found["sync"]["containers"][0]["args"] == ["sync", EVERYTHING["sync"]["url"], "--follow"]
+    assert [role for role, pod in found.items() if "PGPASSWORD" in str(pod)] == ["sync"]
 
 
 def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_gets_that(render):
@@ -215,6 +224,7 @@ def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(ren
         (LEAST | {"api": {"ingress": {"enabled": True, "host": "feed.example"}}}, "licensed"),
         (LEAST | {"sources": {"urls": ["sftp://me@portal.example"]}}, "sources.existingSecret"),
         (LEAST | {"sources": {"urls": ["sftp://me:password@portal.example"], "existingSecret": "a"}}, "urls"),
+        (LEAST | {"sync": {"url": "postgresql://me:password@db/a"}}, "sync/url"),
         (LEAST | {"backup": {"enabled": True}}, "backup.existingClaim"),
         (LEAST | {"replay": {"enabled": True, "into": "jse"}}, "live prefix"),
     ],

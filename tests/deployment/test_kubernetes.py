@@ -177,6 +177,7 @@ def test_a_backup_is_checked_and_restored_and_a_file_is_taken_back_and_published
 
 def test_a_paused_watcher_shows_in_the_notes_and_fails_helm_test(core):
     assert "WARNING: the watcher is paused" in core.upgrade("watcher.paused=true").stdout
+    until(lambda: "! watch" in core.call("indexfeed", "status", check=False).stdout)
     done = core.cluster.helm("test", core.team, "--logs", check=False)
     assert done.returncode and "! watch    no watcher is running" in done.stdout
 

@@ -10,6 +10,7 @@ import venv
 import orjson
 import pytest
 
+from indexfeed.local_kafka.broker import free_port
 from tests.support.csv_files import tracker
 from tests.support.decoding import as_bytes
 from tests.support.evenings import MONDAY, Evening
@@ -24,7 +25,11 @@ OTHER_SETTINGS = {"poll_seconds": 0.5, "notify": "json://127.0.0.1:9"}
 
 def oldest():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = [*project["dependencies"], *project["optional-dependencies"]["parquet"]]
+    declared = [
+        *project["dependencies"],
+        *project["optional-dependencies"]["parquet"],
+        *project["optional-dependencies"]["postgres"],
+    ]
     return [re.sub(r">=([\d.]+)[^;]*", r"==\1", requirement) for requirement in declared]
 
 
@@ -69,6 +74,8 @@ def test_installed_elsewhere_it_runs_its_own_kafka_and_page(source, tmp_path, mo
         for path in ("/indices/J200?as_of=2026-12-07", "/tables/closes.csv?index=J200", "/dividends", "/openapi.json"):
             until(lambda path=path: get(address + path).is_success)
         assert get(f"{address}/tables/closes.parquet").status_code == (200 if "oldest" in source else 501)
+        said = indexfeed("sync", f"postgresql://127.0.0.1:{free_port()}/a", command=command).stderr
+        assert ("cannot be used" if "oldest" in source else "the extra [postgres]") in said
         assert get(f"{address}/indices?typo=1").status_code == 422
         until(lambda: get(f"{address}/indices/J143").is_success)
         assert orjson.loads(indexfeed("state", "J143", command=command).stdout)["divisor"]["new_divisor"] == "10.500000"

@@ -11,6 +11,7 @@ from tests.deployment.podman import podman_store
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
 from tests.support.outside import ROOT
+from tests.support.postgres import PASSWORD, Postgres, rows
 from tests.support.servers import Server
 from tests.support.service import get, until
 
@@ -68,6 +69,16 @@ def test_compose_takes_a_file_to_the_api(engine):
     for name, service in services["services"].items():  # this podman-compose would garble their quotes
         check = ["exec", f"indexfeed_{name}_1", *service["healthcheck"]["test"][1:]]
         until(lambda check=check: engine(*check, check=False).returncode == 0)
+
+
+def test_the_image_syncs_a_database(engine, service):
+    service.start("process")
+    service.ingest({"a.csv": tracker()}, "--wait")
+    with Postgres() as postgres:
+        settings = {"INDEXFEED_BROKER": service.broker, "INDEXFEED_PREFIX": service.prefix, "PGPASSWORD": PASSWORD}
+        options = [f"-e={name}={value}" for name, value in settings.items()]
+        engine("run", "--network=host", "--read-only", *options, IMAGE, "sync", url := postgres.new_database())
+        assert rows(url, "SELECT index_code FROM indexfeed.divisors") == [("J143",)]
 
 
 def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):

@@ -63,7 +63,9 @@ class Result:
     @property
     def facts(self):
         """The events without what depends on the file's bytes and layout."""
-        return [{name: value for name, value in e.items() if name not in ("id", "source")} for e in self.events]
+        return [
+            {name: value for name, value in e.items() if name not in ("id", "source", "lines")} for e in self.events
+        ]
 
 
 @cache

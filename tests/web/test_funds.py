@@ -197,7 +197,7 @@ def test_the_commands_store_follows_the_topics_and_is_rebuilt_when_damaged_or_of
     assert levels() == []
 
 
-PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("recipes.md", "orders.md"))
+PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("recipes.md", "orders.md", "warehouse.md"))
 RECIPES = re.findall(r"(?s)```(python|sh)\n(.*?)```", PAGES)
 
 

@@ -36,6 +36,9 @@ spec:
     {{- if and (.Values.notify | default dict).existingSecret (not $policy.extraEgress) }}
     {{- fail "allow the receivers of notify in networkPolicy.extraEgress" }}
     {{- end }}
+    {{- if and (.Values.sync | default dict).url (not $policy.extraEgress) }}
+    {{- fail "allow the database of sync in networkPolicy.extraEgress" }}
+    {{- end }}
     {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}
     {{- fail "allow the token endpoint in networkPolicy.extraEgress" }}
     {{- end }}

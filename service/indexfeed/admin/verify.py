@@ -38,6 +38,7 @@ from indexfeed.subscriber.states import states, waiting_count
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _OF_A_LINE = re.compile(r" line \d+: ")
+_LINES = re.compile(rb',"lines":\[[\d,]*\]}$')
 _NOT_COMPARED = ("coverage", "largest_event_bytes", "row_bytes", "refusal", "manifest")
 """A report's fields that may differ: earlier releases wrote fewer, and a copy has other offsets."""
 _OF_THE_CALENDAR = ("close_date", "trading_days")
@@ -75,12 +76,15 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
     of_the_first_release: dict[Delivery, bytes] = {}
+    without_lines: set[Delivery] = set()
     refusals: dict[Delivery, Refused] = {}
     async for kind, record, delivery, found in _published(kafka, ends):
         if found.get("type") == "FileDecoded" and "coverage" not in found:
             of_the_first_release[delivery] = record.value
         if found.get("type") == "FileDecoded" and "refusal" in found:
             refusals[delivery] = Refused(found["refusal"]["reason"], found["refusal"]["message"])
+        if "lines" not in found and not found.keys().isdisjoint(("members", "amendments", "ticks")):
+            without_lines.add(delivery)
         checksums[delivery] += _digest(kind, record.key or b"", record.value or b"")
 
     verified = Verified()
@@ -92,6 +96,8 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
         for verified.files, manifest in enumerate(archived, 1):
             file, delivery = await reader.file(manifest), delivery_of(manifest)
             messages = outcome(kafka, manifest, replace(file, refusal=refusals.get(delivery, file.refusal))).messages()
+            if delivery in without_lines:  # as d5a418a wrote its lists
+                messages = [message._replace(value=_LINES.sub(b"}", message.value)) for message in messages]
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
             if checksums.pop(delivery, 0) != sum(digests):

@@ -5,12 +5,11 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import orjson
 
-from indexfeed.answers import exporting, tables
+from indexfeed.answers import tables
 from indexfeed.answers.arrow_tables import Rows
 from indexfeed.answers.queries import Allowance, Queries
 from indexfeed.answers.summaries import summary_of
@@ -188,11 +187,6 @@ class Answers:
             return calendar.dividends(events, tickers)
         final = (event | {"expected": False} for event in events)
         return calendar.amendments([*final, *(e for e in expected if max(first, coming) <= e["date"] <= last)], tickers)
-
-    def export(self, choice: tables.Choice, when: When, path: Path, tell: tables.Tell = lambda *_: None) -> int:
-        """Returns the number of rows."""
-        with self.rows(choice, when, tell) as rows:
-            return exporting.write(path, rows)
 
     @contextmanager
     def rows(self, choice: tables.Choice, when: When, tell: tables.Tell = lambda *_: None) -> Iterator[Rows]:

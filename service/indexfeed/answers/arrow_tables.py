@@ -7,11 +7,11 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import IO, Any, NamedTuple
 
+from indexfeed.answers.columns import places
 from indexfeed.errors import SetupError
 
 _JSON_BYTES_AT_ONCE = 4_500_000
-_PLACES = 8
-"""The most decimals that the JSE prints. More would make products of two columns overflow in SQL."""
+_DIGITS = 28
 
 
 class Rows(NamedTuple):
@@ -19,7 +19,6 @@ class Rows(NamedTuple):
 
     columns: Mapping[str, type]
     events: Callable[[], Iterable[bytes]]
-    """Gives the same events each time that it is called."""
     of_members: frozenset[str] = frozenset()
     """The columns that members have."""
 
@@ -40,24 +39,15 @@ def write_parquet(file: IO[bytes], rows: Rows) -> int:
     from pyarrow.parquet import ParquetWriter
 
     texts = [name for name, kind in rows.columns.items() if kind is not Decimal]
-    while True:
-        file.seek(0)
-        file.truncate()
-        with suppress(_Wider), ParquetWriter(file, converter.schema, compression="zstd", use_dictionary=texts) as out:
-            return converter.convert(out.write_table)
+    with ParquetWriter(file, converter.schema, compression="zstd", use_dictionary=texts) as out:
+        return converter.convert(out.write_table)
 
 
 def as_table(rows: Rows) -> Any:
     converter = _Converter(rows)
-    while True:
-        with suppress(_Wider):
-            tables = [converter.schema.empty_table()]
-            converter.convert(tables.append)
-            return arrow().concat_tables(tables)
-
-
-class _Wider(Exception):
-    """Types are chosen before the values are seen. If a value does not fit, it starts again with a wider type."""
+    tables = [converter.schema.empty_table()]
+    converter.convert(tables.append)
+    return arrow().concat_tables(tables)
 
 
 class _Converter:
@@ -70,9 +60,10 @@ class _Converter:
             bool: pa.bool_(),
             dt.date: pa.date32(),
             dt.datetime: pa.timestamp("us", "UTC"),
-            Decimal: pa.decimal128(28, _PLACES),
         }
-        self.schema = pa.schema({name: kinds[kind] for name, kind in rows.columns.items()})
+        self.schema = pa.schema(
+            {name: kinds.get(kind) or pa.decimal128(_DIGITS, places(name)) for name, kind in rows.columns.items()}
+        )
         self._seen: frozenset[str] = frozenset()
         """The columns that have had a value. Looking for the others in each row would double the time."""
 
@@ -87,8 +78,7 @@ class _Converter:
                 table = None if _may_wrap_round(stored, schema) else _typed(stored, schema)
             count = before.result()
             if table is None:
-                self._make_room(stored)
-                table = _typed(stored, schema)
+                table = _typed(_fitted(stored, schema), schema)
             take(table)
             return count + len(table)
 
@@ -106,7 +96,9 @@ class _Converter:
         pa, (columns, _, of_members), seen = self._pa, self._rows, self._seen
         kinds = {name: self.schema.field(name).type if columns[name] in (int, bool) else pa.string() for name in seen}
         members = pa.struct({name: kinds.pop(name) for name in seen & of_members})
-        source = pa.struct({name.removeprefix("source_"): kinds.pop(name) for name in seen if "source_" in name})
+        source = pa.struct(
+            {name.removeprefix("source_"): kinds.pop(name) for name in seen - of_members if "source_" in name}
+        )
         nested = pa.schema(kinds | {"source": source, "members": pa.list_(members)})
         options = json.ReadOptions(use_threads=False, block_size=len(batch) + 1)
         table = json.read_json(pa.BufferReader(batch), options, json.ParseOptions(explicit_schema=nested))
@@ -122,21 +114,25 @@ class _Converter:
             return self._parsed(batch)
         return pa.table({name: found[name] for name in seen})
 
-    def _make_room(self, stored: Any) -> None:
-        """Raises `_Wider` if a column's decimals need a wider type."""
-        pa, before = self._pa, self.schema
-        for at, field in enumerate(before):
-            if not (pa.types.is_decimal(field.type) and field.name in stored.column_names):
-                continue
-            parts = [value.lstrip("-").partition(".") for value in stored[field.name].drop_null().to_pylist()]
-            places = max([field.type.scale, *(len(fraction) for _, _, fraction in parts)])
-            digits = places + max([field.type.precision - field.type.scale, *(len(whole) for whole, _, _ in parts)])
-            if digits > 76:
-                raise SetupError(f"a value of {field.name} has more digits than Arrow can hold; use CSV")
-            kind = (pa.decimal128 if digits <= 38 else pa.decimal256)(digits, places)
-            self.schema = self.schema.set(at, field.with_type(kind))
-        if self.schema != before:
-            raise _Wider
+
+def _fitted(stored: Any, schema: Any) -> Any:
+    """The slow way: drops the zeros that decimals end in, and refuses one that still does not fit its column."""
+    pa = arrow()
+    for field in (field for field in schema if pa.types.is_decimal(field.type) and field.name in stored.column_names):
+        values = [
+            value.rstrip("0").rstrip(".") if "." in (value or "") else value for value in stored[field.name].to_pylist()
+        ]
+        for at, value in enumerate(values):
+            whole, _, fraction = (value or "").lstrip("-").partition(".")
+            if len(fraction) > field.type.scale or len(whole) > field.type.precision - field.type.scale:
+                (row,) = stored.slice(at, 1).to_pylist()
+                where = f"{row.get('source_file')} line {row.get('source_line')}"
+                raise SetupError(
+                    f"{where}: {field.name} is {value}, which decimal({field.type.precision},{field.type.scale}) cannot"
+                    " hold. Nothing is rounded; use CSV, or leave that day out"
+                )
+        stored = stored.set_column(stored.column_names.index(field.name), field.name, pa.array(values, pa.string()))
+    return stored
 
 
 def _typed(stored: Any, schema: Any) -> Any:

@@ -20,8 +20,9 @@ from indexfeed.state.figures import Fields
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import packed
 from indexfeed.store.filling import is_filled_from
+from indexfeed.store.partless import WholeStore
 from indexfeed.store.quota import Quota
-from indexfeed.store.store import Message, Store
+from indexfeed.store.store import Message
 
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
 HELD = ("isin", "constituent_code", "name", "alpha_code", "tidm")
@@ -31,8 +32,8 @@ Change: TypeAlias = tuple[str, bytes]
 """A server-sent event's name and data."""
 
 
-class Cache(Store):
-    SCHEMA = f"""{Store.SCHEMA}
+class Cache(WholeStore):
+    SCHEMA = f"""{WholeStore.SCHEMA}
         CREATE TABLE caught_up (kind TEXT PRIMARY KEY, broker TEXT);
         CREATE TABLE states (code TEXT PRIMARY KEY, summary BLOB, body BLOB);
         CREATE TABLE holdings (

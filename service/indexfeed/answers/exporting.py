@@ -1,5 +1,6 @@
 """Writes a table as CSV or Parquet. Decimals stay exact, and a file is whole or not there."""
 
+import codecs
 import csv
 import io
 import os
@@ -41,18 +42,19 @@ def check_name(path: Path) -> None:
         )
 
 
-def write(path: Path, rows: Rows) -> int:
+def write(path: Path, rows: Rows, *, for_excel: bool = False) -> int:
     """Returns the number of rows."""
     with _replacing(path) as draft, draft.open("wb") as file:
-        return write_to(file, path.name, rows)
+        return write_to(file, path.name, rows, for_excel=for_excel)
 
 
-def write_to(file: IO[bytes], name: str, rows: Rows) -> int:
-    """In the format that `name` ends in."""
+def write_to(file: IO[bytes], name: str, rows: Rows, *, for_excel: bool = False) -> int:
+    """In the format that `name` ends in. Excel reads a CSV as UTF-8 only if it starts with a byte order mark."""
     if name.lower().endswith(".parquet"):
         return arrow_tables.write_parquet(file, rows)
+    file.write(codecs.BOM_UTF8 * for_excel)
     out = io.TextIOWrapper(file, encoding="utf-8", newline="")
-    count = write_csv(out, rows.columns, _spread(rows.events()))
+    count = write_csv(out, rows.columns, spread(rows.events()))
     out.detach()
     return count
 
@@ -105,7 +107,7 @@ def _replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _spread(events: Iterable[bytes]) -> Iterator[Json]:
+def spread(events: Iterable[bytes]) -> Iterator[Json]:
     for event in map(orjson.loads, events):
         event |= {f"source_{name}": value for name, value in event.pop("source", {}).items()}
         members = event.pop("members", [{}])

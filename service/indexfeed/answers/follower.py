@@ -26,7 +26,7 @@ from indexfeed.subscriber import states
 
 log = logging.getLogger(__name__)
 
-KINDS = ("state", "files", "reports", "events", "corrections", "readiness")
+KINDS = ("state", "files", "reports", "events", "corrections", "readiness", "reference")
 _LISTENER_BACKLOG = 2_000
 _RETRY_SECONDS = 2
 _BACKLOG_FILES = 200
@@ -172,7 +172,7 @@ class Follower:
         try:
             await self._copy_for_ever(kafka, cache, kind)
         except TopicAuthorizationFailedError:
-            if kind not in ("corrections", "readiness"):
+            if kind not in ("corrections", "readiness", "reference"):
                 raise
             topics.do_without(kafka.topics[kind], "the ACLs deny Read")
             self.behind.discard(kind)

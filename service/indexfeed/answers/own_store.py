@@ -20,8 +20,6 @@ from indexfeed.store.filling import fill
 from indexfeed.store.quota import Quota
 
 _Result = TypeVar("_Result")
-_KINDS = ("state", "events", "reports")
-"""In this order, so that what is read of each is covered by the next."""
 
 
 async def ask(
@@ -29,16 +27,21 @@ async def ask(
     question: Callable[[Answers], _Result],
     progress: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(lambda *_: None),
     stale: str | None = None,
+    topic: str = "events",
 ) -> _Result:
-    """The answer covers all that had been committed when it was asked for. `stale` says why that may not do."""
+    """The answer covers all that had been committed when it was asked for. `stale` says why that may not do.
+
+    `topic` is that of the events which the question is about.
+    """
+    kinds = dict.fromkeys(("state", topic, "events", "reports"))  # what is read of each is covered by those after it
     with ExitStack() as stack:
         path, afresh = await asyncio.to_thread(_place, kafka, stack), False
         while True:
             try:
                 with closing(Cache(path, afresh=afresh, quota=Quota.of(kafka.settings))) as cache:
-                    if await cache.is_filled_from(kafka, _KINDS):
+                    if await cache.is_filled_from(kafka, kinds):
                         with progress() as tell:
-                            for kind in _KINDS:
+                            for kind in kinds:
                                 await _fill(kafka, cache, kind, tell)
                         queries = Queries(cache.db, kafka.settings.calendar, kafka.settings.bought)
                         return question(Answers(queries, kafka.settings, lambda: stale))

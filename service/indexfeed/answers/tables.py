@@ -1,51 +1,37 @@
-"""The flat tables: their columns, and one row for each fact that stands."""
+"""The rows of the flat tables: one for each fact that stands.
+
+An index's rows of one day do not depend on what else is asked for, so `sync` can replace just those.
+"""
 
 import datetime as dt
 import re
 from collections.abc import Callable, Collection, Iterator
-from decimal import Decimal
-from functools import cache, partial
+from functools import lru_cache, partial
 from itertools import islice
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import orjson
-from pydantic import BaseModel
 
 from indexfeed.answers.arrow_tables import Rows
+from indexfeed.answers.columns import TABLES, Table, columns
 from indexfeed.errors import SetupError, Unknown
 from indexfeed.model import Json
-from indexfeed.model.events import ConstituentAmended, DivisorAnnounced, ExDividendScheduled, IndexClosed
-from indexfeed.model.parts import LISTS
-from indexfeed.model.state import WeightedList, WeightedMember
+from indexfeed.model.indices import ALL_SHARE
 from indexfeed.model.times import days_after
 from indexfeed.portfolio.identities import Tickers
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View
+from indexfeed.store import partless
 from indexfeed.store.loader import Loader, Stands
 from indexfeed.subscriber import codes
 
 Tell = Callable[[int, int], None]
 """Told how many days are done, and of how many."""
 
-
-class Table(NamedTuple):
-    parts: tuple[str, ...]
-    models: tuple[type[BaseModel], ...]
-    first_columns: str
-
-
-_STOCK = "constituent_code isin alpha_code name"
-TABLES = {
-    "closes": Table(("close",), (IndexClosed,), "index_name level total_return_level"),
-    "constituents": Table(LISTS, (WeightedList, WeightedMember), f"basis {_STOCK} weight_pct price currency shares"),
-    "divisors": Table(("divisor",), (DivisorAnnounced,), "previous_divisor new_divisor"),
-    "amendments": Table(("amendments",), (ConstituentAmended,), f"{_STOCK} amendment_code amendment notes"),
-    "dividends": Table(("dividends",), (ExDividendScheduled,), f"{_STOCK} amount currency"),
-}
-_SOURCE: dict[str, type] = {"file": str, "line": int, "file_date": dt.date, "received_at": dt.datetime, "sha256": str}
 _is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').match
 """Matches a fixed-width file's close, which is a row as it is stored."""
 _WINDOW_DAYS, _WINDOW_EVENTS = 366, 200_000
 """What stands is worked out for so many days at a time, or fewer if they have more events. That bounds the memory."""
+_WITH_TICKERS = ("constituents", "review", "amendments", "dividends", "forecast")
 
 
 class Choice(NamedTuple):
@@ -60,6 +46,8 @@ class Choice(NamedTuple):
             raise SetupError(f'there is no table "{table}"; choose from {", ".join(TABLES)}')
         if since and until and since > until:
             raise SetupError("since: it is later than until")
+        if indices and "index_code" not in columns(table):
+            raise SetupError(f"index: the table {table} is not by index")
         return cls(table, indices, since or FIRST_DAY, until or LAST_DAY)
 
     def has(self, event: Json) -> bool:
@@ -67,76 +55,120 @@ class Choice(NamedTuple):
         return bool(self.first <= event["date"] <= self.last)
 
 
-@cache
-def columns(table: str) -> dict[str, type]:
-    """A table's columns and their types, which are the same for all families. Lists and mappings are text."""
-    found = {
-        name: _kind(field.annotation) for model in TABLES[table].models for name, field in model.model_fields.items()
-    }
-    first = ["index_code", "date", *TABLES[table].first_columns.split()]
-    rest = [name for name in found if name not in ("type", "format_version", "source", "members")]
-    return {name: found[name] for name in (*first, *rest)} | {f"source_{name}": kind for name, kind in _SOURCE.items()}
+class Window:
+    """The events of some days that stand for one table, and their rows."""
 
+    def __init__(self, loader: Loader, view: View, table: Table, days: tuple[str, str], standing: list[Stands]) -> None:
+        self._loader, self._view, self._table = loader, view, table
+        self.first, self.last = days
+        self.standing = standing
+        self._openings: dict[str, dict[str, Stands]] = {}
+        self._tickers = lru_cache(maxsize=200)(lambda place: Tickers(orjson.loads(loader.body(place))["members"]))
 
-def _kind(annotation: Any) -> type:
-    if annotation in (Decimal, dt.date, bool, int):
-        return annotation  # type: ignore[no-any-return]
-    if isinstance(annotation, bool):
-        return bool
-    return next((kind for kind in map(_kind, get_args(annotation)) if kind is not str), str)
+    def openings_for(self, stands: Stands) -> Iterator[Stands]:
+        """The lists that give an event's stocks their tickers: the All Share's and its own, of its day and the two
+        beside it. A stock that is being deleted is only in the one before."""
+        calendar = self._view.calendar
+        if stands.feed.part in _WITH_TICKERS:
+            for day in (stands.day, calendar.trading_days_after(stands.day, 1), calendar.eve_of(stands.day)):
+                for code in dict.fromkeys((ALL_SHARE, stands.feed.index_code)):
+                    if opening := self._openings_of(code).get(day):
+                        yield opening
+
+    def as_json(self, stands: Stands) -> bytes:
+        stored = self._loader.body(stands.place)
+        return stored if _is_plain_close(stored) else orjson.dumps(self.event(stands))
+
+    def event(self, stands: Stands) -> Json:
+        event = self._loader.shown(stands)
+        stocks, openings = event[self._table.entries] if self._table.entries else [event], self.openings_for(stands)
+        while (stocks := [stock for stock in stocks if "alpha_code" not in stock]) and (
+            opening := next(openings, None)
+        ):
+            self._tickers(opening.place).fill(stocks)
+        return flat_event(self._table, event)
+
+    def _openings_of(self, code: str) -> dict[str, Stands]:
+        if code not in self._openings:
+            calendar = self._view.calendar
+            days = calendar.eve_of(self.first), calendar.trading_days_after(self.last, 1)
+            self._openings[code] = {s.day: s for s in self._loader.standing(code, self._view, ["opening"], *days)}
+        return self._openings[code]
 
 
 def events(loader: Loader, view: View, choice: Choice) -> Iterator[Any]:
-    """The events that stand, in the order of their days."""
-    return filter(choice.has, map(loader.shown, _standing(loader, view, choice, lambda *_: None)))
+    """The events of a part that stand, in the order of their days."""
+    standing = (stands for window in _chosen(loader, view, choice, lambda *_: None) for stands in window.standing)
+    return filter(choice.has, map(loader.shown, standing))
 
 
 def rows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
-    of_members = frozenset(WeightedMember.model_fields if choice.table == "constituents" else ())
-    return Rows(columns(choice.table), partial(_as_json, loader, view, choice, tell), of_members)
+    table = TABLES[choice.table]
+    of_members = frozenset([*table.entry_fields, "source_line"] if table.entries else ())
+    return Rows(
+        columns(choice.table), partial(_of_parts if table.parts else _partless, loader, view, choice, tell), of_members
+    )
 
 
-def _standing(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[Stands]:
-    known, parts = loader.codes(), TABLES[choice.table].parts
+def windows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: None) -> Iterator[Window]:
+    """They cover every day of the choice. Here a dividend's day is its tracker's."""
+    table, chosen = TABLES[choice.table], choice.indices or loader.codes()
+    total = (dt.date.fromisoformat(choice.last) - dt.date.fromisoformat(choice.first)).days + 1
+    done, length = 0, _WINDOW_DAYS
+    while done < total:
+        first, last = days_after(choice.first, done), days_after(choice.first, min(done + length, total) - 1)
+        found = (stands for code in chosen for stands in loader.standing(code, view, table.parts, first, last))
+        standing = sorted(islice(found, _WINDOW_EVENTS if length > 1 else None))
+        if len(standing) == _WINDOW_EVENTS and length > 1:
+            length = min(length, total - done) // 2 or 1
+            continue
+        yield Window(loader, view, table, (first, last), standing)
+        tell(done := min(done + length, total), total)
+
+
+def _chosen(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[Window]:
+    known = loader.codes()
     for code in sorted(set(choice.indices).difference(known)):
         raise Unknown(codes.unknown(code, known))
-    if "dividends" in parts:
+    if choice.table == "dividends":
         days: Collection[str] | None = loader.tracker_days(choice.first, choice.last)
     else:
         days = loader.span([feed for code in known for feed in loader.feeds(code)], choice.first, choice.last)
-    if not days:
-        return
-    start, end = min(days), max(days)
-    total = (dt.date.fromisoformat(end) - dt.date.fromisoformat(start)).days + 1
-    done, window = 0, _WINDOW_DAYS
-    while done < total:
-        first, last = days_after(start, done), min(days_after(start, done + window - 1), end)
-        found = (s for code in choice.indices or known for s in loader.standing(code, view, parts, first, last))
-        if (
-            len(standing := sorted(islice(found, _WINDOW_EVENTS if window > 1 else None))) == _WINDOW_EVENTS
-            and window > 1
-        ):
-            window = min(window, total - done) // 2 or 1
-            continue
-        yield from standing
-        tell(done := min(done + window, total), total)
+    if days:
+        yield from windows(loader, view, choice._replace(first=min(days), last=max(days)), tell)
 
 
-def _as_json(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
-    tickers = Tickers()
-    for stands in _standing(loader, view, choice, tell):
-        if _is_plain_close(stored := loader.body(stands.place)):
-            yield stored
-        elif choice.has(event := loader.shown(stands)):
-            if event.get("basis") == "open":
-                tickers.learn(event["members"], are_newer=True)
-            elif "members" in event:
-                tickers.fill(event["members"])
-            elif choice.table in ("amendments", "dividends"):
-                event.setdefault("complete", True)
-            for member in event.get("members", ()):
-                flat(member)
-            yield orjson.dumps(flat(event))
+def _of_parts(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
+    for window in _chosen(loader, view, choice, tell):
+        if choice.table == "dividends":
+            yield from map(orjson.dumps, filter(choice.has, map(window.event, window.standing)))
+        else:
+            yield from map(window.as_json, window.standing)
+
+
+def _partless(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
+    table = TABLES[choice.table]
+    days = partless.days(loader.db, table.event.__name__, choice.first, choice.last)
+    for done, day in enumerate(days, 1):
+        for event in partless.standing(loader.db, view, table.event.__name__, day):
+            if not choice.indices or event["index_code"] in choice.indices:
+                yield orjson.dumps(flat_event(table, event))
+        tell(done, len(days))
+
+
+def flat_event(table: Table, event: Json) -> Json:
+    """As `Rows` takes it."""
+    if table.entries:
+        entries, lines = event.pop(table.entries), event.pop("lines", ())
+        for entry, line in zip(entries, lines, strict=False):
+            entry["source_line"] = line
+        for name in event.keys() & table.entry_fields.keys():
+            del event[name]
+        del event["source"]["line"]
+        event["members"] = list(map(flat, entries))
+    elif "complete" in table.event.model_fields:
+        event.setdefault("complete", True)
+    return flat(event)
 
 
 def flat(row: Json) -> Json:

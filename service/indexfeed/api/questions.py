@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from indexfeed.answers import arrow_tables, own_store, tables
 from indexfeed.answers.answers import Answers
+from indexfeed.answers.columns import TABLES
 from indexfeed.answers.funds import Holdings, fund_of
 from indexfeed.api import arguments
 from indexfeed.api.arguments import Day, Time
@@ -65,7 +66,7 @@ def table(
     until: Day = None,
     known_at: Time = None,
 ) -> Any:
-    """A `pyarrow.Table` of the closes, constituents, divisors, amendments or dividends that stand."""
+    """A `pyarrow.Table` of the facts that stand, such as the closes, constituents or dividends."""
     arrow_tables.arrow()
     choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
     when = arguments.when(None, known_at)
@@ -74,7 +75,7 @@ def table(
         with answers.rows(choice, when) as rows:
             return arrow_tables.as_table(rows)
 
-    return _ask(broker, prefix, read)
+    return _ask(broker, prefix, read, TABLES[name].topic)
 
 
 def rebalance(
@@ -165,10 +166,14 @@ def _calendar(
     return lambda answers: answers.calendar(choice, when)
 
 
-def _ask(broker: str | None, prefix: str | None, question: Callable[[Answers], _Result]) -> _Result:
+def _ask(
+    broker: str | None, prefix: str | None, question: Callable[[Answers], _Result], topic: str = "events"
+) -> _Result:
     async def asked() -> _Result:
         kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-        return await own_store.ask(kafka, question, stale=await state_topic.staleness(kafka, warnings.warn))
+        return await own_store.ask(
+            kafka, question, stale=await state_topic.staleness(kafka, warnings.warn), topic=topic
+        )
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
         return thread.submit(asyncio.run, asked()).result()

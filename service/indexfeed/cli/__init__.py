@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import backups, files, funds, queries, replays, services, signals
+from indexfeed.cli import backups, files, funds, queries, replays, services, signals, warehouse
 from indexfeed.cli.terminal import say
 from indexfeed.errors import SetupError
 from indexfeed.runtime import memory
@@ -42,6 +42,7 @@ for command in (
     funds.calendar,
     funds.search,
     funds.export,
+    warehouse.sync,
     replays.replay,
     replays.carry_over,
     replays.verify,

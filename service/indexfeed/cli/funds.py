@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -12,7 +13,7 @@ import typer
 
 from indexfeed.cli import options
 from indexfeed.cli.options import AsOf, Broker, Closures, DataDir, Indices, KnownAt, Prefix, Since, Until, option
-from indexfeed.cli.terminal import emit, plural, progress, say
+from indexfeed.cli.terminal import emit, plural, progress, say, standard_output
 from indexfeed.errors import SetupError, Unanswerable
 
 if TYPE_CHECKING:
@@ -27,9 +28,15 @@ Code = Annotated[str, typer.Argument(metavar="CODE", help="An index, such as J20
 
 def export(
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="closes, constituents, divisors, amendments or dividends.")
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="closes, constituents, divisors, amendments, dividends, forecasts, exchange_rates, ranges, trading,"
+            " names, member_codes, intraday_levels, index_snapshots or instrument_snapshots.",
+        ),
     ],
-    out: Annotated[Path, option("out", "The file to write; .parquet or .csv picks the format.", "FILE")],
+    out: Annotated[Path, option("out", "The .parquet or .csv to write; - for CSV on standard output.", "FILE")],
+    excel: Annotated[bool, option("excel", "Mark the CSV as UTF-8, so that Excel keeps its accents.")] = False,
     index: Indices = None,
     since: Since = None,
     until: Until = None,
@@ -41,16 +48,24 @@ def export(
 ) -> None:
     """Write a table of the facts that stand, with corrections and withdrawals applied."""
     from indexfeed.answers import exporting
+    from indexfeed.answers.columns import TABLES
 
-    choice, moment = _choice(table, index, since, until), when(None, known_at)
-    exporting.check_name(out)
+    choice, moment, is_piped = _choice(table, index, since, until), when(None, known_at), str(out) == "-"
+    if not is_piped:
+        exporting.check_name(out)
+    if excel and out.suffix.lower() == ".parquet":
+        raise SetupError("--excel is for a CSV")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that the draft is removed
 
     def write(answers: "Answers") -> int:
-        with progress() as tell:
-            return answers.export(choice, moment, out, lambda done, total: tell("writing days", done, total))
+        with progress() as tell, answers.rows(choice, moment, partial(tell, "writing days")) as rows:
+            if not is_piped:
+                return exporting.write(out, rows, for_excel=excel)
+            with standard_output() as stream:
+                return exporting.write_to(stream, ".csv", rows, for_excel=excel)
 
-    say(f"{plural(_answer(write, broker, prefix, closures, data_dir), 'row')} written to {out}")
+    count = _answer(write, broker, prefix, closures, data_dir, TABLES[table].topic)
+    say(f"{plural(count, 'row')} written" + f" to {out}" * (not is_piped))
 
 
 def rebalance(
@@ -176,12 +191,13 @@ def _answer(
     prefix: str | None,
     closures: str | None,
     data_dir: Path | None,
+    topic: str = "events",
 ) -> _Result:
     from indexfeed.answers import own_store
     from indexfeed.cli.connecting import with_kafka
 
     async def ask(kafka: "Kafka") -> _Result:
-        return await own_store.ask(kafka, question, progress, await staleness(kafka))
+        return await own_store.ask(kafka, question, progress, await staleness(kafka), topic)
 
     with _refusing():
         return with_kafka(ask, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)

@@ -67,7 +67,7 @@ def demo(**given: Any) -> None:
 @_takes(*_OF_SOURCES, "data_dir", "health_port", "partitions")
 def watch(**given: Any) -> None:
     """The role that archives the files of the inbox and the servers in Kafka."""
-    settings = _begin("watch", given)
+    settings = begin("watch", given)
     from indexfeed.delivery import watcher
     from indexfeed.runtime.running import run_role
 
@@ -77,7 +77,7 @@ def watch(**given: Any) -> None:
 @_takes("data_dir", "health_port", "partitions", "closures")
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
-    settings = _begin("process", given)
+    settings = begin("process", given)
     from indexfeed.processor import agents
     from indexfeed.runtime import cores
     from indexfeed.runtime.running import run_role
@@ -89,7 +89,7 @@ def process(**given: Any) -> None:
 @_takes("data_dir", "port", "partitions", "closures")
 def serve(**given: Any) -> None:
     """The role that offers the HTTP API and the page."""
-    settings = _begin("serve", given)
+    settings = begin("serve", given)
     from indexfeed.runtime.running import run_role
     from indexfeed.web import server
 
@@ -99,7 +99,7 @@ def serve(**given: Any) -> None:
 @_takes("health_port", "partitions")
 def notify(**given: Any) -> None:
     """The role that tells people of signals and changed figures, through the Apprise URLs in INDEXFEED_NOTIFY."""
-    settings = _begin("notify", given)
+    settings = begin("notify", given)
     from indexfeed.notify import role
     from indexfeed.runtime.running import run_role
 
@@ -117,7 +117,7 @@ def kafka(
     supervise_kafka(Settings.load(kafka_port=port, data_dir=data_dir))
 
 
-def _begin(role: str, given: dict[str, Any]) -> "Settings":
+def begin(role: str, given: dict[str, Any]) -> "Settings":
     # Until the role takes the signals over, there is nothing to finish.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     from indexfeed.local_kafka.registry import settings_for_client

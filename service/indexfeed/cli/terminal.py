@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import IO
 
 from indexfeed.printable import printable
 
@@ -18,11 +19,16 @@ def emit(lines: Iterable[bytes]) -> None:
 
 
 def write(content: bytes | memoryview) -> None:
-    rest = memoryview(content)
+    with standard_output() as stream:
+        stream.write(content)
+
+
+@contextmanager
+def standard_output() -> Iterator[IO[bytes]]:
+    """With a buffer of its own, since under PYTHONUNBUFFERED a write to a pipe may stop short."""
     try:
-        while rest:  # under PYTHONUNBUFFERED, a write to a pipe may stop short
-            rest = rest[sys.stdout.buffer.write(rest) or 0 :]
-        sys.stdout.buffer.flush()
+        with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            yield stream
     except BrokenPipeError:  # as in `indexfeed events | head`; end as other filters do
         os._exit(128 + signal.SIGPIPE)
 

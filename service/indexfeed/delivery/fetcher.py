@@ -51,7 +51,7 @@ class Fetcher:
         return transfer
 
     def only_copies(self, listed: Container[str], is_waiting: Callable[[Found], bool] | None) -> Iterator[Transfer]:
-        """Of earlier transfers whose files have left the server since. Without `is_waiting`, the server is not asked."""
+        """Of earlier transfers whose files have left the server since. Without `is_waiting`, it asks nothing."""
         for file, transfer in list(self._open.items()):
             if is_waiting and not is_waiting(file):
                 with suppress(OSError):  # some say only that they cannot tell, and then the listing decides

@@ -93,8 +93,9 @@ def _slots(name: str, record_set: RecordSet, findings: Findings) -> None:
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
-        slots = [slot for record in records for slot in orjson.loads(record.fields.get(name, "[]"))]
-        fields = {**common, "complete": record_set.is_complete(index), name: slots}
+        slots = [(slot, record.line) for record in records for slot in orjson.loads(record.fields.get(name, "[]"))]
+        fields = {**common, "complete": record_set.is_complete(index), name: [slot for slot, _ in slots]}
+        fields["lines"] = [line for _, line in slots]
         findings.publish(record_set, records[0].line, index, fields)
 
 
@@ -181,4 +182,5 @@ def _publish_lists(record_set: RecordSet, findings: Findings, name: str, records
     entries = [orjson.Fragment(to_json(record.fields)) for record in records]
     for index, positions in chosen.items():
         fields = {"complete": record_set.is_complete(index), name: [entries[at] for at in positions]}
+        fields["lines"] = [records[at].line for at in positions]
         findings.publish(record_set, records[positions[0]].line, index, fields)

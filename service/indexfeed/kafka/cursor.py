@@ -149,7 +149,7 @@ async def in_loads(batches: AsyncIterator[list[ConsumerRecord]]) -> AsyncGenerat
 
 async def read_all(
     kafka: Kafka, kind: str, start: Offsets | None = None, ends: Offsets | None = None
-) -> AsyncIterator[ConsumerRecord]:
+) -> AsyncGenerator[ConsumerRecord, None]:
     """Every committed message from `start` to `ends`."""
     async with Cursor(kafka, kind, start) as cursor:
         async for records in cursor.until(ends):

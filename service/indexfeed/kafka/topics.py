@@ -126,7 +126,7 @@ def do_without(topic: Topic, why: str) -> None:
     log.warning(
         "%s (%s). Create %s with retention.ms=-1, allow Read, Write, Describe and DescribeConfigs on it, and restart"
         " the roles",
-        _OPTIONAL[topic.name.rpartition(".")[2]],
+        _OPTIONAL.get(topic.name.rpartition(".")[2], "its tables are not served"),
         why,
         topic.name,
     )

@@ -141,6 +141,7 @@ class ConstituentsListed(TypedDict):
     market_cap_currency: NotRequired[str]
     complete: bool
     members: list[Member]
+    lines: NotRequired[list[int]]
 
 
 class DivisorAnnounced(TypedDict):
@@ -320,6 +321,7 @@ class AmendmentsForecast(TypedDict):
     index_code: str
     complete: bool
     amendments: list[ExpectedAmendment]
+    lines: NotRequired[list[int]]
 
 
 class IndexRangeReported(TypedDict):
@@ -431,6 +433,7 @@ class MemberCodesListed(TypedDict):
     period: Literal["day", "week", "month"]
     complete: bool
     members: list[MemberCode]
+    lines: NotRequired[list[int]]
 
 
 class Tick(TypedDict):
@@ -458,6 +461,7 @@ class IntradayLevelsListed(TypedDict):
     index_code: str
     complete: bool
     ticks: list[Tick]
+    lines: NotRequired[list[int]]
 
 
 class DividendPointsReported(TypedDict):
@@ -829,6 +833,7 @@ class WeightedList(TypedDict):
     market_cap_currency: NotRequired[str]
     complete: bool
     members: list[WeightedMember]
+    lines: NotRequired[list[int]]
 
 
 class Readiness(TypedDict):

@@ -5,8 +5,6 @@ judged by it. While its disk is full, nothing is judged.
 """
 
 import asyncio
-import fcntl
-import itertools
 import logging
 import sqlite3
 from collections.abc import AsyncIterator, Collection
@@ -15,6 +13,7 @@ from pathlib import Path
 
 from indexfeed.kafka.connection import Kafka
 from indexfeed.settings import Settings
+from indexfeed.store.claims import claim
 from indexfeed.store.database import is_full
 from indexfeed.store.filling import in_thread, is_filled_from
 from indexfeed.store.quota import Quota
@@ -44,7 +43,7 @@ class StoreFile:
         self._path: Path | None = None
         folder = settings.data_dir / "store"
         try:
-            self._path = self._claim(folder, f"{settings.prefix}-{partition}")
+            self._path = claim(folder, f"{settings.prefix}-{partition}", self._lock)
         except OSError as error:
             self._do_without(folder, error.strerror)
 
@@ -88,20 +87,6 @@ class StoreFile:
         store, self._store = self._store, None
         if store:
             store.close()
-
-    def _claim(self, folder: Path, name: str) -> Path:
-        """The first file that no other process holds. Workers may share a folder, and a frozen one keeps its lock."""
-        folder.mkdir(parents=True, exist_ok=True)
-        for number in itertools.count():
-            path = folder / f"{name}.{number}.sqlite"
-            try:
-                fcntl.flock(
-                    self._lock.enter_context(path.with_suffix(".lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB
-                )
-                break
-            except BlockingIOError:
-                self._lock.close()
-        return path
 
     def _do_without(self, place: Path, why: object) -> None:
         self._path = None

@@ -136,6 +136,7 @@ class _Current:
         for version in self._recent.showable("forecast"):
             if not view.drops_forecast(code, version.series, version.day, version.received_at):
                 forecast = self._read(self._last_fact(version))
+                forecast.pop("lines", None)  # they would not fit the entries that are left
                 forecast["amendments"] = forecasts.for_the_index(code, forecast["amendments"], closing)
                 return forecasts.still_expected(forecast, final_until, amendments)
         return None

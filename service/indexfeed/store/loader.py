@@ -46,6 +46,9 @@ class Stands(NamedTuple):
     day: str
     place: int
     is_borrowed: bool
+    feed: Feed
+    received_at: str
+    line: int
 
 
 def reports_after(db: sqlite3.Connection, count: int) -> list[FileReport]:
@@ -59,14 +62,14 @@ class Loader:
     during a call."""
 
     def __init__(self, db: sqlite3.Connection, reports: Reports) -> None:
-        self._db = db
+        self.db = db
         self.reports = reports
         self._ids: dict[Feed, int] = {}
         self._chunk = lru_cache(maxsize=_CHUNKS_CACHED)(self._read_chunk)
 
     def codes(self) -> list[str]:
         """Of all indices that have ever had an event."""
-        return [code for (code,) in self._db.execute("SELECT DISTINCT code FROM feeds ORDER BY code")]
+        return [code for (code,) in self.db.execute("SELECT DISTINCT code FROM feeds ORDER BY code")]
 
     def state(self, ledger: Ledger, view: View, memo: current.Memo | None = None) -> wire.IndexState | None:
         """None if no file that counts names the index. A fault of the rules gives a state that says so."""
@@ -85,7 +88,10 @@ class Loader:
         ledger = Ledger(code, self, {other for part in parts for other in bound_up_with(part)})
         span = self.span(ledger.feeds, first, last)
         found = Standing(ledger, view).between(*span, parts) if span else ()
-        return [Stands(fact.day, fact.place, is_borrowed) for fact, is_borrowed in found]
+        return [
+            Stands(fact.day, fact.place, is_borrowed, fact.feed, fact.received_at, fact.line)
+            for fact, is_borrowed in found
+        ]
 
     def due(self, ledger: Ledger, view: View, announced: set[str]) -> Iterator[wire.CorrectionApplied]:
         """The corrections that all of an index's history calls for, beyond those that are `announced`."""
@@ -103,31 +109,36 @@ class Loader:
         within = "FROM facts WHERE feed = ?1 AND day BETWEEN ?2 AND ?3"
         query = f"SELECT (SELECT min(day) {within}), (SELECT max(day) {within})"
         days = [
-            day for feed in feeds for day in self._db.execute(query, (self._ids[feed], first, last)).fetchone() if day
+            day for feed in feeds for day in self.db.execute(query, (self._ids[feed], first, last)).fetchone() if day
         ]
         return (min(days), max(days)) if days else None
 
     def feeds(self, code: str) -> list[Feed]:
-        rows = self._db.execute("SELECT id, body FROM feeds WHERE code = ?", (code,))
+        rows = self.db.execute("SELECT id, body FROM feeds WHERE code = ?", (code,))
         self._ids |= (found := {Feed(*loaded(body)): id_ for id_, body in rows})
         return list(found)
 
     def facts(self, feeds: Iterable[Feed], first: str, last: str) -> list[Fact]:
         by_id = {self._ids[feed]: feed for feed in feeds}
         query = f"SELECT feed, body FROM facts WHERE feed IN ({','.join(map(str, by_id))}) AND day BETWEEN ? AND ?"
-        return [_fact(body, by_id[id_]) for id_, body in self._db.execute(query, (first, last)).fetchall()]
+        return [_fact(body, by_id[id_]) for id_, body in self.db.execute(query, (first, last)).fetchall()]
 
     def newest_first(self, feed: Feed, view: View) -> Iterator[Fact]:
         # A fixed-width tracker applies to a day after its file's, but never weeks after.
         query = "SELECT body FROM facts WHERE feed = ? AND day <= ? AND received_at <= ? ORDER BY day DESC"
-        for (body,) in self._db.execute(query, (self._ids[feed], days_after(view.last_day, 30), view.known_at)):
+        for (body,) in self.db.execute(query, (self._ids[feed], days_after(view.last_day, 30), view.known_at)):
             if view.counts(fact := _fact(body, feed)):
                 yield fact
 
     def tracker_days(self, ex_date: str, last: str = "") -> list[str]:
         """With `last`, for all ex-dates from `ex_date` to that."""
-        rows = self._db.execute("SELECT body FROM ex_dates WHERE date BETWEEN ? AND ?", (ex_date, last or ex_date))
+        rows = self.db.execute("SELECT body FROM ex_dates WHERE date BETWEEN ? AND ?", (ex_date, last or ex_date))
         return [loaded(body)[1] for (body,) in rows]
+
+    def other_tracker_days(self, first: str, last: str) -> list[str]:
+        """The days whose trackers share an ex-date with a tracker of these days."""
+        query = "SELECT body FROM ex_dates WHERE date IN (SELECT date FROM ex_dates WHERE day BETWEEN ? AND ?)"
+        return [loaded(body)[1] for (body,) in self.db.execute(query, (first, last))]
 
     def event(self, fact: Fact) -> bytes:
         return self.body(fact.place)
@@ -138,11 +149,11 @@ class Loader:
     def chunks(self, after: int = 0) -> list[Chunk]:
         """Those with a greater id, which were stored later."""
         query = "SELECT chunk, received_at, file, events FROM contents WHERE chunk > ? ORDER BY chunk"
-        return list(map(Chunk._make, self._db.execute(query, (after,))))
+        return list(map(Chunk._make, self.db.execute(query, (after,))))
 
     def chunks_of(self, file: str) -> list[int]:
         """Of every delivery of a file."""
-        return [chunk for (chunk,) in self._db.execute("SELECT chunk FROM contents WHERE file = ?", (file,))]
+        return [chunk for (chunk,) in self.db.execute("SELECT chunk FROM contents WHERE file = ?", (file,))]
 
     def contents(self, chunk: int) -> list[tuple[str, str | None, list[str]]]:
         """Each day and part that a chunk has events of, with their indices."""
@@ -152,7 +163,7 @@ class Loader:
     def announced(self, code: str, day: str) -> set[str]:
         """What the corrections of one day come to; see `corrections.note`."""
         found: set[str] = set()
-        for (body,) in self._db.execute(
+        for (body,) in self.db.execute(
             "SELECT body FROM corrections WHERE code = ? AND day = ? ORDER BY partition, offset", (code, day)
         ):
             corrections.note(found, loaded(body))
@@ -160,15 +171,15 @@ class Loader:
 
     def corrections_by_index(self) -> list[tuple[str, int, str]]:
         """Each index that has corrections, with their number and the time of the last."""
-        return self._db.execute("SELECT code, count(*), max(at) FROM corrections GROUP BY code").fetchall()
+        return self.db.execute("SELECT code, count(*), max(at) FROM corrections GROUP BY code").fetchall()
 
     def newest_signals(self, code: str) -> Iterator[Published]:
-        rows = self._db.execute("SELECT at, body FROM signals WHERE code = ? ORDER BY sequence DESC", (code,))
+        rows = self.db.execute("SELECT at, body FROM signals WHERE code = ? ORDER BY sequence DESC", (code,))
         return (Published(at, loaded(body)) for at, body in rows)
 
     def signals_of(self, code: str, evening: str) -> list[Published]:
         query = "SELECT at, body FROM signals WHERE code = ? AND day = ? ORDER BY sequence"
-        return [Published(at, loaded(body)) for at, body in self._db.execute(query, (code, evening))]
+        return [Published(at, loaded(body)) for at, body in self.db.execute(query, (code, evening))]
 
     def _read_chunk(self, number: int) -> list[bytes]:
         body = unpacked(self._value("SELECT body FROM chunks WHERE id = ?", number))
@@ -176,7 +187,7 @@ class Loader:
 
     def _value(self, query: str, key: int) -> bytes:
         """Empty if the row is gone, which then fails its checksum."""
-        row = self._db.execute(query, (key,)).fetchone()
+        row = self.db.execute(query, (key,)).fetchone()
         return row[0] if row else b""
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import ExitStack
+from enum import StrEnum
 from tempfile import TemporaryFile
 from typing import IO, Annotated, Any, Literal
 
@@ -10,6 +11,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from starlette.types import Receive, Scope, Send
 
 from indexfeed.answers import exporting
+from indexfeed.answers.columns import TABLES
 from indexfeed.answers.funds import fund_of
 from indexfeed.errors import SetupError
 from indexfeed.model import Json
@@ -23,7 +25,7 @@ _REFUSAL: dict[int | str, dict[str, Any]] = {
     409: {"model": Problem, "description": "An input is missing, stale or in doubt; `detail` names it."}
 }
 _KINDS = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
-_Table = Literal["closes", "constituents", "divisors", "amendments", "dividends"]
+Table = StrEnum("Table", {name: name for name in TABLES})  # type: ignore[misc]
 
 
 def fund_routes(serving: Serving) -> APIRouter:
@@ -95,9 +97,9 @@ def fund_routes(serving: Serving) -> APIRouter:
         response_class=Response,
         responses={200: {"content": {kind: {} for kind in _KINDS.values()}}},
     )
-    def table(table: _Table, ending: Literal["csv", "parquet"], asked: Annotated[Selection, Query()]) -> Response:
+    def table(table: Table, ending: Literal["csv", "parquet"], asked: Annotated[Selection, Query()]) -> Response:
         """The facts that stand, one to a row."""
-        serving.need("events", "reports")
+        serving.need("events", "reports", TABLES[table].topic)
         try:
             exporting.check_format(name := f"{table}.{ending}")
         except SetupError as lack:

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from indexfeed.answers import exporting, tables
+from indexfeed.answers.columns import columns as table_columns
 from indexfeed.model import Json, wire
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled
@@ -111,7 +112,7 @@ def as_csv(listed: wire.WeightedList, tickers: Tickers, readiness: str) -> str:
     present = {name for member in members for name in member} - {"extra", *_FIRST_COLUMNS}
     names = ["index_code", "date", "basis", "complete", *_FIRST_COLUMNS]
     names += [name for name in WeightedMember.model_fields if name in present]
-    columns = {name: tables.columns("constituents")[name] for name in names} | {"readiness": str, "note": str}
+    columns = {name: table_columns("constituents")[name] for name in names} | {"readiness": str, "note": str}
     wider = [name for name in _PRINTED_WEIGHTS if name in present and not _is_own(name, members)]
     note = f"weight_pct is the weight in {listed['index_code']}; {' and '.join(wider)} is as printed, of a wider index"
     common = {**listed, "readiness": readiness, "note": note if wider else None}

@@ -35,6 +35,7 @@ _KINDS: dict[bytes, Kind] = {b"d": "folder", b"l": "link"}
 class _Client(asyncssh.SSHClient):
     def __init__(self, on_login: Callable[[], None]) -> None:
         self._on_login = on_login
+        self.is_logged_in = False
         self.unknown_key: asyncssh.SSHKey | None = None
 
     def validate_host_public_key(self, host: str, addr: str, port: int, key: asyncssh.SSHKey) -> bool:
@@ -43,6 +44,9 @@ class _Client(asyncssh.SSHClient):
 
     def begin_auth(self, username: str) -> None:
         self._on_login()
+
+    def auth_completed(self) -> None:
+        self.is_logged_in = True
 
 
 class Sftp(Account):
@@ -172,6 +176,12 @@ class Sftp(Account):
 
         try:
             self._run(connected)
+        except (asyncssh.ConnectionLost, ConnectionResetError, BrokenPipeError) as error:
+            if self._has_tried_login or self._algorithms or client.is_logged_in:
+                raise
+            # A server that shares no algorithm with us may hang up before we have read its list.
+            words = f"it hangs up before the login ({self._words(error)})"
+            raise Unavailable("unreachable", f"{words}; if it has only old algorithms, {_ALLOW_OLD}") from None
         except asyncssh.DisconnectError as error:
             if error.code == asyncssh.DISC_TOO_MANY_CONNECTIONS:
                 raise Unavailable("busy", f"it is busy ({self._words(error)})") from None
