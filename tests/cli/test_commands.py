@@ -1,4 +1,5 @@
 import contextlib
+import datetime as dt
 import gzip
 import os
 import pty
@@ -12,11 +13,15 @@ from pathlib import Path
 
 import pytest
 import typer.main
+from playwright.sync_api import expect
 
 from indexfeed import decode
 from indexfeed.cli import app
+from indexfeed.cli.demo import last_evening
 from indexfeed.cli.signals import _seconds_until
 from indexfeed.model.times import SOUTH_AFRICA
+from indexfeed.settings import Settings
+from tests.support.browser import chromium, page_of
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
 from tests.support.outside import ROOT
@@ -151,8 +156,11 @@ def on_a_terminal(*arguments):
 
 @pytest.mark.scenarios
 def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
-    with Running([*INDEXFEED, "demo", "--port", 0, "--kafka-port", 0], tmp_path / "log") as demo:
+    with Running([*INDEXFEED, "demo", "--port", 0, "--kafka-port", 0], tmp_path / "log", {"TZ": "Etc/GMT+12"}) as demo:
         demo.logs("Ctrl-C stops everything")
+        with chromium() as browser, page_of(browser) as page:
+            page.goto(re.search(r"Open (\S+)", demo.log)[1])
+            expect(page.locator("#verdict h2")).to_have_text("Ready to trade on")
         assert re.search(r"J200 +Simulated Top 40 .*% +ready", demo.log)
         assert re.search(r"\w+\.(txt|csv) replaced J\w+'s \w+ of \d{4}-", demo.log)
         assert '"warning"' not in demo.log
@@ -167,6 +175,13 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
             (inbox / "own.csv").write_text(tracker())
             until(lambda: following.log.count('"file":"own.csv"') == 3)
         assert demo.stop() == 0 and not inbox.exists()
+
+
+def test_the_demo_is_not_overdue_for_a_day_whenever_it_is_started():
+    settings = Settings(deadline=dt.time.max)
+    for hours in range(21 * 24):
+        started = dt.datetime(2026, 12, 7, 0, 30, tzinfo=dt.UTC) + dt.timedelta(hours=hours)
+        assert settings.last_deadline(started + dt.timedelta(hours=23)).date() <= last_evening(started)
 
 
 INTERRUPTED = """

@@ -258,7 +258,7 @@ def patched(code):
 
 
 def make_topics(service, partitions=1, **configs):
-    """By hand, and only those of the first release."""
+    """By hand, and only those that 863a183 had."""
     usual = {kind: {"retention.ms": "-1"} for kind in ("raw", "files", "events", "reference", "reports")}
     configs = usual | {"state": {"cleanup.policy": "compact"}} | configs
     topics = [NewTopic(f"{service.prefix}.{kind}", partitions, config=config) for kind, config in configs.items()]

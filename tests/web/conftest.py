@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support import csv_files
+from tests.support.browser import chromium, page_of
 from tests.support.decoding import all_files
 from tests.support.service import Service, get, until
 
@@ -36,3 +37,15 @@ def month(broker, tmp_path_factory):
         service.api = service.start("serve").ready()
         until(lambda: get(f"{service.api.url}/indices/J200/history").status_code == 200)
         yield service
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser):
+    with page_of(browser) as page:
+        yield page

@@ -1,37 +1,17 @@
 """The page in headless Chromium. Screenshots go to the test's temporary folder."""
 
 import datetime as dt
+import re
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from indexfeed.answers.timeliness import Deadline
 from indexfeed.settings import Settings
 from tests.support.csv_files import tracker
 from tests.support.decoding import CALENDAR
 from tests.support.evenings import Evening
-from tests.support.outside import tool
 from tests.web.conftest import MARKUP, TOKEN
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = tool("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1366, "height": 900})
-    errors, hosts = [], set()
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: hosts.add(request.url.split("/")[2].partition(":")[0]))
-    yield page
-    page.close()
-    assert not errors and hosts == {"127.0.0.1"}
 
 
 @pytest.mark.parametrize("width", [1366, 375])
@@ -44,14 +24,14 @@ def test_an_evening_at_laptop_and_phone_width(month, page, width, tmp_path):
     assert page.locator("main > :visible").evaluate_all("all => all.map(e => e.id)")[:2] == ["verdict", "corrected"]
     expect(page.locator("#files tbody tr").first).to_contain_text("correction.txt")
     expect(page.locator("#problems")).to_contain_text("divisor_change")
-    expect(page.locator("#problems")).to_contain_text("files have not all come")
+    expect(page.locator("#verdict")).to_contain_text("Lacking all DF files")
 
     page.fill("#search", "top 40")
     expect(page.locator("#indices tbody tr")).to_have_count(1)
     page.click("#indices a")
     level = float(month.states()["J200"]["close"]["level"])
     expect(page.locator("#level b")).to_have_text(f"{level:,.2f}")
-    expect(page.locator("#readiness")).to_contain_text("overdue Evening of 15 Dec 2026")
+    expect(page.locator("#readiness")).to_contain_text(re.compile("^overdue .* The figures below are of 15 Dec 2026"))
     expect(page.locator("#weights tbody tr")).to_have_count(40)
     expect(page.locator("#weights thead")).to_contain_text("Open 17 Dec")
     assert all(page.locator("#weights td.ticker").all_text_contents())
@@ -115,7 +95,14 @@ def test_it_asks_for_the_token_updates_live_and_says_when_it_is_cut_off(service,
     service.start("process")
     api = service.start("serve", token=TOKEN).ready()
     page.goto(api.url)
-    for token, place, text in (("wrong", "#sign-in", "not accepted"), (TOKEN, "#indices", "No index yet")):
+    page.fill("#token", TOKEN.replace("-", "\N{EN DASH}"))
+    page.press("#token", "Enter")
+    page.reload()
+    expect(page.locator("#sign-in")).to_contain_text("a long dash")
+    for token, place, text in (
+        ("wrong", "#sign-in", re.compile(r"not accepted\.\s*$")),
+        (TOKEN, "#indices", "No index yet"),
+    ):
         page.fill("#token", token)
         page.press("#token", "Enter")
         expect(page.locator(place)).to_contain_text(text)

@@ -75,12 +75,12 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
     """Compares one checksum for each file, to save memory. Only where those differ does it compare each message."""
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
-    of_the_first_release: dict[Delivery, bytes] = {}
+    without_coverage: dict[Delivery, bytes] = {}
     without_lines: set[Delivery] = set()
     refusals: dict[Delivery, Refused] = {}
     async for kind, record, delivery, found in _published(kafka, ends):
         if found.get("type") == "FileDecoded" and "coverage" not in found:
-            of_the_first_release[delivery] = record.value
+            without_coverage[delivery] = record.value
         if found.get("type") == "FileDecoded" and "refusal" in found:
             refusals[delivery] = Refused(found["refusal"]["reason"], found["refusal"]["message"])
         if "lines" not in found and not found.keys().isdisjoint(("members", "amendments", "ticks")):
@@ -108,7 +108,7 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
                     for m, digest in zip(messages, digests, strict=True)
                 }
             store.add("events", [_unpublished(message) for message in messages if message.topic == "events"])
-            report = messages[-1]._replace(value=of_the_first_release.get(delivery, messages[-1].value))
+            report = messages[-1]._replace(value=without_coverage.get(delivery, messages[-1].value))
             store.add("reports", [_unpublished(messages[-1] if "withdrawal" in manifest else report)])
             progress("verifying", verified.files, len(archived))
 

@@ -216,7 +216,8 @@ class Answers:
             is_exact = key in once or " ".join(wanted) in known
             if is_exact or all(any(w in name for name in names) or any(c.startswith(w) for c in known) for w in wanted):
                 match: Json = {name: stock[name] for stock in reversed(each) for name in _SEARCHED if name in stock}
-                match |= {"dummy": "DUMMY" in match.get("isin", ""), "indices": sorted({s["index_code"] for s in each})}
+                match["dummy"] = "DUMMY" in match.get("isin", "")
+                match["indices"] = sorted({stock["index_code"] for stock in each if "is_member" in stock})
                 found.append((not is_exact, match.get("name", ""), match))
         return [match for *_, match in sorted(found, key=lambda entry: entry[:2])]
 

@@ -15,7 +15,7 @@ from indexfeed.model import Json
 from indexfeed.model.parts import REFERENCE_TYPES, SIGNAL_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import local_day
-from indexfeed.portfolio.identities import stocks_in
+from indexfeed.portfolio.identities import members_of, stocks_in
 from indexfeed.state.figures import Fields
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import packed
@@ -37,7 +37,7 @@ class Cache(WholeStore):
         CREATE TABLE caught_up (kind TEXT PRIMARY KEY, broker TEXT);
         CREATE TABLE states (code TEXT PRIMARY KEY, summary BLOB, body BLOB);
         CREATE TABLE holdings (
-            code TEXT, rank INTEGER, isin TEXT, stock TEXT, name TEXT, alpha_code TEXT, tidm TEXT,
+            code TEXT, rank INTEGER, isin TEXT, stock TEXT, name TEXT, alpha_code TEXT, tidm TEXT, is_member INTEGER,
             PRIMARY KEY (code, rank)
         ) WITHOUT ROWID;
         CREATE INDEX by_isin ON holdings (isin);
@@ -111,19 +111,20 @@ class Cache(WholeStore):
                 summary = orjson.dumps(summary_of(state))
                 row = code, packed(summary), packed((message.value or b"").lstrip())
                 self.db.execute("REPLACE INTO states VALUES (?, ?, ?)", row)
-                self._hold(code, stocks_in(state))
+                self._hold(code, stocks_in(state), members_of(state))
                 yield "state", summary
             else:
                 self.db.execute("DELETE FROM states WHERE code = ?", (code,))
-                self._hold(code, ())
+                self._hold(code, (), ())
                 yield "removal", orjson.dumps({"index_code": code})
 
-    def _hold(self, code: str, stocks: Iterable[Fields]) -> None:
-        held = tuple(dict.fromkeys(tuple(map(stock.get, HELD)) for stock in stocks))
+    def _hold(self, code: str, stocks: Iterable[Fields], members: Iterable[Fields]) -> None:
+        present = set(map(id, members))
+        held = tuple(dict.fromkeys((*map(stock.get, HELD), id(stock) in present) for stock in stocks))
         if self._held.get(code) != (digest := hash(held)):
             self.db.execute("DELETE FROM holdings WHERE code = ?", (code,))
             rows = ((code, rank, *stock) for rank, stock in enumerate(held))
-            self.db.executemany("INSERT INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            self.db.executemany("INSERT INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._held[code] = digest
 
     def _manifests(self, messages: Sequence[Message]) -> Iterator[Change]:

@@ -84,10 +84,11 @@ class Queries:
             yield Loader(db, reports), View(reports, when, self.calendar, self._bought)
 
     def stocks(self) -> Iterator[Json]:
-        """Each record of a stock in any state, with its `index_code`. Within an index the most current come first."""
+        """Each record of a stock in any state, with `index_code` and `is_member`. The most current come first."""
         with self._open() as db:
-            for row in db.execute("SELECT code, isin, stock, name, alpha_code, tidm FROM holdings ORDER BY code, rank"):
-                yield {name: value for name, value in zip(("index_code", *HELD), row, strict=True) if value}
+            for code, _, *row in db.execute("SELECT * FROM holdings ORDER BY code, rank"):
+                fields = zip(("index_code", *HELD, "is_member"), (code, *row), strict=True)
+                yield {name: value for name, value in fields if value}
 
     def corrections(self, since: str, limit: int, codes: Collection[str], *, only_news: bool) -> list[bytes]:
         """Newest first. Without `codes`, of all indices."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NotRequired, TypedDict, cast
 
 from indexfeed.model import wire
+from indexfeed.model.parts import DAILY
 
 
 class Summary(TypedDict):
@@ -11,6 +12,8 @@ class Summary(TypedDict):
     name: NotRequired[str]
     family: NotRequired[str]
     date: NotRequired[str]
+    prior_date: NotRequired[str]
+    parts: NotRequired[list[str]]
     level: NotRequired[str]
     change_pct: NotRequired[str]
     constituent_count: NotRequired[int]
@@ -29,6 +32,8 @@ def summary_of(state: wire.IndexState) -> Summary:
         "name": state.get("name"),
         "family": next((part["family"] for part in daily if part), None),
         **{name: close.get(name) for name in ("date", "level", "change_pct", "constituent_count")},
+        "prior_date": state["prior_close"]["date"] if "prior_close" in state else None,
+        "parts": [part for part in DAILY if part in state],
         "retired": state.get("retired"),
         "empty": state.get("empty"),
         "readiness": state.get("readiness"),

@@ -47,7 +47,7 @@ class Register:
     def judge(self, arrival: Arrival) -> Verdict:
         if arrival.fingerprint and self.has_read(arrival.fingerprint):
             return "read before"
-        # Only the name is known of a file that the first release archived, or that was mounted elsewhere.
+        # Only the name is known of a file that 863a183 archived, or that was mounted elsewhere.
         file, content = f"place {arrival.place}", f"bytes {arrival.file.sha256}"
         file = file if _digest(file) in self._marks else _name(arrival.origin, arrival.file.name)
         if self._is(file, content):

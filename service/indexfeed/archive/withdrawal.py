@@ -9,7 +9,7 @@ from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import wire
 
-# A processor of the first release reads any manifest as a file. This makes it report that it cannot.
+# A processor of commit 863a183 reads any manifest as a file. This makes it report that it cannot.
 _FOR_EARLIER_RELEASES = Refused(
     "unknown_format", "a withdrawal, which this release cannot apply; it will be after the upgrade"
 )

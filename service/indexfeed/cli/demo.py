@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 from contextlib import ExitStack
-from datetime import time
+from datetime import date, datetime, time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,9 +13,10 @@ from typing import Any
 import orjson
 
 from indexfeed.cli import display
-from indexfeed.cli.files import write_files, yesterday
+from indexfeed.cli.files import write_files
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
+from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.mishaps import FIRST
@@ -36,7 +37,7 @@ def run_demo(options: dict[str, Any]) -> None:
             "prefix": "demo" if given.broker or keeps else "jse",
             "log_level": "warning",
             "settle_seconds": 0.5,
-            "deadline": time.max,  # the simulated month ends yesterday
+            "deadline": time.max,
         }
         unset = {name: value for name, value in defaults.items() if name not in given.model_fields_set}
         settings = given.model_copy(
@@ -53,12 +54,17 @@ def run_demo(options: dict[str, Any]) -> None:
         service.wait_for(lambda: False)
 
 
+def last_evening(now: datetime | None = None) -> date:
+    """Today in Johannesburg, so that no later evening falls due for a day at least."""
+    return (now or datetime.now(SOUTH_AFRICA)).astimezone(SOUTH_AFRICA).date()
+
+
 def _fill_inbox(settings: Settings) -> dict[str, bytes]:
     """Returns the right files. In the inbox, one of the last evening's is wrong."""
     assert settings.inbox
-    *earlier, last = evenings(yesterday(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"])
+    *earlier, last = evenings(end := last_evening(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"])
     right = {name: content for files in (*earlier, last) for name, content in files.items() if FIRST not in name}
-    with_names = next(evenings(yesterday(), 1, 1, settings.calendar, (*_PRODUCTS, "statistics")))
+    with_names = next(evenings(end, 1, 1, settings.calendar, (*_PRODUCTS, "statistics")))
     right |= {name: content for name, content in with_names.items() if name.startswith("in2")}
     wrong = {name.replace(FIRST, ""): content for name, content in last.items() if FIRST in name}
     write_files(settings.inbox, (right | wrong).items())

@@ -170,7 +170,7 @@ def simulate(
     out: Annotated[Path, option("out", "The folder to write to.", "DIR")],
     days: Annotated[int, option("days", "Trading days to write. Default: 1.", "N")] = 1,
     seed: Annotated[int, option("seed", "The same seed, days and end give the same files. Default: 1.", "N")] = 1,
-    end: Annotated[str | None, option("end", "The last day. Default: yesterday.", "DATE")] = None,
+    end: Annotated[str | None, option("end", "The last day. Default: the last whose files are due.", "DATE")] = None,
     products: Annotated[
         str | None, option("products", "Families such as DF,DC,csv, and statistics, intraday. Default: all.", "LIST")
     ] = None,
@@ -181,6 +181,7 @@ def simulate(
     closures: Closures = None,
 ) -> None:
     """Write the files of a simulated market. Every figure in them is invented."""
+    from indexfeed.settings import Settings
     from indexfeed.simulate.evening import PRODUCTS, evenings
     from indexfeed.simulate.mishaps import MISHAPS, STRAY
 
@@ -193,7 +194,9 @@ def simulate(
         raise SetupError(f"--mishaps has {unknown[0]}, expected some of {','.join(MISHAPS)}")
     if not 1 <= days <= 5000:
         raise SetupError(f"--days is {days}, expected 1 to 5000")
-    last_day = date.fromisoformat(options.iso_date("end", end) or yesterday().isoformat())
+    last_day = date.fromisoformat(
+        options.iso_date("end", end) or str(Settings.load(closures=closures).last_deadline().date())
+    )
     count = 0
     with progress() as tell:
         simulated = evenings(
@@ -208,10 +211,6 @@ def simulate(
         say(f"Files with {STRAY} in their names are wrong; take each back with `indexfeed withdraw`.")
     if last_day > date.today() + timedelta(days=1):
         say(f"To publish days that are still to come, set INDEXFEED_DAYS_AHEAD={(last_day - date.today()).days + 1}.")
-
-
-def yesterday() -> date:
-    return date.today() - timedelta(days=1)
 
 
 def write_files(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:

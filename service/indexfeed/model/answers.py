@@ -99,4 +99,4 @@ class CalendarAmendment(CalendarEntry, ExpectedAmendment):
 
 
 class Match(Identity):
-    indices: list[str] = Field(description="The indices whose states mention it.")
+    indices: list[str] = Field(description="The indices that hold it at the close or at the next open.")

@@ -19,6 +19,18 @@ def stocks_in(state: wire.IndexState) -> Iterator[Fields]:
     yield from (*parts["amendments"][::-1], *parts["dividends"][::-1], *parts.get("forecast", {}).get("amendments", ()))
 
 
+def members_of(state: wire.IndexState) -> Iterable[Fields]:
+    """Those at the close, and those that join at the next open. Without a list, its other records have to do."""
+    closing, opening = state.get("constituents"), state.get("opening")
+    if "empty" in state or "retired" in state:
+        return ()
+    if closing or opening:
+        lists = [closing] if closing and opening and opening["date"] <= closing["date"] else [closing, opening]
+        return [member for listed in lists if listed for member in listed["members"]]
+    last = {row.get("constituent_code") or row.get("isin"): row for row in (*state["dividends"], *state["amendments"])}
+    return [row for row in cast(Iterable[Fields], last.values()) if row.get("amendment_code") != "CD"]
+
+
 def identity(stock: Fields) -> Json:
     return {name: stock[name] for name in _NAMES if name in stock}
 

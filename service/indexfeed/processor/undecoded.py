@@ -44,7 +44,7 @@ async def find_undecoded(kafka: Kafka, partition: int) -> Undecoded:
     async for record in read_all(kafka, "files", ends=ends):
         if manifest := parse_manifest(record):
             lost.discard(delivery := delivery_of(manifest))
-            if "withdrawal" in manifest and delivery not in withdrawals:  # the first release takes it for a file
+            if "withdrawal" in manifest and delivery not in withdrawals:  # 863a183 takes it for a file
                 decoded.pop(delivery, None)
             if first is None and record.partition == partition and delivery not in decoded:
                 first = record.offset

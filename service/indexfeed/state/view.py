@@ -97,7 +97,7 @@ class View:
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""
         known = self._reports.by_series
-        # The first release did not report a CSV's title, so its series is just csv.
+        # Commit 863a183 did not report a CSV's title, so its series is just csv.
         for name in [name for name in known if name.startswith("csv")] if series == "csv" else [series]:
             coverage = known.get(name, [])
             for later in coverage[bisect_right(coverage, (day, received_at), key=day_and_time) : self._end(coverage)]:

@@ -33,12 +33,27 @@ from indexfeed.web.tokens import Tokens
 
 _PAGE = Path(__file__).with_name("page")
 _STREAMED = {"changes", "tables"}
+_PLAINER = {
+    "extra_forbidden": "no such parameter",
+    "code": "expected an index code such as J200",
+    "isin": "expected an ISIN such as ZAE000015889",
+}
+"""In place of pydantic's words, by the kind of error or the parameter."""
+_NO_CACHE = {"Cache-Control": "no-cache"}
+"""Or after an upgrade a browser would go on running its old scripts."""
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     404: {"model": Problem, "description": "There is no such index, list or security."},
     422: {"model": Problem, "description": "A parameter is wrong, or asks for too much at once."},
     503: {"model": Problem, "description": "Not now; ask again after the seconds in Retry-After."},
 }
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+
+class _Page(StaticFiles):
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(_NO_CACHE)
+        return response
 
 
 def create_app(
@@ -72,9 +87,9 @@ def create_app(
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
-        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+        return FileResponse(_PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY} | _NO_CACHE)
 
-    app.mount("/page", StaticFiles(directory=_PAGE))
+    app.mount("/page", _Page(directory=_PAGE))
 
     async def answer_probe(request: Request) -> Response:
         status, content_type, body = probe(request.scope["path"], health)
@@ -86,7 +101,7 @@ def create_app(
     @app.exception_handler(RequestValidationError)
     async def bad_parameter(request: Request, invalid: RequestValidationError) -> Response:
         problems = (
-            f"{error['loc'][-1]}: {'no such parameter' if error['type'] == 'extra_forbidden' else error['msg']}"
+            f"{(name := error['loc'][-1])}: {_PLAINER.get(error['type']) or _PLAINER.get(name) or error['msg']}"
             for error in invalid.errors()
         )
         return JSONResponse({"detail": "; ".join(problems).replace("Value error, ", "")}, 422)

@@ -49,9 +49,12 @@ class KnownAt(NoParameters):
 
 class AsOf(KnownAt):
     as_of: Day | None = Field(None, description="As it stood after the files dated this day, with later corrections.")
+    whole_evening: bool = Field(
+        False, description="With `as_of`, also count that evening's CSV tracker and opening list, dated the next day."
+    )
 
     def when(self) -> When:
-        return When(iso(self.as_of), self.known_at)
+        return When(iso(self.as_of), self.known_at, self.whole_evening)
 
 
 class WhichList(AsOf):

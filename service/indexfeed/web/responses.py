@@ -3,7 +3,7 @@
 import datetime as dt
 import io
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -26,11 +26,22 @@ class Problem(Model):
     detail: str = Field(description="What is wrong, in one sentence.")
 
 
+class Tonight(Model):
+    evening: dt.date = Field(description="The newest of which any index has files, or whose deadline has passed.")
+    status: Literal["ready", "waiting", "failed", "overdue", "ended"] = Field(
+        description="For that evening. An index has ended if it is retired, or over ten trading days behind."
+    )
+    lacking: list[str] = Field(description="The files that it waits for, in words.")
+    missed_evenings: list[dt.date] | None = optional("Trading days without a close, before its newest; the first ten.")
+
+
 class IndexSummary(Model):
     index_code: str = Field(description="The index, such as J200.")
     name: str | None = optional("Its name.")
     family: str | None = optional("The family of its files.")
     date: dt.date | None = optional("The day of its newest close.")
+    prior_date: dt.date | None = optional("The day of the close before that.")
+    parts: list[str] = Field([], description="The daily parts that its state has.")
     level: Exact | None = optional("The level at that close, in points.")
     change_pct: Exact | None = optional("Its change since the close before, in percent.")
     constituent_count: int | None = optional("Lines of stock at that close.")
@@ -38,6 +49,7 @@ class IndexSummary(Model):
     empty: bool | None = optional("Present if it has lost its last member.")
     readiness: Readiness | None = optional("Whether its newest evening's files are all in, and agree.")
     overdue: bool = Field(False, description="Whether it lacks a part of the last evening whose deadline has passed.")
+    tonight: Tonight | None = optional("Whether it can be traded on now. Left out if it has no daily part.")
     failed_checks: list[Check] = Field(description="The checks that its state fails.")
 
 
@@ -71,6 +83,7 @@ class Timeliness(Model):
     overdue_indices: list[str] | None = optional("The indices that lack a part of that evening; left out if none does.")
     explanation: str | None = optional("What is overdue, in words; left out if nothing is.")
     stale: str | None = optional("Why every answer may be out of date, if it may.")
+    inbox: str | None = optional("The folder to put files into, if none has come and this role knows it.")
 
 
 class FileEntry(Manifest):

@@ -10,7 +10,7 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
 from indexfeed import commas
-from indexfeed.answers import timeliness
+from indexfeed.answers import timeliness, tonight
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.summaries import summary_of
 from indexfeed.model import wire
@@ -49,8 +49,10 @@ def data_routes(serving: Serving) -> APIRouter:
     def indices(_: Annotated[NoParameters, Query()]) -> Response:
         """Every index, with its level, its readiness and its failed checks."""
         need("state")
-        deadline = timeliness.Deadline(settings)
-        return answer(orjson.dumps([{**s, "overdue": deadline.is_missed_by(s)} for s in queries.summaries()]))
+        deadline, summaries = timeliness.Deadline(settings), queries.summaries()
+        found = {code: {"tonight": verdict} for code, verdict in tonight.verdicts(summaries, settings).items()}
+        listed = [{**s, "overdue": deadline.is_missed_by(s), **found.get(s["index_code"], {})} for s in summaries]
+        return answer(orjson.dumps(listed))
 
     @router.get("/indices/{code}", response_model=IndexState)
     def index_state(code: Code, when: Annotated[AsOf, Query()]) -> Response:
@@ -122,6 +124,7 @@ def data_routes(serving: Serving) -> APIRouter:
         late = [family for family, is_late in deadline.overdue_families(dates, summaries).items() if is_late]
         codes = [index["index_code"] for index in deadline.overdue_indices(summaries)]
         more = {"overdue_indices": codes, "explanation": deadline.explained(late, codes), "stale": staleness()}
+        more["inbox"] = str(settings.inbox.absolute()) if settings.inbox and not dates else None
         if_any = {name: value for name, value in more.items() if value}
         return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
 

@@ -4,6 +4,7 @@ export class Unauthorised extends Error {}
 
 async function request(path, signal) {
   const token = sessionStorage.getItem("token");
+  if (token && !/^[!-~]+$/.test(token)) throw new Unauthorised(); // no header can hold it
   const response = await fetch(path, { signal, headers: token ? { Authorization: `Bearer ${token}` } : {} });
   if (response.status === 401) throw new Unauthorised();
   if (!response.ok) {
@@ -21,7 +22,7 @@ export async function get(path) {
 export async function ask(path) {
   return get(path).catch((error) => {
     if (![404, 409, 422].includes(error.status)) throw error;
-    return { refused: error.message.replace(/^code: /, "") };
+    return { refused: error.message.replace(/^(code|isin|as_of): /, "") };
   });
 }
 

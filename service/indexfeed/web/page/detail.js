@@ -1,5 +1,6 @@
 // One index: its readiness, level, chart, members, downloads and checks.
 
+import { addressOf } from "./address.js";
 import { download } from "./api.js";
 import { chart } from "./chart.js";
 import { change, day, el, number } from "./dom.js";
@@ -17,28 +18,19 @@ function facts(state) {
   return el("dl", {}, shown.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))));
 }
 
-function datePicker(code, asOf) {
-  const home = `#${encodeURIComponent(code)}`;
-  const input = el("input", { id: "as-of", type: "date", value: asOf });
-  input.addEventListener("change", () => {
-    if (!input.value || input.value > "1990") location.hash = input.value ? `${home}/${input.value}` : home;
-  });
-  return el("label", {}, "As of ", input, " ", asOf && el("a", { href: home }, "Back to the newest"));
-}
-
 function downloads(state, asOf) {
   const code = encodeURIComponent(state.index_code);
   const list = (words, listed) =>
-    listed && [words, `indices/${code}/constituents.csv?basis=${listed.basis}${asOf ? `&as_of=${asOf}` : ""}`, `${listed.basis}-${listed.date}`];
+    listed && [words, `indices/${code}/constituents.csv?basis=${listed.basis}${asOf ? `&as_of=${asOf}&whole_evening=true` : ""}`, `${listed.basis}-${listed.date}`];
   const table = (words, name) => [words, `tables/${name}.csv?index=${code}${asOf ? `&until=${asOf}` : ""}`, name];
   const offered = [list("Closing list", state.constituents), list("Opening list", state.opening), table("All closes", "closes"), table("All dividends", "dividends")];
-  const problem = el("span", { class: "bad" });
+  const problem = el("span", { class: "bad", role: "alert" });
   const buttons = offered.filter(Boolean).map(([words, path, name]) => {
     const button = el("button", { class: "plain" }, words);
     button.addEventListener("click", () => download(path, `${state.index_code}-${name}.csv`).catch((error) => (problem.textContent = error.message)));
     return button;
   });
-  return el("div", { id: "downloads" }, el("span", { class: "quiet" }, "CSV"), buttons, problem);
+  return [el("span", { class: "quiet" }, "CSV"), ...buttons, problem];
 }
 
 function checks(state, wasOpen) {
@@ -46,7 +38,7 @@ function checks(state, wasOpen) {
   const summary = ["failed", "passed", "skipped"].filter(count).map((status) => `${count(status)} ${status}`);
   return el(
     "details",
-    { open: (wasOpen || count("failed") > 0) && "" },
+    { id: "checks", open: (wasOpen || count("failed") > 0) && "" },
     el("summary", { class: count("failed") ? "bad" : "" }, `Checks: ${summary.join(", ")}`),
     el("ul", {}, state.checks.map((check) =>
       el("li", {}, el("span", { class: `tag ${check.status}` }, check.status), el("b", {}, check.name), " ", el("span", { class: "quiet" }, check.message)),
@@ -54,32 +46,32 @@ function checks(state, wasOpen) {
   );
 }
 
-export function showRefusal(panel, code, asOf, why) {
-  const sentence = `${why[0].toUpperCase()}${why.slice(1)}`.split(/(?<=did you mean | or )([^ ?]+)/);
-  const linked = sentence.map((words, n) => (n % 2 ? el("a", { href: `#${encodeURIComponent(words)}` }, words) : words));
-  panel.replaceChildren(el("p", { class: "bad empty" }, linked), asOf ? datePicker(code, asOf) : "");
+// Each of these gives the panel's head, downloads and body.
+
+export function refusal(why) {
+  const sentence = `${why[0].toUpperCase()}${why.slice(1)}`.split(/(?<=did you mean (?:[^ ?]+ or )*)([^ ?]+)/);
+  const linked = sentence.map((words, n) => (n % 2 ? el("a", { href: addressOf(words) }, words) : words));
+  return [[el("p", { class: "bad empty" }, linked)], [], []];
 }
 
-export function showDetail(panel, { state, closes, contributions, summary, today, asOf }) {
-  const scrolled = [...panel.querySelectorAll("[data-scroll]")].map((box) => [box.dataset.scroll, box.scrollTop]);
-  const same = panel.dataset.code === state.index_code;
+export function detail({ state, closes, contributions, tonight, today, asOf }, width, areChecksOpen) {
   const { close } = state;
   const tickerColumn = tickers(state, contributions);
-  panel.dataset.code = state.index_code;
-  panel.replaceChildren(
-    el(
-      "div",
-      { class: "heading" },
-      el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`)),
-      close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
-    ),
-    readinessLine({ ...summary, retired: state.retired, empty: state.empty, readiness: state.readiness }),
-    el("div", { class: "tools" }, datePicker(state.index_code, asOf), downloads(state, asOf)),
-    el("div", { class: "pair" }, coming(state, today, tickerColumn), movers(contributions, tickerColumn)),
-    chart(closes, Math.max(panel.clientWidth - 32, 240)),
-    facts(state),
-    weights(state, tickerColumn),
-    checks(state, same && panel.querySelector("details")?.open),
+  const heading = el(
+    "div",
+    { class: "heading" },
+    el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`)),
+    close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
   );
-  for (const [name, top] of same ? scrolled : []) panel.querySelector(`[data-scroll=${name}]`).scrollTop = top;
+  return [
+    [heading, readinessLine(state, tonight)],
+    downloads(state, asOf),
+    [
+      el("div", { class: "pair" }, coming(state, today, tickerColumn), movers(contributions, tickerColumn)),
+      chart(closes, Math.max(width - 32, 240)),
+      facts(state),
+      weights(state, tickerColumn),
+      checks(state, areChecksOpen),
+    ],
+  ];
 }

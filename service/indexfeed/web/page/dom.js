@@ -1,5 +1,7 @@
 // Builds elements. Text always goes in as text nodes, so nothing from a file can become markup.
 
+export const $ = (id) => document.getElementById(id);
+
 export function el(tag, attributes = {}, ...children) {
   const svg = ["svg", "path", "line", "text", "circle"].includes(tag);
   const node = svg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
@@ -50,13 +52,34 @@ export function ticker(stock) {
 }
 
 export function stockName(stock) {
-  const dummy = stock.dummy && el("span", { class: "tag warned", title: "A placeholder that cannot be traded" }, "dummy line");
+  const dummy = stock.dummy && el("span", { class: "tag warned" }, "dummy line: not traded");
   return [stock.name ?? stock.isin ?? stock.constituent_code, " ", dummy];
 }
 
 export function indexLinks(codes, most = 8) {
-  const links = codes.slice(0, most).flatMap((code, n) => [n > 0 && " ", el("a", { href: `#${encodeURIComponent(code)}` }, code)]);
-  return [...links, codes.length > most && ` and ${codes.length - most} more`];
+  const links = (some) => some.flatMap((code, n) => [n > 0 && " ", el("a", { href: `#${encodeURIComponent(code)}` }, code)]);
+  const rest = codes.slice(most);
+  return [...links(codes.slice(0, most)), rest.length > 0 && " ", rest.length > 0 && folded(`and ${rest.length} more`, links(rest))];
+}
+
+export function folded(summary, ...content) {
+  return el("details", {}, el("summary", {}, summary), ...content);
+}
+
+// The first items, and the others behind a fold.
+export function firstOf(items, most, noun) {
+  const rest = items.slice(most);
+  return rest.length ? [...items.slice(0, most), el("li", {}, folded(plural(rest.length, `more ${noun}`), el("ul", {}, rest)))] : items;
+}
+
+export function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.has(keyOf(item)) ? groups.get(keyOf(item)).push(item) : groups.set(keyOf(item), [item]);
+  return [...groups];
+}
+
+export function inWords(items) {
+  return new Intl.ListFormat("en-GB").format(items);
 }
 
 // On a narrow screen a long table shows its first rows, and a button for the rest.

@@ -1,13 +1,15 @@
 // Keeps the page in step with the API: read everything on connecting, and again after each burst of changes.
 
+import { chosen } from "./address.js";
 import { Unauthorised, ask, follow, get } from "./api.js";
-import { showDetail, showRefusal } from "./detail.js";
-import { el, foldable } from "./dom.js";
+import { corrected, eveningBegan } from "./corrections.js";
+import { $, el, foldable } from "./dom.js";
 import { fileTable, indexTable, problems, stockList } from "./overview.js";
-import { corrected, eveningBegan, newestEvening, verdict } from "./verdict.js";
+import { showPanel } from "./panel.js";
+import { verdict } from "./verdict.js";
 
 const DAY = 86_400_000;
-const $ = (id) => document.getElementById(id);
+const isNarrow = () => innerWidth <= 900;
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 const shown = new Map();
 let indices = [];
@@ -23,18 +25,19 @@ function ifChanged(name, value, draw) {
   shown.set(name, key);
 }
 
-// The address ends in #CODE, or in #CODE/DATE.
-function selected() {
-  const [code, asOf] = [...new URLSearchParams(`a=${location.hash.slice(1).replaceAll("+", "%2B")}`).values()].join("&").split("/");
+function choice() {
+  const found = chosen();
   const codes = indices.map((index) => index.index_code);
-  return [code.toUpperCase() || (["J203", "J200"].find((usual) => codes.includes(usual)) ?? codes[0]), asOf];
+  return found.code === "" ? { ...found, code: ["J203", "J200"].find((usual) => codes.includes(usual)) ?? codes[0] } : found;
 }
 
 function showIndices() {
-  const inputs = [indices, $("search").value, selected()[0]];
+  const inputs = [indices, $("search").value, choice().code, choice().asOf];
   ifChanged("indices", inputs, () => {
     const table = indexTable(...inputs);
+    const focused = $("indices").contains(document.activeElement) && document.activeElement.hash;
     foldable($("indices"), table, table.querySelectorAll("tbody tr").length);
+    [...table.querySelectorAll("a")].find((link) => link.hash === focused)?.focus();
   });
 }
 
@@ -52,28 +55,9 @@ function setConnection(words, kind) {
   ifChanged("verdict", content.map((part) => part.textContent), () => $("verdict").replaceChildren(...content));
 }
 
-async function loadDetail() {
-  const [code, asOf] = selected();
-  if (!code) return $("detail").replaceChildren(el("p", { class: "quiet empty" }, "An index's chart and weights appear here."));
-  const path = `indices/${encodeURIComponent(code)}`;
-  const query = asOf ? `?as_of=${encodeURIComponent(asOf)}` : "";
-  const isStillWanted = () => selected().join() === [code, asOf].join();
-  const state = await ask(path + query);
-  if (state.refused) return isStillWanted() && ifChanged("detail", state, () => showRefusal($("detail"), code, asOf, state.refused));
-  const until = state.close?.date ?? "2000-01-01";
-  const since = new Date(Date.parse(until) - 366 * DAY).toISOString().slice(0, 10);
-  const [closes, contributions] = await Promise.all([
-    get(`${path}/history?since=${since}&until=${until}`).catch(() => []),
-    ask(`${path}/contributions${query}`).catch(() => ({ refused: "the history is still being read" })),
-  ]);
-  const summary = asOf ? {} : indices.find((index) => index.index_code === code);
-  const inputs = { state, closes, contributions, summary, today: asOf ?? newestEvening(indices), asOf };
-  if (isStillWanted()) ifChanged("detail", [inputs, $("detail").clientWidth], () => showDetail($("detail"), inputs));
-}
-
 async function loadCorrections() {
   const began = eveningBegan(indices, files);
-  const found = began ? await get(`corrections?changed=true&since=${began}`).catch(() => null) : [];
+  const found = began ? await get(`corrections?limit=10000&since=${began}`).catch(() => null) : [];
   ifChanged("corrections", found, () => {
     $("corrections").replaceChildren(...(found ? corrected(found) : [el("li", { class: "quiet" }, "Corrections cannot be read at the moment.")]));
     $("corrected").hidden = !$("corrections").children.length;
@@ -83,18 +67,28 @@ async function loadCorrections() {
 async function load() {
   let withRejections;
   [indices, files, withRejections, timeliness] = await Promise.all([
-    get("indices"), get("files?rejections=0&limit=400"), get("files?rejected=true&limit=100"), get("timeliness"),
+    get("indices"), get("files?rejections=0&limit=400"), get("files?rejected=true&rejections=10&limit=100"), get("timeliness"),
   ]);
   const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
+  const isFirst = $("main").hidden;
   $("main").hidden = false;
-  ifChanged("problems", [indices.map((index) => index.failed_checks), rejected, timeliness], () => {
-    $("problems").replaceChildren(...problems(indices, rejected, files.length ? timeliness : {}));
+  ifChanged("problems", [indices.map((index) => index.failed_checks), rejected], () => {
+    $("problems").replaceChildren(...problems(indices, rejected));
     $("attention").hidden = !$("problems").children.length;
   });
-  ifChanged("files", files, () => foldable($("files"), fileTable(files), files.length));
+  // A file with rejections stays in the list, with its reasons, when newer ones have pushed it out of the latest.
+  const listed = [...new Map([...files, ...withRejections].map((file) => [file.received_at, file])).values()];
+  ifChanged("files", listed, () => foldable($("files"), fileTable(listed), listed.length));
   showIndices();
-  await Promise.all([loadCorrections(), loadDetail()]);
   setConnection(...(timeliness.stale ? [`Stale, as ${timeliness.stale}; figures may be old`, "lost"] : ["Live", "live"]));
+  await Promise.all([loadCorrections(), showPanel(choice(), indices)]);
+  if (isFirst && location.hash) showChoice();
+}
+
+function showChoice() {
+  const isOfPanel = location.hash !== "";
+  if (isNarrow()) $(isOfPanel ? "detail" : "index-list").scrollIntoView();
+  else if (isOfPanel) $("detail-head").scrollIntoView({ block: "nearest" });
 }
 
 async function refresh() {
@@ -110,9 +104,11 @@ async function refresh() {
 }
 
 async function signIn() {
-  $("sign-in-problem").textContent = sessionStorage.getItem("token") ? "That token was not accepted." : "";
+  const hint = /[^!-~]/.test(sessionStorage.getItem("token")) ? " It has a space, a long dash or another character that no token has." : "";
+  $("sign-in-problem").textContent = sessionStorage.getItem("token") ? `That token was not accepted.${hint}` : "";
   $("main").hidden = true;
   $("sign-in").hidden = false;
+  $("token").select();
   setConnection("Signed out", "");
   await new Promise((resolve) => $("sign-in").addEventListener("submit", resolve, { once: true }));
   sessionStorage.setItem("token", $("token").value.trim());
@@ -127,10 +123,26 @@ $("search").addEventListener("input", () => {
 addEventListener("resize", refresh);
 setInterval(() => $("main").hidden || refresh(), 15_000); // no change tells of a deadline or an outage
 addEventListener("hashchange", async () => {
+  const isTyping = document.activeElement === $("as-of");
   showIndices();
-  await loadDetail().catch(refresh);
-  $("detail").querySelector(".heading, p").scrollIntoView({ block: innerWidth > 900 ? "nearest" : "start" });
+  await showPanel(choice(), indices).catch(refresh);
+  if (location.hash && !isTyping && document.activeElement !== $("as-of")) $("detail").focus({ preventScroll: true });
+  showChoice();
 });
+$("skip").addEventListener("click", () => $("detail").focus());
+$("indices").addEventListener("keydown", (event) => {
+  const sibling = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
+  if (sibling) event.preventDefault();
+  event.target.closest("tr")?.[sibling]?.querySelector("a").focus();
+});
+
+// On a phone the panel fills the screen, so Back leads from a shared address to the list.
+history.scrollRestoration = "manual";
+if (isNarrow() && location.hash && !history.state) {
+  const shared = location.href;
+  history.replaceState({}, "", location.pathname);
+  history.pushState({}, "", shared);
+}
 
 for (;;) {
   try {

@@ -1,6 +1,6 @@
 // An index's stocks: what changes at the next open, what moved it, and its weights.
 
-import { change, day, el, number, plural, stockName, table, ticker } from "./dom.js";
+import { change, day, el, inWords, number, plural, stockName, table, ticker } from "./dom.js";
 
 const MOVERS = 4;
 const keyOf = (stock) => stock.constituent_code ?? stock.isin;
@@ -13,16 +13,23 @@ export function tickers(state, contributions) {
   return ["Ticker", "ticker", (stock) => ticker(stock) || known.get(keyOf(stock))];
 }
 
-function section(id, heading, note, ...content) {
+export function section(id, heading, note, ...content) {
   return el("div", { id }, el("h3", {}, heading, " ", el("span", { class: "quiet" }, note)), ...content);
 }
 
+export function actionInWords(action) {
+  return [action.amendment ?? action.amendment_code, action.notes].filter(Boolean).join(": ");
+}
+
+export function dividendInWords({ dividend = "", amount, currency = "" }) {
+  return `${dividend} dividend of ${number(amount, 2, 6)} ${currency}`.trim();
+}
+
 export function coming(state, today, tickerColumn) {
-  const action = (a) => [a.amendment ?? a.amendment_code, a.notes].filter(Boolean).join(": ");
   const rows = [
-    ...state.amendments.map((a) => ({ ...a, what: action(a) })),
-    ...state.dividends.map((d) => ({ ...d, what: `${d.dividend ?? ""} dividend of ${number(d.amount, 2, 6)} ${d.currency ?? ""}`.trim() })),
-    ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: action(a), expected: true })),
+    ...state.amendments.map((a) => ({ ...a, what: actionInWords(a) })),
+    ...state.dividends.map((d) => ({ ...d, what: dividendInWords(d) })),
+    ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: actionInWords(a), expected: true })),
   ].filter((row) => row.date > today).sort((a, b) => a.date.localeCompare(b.date));
   const next = [state.divisor, state.opening].map((part) => part?.date).find((date) => date > today);
   const event = ["Member and event", "wide", (row) => [stockName(row), el("small", {}, row.what, row.expected && " (expected)")]];
@@ -70,10 +77,17 @@ export function weights(state, tickerColumn) {
     ["", "bar spare", (row) => weight(row) > 0 && el("meter", { value: weight(row), max: weight(members[0]), "aria-hidden": "true" })],
   ].filter(Boolean);
   const isCut = [closing, opening].some((listed) => listed?.complete === false);
+  const counts = [...new Set([closing, opening].filter(Boolean).map((listed) => listed.members.length))];
+  const moves = (words, lackedBy) => {
+    const moving = closing && opening && !isCut ? members.filter((row) => !row[lackedBy]) : [];
+    return moving.length > 0 && el("p", {}, el("b", {}, `${words} on ${day(opening.date)}: `), inWords(moving.map((row) => row.name ?? keyOf(row))));
+  };
   return section(
     "weights",
     "Weights in this index",
-    [plural(members.length, "member"), isCut && el("span", { class: "bad" }, " incomplete")],
+    [counts.map((count) => plural(count, "member")).join(", then "), isCut && el("span", { class: "bad" }, " incomplete")],
+    moves("Joining", "closing"),
+    moves("Leaving", "opening"),
     el("div", { class: "scroll", "data-scroll": "weights" }, table(columns, members, "No constituent list yet.")),
   );
 }

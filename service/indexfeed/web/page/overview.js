@@ -1,10 +1,10 @@
 // What needs attention, all indices, the stocks that a search finds, and the latest files.
 
-import { change, day, el, indexLinks, moment, number, plural, stockName, table, ticker } from "./dom.js";
+import { addressOf } from "./address.js";
+import { change, day, el, firstOf, folded, groupBy, indexLinks, moment, number, plural, stockName, table, ticker } from "./dom.js";
 import { statusTag } from "./readiness.js";
 
-const MOST_FAILED_CHECKS = 100;
-const MOST_NAMED = 10;
+const MOST_LISTED = 3;
 const MOST_STOCKS = 8;
 
 function markedLine({ text, start, end }) {
@@ -14,64 +14,75 @@ function markedLine({ text, start, end }) {
   return el("pre", {}, part(0, start - 1), el("mark", {}, part(start - 1, end) || " "), part(end));
 }
 
-export function problems(indices, rejected, { overdue = [], overdue_indices: late = [] }) {
-  const failed = indices.flatMap((index) => index.failed_checks.map((check) => ({ ...check, code: index.index_code })));
-  const item = (tag, ...content) => el("li", {}, el("span", { class: "tag failed" }, tag), ...content);
-  const more = (count, noun) => (count > 0 ? [el("li", { class: "quiet" }, `and ${plural(count, `more ${noun}`)}`)] : []);
-  return [
-    ...overdue.map((family) =>
-      item("overdue", `The last trading day's ${family === "any" ? "" : `${family} `}files have not all come.`, family === "any" && late.length > 0 && ` Lacking for ${late.slice(0, MOST_NAMED).join(", ")}${late.length > MOST_NAMED ? ` and ${late.length - MOST_NAMED} more` : ""}.`),
-    ),
-    ...rejected.flatMap((file) => [
-      ...file.rejections.map((rejection) => item("rejected", rejection.message, rejection.text && markedLine(rejection))),
-      ...more((file.report?.rejection_count ?? 0) - file.rejections.length, "rejection"),
-    ]),
-    ...failed.slice(0, MOST_FAILED_CHECKS).map((check) =>
-      item("check", el("a", { href: `#${encodeURIComponent(check.code)}` }, check.code), " ", el("b", {}, check.name), ` ${check.message}`),
-    ),
-    ...more(failed.length - MOST_FAILED_CHECKS, "failed check"),
-  ];
+function rejections({ rejections: listed, report }) {
+  const unlisted = (report?.rejection_count ?? 0) - listed.length;
+  const items = listed.map((rejection) => el("li", {}, rejection.message, rejection.text && markedLine(rejection)));
+  return [...items, unlisted > 0 && el("li", { class: "quiet" }, `and ${plural(unlisted, "more rejection")}; see \`indexfeed files\``)].filter(Boolean);
 }
 
-export function indexTable(indices, search, selected) {
+// One line for each cause, which opens.
+export function problems(indices, rejected) {
+  const failed = indices.flatMap((index) => index.failed_checks.map((check) => ({ ...check, code: index.index_code })));
+  const item = (tag, summary, items) => el("li", {}, folded([el("span", { class: "tag failed" }, tag), summary].flat(), el("ul", {}, items)));
+  const ofFiles = rejected.map((file) => item("rejected", file.rejections[0]?.message ?? file.name, rejections(file)));
+  const ofChecks = groupBy(failed, (check) => check.name).map(([name, its]) => {
+    const lines = its.map((check) => el("li", {}, el("a", { href: addressOf(check.code) }, check.code), ` ${check.message}`));
+    const who = its.length > 1 ? plural(its.length, "index", "indices") : its[0].code;
+    return item("check", [el("b", {}, name), ` fails for ${who}. ${its[0].message.split(/ \(|: /)[0]}.`], firstOf(lines, MOST_LISTED, "failure"));
+  });
+  return [...firstOf(ofFiles, MOST_LISTED, "file"), ...ofChecks];
+}
+
+// The list is one stop for the Tab key, and the arrow keys move within it.
+export function indexTable(indices, search, selected, asOf) {
   const words = search.toLowerCase().split(/\s+/);
   const matching = indices.filter((i) => words.every((word) => `${i.index_code} ${i.name ?? ""}`.toLowerCase().includes(word)));
   const newest = indices.map((index) => index.date ?? "").sort().at(-1);
+  const stop = matching.find((index) => index.index_code === selected) ?? matching[0];
   const columns = [
     ["Index", "wide", (index) => el(
       "a",
-      { href: `#${encodeURIComponent(index.index_code)}` },
+      { href: addressOf(index.index_code, asOf), tabindex: index === stop ? 0 : -1 },
       el("span", { class: `code ${index.failed_checks.length ? "bad" : ""}` }, index.index_code),
       index.name,
     )],
     ["Level", "figure", (index) => [number(index.level), index.date < newest && el("small", {}, day(index.date, true))]],
     ["Change", "figure", (index) => change(index.change_pct)],
-    ["Files", "figure", statusTag],
+    ["Files", "figure", (index) => statusTag(index.tonight?.status)],
   ];
   const ifEmpty = indices.length ? "No index matches." : "No index yet.";
   return table(columns, matching, ifEmpty, (index) => ({ "aria-current": index.index_code === selected && "true" }));
 }
 
 export function stockList(stocks) {
-  const items = stocks.slice(0, MOST_STOCKS).map((stock) =>
-    el("li", {}, el("span", { class: "code" }, ticker(stock)), stockName(stock), el("small", {}, `${stock.isin ?? ""} in `, indexLinks(stock.indices, 30))),
-  );
+  const items = stocks.slice(0, MOST_STOCKS).map((stock) => {
+    const name = [el("span", { class: "code" }, ticker(stock)), ...stockName(stock)];
+    const held = stock.indices.length ? ["in ", ...indexLinks(stock.indices, 12)] : ["in no index now"];
+    return el("li", {}, stock.isin ? el("a", { href: `#stock/${encodeURIComponent(stock.isin)}` }, name) : name, el("small", {}, `${stock.isin ?? ""} `, held));
+  });
   const more = stocks.length > MOST_STOCKS && el("li", { class: "quiet" }, `and ${plural(stocks.length - MOST_STOCKS, "more stock")}; type more`);
   return items.length ? el("ul", {}, items, more) : "";
 }
 
 function outcome({ report, withdrawn }) {
-  if (withdrawn) return el("span", { class: "tag warned", title: withdrawn.reason }, "withdrawn");
+  if (withdrawn) return el("span", { class: "tag warned" }, "withdrawn");
   if (!report) return el("span", { class: "tag" }, "decoding");
   if (report.rejection_count) return el("span", { class: "tag failed" }, `${number(report.rejection_count, 0)} rejected`);
   if (!report.warnings.length) return el("span", { class: "tag passed" }, "decoded");
-  return el("span", { class: "tag warned", title: report.warnings.join("\n") }, plural(report.warnings.length, "warning"));
+  return el("span", { class: "tag warned" }, plural(report.warnings.length, "warning"));
+}
+
+// A file with anything to explain opens.
+function nameAndReasons(file) {
+  const warnings = (file.report?.warnings ?? []).map((warning) => el("li", {}, warning));
+  const reasons = [file.withdrawn && el("li", {}, `Withdrawn: ${file.withdrawn.reason}`), ...rejections(file), ...warnings].filter(Boolean);
+  return reasons.length ? folded(file.name, el("ul", {}, reasons)) : file.name;
 }
 
 export function fileTable(files) {
   const columns = [
     ["Received", "", (file) => moment(file.received_at)],
-    ["File", "wide", (file) => file.name],
+    ["File", "wide", nameAndReasons],
     ["Dated", "spare", (file) => day(file.file_date, true)],
     ["Lines", "figure spare", (file) => number(file.line_count, 0)],
     ["Events", "figure spare", (file) => number(file.report?.event_count, 0)],

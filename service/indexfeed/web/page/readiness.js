@@ -1,28 +1,28 @@
-// Whether an index's evening can be traded on, from its summary.
+// Whether an index's evening can be traded on. The server decides that, in `tonight`.
 
-import { day, el } from "./dom.js";
+import { day, el, inWords } from "./dom.js";
 
 const KINDS = { ready: "passed", waiting: "warned", failed: "failed", overdue: "failed" };
+export const PARTS = { constituents: "closing list", opening: "opening list", review: "review list" };
 
-export function statusOf({ readiness, overdue, retired }) {
-  if (retired) return "retired";
-  return overdue && readiness.status !== "failed" ? "overdue" : readiness?.status;
-}
-
-export function statusTag(index) {
-  const status = statusOf(index);
+export function statusTag(status) {
   return status && el("span", { class: `tag ${KINDS[status] ?? ""}` }, status);
 }
 
-export function readinessLine(index) {
-  const { readiness, overdue, retired, empty } = index;
+// Without `tonight`, as for a past date, the state speaks for its own evening.
+export function readinessLine({ readiness, retired, empty }, tonight) {
   if (!readiness) return "";
-  const { date, missing, failed } = readiness;
-  const words = retired ? ["Its files have gone on without it."] : [
-    failed.length > 0 && `Failed: ${failed.join(", ")}.`,
-    missing.length > 0 && `Waiting for: ${missing.join(", ")}.`,
+  const { evening, status, lacking, missed_evenings: missed = [] } = tonight ?? {
+    evening: readiness.date,
+    status: retired ? "ended" : readiness.status,
+    lacking: readiness.missing.map((part) => PARTS[part] ?? part),
+  };
+  const words = status === "ended" ? ["Its files have gone on without it."] : [
+    lacking.length > 0 && `Waiting for: ${lacking.join(", ")}.`,
+    readiness.date < evening && !empty && `The figures below are of ${day(readiness.date, true)}.`,
+    missed.length > 0 && `It has no close for ${inWords(missed.map((date) => day(date)))}.`,
+    readiness.failed.length > 0 && `Failed: ${readiness.failed.join(", ")}.`,
     empty && "It has lost its last member, so no files are due for it.",
-    overdue && !missing.length && "A later evening's files are overdue.",
   ].filter(Boolean);
-  return el("p", { id: "readiness" }, statusTag(index), ` Evening of ${day(date, true)}. `, words.join(" ") || "All files are in and agree.");
+  return el("p", { id: "readiness" }, statusTag(status), ` Evening of ${day(evening, true)}. `, words.join(" ") || "All files are in and agree.");
 }

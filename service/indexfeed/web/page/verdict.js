@@ -1,67 +1,49 @@
-// Can I trade on tonight's files? The answer, and what has been corrected.
+// Can I trade on tonight's files?
 
-import { day, el, indexLinks, moment, plural } from "./dom.js";
-import { statusOf } from "./readiness.js";
-
-const MOST_CORRECTIONS = 6;
-const PARTS = { constituents: "closing list", opening: "opening list", review: "review list" };
-const REASONS = { corrected: "replaced", withdrawn: "withdrawn", restored: "restored", damaged: "came damaged" };
+import { day, el, groupBy, inWords, indexLinks, moment, plural } from "./dom.js";
 
 export function newestEvening(indices) {
   return indices.map((index) => index.readiness?.date ?? "").sort().at(-1);
 }
 
-export function verdict(indices, files, { overdue = [], overdue_indices: late = [] }, isCutOff) {
-  // One that has had no file for weeks is no longer among the late ones.
-  const current = indices.filter((index) => index.readiness && !index.retired && (!index.overdue || late.includes(index.index_code)));
+function line(heading, indices) {
+  return el("div", {}, el("b", {}, `${heading}: `), indexLinks(indices.map((index) => index.index_code)));
+}
+
+function lackingInWords({ lacking, evening }, { family, readiness }) {
+  return lacking.length > 0 && (readiness.date < evening ? `all ${family === "csv" ? "CSV" : family} files` : `the ${inWords(lacking)}`);
+}
+
+function welcome(inbox) {
+  return [
+    el("h2", {}, "No files have come yet"),
+    el("p", {}, "Put the JSE's files into ", inbox ? el("code", {}, inbox) : "the watcher's inbox", ", or give the watcher a server with ", el("code", {}, "--source"), "."),
+    el("p", {}, "To try it with invented figures, run ", el("code", {}, `indexfeed simulate --days 3 --out ${inbox ?? "INBOX"}`), ". What is published stays, so do that only on a trial installation."),
+  ];
+}
+
+export function verdict(indices, files, { overdue = [], inbox }, isCutOff) {
+  const current = indices.filter(({ tonight }) => tonight && tonight.status !== "ended");
+  const lastFile = files.length > 0 && el("small", {}, `Last file: ${files[0].name}, ${moment(files[0].received_at)}`);
+  if (!current.length && !isCutOff) return ["", files.length ? [el("h2", {}, "No file has given an index's figures yet"), lastFile] : welcome(inbox)];
   const families = overdue.filter((family) => family !== "any");
-  const evening = newestEvening(current);
-  // An index that is ready for an earlier evening is not ready for this one.
-  const status = (index) => (statusOf(index) === "ready" && !index.empty && index.readiness.date < evening ? "waiting" : statusOf(index));
-  const codes = (word) => current.filter((index) => status(index) === word).map((index) => index.index_code);
-  const ready = codes("ready").length;
+  const having = (status) => current.filter(({ tonight }) => tonight.status === status);
+  const [ready, failed] = [having("ready").length, having("failed")];
   const [kind, words] =
-    !current.length ? ["", "No index has come yet"]
-    : isCutOff ? ["failed", "Not known: these figures may be old"]
+    isCutOff ? ["failed", "Not known: these figures may be old"]
     : ready === current.length && !families.length ? ["passed", "Ready to trade on"]
-    : codes("failed").length || codes("overdue").length || families.length ? ["failed", ready ? "Some indices are not safe to trade on" : "Not safe to trade on"]
+    : failed.length || having("overdue").length || families.length ? ["failed", ready ? "Some indices are not safe to trade on" : "Not safe to trade on"]
     : ["warned", "Not yet: files are still to come"];
-  const summary = `Evening of ${day(evening, true)}: ${ready} of ${plural(current.length, "index has all its", "indices have all their")} files in, and they agree.`;
-  const others = ["failed", "overdue", "waiting"].filter((word) => codes(word).length);
+  const counts = ["failed", "overdue", "waiting"].filter((status) => having(status).length).map((status) => `, ${having(status).length} ${status}`);
+  const grouped = (wordsOf) => groupBy(current, (index) => wordsOf(index.tonight, index)).filter(([found]) => found);
+  const missed = grouped(({ missed_evenings: days = [] }) => inWords(days.map((date) => day(date, true))));
   return [kind, [
     el("h2", {}, words),
-    current.length > 0 && el("p", {}, summary),
-    ...others.map((word) => el("p", {}, el("b", {}, `${codes(word).length} ${word}: `), indexLinks(codes(word)))),
+    current.length > 0 && el("p", {}, `Evening of ${day(current[0].tonight.evening, true)}: ${ready} of ${plural(current.length, "index is", "indices are")} ready`, counts, "."),
+    ...missed.map(([days, its]) => line(`The evening of ${days} is missing for ${plural(its.length, "index", "indices")}`, its)),
+    ...grouped(lackingInWords).map(([lacking, its]) => line(`Lacking ${lacking}`, its)),
+    failed.length > 0 && line("Checks fail", failed),
     families.length > 0 && el("p", {}, el("b", {}, "Overdue families: "), families.join(", ")),
-    files.length > 0 && el("small", {}, `Last file: ${files[0].name}, ${moment(files[0].received_at)}`),
+    lastFile,
   ].filter(Boolean)];
-}
-
-// When the newest evening's first file came. Its tracker may bear the next day's date.
-export function eveningBegan(indices, files) {
-  const evening = newestEvening(indices);
-  const tonight = (file) => file.report?.coverage?.some((c) => c.date > evening || (c.date === evening && ["close", "constituents"].includes(c.part)));
-  return (files.filter(tonight).at(-1) ?? files.at(-1))?.received_at;
-}
-
-export function corrected(corrections) {
-  const groups = new Map();
-  for (const correction of corrections.filter((c) => c.reason in REASONS)) {
-    const key = [correction.reason, correction.date, correction.source?.sha256].join();
-    if (!groups.has(key)) groups.set(key, { ...correction, codes: new Set(), parts: new Set() });
-    groups.get(key).parts.add(PARTS[correction.part] ?? correction.part);
-    groups.get(key).codes.add(correction.index_code);
-  }
-  const items = [...groups.values()].map(({ reason, parts, date, source, codes }) =>
-    el(
-      "li",
-      {},
-      el("span", { class: "tag warned" }, reason),
-      `The ${new Intl.ListFormat("en-GB").format([...parts].sort())} of ${day(date)} ${REASONS[reason]} for `,
-      indexLinks([...codes].sort()),
-      source && el("span", { class: "quiet" }, `. ${source.file} stands, received ${moment(source.received_at)}.`),
-    ),
-  );
-  const rest = items.splice(MOST_CORRECTIONS);
-  return rest.length ? [...items, el("li", {}, el("details", {}, el("summary", {}, `${rest.length} more`), el("ul", {}, rest)))] : items;
 }
