@@ -1,0 +1,60 @@
+"""docs/tutorial.md, typed as it stands into a terminal."""
+
+import os
+import pty
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from indexfeed.local_kafka.broker import free_port
+from tests.support.outside import ROOT
+from tests.support.service import until
+
+BLOCKS = re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text())
+
+
+def on_a_terminal(command, folder, environment):
+    ours, theirs = pty.openpty()
+    shown = b""
+    with subprocess.Popen(["sh", "-c", command], cwd=folder, env=environment, stdout=theirs, stderr=theirs) as typed:
+        os.close(theirs)
+        with suppress(OSError):  # which is how Linux ends a terminal
+            while piece := os.read(ours, 65536):
+                shown += piece
+    os.close(ours)
+    return typed.returncode, re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
+
+
+def undated(text):
+    return " ".join(re.sub(r"20\d\d-\d\d-\d\d( [\d:]{8})?|20\d{6}(?=\.txt)", "DATE", text).split())
+
+
+def test_the_tutorial(service, tmp_path):
+    (folder := tmp_path / "tutorial").mkdir()
+    environment = service.environment | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "COLUMNS": "300",
+        "INDEXFEED_PORT": str(free_port()),
+        "INDEXFEED_HEALTH_PORT": str(free_port()),
+    }
+    (_, start), *steps = BLOCKS
+    start = f"cd {folder}\n" + start.replace("indexfeed run", "exec indexfeed run")
+    service.launch(["sh", "-ec", start], environment, 0).logs("ready")
+    compared = 0
+    for language, block in steps:
+        if language == "python":
+            (folder / "consumer.py").write_text(block)
+            continue
+        for command, expected in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", block):
+
+            def is_as_shown(command=command, expected=expected):
+                status, shown = on_a_terminal(command, folder, os.environ | environment)
+                print(command, shown[-1500:], sep="\n")
+                assert expected or status == 0
+                return undated(expected).removesuffix(" ...") in undated(shown)
+
+            until(is_as_shown)
+            compared += bool(expected)
+    assert compared == 5
