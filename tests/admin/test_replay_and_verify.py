@@ -12,6 +12,8 @@ from tests.support.decoding import all_files, fold_all
 from tests.support.evenings import Evening
 from tests.support.service import INDEXFEED, Service, json_lines, patched
 
+pytestmark = pytest.mark.scenarios
+
 ODD_FILES = {
     "crlf.csv": tracker("1.0", day="01/12/2026").replace("\n", "\r\n").encode(),
     "utf16.csv": tracker("2.0", day="02/12/2026").rstrip().encode("utf-16"),
@@ -101,7 +103,6 @@ transactions.Transaction.advance = dying
 """
 
 
-@pytest.mark.scenarios
 def test_a_replay_resumes_gives_identical_events_and_leaves_the_live_topics_alone(live):
     kinds = ("raw", "files", "events", "reference", "reports", "state")
     before = {kind: len(live.records(kind, committed=False)) for kind in kinds}
@@ -163,7 +164,6 @@ def test_verify_names_every_missing_repeated_differing_and_unexpected_message(li
     assert {"problem": "differs", "type": "IndexState", "key": code, "parts": ["name"]} in json_lines(done)
 
 
-@pytest.mark.scenarios
 def test_verify_names_a_last_signal_that_does_not_agree_with_its_state(live):
     copy = copy_of(live, "missignalled")
     live.call("replay", "--into", copy.prefix, "--since", "2026-12-15")
@@ -178,7 +178,6 @@ def test_events_says_that_it_leaves_exchange_rates_out(live):
     assert "exchange rates and instrument prices are left out" in live.call("events").stderr
 
 
-@pytest.mark.scenarios
 def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "jse", tmp_path) as service:

@@ -8,9 +8,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from indexfeed.local_kafka.broker import free_port
 from tests.support.outside import ROOT
 from tests.support.service import until
+
+pytestmark = pytest.mark.scenarios
 
 BLOCKS = re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text())
 
@@ -48,6 +52,8 @@ def test_the_tutorial(service, tmp_path):
             (folder / "consumer.py").write_text(block)
             continue
         for command, expected in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", block):
+            if command.startswith("sleep "):  # the test waits for the output instead
+                continue
 
             def is_as_shown(command=command, expected=expected):
                 status, shown = on_a_terminal(command, folder, os.environ | environment)

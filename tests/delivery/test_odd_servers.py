@@ -16,6 +16,8 @@ from tests.support.poller import Poller
 from tests.support.servers import PASSWORD
 from tests.support.service import until
 
+pytestmark = pytest.mark.scenarios
+
 TRACKER = tracker().encode()
 ONE = {"a.csv": TRACKER}
 
@@ -179,7 +181,6 @@ def test_550_for_an_empty_folder_is_no_outage(serve, caplog):
     assert poller.settled() == ONE and not caplog.text
 
 
-@pytest.mark.scenarios
 def test_slow_answers_about_many_files_do_not_add_up_to_an_outage(serve, monkeypatch, caplog):
     monkeypatch.setattr("indexfeed.delivery.sources.ftp.LONGEST_IN_TIMEOUTS", 1)
     server = serve("ftp", fault="slow times")

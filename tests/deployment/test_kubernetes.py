@@ -225,10 +225,14 @@ def test_a_cache_and_a_store_that_outgrow_their_size_go_stale_and_are_not_evicte
     assert [pod["metadata"]["uid"] for pod in core.pods()] == [pod["metadata"]["uid"] for pod in pods]
 
 
-def test_the_uninstall_leaves_nothing_of_the_release(core):
+def test_the_uninstall_leaves_only_the_pod_of_the_last_helm_test(core):
     core.cluster.helm("uninstall", core.team, "--wait")
     kinds = "deployments,services,configmaps,cronjobs,jobs,pods,poddisruptionbudgets"
-    until(lambda: not core.cluster.items(kinds, "app.kubernetes.io/instance=core"))
+
+    def left():
+        return [item["metadata"]["name"] for item in core.cluster.items(kinds, "app.kubernetes.io/instance=core")]
+
+    until(lambda: left() == ["core-indexfeed-status"])
 
 
 def test_the_manuals_nfs_volume_is_admitted_and_helm_test_passes_where_nobody_is_needed(site):

@@ -11,6 +11,8 @@ from tests.support.csv_files import tracker
 from tests.support.service import Service, get, make_topics, until
 from tests.support.tokens import ISSUED, token_endpoint
 
+pytestmark = pytest.mark.scenarios
+
 PASSWORD = "correct-horse-battery"
 WRONG = "not-the-right-one"
 JAAS = "org.apache.kafka.common.security.{} required {};"
@@ -84,7 +86,6 @@ def run_through(service, settings):
     assert PASSWORD not in running.log
 
 
-@pytest.mark.scenarios
 def test_roles_go_on_when_their_oauth_tokens_expire(secured, tmp_path):
     settings = secured[1]["OAUTH"] | {"sasl_oauth_scope": "kafka brief"}
     with Service(secured[0], "brief", tmp_path) as service:
@@ -98,7 +99,6 @@ def test_roles_go_on_when_their_oauth_tokens_expire(secured, tmp_path):
         assert running.process.poll() is None
 
 
-@pytest.mark.scenarios
 def test_without_describe_configs_a_setting_gives_the_message_limit(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited", "max_message_bytes": 8_388_608}
     many = [csv_files.MEMBERS[1].replace("C2,", f"C{number},") for number in range(3000)]
@@ -111,7 +111,6 @@ def test_without_describe_configs_a_setting_gives_the_message_limit(secured, tmp
 
 
 @pytest.mark.parametrize("way", ["TLS", "MUTUAL", "SASL", "OAUTH"])
-@pytest.mark.scenarios
 def test_all_roles_work_through_a_secured_listener(secured, tmp_path, way):
     with Service(secured[0], way, tmp_path) as service:
         run_through(service, secured[1][way])
@@ -132,7 +131,6 @@ def allow_groups_and_transactions(service):
     allow(service, ResourceType.TRANSACTIONAL_ID, f"{service.prefix}.", "WRITE DESCRIBE")
 
 
-@pytest.mark.scenarios
 def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "limited", tmp_path) as service:
@@ -143,7 +141,6 @@ def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_
         run_through(service, settings)
 
 
-@pytest.mark.scenarios
 def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_once_they_have_it(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "older", tmp_path) as service:
@@ -164,7 +161,6 @@ def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_o
         assert superseded == [event["id"] for event in service.values("events")[:2]]
 
 
-@pytest.mark.scenarios
 def test_a_reader_with_the_acls_of_the_last_release_gets_answers_and_is_told_what_it_lacks(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "reader", tmp_path) as service:

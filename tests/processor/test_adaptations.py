@@ -8,6 +8,8 @@ import pytest
 from tests.support.csv_files import tracker
 from tests.support.service import patched, until
 
+pytestmark = pytest.mark.scenarios
+
 IMPORTS = """
 import asyncio, os, signal
 from indexfeed.kafka import transactions

@@ -95,8 +95,8 @@ def test_a_retention_that_would_delete_history_is_refused(service):
 
 
 def test_files_with_large_events_do_not_share_a_transaction(service):
-    codes = " ".join(f"K{number:03}" for number in range(900))
-    row = csv_files.DIVIDEND.replace("J143,6.592", f"{codes},") + "n" * 20_000
+    codes = " ".join(f"K{number:03}" for number in range(180))
+    row = csv_files.DIVIDEND.replace("J143,6.592", f"{codes},") + "n" * 60_000
     service.ingest({str(n): tracker(f"{n}.0", dividends=[row]) for n in (1, 2)})
     service.start("process")
     service.decoded(2)

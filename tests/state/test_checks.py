@@ -186,7 +186,7 @@ def test_the_real_trackers_pass_but_for_the_addition_that_cannot_be_read(rafi40,
 
 @pytest.mark.scenarios
 def test_no_family_raises_a_false_alarm_and_a_wrong_cap_is_caught_in_each(pytestconfig):
-    """Through a review in `make test`, and for a year in `make chaos`."""
+    """Through a review in `make scenarios`, and for a year in `make chaos`."""
     days = pytestconfig.getoption("--simulated-days")
     states, store, passed = {}, Store(), Counter()
     for evening in evenings(dt.date(2026, 12, 15), days, 7, CALENDAR, FAMILY_CODES):

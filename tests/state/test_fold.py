@@ -1,5 +1,6 @@
 from functools import partial
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -130,6 +131,7 @@ def history():
 HISTORY = history()
 
 
+@pytest.mark.scenarios
 @settings(max_examples=40)
 @given(st.permutations(HISTORY), st.lists(st.sampled_from(HISTORY)), st.integers(1, 40))
 def test_any_order_repetition_and_batching_fold_to_the_same_state(order, repeats, size):

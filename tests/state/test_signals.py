@@ -236,8 +236,9 @@ def test_a_slip_in_the_parts_is_refused(text, why):
         Bought.parse(text)
 
 
+@pytest.mark.scenarios
 def test_no_false_alarm_and_one_signal_an_evening_with_every_family_a_file_at_a_time(pytestconfig):
-    """For some days in `make test`, and for a year in `make chaos`."""
+    """For some days in `make scenarios`, and for a year in `make chaos`."""
     days, topics, count = pytestconfig.getoption("--signalled-days"), Published(), 0
     topics.take_over()
     for files in evenings(dt.date(2026, 12, 15), days, 7, CALENDAR, FAMILY_CODES):

@@ -102,13 +102,17 @@ def test_a_table_has_one_row_for_each_fact_that_stands(month, name):
         m for m in month.messages() if m.get("index_code", "J200") in ("J200", "J140") and m["type"] != "IndexNamed"
     ]
     standing = [e for code in ("J200", "J140") for e in Reference(messages, code).standing if e["type"] == TYPES[name]]
-    expected = [{**event, **member} for event in standing for member in event.get("members", [{}])]
+    expected = [
+        {**event, **member, "source_line": line}
+        for event in standing
+        for member, line in zip(event.get("members", [{}]), event.get("lines", [event["source"]["line"]]), strict=True)
+    ]
     table = indexfeed.table(name, month.broker, prefix=month.prefix, indices=["j200", "J140"])
     rows = {(row["id"], row.get("isin")): row for row in table.to_pylist()}
     assert len(rows) == len(expected) == table.num_rows > 0
     for fact in expected:
         row = rows[fact["id"], fact.get("isin")]
-        for field in fact.keys() - {"type", "format_version", "source", "members", "index_markers", "extra"}:
+        for field in fact.keys() - {"type", "format_version", "source", "members", "lines", "index_markers", "extra"}:
             kind = {Decimal: Decimal, dt.date: dt.date.fromisoformat}.get(type(row[field]), lambda value: value)
             assert row[field] == kind(fact[field])
     served = get(f"{month.api.url}/tables/{name}.parquet?index=J200&index=J140").content
