@@ -77,6 +77,7 @@ stopping.Stopping.ask = ask
 """
 
 
+@pytest.mark.scenarios
 @pytest.mark.parametrize("handler", ["", RAISE_IN_THE_HANDLER], ids=["as it is", "raising in the handler"])
 def test_sigterm_inside_a_poll_cannot_hang_run(service, handler):
     running = service.start("run", patched(SIGNAL_INSIDE_POLL + handler))

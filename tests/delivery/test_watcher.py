@@ -3,6 +3,8 @@
 import os
 import signal
 
+import pytest
+
 from indexfeed.local_kafka.broker import free_port
 from tests.support import csv_files
 from tests.support.csv_files import tracker
@@ -11,6 +13,7 @@ from tests.support.servers import Server
 from tests.support.service import get, patched, until
 
 
+@pytest.mark.scenarios
 def test_repeats_corrections_late_files_and_undoing(service):
     watcher = service.start("watch").ready()
     service.start("process")
@@ -44,6 +47,7 @@ def test_repeats_corrections_late_files_and_undoing(service):
     assert "t1712.csv" not in again.log and "next.csv" not in again.log
 
 
+@pytest.mark.scenarios
 def test_a_renamed_file_does_not_wait_but_a_written_one_does(service):
     service.start("watch", settle_seconds=3600, scan_seconds=3600).ready()
     (service.inbox / "written.csv").write_text(tracker("1.0"))
@@ -51,6 +55,7 @@ def test_a_renamed_file_does_not_wait_but_a_written_one_does(service):
     assert [manifest["name"] for manifest in until(lambda: service.values("files"))] == ["renamed.csv"]
 
 
+@pytest.mark.scenarios
 def test_change_events_alone_find_a_file_in_a_new_subfolder(service):
     watcher = service.start("watch", scan_seconds=3600).ready()
     (service.inbox / "new").mkdir()
@@ -59,6 +64,7 @@ def test_change_events_alone_find_a_file_in_a_new_subfolder(service):
     until(lambda: watcher.metric('indexfeed_files_received_total{outcome="archived"}') == 1)
 
 
+@pytest.mark.scenarios
 def test_the_scan_alone_finds_a_file_on_a_volume_without_change_events(service):
     deaf = patched("from indexfeed.delivery.changes import Changes\nChanges._note = lambda *_, **__: None")
     service.start("watch", deaf, scan_seconds=0.2).ready()
@@ -78,6 +84,7 @@ Archive.publish = freeze
 """)
 
 
+@pytest.mark.scenarios
 def test_a_thawed_watcher_does_not_undo_a_correction(service):
     service.start("process")
     frozen = service.start("watch", FREEZES_WITH_A_FILE_IN_HAND).ready()
@@ -91,6 +98,7 @@ def test_a_thawed_watcher_does_not_undo_a_correction(service):
     assert service.folded()["J143"]["divisor"]["new_divisor"] == "2.0"
 
 
+@pytest.mark.scenarios
 def test_change_events_that_fail_on_a_name_say_so_and_the_file_is_read(service):
     watcher = service.start("watch", scan_seconds=0.5).ready()
     until(
@@ -99,6 +107,7 @@ def test_change_events_that_fail_on_a_name_say_so_and_the_file_is_read(service):
     assert until(lambda: service.values("files"))[0]["name"] == "caf?.csv"
 
 
+@pytest.mark.scenarios
 def test_servers_beside_the_inbox_stop_no_other_and_nothing_is_fetched_again_after_a_restart(service, tmp_path):
     with Server("sftp", tmp_path / "sftp") as sftp, Server("ftp", tmp_path / "ftp") as ftp:
         away = f"ftps://portal@127.0.0.1:{free_port()}"

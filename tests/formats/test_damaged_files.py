@@ -129,6 +129,7 @@ PIECES = st.sampled_from(
 )
 
 
+@pytest.mark.scenarios
 @settings(max_examples=600)
 @given(st.data())
 def test_any_damage_to_a_sound_file_gives_events_or_rejections(data):

@@ -196,6 +196,7 @@ def test_a_withdrawal_that_an_old_processor_took_for_a_file_is_applied_after_the
     until(lambda: service.states().get("J200", {}).get("close", {}).get("date") == "2026-12-07" and told(service))
 
 
+@pytest.mark.scenarios
 def test_a_five_day_file_without_events_ends_the_forecast_also_across_a_restart(service):
     rows = [csv_files.FIVE_DAY, f"14/12/2026,18/12/2026,{csv_files.AMENDMENT}"]
     worker = service.start("process")

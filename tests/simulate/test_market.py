@@ -16,6 +16,7 @@ def events(kind, *arguments):
     return [event for content in files.values() for event in Result(content, validate=False).of(kind)]
 
 
+@pytest.mark.scenarios
 def test_an_evening_has_about_80000_lines_that_all_decode():
     files = all_files(1, None)
     results = [Result(content, name) for name, content in files.items()]
@@ -28,6 +29,7 @@ def test_one_evening_has_every_record_type_and_every_kind_of_csv():
     assert names == {kind for kind, _ in OWN.tables} | {f"SIM{letter}" for letter in "VCTOFR"}
 
 
+@pytest.mark.scenarios
 def test_a_quarter_has_every_kind_of_change_and_a_review():
     codes = {event["amendment_code"] for event in events("ConstituentAmended", 30, ("DF",))}
     assert codes >= {"CA", "CD", "SB", "RI", "IS", "IC", "CP"}

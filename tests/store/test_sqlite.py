@@ -8,6 +8,7 @@ from tests.support.outside import tool_file
 from tests.support.service import get, patched, until
 
 
+@pytest.mark.scenarios
 def test_the_api_answers_on_sqlite_3_34(service):
     service.environment["LD_LIBRARY_PATH"] = str(tool_file("sqlite-3.34/libsqlite3.so.0").parent)
     asked = [sys.executable, "-c", "import sqlite3; print(sqlite3.sqlite_version)"]
@@ -20,6 +21,7 @@ def test_the_api_answers_on_sqlite_3_34(service):
         until(lambda path=path: get(f"{api.url}/{path}").is_success)
 
 
+@pytest.mark.scenarios
 def test_a_statement_that_sqlite_does_not_know_is_not_blamed_on_the_data_folder(service):
     running = service.start(
         "serve", patched("from indexfeed.answers import cache\ncache.Cache.SCHEMA += 'NEWER SYNTAX;'")

@@ -45,6 +45,7 @@ def has_caught_up(service, database):
     return rows(database, "SELECT count(*) FROM indexfeed.sync_files") == [(len(service.values("files")),)]
 
 
+@pytest.mark.scenarios
 def test_a_correction_replaces_only_its_own_rows_and_a_withdrawal_brings_the_old_ones_back(service, database):
     def closes():
         return rows(database, "SELECT index_code, date, level, xmin::text FROM indexfeed.closes ORDER BY 1, 2")
@@ -171,6 +172,7 @@ def test_another_archive_is_refused_and_a_replay_of_the_same_is_not(service, dat
     assert rows(database, "SELECT date FROM indexfeed.divisors") == [(dt.date(2026, 12, 9),)]
 
 
+@pytest.mark.scenarios
 def test_a_password_is_never_shown_and_a_table_of_someone_elses_is_left_alone(service, database):
     service.ingest({"a": MONDAY.close()})
     for url in (
@@ -183,6 +185,7 @@ def test_a_password_is_never_shown_and_a_table_of_someone_elses_is_left_alone(se
     assert rows(database, "TABLE indexfeed.closes") == [(7,)]
 
 
+@pytest.mark.scenarios
 def test_the_sql_recipes(service, database):
     """Stock 20 is in the index for two spells, and the level goes from 1,000 at November's end to 1,030."""
     held = [(50, 30, 20), (50, 30), (50, 30), (50, 30, 20)]

@@ -35,6 +35,7 @@ def test_indices_and_states_are_those_of_the_state_topic(month):
     assert answer(month, "/indices/j200") == states["J200"]
 
 
+@pytest.mark.scenarios
 def test_as_of_any_day_is_the_fold_of_all_files_up_to_it(month):
     events = [m for m in month.messages() if m.get("index_code", "J200") in ("J200", "J140")]
     for day in sorted({event["source"]["file_date"] for event in events} | {"2026-12-13", "2030-01-01"}):
@@ -94,6 +95,7 @@ def test_corrections_of_one_index_and_only_those_that_change_a_figure(month):
     assert changed["changes"][0] == {"field": "board", "old": "SIM", "new": "FIX"}
 
 
+@pytest.mark.scenarios
 def test_a_family_is_as_late_as_its_close(service):
     service.start("process")
     yesterday, today = simulated(2, ("DT",))
@@ -134,6 +136,7 @@ def test_a_valuation_alone_is_overdue_wherever_the_index_is_shown(service):
     assert answer(service, "/timeliness")["overdue"] == [] and not service.call("state").stderr
 
 
+@pytest.mark.scenarios
 def test_a_security_is_followed_across_its_isins_and_nothing_past_or_retired_is_shown(service):
     old, new = "ZAE000000050", "ZAE000999999"
     retired, net = Evening("0907", "J150"), Evening("1130", "X1", "NT")
@@ -213,6 +216,7 @@ def test_a_token_guards_all_data_but_not_the_probes(month):
     assert api.stop() == 0 and TOKEN not in api.log
 
 
+@pytest.mark.scenarios
 def test_changes_arrive_as_server_sent_events(service):
     service.start("process")
     api = service.start("serve").ready()

@@ -166,6 +166,7 @@ def test_a_lists_csv_says_whose_weight_is_printed(month):
     )
 
 
+@pytest.mark.scenarios
 def test_risk_targets_and_dividend_points_have_their_value_in_state_and_history(service):
     service.start("process")
     service.ingest(
@@ -205,6 +206,7 @@ PAGES = "".join((ROOT / "docs" / name).read_text() for name in ("recipes.md", "o
 RECIPES = re.findall(r"(?s)```(python|sh)\n(.*?)```", PAGES)
 
 
+@pytest.mark.scenarios
 @pytest.mark.parametrize("number", range(len(RECIPES)))
 def test_the_recipes(month, tmp_path, number):
     language, code = RECIPES[number]

@@ -84,6 +84,7 @@ def test_a_request_that_cannot_be_answered_says_why(month, request_, status, sai
     assert response.status_code == status and said in response.json()["detail"]
 
 
+@pytest.mark.scenarios
 def test_a_preview_and_a_period_are_the_same_in_all_three_ways(month):
     where = {"broker": month.broker, "prefix": month.prefix}
     later = get(f"{month.api.url}/indices/J200/rebalance?nav=1e9&as_of=2026-11-20&effective=2026-11-27").json()

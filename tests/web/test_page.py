@@ -65,6 +65,7 @@ def test_search_finds_stocks_the_picker_goes_back_and_lists_are_downloaded(month
     expect(page.locator("#level")).to_contain_text("Close of 15 Dec 2026")
 
 
+@pytest.mark.scenarios
 def test_the_verdict_goes_from_waiting_to_ready_and_a_dummy_line_is_marked(service, page):
     due = dt.date.fromisoformat(Deadline(Settings()).evening)
     yesterday, tonight = (Evening(f"{day:%Y%m%d}") for day in (due, CALENDAR.after(due)))
@@ -91,6 +92,7 @@ def test_a_rejected_line_shows_its_bad_field_and_text_stays_text(month, page):
     assert page.locator("img").count() == 0 and page.title() == "indexfeed"
 
 
+@pytest.mark.scenarios
 def test_it_asks_for_the_token_updates_live_and_says_when_it_is_cut_off(service, page):
     service.start("process")
     api = service.start("serve", token=TOKEN).ready()
