@@ -43,7 +43,7 @@ def test_an_empty_archive_does_not_pass_verify_and_status_misses_a_watcher_that_
     service.start("process").ready()
     done = service.call("verify")
     assert done.returncode == 1 and "the archive is empty" in done.stderr
-    until(lambda: b"watch    1 running" in service.call("status").stdout)
+    until(lambda: b"watch    1 running" in service.call("status").stdout and service.offsets("watch"))
     assert service.call("status").returncode == 0 and watcher.stop() == 0
-    done = service.call("status")
+    done = until(lambda: (done := service.call("status")).returncode and done)
     assert done.returncode == 1 and b"! watch    no watcher is running" in done.stdout

@@ -76,7 +76,7 @@ def test_what_changes_on_other_days_than_a_files_own_is_found(service, database)
     for name, content in {
         "net": Evening("0608", family="NT").divisor(),
         "first": june.divisor() + june.dividend(50, date="28/07/2026") + june.members(),
-        "tickers": june.opening(tidm="ABC"),
+        "tickers": june.opening(equity="ABC"),
         "given again, weeks later": july.divisor() + july.dividend(50, 2, date="28/07/2026"),
     }.items():
         service.ingest({name: content}, "--wait")
@@ -84,7 +84,7 @@ def test_what_changes_on_other_days_than_a_files_own_is_found(service, database)
         assert not differences(service, database), name
     assert rows(database, "SELECT amount FROM indexfeed.dividends") == [(2,)]
     assert rows(database, "SELECT DISTINCT family FROM indexfeed.divisors") == [("DF",)]
-    assert rows(database, "SELECT DISTINCT tidm FROM indexfeed.constituents") == [("ABC",)]
+    assert rows(database, "SELECT DISTINCT alpha_code FROM indexfeed.constituents") == [("ABC",)]
 
 
 @pytest.mark.scenarios

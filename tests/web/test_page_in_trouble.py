@@ -54,11 +54,12 @@ def test_a_review_evening_has_forty_members_and_names_who_joins_and_leaves(feed,
     expect(page.locator("#weights h3")).to_contain_text("40 members")
     state = get(f"{feed.url}/indices/J200?as_of={DAYS[REVIEW]}").json()
     closing, opening = ({member["name"] for member in state[part]["members"]} for part in ("constituents", "opening"))
-    (joining,), (leaving,) = opening - closing, closing - opening
-    expect(page.locator("#weights p")).to_have_text(
-        [re.compile(f"^{w} .*: {re.escape(name)}$") for w, name in (("Joining", joining), ("Leaving", leaving))]
-    )
+    moves = {"Joining": opening - closing, "Leaving": closing - opening}
+    expect(page.locator("#weights p")).to_have_text([re.compile(f"^{words} on ") for words in moves])
+    for line, names in zip(page.locator("#weights p").all_text_contents(), moves.values(), strict=True):
+        assert {name for name in opening | closing if name in line} == names and len(names) == 2
 
+    leaving = min(moves["Leaving"])
     page.fill("#search", leaving.partition(" (")[0])
     found = page.locator("#stocks li", has_text=leaving)
     expect(found).to_contain_text("J201")
