@@ -101,8 +101,9 @@ def test_a_family_is_as_late_as_its_close(service):
     yesterday, today = simulated(2, ("DT",))
     service.ingest(yesterday | {name: content for name, content in today.items() if not name.startswith("dtv")})
     service.decoded(len(yesterday) + len(today) - 1)
+    service.folded()
     service.api = service.start("serve", expected_families="DT").ready()
-    assert answer(service, "/timeliness") == {
+    assert until(lambda: "stale" not in (found := answer(service, "/timeliness")) and found) == {
         "business_dates": {"DT": "2026-12-14"},
         "overdue": ["any", "DT"],
         "overdue_indices": ["J3EQ"],
