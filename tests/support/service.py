@@ -19,6 +19,8 @@ from indexfeed.local_kafka.children import Child
 from tests.support.decoding import as_bytes
 
 INDEXFEED = [sys.executable, "-m", "indexfeed"]
+_TLS = httpx.create_ssl_context(trust_env=False)
+"""Made once: httpx would read all certificates for each request, and polling would take half a core from the roles."""
 
 
 def until(condition, seconds=90):
@@ -50,7 +52,7 @@ def json_lines(done):
 def get(url, **options):
     """The response, or None while nothing listens."""
     try:
-        return httpx.get(url, trust_env=False, timeout=10, **options)
+        return httpx.get(url, trust_env=False, timeout=10, verify=_TLS, **options)
     except httpx.TransportError:
         return None
 
