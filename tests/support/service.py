@@ -24,11 +24,15 @@ _TLS = httpx.create_ssl_context(trust_env=False)
 
 
 def until(condition, seconds=90):
-    """Wait for `condition` to give something true, and return that."""
-    deadline = time.monotonic() + seconds
+    """Wait for `condition` to give something true, and return that.
+
+    A costly condition is asked less often, since asking takes the cores from what it waits for.
+    """
+    deadline = (asked := time.monotonic()) + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition did not come true"
-        time.sleep(0.05)
+        time.sleep(min(0.05 + 5 * (time.monotonic() - asked), 0.5))
+        asked = time.monotonic()
     return result
 
 
