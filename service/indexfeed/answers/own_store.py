@@ -14,9 +14,9 @@ from indexfeed.answers.queries import Queries
 from indexfeed.archive.copying import Progress
 from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets, topic_ends
+from indexfeed.kafka.cursor import Cursor, topic_ends
 from indexfeed.store.database import is_full
-from indexfeed.store.filling import fill
+from indexfeed.store.filling import fill, if_long
 from indexfeed.store.quota import Quota
 
 _Result = TypeVar("_Result")
@@ -67,12 +67,5 @@ def _place(kafka: Kafka, stack: ExitStack) -> Path | None:
 async def _fill(kafka: Kafka, cache: Cache, kind: str, progress: Progress) -> None:
     # An event can be seen a moment before the report of its own transaction.
     ends = await topic_ends(kafka, kind, uncommitted=kind == "reports")
-    start = kafka.topics[kind].beginning() | cache.offsets(kind)
-    first = sum(start.values())
-
-    def tell(done: Offsets) -> None:
-        if (total := sum(ends.values()) - first) > 20_000:
-            progress(f"reading {kind}", sum(done.values()) - first, total)
-
-    async with Cursor(kafka, kind, start) as cursor:
-        await fill(cache, kind, cursor, ends, tell)
+    async with Cursor(kafka, kind, kafka.topics[kind].beginning() | cache.offsets(kind)) as cursor:
+        await fill(cache, kind, cursor, ends, if_long(progress))

@@ -221,7 +221,7 @@ class StateWriter(FencedWriter):
     async def _read_to_the_end(self, kind: str, cursor: Cursor) -> None:
         """To the very end: another writer's open transaction may stand before a committed message."""
         ends = await topic_ends(self._kafka, kind, uncommitted=True)
-        await fill(self._store, kind, cursor, ends, lambda _: self._tick())
+        await fill(self._store, kind, cursor, ends, lambda *_: self._tick())
 
     def _deadline(self) -> Deadline:
         passed = self._kafka.settings.last_deadline()
@@ -249,7 +249,7 @@ class StateWriter(FencedWriter):
             metrics.processor().delay.labels("tables").observe(delay)
         for kind, written in ends.items():
             written = self._kafka.topics[kind].beginning() | written
-            await fill(self._store, kind, self._announced[kind], written, lambda _: self._tick())
+            await fill(self._store, kind, self._announced[kind], written, lambda *_: self._tick())
 
     async def _commit(self, commit: Commit, files: Offsets | None) -> dict[tuple[str, int], int]:
         """With `files`, it also says how far it has got. Returns the offset after the last correction or signal, for

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
 
+from indexfeed.archive.copying import Progress
 from indexfeed.errors import StartOver
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, read_all, topic_ends
 from indexfeed.store.store import Store, fingerprint
 
+_MANY_MESSAGES = 20_000
 _Result = TypeVar("_Result")
 
 
@@ -23,13 +25,17 @@ async def in_thread(work: Callable[[], _Result]) -> _Result:
         raise
 
 
-async def fill(
-    store: Store, kind: str, cursor: Cursor, ends: Offsets, tell: Callable[[Offsets], None] = lambda _: None
-) -> None:
-    """Stores all messages before `ends`. `tell` gets the store's offsets after each load."""
+async def fill(store: Store, kind: str, cursor: Cursor, ends: Offsets, progress: Progress = lambda *_: None) -> None:
+    """Stores all messages before `ends`, and tells `progress` after each load."""
+    start = sum(store.offsets(kind).values())
     async for records in in_loads(cursor.until(ends)):
         await in_thread(partial(store.add, kind, records))
-        tell(store.offsets(kind))
+        progress(f"reading {kind}", sum(store.offsets(kind).values()) - start, sum(ends.values()) - start)
+
+
+def if_long(progress: Progress) -> Progress:
+    """Passes on only a fill that takes long enough to be worth a progress bar."""
+    return lambda step, done, total: progress(step, done, total) if total > _MANY_MESSAGES else None
 
 
 async def is_filled_from(kafka: Kafka, store: Store, kinds: Iterable[str]) -> bool:

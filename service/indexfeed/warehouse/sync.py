@@ -13,7 +13,7 @@ from indexfeed.archive.decoded import Delivery
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
+from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
@@ -21,7 +21,7 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
 from indexfeed.store.claims import claim
 from indexfeed.store.database import is_full
-from indexfeed.store.filling import fill, in_thread, is_filled_from
+from indexfeed.store.filling import fill, if_long, in_thread, is_filled_from
 from indexfeed.store.partless import WholeStore
 from indexfeed.store.quota import Quota
 from indexfeed.warehouse.database import Away, Database
@@ -61,8 +61,10 @@ class Sync:
                 log.warning("rebuilding the store: %s", error)
                 afresh = True
             except UNREACHABLE as error:
-                if not follow or security.refusal(error, self._kafka.settings):
-                    raise security.refusal(error, self._kafka.settings) or error from None
+                if mistake := security.refusal(error, self._kafka.settings):
+                    raise mistake from None
+                if not follow:
+                    raise
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _open(self, held: AsyncExitStack, afresh: bool) -> None:
@@ -121,15 +123,8 @@ class Sync:
     async def _read(self) -> None:
         for kind, cursor in self._cursors.items():
             # To the very end: another decoder's open transaction may stand before the events of a reported file.
-            ends, start = await topic_ends(self._kafka, kind, uncommitted=True), sum(self._store.offsets(kind).values())
-
-            def tell(
-                done: Offsets, kind: str = kind, start: int = start, total: int = sum(ends.values()) - start
-            ) -> None:
-                if total > 20_000:
-                    self._progress(f"reading {kind}", sum(done.values()) - start, total)
-
-            await fill(self._store, kind, cursor, ends, tell)
+            ends = await topic_ends(self._kafka, kind, uncommitted=True)
+            await fill(self._store, kind, cursor, ends, if_long(self._progress))
 
     async def _topics(self) -> str:
         """Their name, and when their first report was written."""
