@@ -4,7 +4,7 @@ BIN := .venv/bin
 JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || echo java)
 CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
-.PHONY: demo test scenarios installs containers kubernetes lint chaos bench generate constraints compiled
+.PHONY: demo test scenarios broker-faults installs containers kubernetes lint chaos bench generate constraints compiled
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
@@ -13,7 +13,10 @@ test: .venv/tests compiled
 	$(BIN)/pytest -n 3 --dist loadgroup -m "not (installs or scenarios or containers or kubernetes)"
 
 scenarios: .venv/tests compiled
-	$(BIN)/pytest -n 3 --dist loadgroup -m scenarios
+	$(BIN)/pytest -n 3 --dist loadgroup -m "scenarios and not broker_faults"
+
+broker-faults: .venv/tests compiled
+	$(BIN)/pytest -n 2 -m broker_faults
 
 containers: .venv/tests
 	$(BIN)/pytest -m containers tests/deployment --timeout 1800
@@ -30,7 +33,7 @@ lint: .venv/tests
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-chaos: scenarios
+chaos: scenarios broker-faults
 	$(BIN)/pytest tests/state tests/portfolio tests/processor/test_state_writer.py -n 2 --timeout 3600 \
 		--simulated-days 250 --signalled-days 250 --traded-days 250 --histories $(or $(HISTORIES),1000)
 	$(BIN)/pytest tests/chaos/test_transfers.py -s --timeout 3600 --faults 20

@@ -178,6 +178,7 @@ def test_events_says_that_it_leaves_exchange_rates_out(live):
     assert "exchange rates and instrument prices are left out" in live.call("events").stderr
 
 
+@pytest.mark.broker_faults
 def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "jse", tmp_path) as service:

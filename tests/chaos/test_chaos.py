@@ -1,6 +1,6 @@
 """Seeded faults, after which nothing may be lost or repeated.
 
-`make scenarios` fires each kind once, and `make chaos` hundreds.
+`make scenarios` and `make broker-faults` fire each kind once, and `make chaos` hundreds.
 """
 
 import asyncio
@@ -50,6 +50,7 @@ def test_on_one_broker(tmp_path, pytestconfig):
 
 @pytest.mark.scenarios
 @pytest.mark.timeout(7200)
+@pytest.mark.broker_faults
 def test_on_three_brokers(tmp_path, pytestconfig):
     with Cluster(tmp_path) as kafka:
         kinds = [*OF_A_CLUSTER, *OF_A_CLUSTER[:2], *OF_ROLES] if pytestconfig.getoption("--faults") else OF_A_CLUSTER

@@ -72,6 +72,7 @@ def test_events_that_a_moved_offset_skips_are_folded_all_the_same(service):
 
 
 @pytest.mark.parametrize("is_still_in_the_inbox", [True, False])
+@pytest.mark.broker_faults
 def test_when_the_broker_loses_the_last_manifest_nothing_is_repeated_or_skipped(tmp_path, is_still_in_the_inbox):
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "jse", tmp_path) as service:
@@ -188,6 +189,7 @@ def test_another_deleted_topic_is_refused_with_the_cure(service, kind, said):
     assert service.ingest({"b": tracker("2.0")}).returncode == (2 if kind == "raw" else 0)
 
 
+@pytest.mark.broker_faults
 def test_topics_that_the_broker_makes_anew_are_noticed_and_so_is_a_changed_retention(tmp_path):
     with LocalKafka(tmp_path / "kafka", 0, properties={"auto.create.topics.enable": "true"}) as kafka:
         for prefix in ("deleted", "changed"):
@@ -242,6 +244,7 @@ def limit_the_rate(broker, bytes_a_second):
         assert connection.makefile("rb").read(18)[16:] == b"\0\0"
 
 
+@pytest.mark.broker_faults
 def test_under_a_quota_the_batches_shrink_and_all_gets_through(tmp_path):
     impatient = patched("from indexfeed.kafka import transactions\ntransactions.TIMEOUT_SECONDS = 3")
     with (
@@ -276,6 +279,7 @@ public class Capped implements org.apache.kafka.server.policy.CreateTopicPolicy 
 """
 
 
+@pytest.mark.broker_faults
 def test_on_a_broker_that_caps_the_message_size_the_topics_get_what_it_allows(tmp_path, monkeypatch):
     class_path = jars.class_path(None)
     (tmp_path / "Capped.java").write_text(POLICY)

@@ -10,6 +10,7 @@ from tests.support.service import Service, until
 
 @pytest.mark.scenarios
 @pytest.mark.timeout(600)
+@pytest.mark.broker_faults
 def test_a_worker_finds_the_new_leaders_after_a_rebalance(tmp_path):
     with Cluster(tmp_path) as kafka, Service(kafka.address, "moved", tmp_path) as service:
         service.call("ingest", service.inbox, partitions=6)

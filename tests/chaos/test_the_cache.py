@@ -16,6 +16,7 @@ def answered(api, path):
     return until(lambda: (found := get(api.url + path)) and found.is_success and found)
 
 
+@pytest.mark.broker_faults
 def test_if_asked_the_api_stays_ready_without_kafka_also_after_a_restart_and_marks_its_answers(tmp_path):
     kafka, port = LocalKafka(tmp_path / "kafka", 0), free_port()
     with Service(kafka.address, "jse", tmp_path) as service:

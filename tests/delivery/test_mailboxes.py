@@ -119,6 +119,7 @@ def test_a_file_from_a_source_that_is_no_longer_named_is_pointed_out(serve, sche
 
 
 @pytest.mark.scenarios
+@pytest.mark.broker_faults
 def test_a_file_that_is_fetched_while_kafka_is_away_is_archived_after_a_kill(scheme, tmp_path):
     with (
         Server(scheme, tmp_path / "server", fault="mailbox") as server,

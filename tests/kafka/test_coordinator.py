@@ -37,6 +37,7 @@ async def first_answer(kafka):
             await asyncio.sleep(0.01)
 
 
+@pytest.mark.broker_faults
 def test_the_first_ingest_succeeds_and_a_restart_loses_no_offsets(tmp_path):
     with LocalKafka(tmp_path / "kafka", 0) as broker, Service(broker.address, "jse", tmp_path) as service:
         done = service.ingest({"a": MONDAY.close()}, partitions=PARTITIONS)

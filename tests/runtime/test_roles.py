@@ -13,6 +13,7 @@ ROLES = ("watch", "process", "serve")
 
 
 @pytest.mark.scenarios
+@pytest.mark.broker_faults
 def test_roles_wait_for_an_absent_broker_and_outlast_its_death_without_failing_their_probes(tmp_path):
     kafka = LocalKafka(tmp_path / "kafka", 0)
     with Service(kafka.address, "outage", tmp_path) as service:
