@@ -215,9 +215,48 @@ def test_a_payout_has_a_note_while_a_wider_index_may_still_show_shares():
     assert "J203 is not ready" in rebalanced(files).notes[0]
 
 
-def test_on_the_night_of_a_quarterly_review_a_deletion_and_a_share_issue_are_unrelated():
-    night = Night(opening=(A, GROWN), rows=(row("CD", C), row("IS", B, GROWN)), day="20261218")
-    assert nonzero(rebalanced(files_of(night)))["C"] == -1000
+REVIEW_NIGHT = "20261218"
+
+
+def among_updates(issued, updates, day=REVIEW_NIGHT, target=C, more=()):
+    """C is deleted, B issues so many shares at R300, and other stocks issue these millions of rand."""
+    others = [Stock(f"X{n}", 50, 40_000_000) for n in range(len(updates))]
+    grown = [stock.but(shares=stock.shares + int(worth * 20_000)) for stock, worth in zip(others, updates, strict=True)]
+    buyer = B.but(shares=B.shares + issued)
+    rows = [row("CD", target), row("IS", B, buyer), *map(row, ["IS"] * len(others), others, grown)]
+    for notes in more:
+        rows.append(row("IS", buyer, buyer := buyer.but(shares=buyer.shares + 50_000), notes))
+    return files_of(Night((A, B, target, *others), (A, buyer, *grown), rows, day=day))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        among_updates(333_333, []),  # R100 million, as C is worth
+        among_updates(333_333, [1, 2, 3, 4], day="20261207"),
+        among_updates(333_333, range(55, 200, 10)),
+        among_updates(336_000, [1, 2, 3, 4]),  # C closes 0.8% below the offer
+        among_updates(133_333, [1, 2, 3, 4], target=C.but(float_pct=40)),  # B has the other 60%
+        among_updates(333_333, [1, 2, 3, 4], more=[""]),
+        among_updates(333_333, [1, 2, 3, 4], more=["Quarterly review"]),
+    ],
+)
+def test_a_merger_without_notes_is_refused_at_a_review_and_among_many_share_issues(files):
+    with pytest.raises(Unanswerable, match=r"C is deleted as B issues shares.*--holdings-at open"):
+        rebalanced(files, **OWN_BOOK)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        among_updates(343_333, []),  # 3% more than C is worth
+        among_updates(343_333, [1, 2, 3, 4], day="20261207"),
+        among_updates(335_000, range(55, 200, 10)),  # 0.5% more, but fifteen others are of that size
+    ],
+)
+def test_a_review_is_not_refused_though_some_worths_are_alike_by_chance(files):
+    answer = rebalanced(files, **OWN_BOOK)
+    assert nonzero(answer)["C"] == -1000 and not nonzero(answer, "received_shares")
 
 
 def test_a_fall_that_is_rounded_to_cents_still_matches_its_line():
@@ -238,12 +277,11 @@ def test_a_deletion_that_may_need_no_sale_has_a_note(opening, other, said):
     assert nonzero(answer)["C"] == -1000 and said in answer.notes[0]
 
 
-def test_a_review_is_not_refused_though_some_worths_are_alike_by_chance():
-    others = [Stock(f"X{n}", 50) for n in range(4)]
-    grown, new = [stock.but(shares=1_100_000) for stock in others], Stock("N", 100)
-    rows = row("CD", C), row("CA", None, new), row("IS", B, GROWN), *map(row, ["IS"] * 4, others, grown)
-    answer = rebalanced(files_of(Night((A, B, C, *others), (A, GROWN, new, *grown), rows)), nav=1_200_000)
-    assert nonzero(answer)["C"] == -1000 and not nonzero(answer, "received_shares")
+def test_a_replacement_of_the_same_worth_that_another_index_held_is_bought():
+    new = Stock("N", 100)
+    top = Night(opening=(A, B, new), rows=(row("CD", C), row("CA", None, new)))
+    wide = Night((A, B, C, new), (A, B, new), [row("CD", C)], "J203")
+    assert nonzero(rebalanced(files_of(top, wide))) == {"C": -1000, "N": 1000}
 
 
 def test_a_stock_that_goes_on_in_another_index_has_not_merged_and_is_sold_with_its_split():
