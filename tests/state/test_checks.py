@@ -142,6 +142,51 @@ def test_a_csvs_dividend_in_cents_is_caught():
     assert statuses(state_of(sound.replace("2.400000", "240.0"), index="J143"))["dividend_xd"] == "failed"
 
 
+HELD_DOWN = ["DC", "DP", "D7", "DE", "DK", "DL", "DM", "DO", "GI"]
+
+
+def paid_without_a_list(family, amount, xd, index="J999", **tracker):
+    """At its free float, each rand of stock 50's dividend is 10 points."""
+    evening = Evening(index=index, family=family)
+    lines = evening.divisor(**{"xd_points": xd} | tracker) + evening.dividend(50, amount, xd_points=xd)
+    return state_of(lines, index=index)
+
+
+@pytest.mark.parametrize("family", [*HELD_DOWN, "D5", "D6", "DQ", "DD"])
+def test_without_a_list_a_stock_may_count_at_a_quarter_but_a_dividend_in_cents_is_caught(family):
+    assert not failed(paid_without_a_list(family, 2, 5))
+    assert failed(paid_without_a_list(family, 200, 20)) == {"dividend_xd"}
+    assert failed(paid_without_a_list(family, "0.02", 20)) == {"dividend_xd"}
+
+
+@pytest.mark.parametrize("family", HELD_DOWN)
+def test_a_capped_index_counts_neither_more_than_the_free_float_nor_next_to_nothing(family):
+    assert failed(paid_without_a_list(family, 2, 21)) == failed(paid_without_a_list(family, 200, 5)) == {"dividend_xd"}
+    assert failed(paid_without_a_list(family, 2, 5, xd_points=6)) == {"xd_sum"}
+    assert not failed(paid_without_a_list(family, 2, 20, xd_points=5))
+    assert not failed(paid_without_a_list(family, "0.0004", "0.001"))
+
+
+def test_an_index_of_free_floats_or_a_list_leaves_no_factor_open():
+    assert failed(paid_without_a_list("DF", 2, 5)) == failed(paid_without_a_list("DI", 2, 5)) == {"dividend_xd"}
+    capped = Evening(index="J300", family="DC")
+    lines = capped.whole() + capped.dividend(50, 2, date="11/12/2026", xd_points=5)
+    assert failed(state_of(lines, index="J300")) == {"dividend_xd"}
+
+
+def test_a_capped_csv_index_without_a_list_may_count_a_stock_at_a_quarter():
+    quarter = csv_files.tracker("121.25", dividends=[csv_files.DIVIDEND.replace("2.400000", "9.600000")])
+    assert statuses(state_of(quarter, index="J143"))["dividend_xd"] == "failed"
+    assert statuses(state_of(quarter.replace("J143", "J141"), index="J141"))["dividend_xd"] == "skipped"
+
+
+def test_without_a_list_a_share_issue_may_count_at_a_quarter_in_a_capped_index():
+    """A million new shares at R50 add 12.5 million."""
+    capped = Evening(index="J300", family="DC")
+    lines = capped.divisor(new_market_cap_millions="112.5", new_divisor="0.1125")
+    assert not failed(state_of(lines + capped.action(50, "IS", new_shares=2_000_000), index="J300"))
+
+
 def test_whichever_files_are_lacking_no_check_fails(two_days):
     files = two_days()
     for present in range(1, 2 ** len(files)):

@@ -10,14 +10,25 @@ from indexfeed.state.precedence import IN_DOLLARS
 
 GROSS, NET, CAPPED = "gross_market_cap_millions", "net_market_cap_millions", "capped_market_cap_millions"
 STYLE_CAPS = ("value_market_cap_millions", "growth_market_cap_millions")
-_UNFACTORED = ("DF", "DC", "DP", "D7", "DR", "DH", "DE", "DK", "DL", "DM", "DO", "GI", "DS", "NT", "D5", "D6")
+_BY_FREE_FLOAT = ("DF", "DR", "DH", "DS")
+_HELD_DOWN = ("DC", "DP", "D7", "DE", "DK", "DL", "DM", "DO", "GI")
+"""Capped, shareholder weighted and global investor families. Their factor is folded into a list's investability."""
+
+
+def family_of(tracker: wire.DivisorAnnounced) -> str:
+    """A CSV names no family, and the Shariah files serve their capped sibling too."""
+    family = tracker["family"]
+    return HOME_FAMILIES.get(tracker["index_code"], family) if family in ("csv", "DH") else family
 
 
 def may_have_factors(tracker: wire.DivisorAnnounced) -> bool:
-    """Whether the index may count a stock at other than price x shares x investability."""
-    if tracker["family"] == "csv":
-        return HOME_FAMILIES.get(tracker["index_code"]) not in _UNFACTORED
-    return tracker["family"] not in _UNFACTORED
+    """Whether the index may count a stock at other than price x shares x free float."""
+    return family_of(tracker) not in _BY_FREE_FLOAT
+
+
+def is_held_down(tracker: wire.DivisorAnnounced) -> bool:
+    """Whether it may count less of a stock than its free float, but never more."""
+    return family_of(tracker) in _HELD_DOWN
 
 
 def factor_of(member: Fields) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from indexfeed.model import wire
 from indexfeed.state.amended import Amended
-from indexfeed.state.checks.caps import currency_of, may_have_factors
+from indexfeed.state.checks.caps import currency_of, family_of, is_held_down, may_have_factors
 from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, compare, given, label, summary, value
 from indexfeed.state.endings import stock_of
 from indexfeed.state.facts import subject_of
@@ -12,6 +12,9 @@ from indexfeed.state.figures import Fields, Figure, in_xd, padded, printed, tota
 from indexfeed.state.weights import FACTORS
 
 _SHARES_OF_A_STOCK = {**dict.fromkeys(FACTORS, 1.0), "value_pct": 0.01, "growth_pct": 0.01}
+_RAFI = ("DI", "DA")
+_LEAST_COUNTED = 0.02
+"""Of a stock's free float, by an index that holds stocks down. An amount in cents makes it seem 0.01 at most."""
 
 
 def each_xd(evidence: Evidence) -> Verdict:
@@ -35,7 +38,7 @@ def each_xd(evidence: Evidence) -> Verdict:
         ]
         if any(in_xd(xd).agrees(reading) for reading in readings):
             made += 1
-        elif _cannot_be_explained(dividend, tracker, evidence.state) and not _awaits_its_terms(dividend, evidence):
+        elif not (_may_be_explained(dividend, readings, evidence) or _awaits_its_terms(dividend, evidence)):
             made += 1
             words = f"{amount} x {dividend['shares']} shares x {dividend['investability_pct']}% / divisor {divisor}"
             faults.append(compare(f"{label(evidence.cite(dividend))}: XD {xd}", in_xd(xd), words, readings[0]).message)
@@ -57,14 +60,19 @@ def _awaits_its_terms(dividend: wire.ExDividendScheduled, evidence: Evidence) ->
     return "opening" in evidence.evening.missing and stock_of(dividend) in amended
 
 
-def _cannot_be_explained(
-    dividend: wire.ExDividendScheduled, tracker: wire.DivisorAnnounced, state: wire.IndexState
-) -> bool:
+def _may_be_explained(dividend: wire.ExDividendScheduled, readings: list[Figure], evidence: Evidence) -> bool:
     """By a tax that the amount is before, or by a factor that no list gives."""
-    is_by_the_example = tracker["family"] in ("csv", "DI", "DA")
-    return tracker["family"] != "NT" and (
-        is_by_the_example or not may_have_factors(tracker) or bool(_members(dividend, state))
-    )
+    tracker, xd = evidence.divisor(), in_xd(dividend["xd_points"])
+    if tracker["family"] == "NT":
+        return True
+    if family_of(tracker) in _RAFI or not may_have_factors(tracker) or _members(dividend, evidence.state):
+        return False
+    if is_held_down(tracker):
+        least = abs(xd.value) - xd.error
+        return any(abs(r.value) * _LEAST_COUNTED - 2 * xd.error <= least <= abs(r.value) + r.error for r in readings)
+    # Any factor is possible, but one of just 100 or 0.01 is a mix-up of cents and rand.
+    is_precise = xd.error < abs(xd.value) / 100
+    return not (is_precise and any(xd.agrees(reading.scaled(by)) for reading in readings for by in (100, 0.01)))
 
 
 def _counted_shares(dividend: wire.ExDividendScheduled, state: wire.IndexState) -> Iterator[Figure]:
@@ -105,7 +113,8 @@ def xd_sum(evidence: Evidence) -> Verdict:
     late = [d for d in held if d["date"] < day == d["tracker_date"]]
     late = [dividend for dividend in late if (day, subject_of("dividends", dividend)) not in evidence.given_before]
     readings = [[in_xd(d.get("xd_points", "0")) for d in chosen] for chosen in (due, due + late)]
-    if due and not in_xd(stated).agrees(total(readings[0])) and may_have_factors(tracker):
+    is_too_much = is_held_down(tracker) and float(stated) > total(readings[0]).value
+    if due and not in_xd(stated).agrees(total(readings[0])) and may_have_factors(tracker) and not is_too_much:
         readings.append([in_xd(d["xd_points"]).times(_factor(d, evidence.state)) for d in due])
     verdicts = [compare(f"XD {stated}", in_xd(stated), f"the sum of {len(r)} dividends", total(r)) for r in readings]
     return max(verdicts, key=lambda verdict: verdict.passed)
