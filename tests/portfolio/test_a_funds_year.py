@@ -44,11 +44,17 @@ class Custodian:
                 self.shares[stock] = held * int(new) // int(old)
                 self.cash += held * Decimal(repaid or 0)
                 prices[stock] = (prices[stock] - Decimal(repaid or 0)) * int(old) / int(new)
+            elif notes == "Rights close":
+                # A right is priced at what it saves on a new share.
+                (parent,) = (tickers[r["constituent_code"]] for r in rows if r.get("notes") == "Rights taken up")
+                kind, self.shares[stock] = notes, 0
+                self.shares[parent] += held
+                self.cash -= held * (prices[parent] - prices[stock])
             elif kind := code * (code in ("CP", "RI")):
                 worth = prices[stock] * {"3% of the price in cash": 3, "1 for 4 at a 20% discount": 4}[notes] / 100
                 self.cash, prices[stock] = self.cash + held * worth, prices[stock] - worth
             self.booked[kind] += 1
-            may_be_refused |= kind in ("Merger", "Repayment with consolidation")
+            may_be_refused |= kind in ("Merger", "Repayment with consolidation", "Rights close")
         return may_be_refused
 
     def fund(self, **more):
@@ -118,7 +124,9 @@ def test_a_fund_tracks_the_index_is_never_overdrawn_and_is_refused_only_where_th
         ("DF", "DC", "DI", "DQ", "csv"), ("J200", "J203", "J201", "J300", "J263", "J2EQ", "J140"), days, 1
     )
     assert funds["J203"].booked.keys() >= {"Unbundling", "In specie", "Settled", "Rights", "Merger", "SB", "CP", "RI"}
-    assert refusals["J203"] == 2 * ((days + 4) // 63) and reviews["J200"] == (days + 58) // 63
+    settled_by_notes = ("Merger", "Repayment with consolidation", "Rights close")
+    assert refusals["J203"] == sum(funds["J203"].booked[kind] for kind in settled_by_notes) == 3 * ((days + 4) // 63)
+    assert reviews["J200"] == (days + 58) // 63
 
 
 def test_a_period_adds_up_to_the_move_of_the_level_and_a_gap_in_it_is_refused():

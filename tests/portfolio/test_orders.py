@@ -78,9 +78,49 @@ def test_a_stock_without_a_quantity_is_not_taken_for_a_remark(line):
         rebalanced(FILES, holdings=f"Ticker,Qty\nA,5\n{line}\n".encode())
 
 
-def test_a_stock_that_no_opening_list_has_is_sold_with_a_note():
-    answer = rebalanced([*files_of(Night()), Night([OUT], index="J203").listed("C")], holdings={"CZ": 5})
-    assert nonzero(answer) == {"Z": -5} and "No opening list has Z" in answer.notes[0]
+WIDE = Night((A, OUT), (A, OUT), index="J303", family="DC")
+FEWER = OUT.but(price=400, shares=100_000)
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ([WIDE.listed("C")], ""),
+        ([*files_of(WIDE), WIDE._replace(closing=(A, OUT.but(price=4))).close()], "J303 fails the check"),
+    ],
+)
+@pytest.mark.parametrize("at", ["close", "open"])
+def test_a_stock_that_only_a_closing_list_or_a_failed_index_has_is_refused_unless_it_is_kept(more, said, at):
+    files, fund = [*files_of(Night()), *more], {"holdings": {"CA": 1000, "CB": 1000, "CC": 1000, "CZ": 5}}
+    with pytest.raises(Unanswerable, match=f"Z has no price for the open, as {said}.*--keep {OUT.isin}"):
+        rebalanced(files, **fund, holdings_at=at)
+    assert not nonzero(rebalanced(files, **fund, holdings_at=at, keep=[OUT.isin]))
+
+
+def test_a_failed_index_gives_way_to_a_sound_one():
+    wrong = Night((A, B, C, OUT.but(price=4)), (A, B, C, OUT.but(price=4)), index="J203")
+    files = [*files_of(Night(), wrong), Night(index="J203").close(), *files_of(WIDE)]
+    assert nonzero(rebalanced(files, holdings={"CZ": 5}), "trade_value")["Z"] == -200
+
+
+def test_without_an_opening_list_the_tracker_tells_whether_a_stock_opens_as_it_closed():
+    def files(*rows, opens):
+        wide = WIDE._replace(opening=(A, opens), rows=rows)
+        return [*files_of(Night()), *files_of(wide)[:3]]
+
+    more = OUT.but(shares=1_100_000)
+    answer = rebalanced(files(row("IS", OUT, more), opens=more), holdings={"CZ": 5})
+    assert (nonzero(answer, "trade_value"), answer.notes) == ({"Z": -200}, [])
+    consolidated = files(row("CN", OUT, FEWER), opens=FEWER)
+    with pytest.raises(Unanswerable, match=r"Z has an amendment CN.*--holdings-at open"):
+        rebalanced(consolidated, holdings={"CZ": 50})
+    assert nonzero(rebalanced(consolidated, holdings={"CZ": 5}, holdings_at="open"), "trade_value")["Z"] == -2000
+
+
+def test_a_stock_outside_the_index_whose_price_jumps_without_an_amendment_is_refused():
+    close, closing, _, opening = files_of(WIDE._replace(opening=(A, FEWER)))
+    with pytest.raises(Unanswerable, match=r"Z may have a corporate action.*--holdings-at open"):
+        rebalanced([*files_of(Night()), close, closing, opening], holdings={"CZ": 50})
 
 
 def test_negative_cash_is_raised_by_sales_and_more_than_the_fund_has_is_refused():

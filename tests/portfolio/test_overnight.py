@@ -94,7 +94,18 @@ def test_a_dummy_line_for_a_stock_outside_the_index_is_sold_as_that_stock_or_ref
     assert nonzero(rebalanced(files_of(narrow, wide), nav=700_000))["B"] == -500
     with pytest.raises(Unanswerable, match="D is a dummy line that ends"):
         rebalanced(files_of(narrow))
-    assert "lack the dummy line D" in rebalanced(files_of(narrow), holdings={"CA": 5}).notes[0]
+
+
+def test_holdings_that_lack_a_dummy_line_are_refused_only_on_the_night_that_it_brings_shares():
+    parent, book = A.but(price=450), {"CA": 1000, "CB": 1000, "CC": 1000}
+    before = parent, HALF, C, DUMMY
+    answer = rebalanced(files_of(Night(before, before)), holdings=book)
+    assert not nonzero(answer) and answer.notes == ["The fund counts as holding none of the dummy line D."]
+    files = files_of(Night(before, (parent, HALF.but(float_pct=75), C), SETTLED))
+    with pytest.raises(Unanswerable, match=r"D is a dummy line .* the holdings lack it.*--holdings-at open"):
+        rebalanced(files, holdings=book)
+    assert not nonzero(rebalanced(files, holdings=book | {"CB": 1500}, holdings_at="open"))
+    assert nonzero(rebalanced(files, holdings={}, cash=1_000_000)) == {"A": 1000, "B": 1500, "C": 1000}
 
 
 GROWN, FEWER = B.but(shares=1_333_333), A.but(shares=900_000)
@@ -117,6 +128,15 @@ def changed(*rows, opening=(A, B, C)):
         (
             changed(row("CD", C, notes="Scheme: 2 XYZ shares for 1"), opening=(A, B)),
             "C is deleted, and may be exchanged",
+        ),
+        (changed(row("CD", C, notes="Nil paid rights lapse"), opening=(A, B)), "C is deleted, and may be rights"),
+        (
+            changed(row("CD", C), row("IS", B, twice := B.but(shares=2_000_000)), opening=(A, twice)),
+            "C is deleted, and may be rights to B that end",
+        ),
+        (
+            changed(row("CD", C), row("CA", None, new := Stock("N", 50, 2_000_000)), opening=(A, B, new)),
+            "C gives way to N, a new line of the same worth",
         ),
         (changed(opening=(A, GROWN))[:2] + changed(opening=(A, GROWN))[3:], "C is deleted as B"),  # without a tracker
         (changed(row("CN", A, FEWER), opening=(FEWER, B, C)), "A has 0.9 times its shares but 1 times its price"),
@@ -209,10 +229,35 @@ def test_a_line_that_is_added_at_a_nominal_price_is_not_bought():
         rebalanced(changed(row("CA", None, line), opening=(A, B, C, line)))
 
 
-def test_a_payout_has_a_note_while_a_wider_index_may_still_show_shares():
-    wide = unbundling(index="J203")
-    files = [*changed(row("CP", A, EX), opening=(EX, B, C)), wide.close(), wide.listed("C"), wide.divisor()]
-    assert "J203 is not ready" in rebalanced(files).notes[0]
+EVE, WIDE = files_of(Night(index="J203", day="20261204")), unbundling(index="J203")
+UNTOLD = {
+    "half in": ([*EVE, WIDE.close(), WIDE.listed("C")], "J203 is not ready"),
+    "not begun": (EVE, "J203 is not ready"),
+    "failed": ([*files_of(WIDE), WIDE.divisor(new_divisor=2) + WIDE.amendments()], "J203 fails the check"),
+}
+
+
+@pytest.mark.parametrize(("wide", "said"), UNTOLD.values(), ids=UNTOLD)
+def test_a_payout_or_deletion_that_may_be_in_shares_is_refused_while_a_wider_index_cannot_tell(wide, said):
+    def files(*rows, opening):
+        return [*wide, *files_of(Night(opening=opening, rows=rows, index="J300", family="DC"))]
+
+    for stock, night in (
+        ("A", files(row("CP", A, EX), opening=(EX, B, C))),
+        ("C", files(row("CD", C), opening=(A, B))),
+    ):
+        with pytest.raises(Unanswerable, match=f"{stock} may bring shares .*{said}.*--holdings-at open"):
+            rebalanced(night, "J300", **OWN_BOOK)
+        assert rebalanced(night, "J300", holdings={"CB": 100}, holdings_at="open").members
+    assert rebalanced(files(row("CP", A, EX, "ZAR 200"), opening=(EX, B, C)), "J300", **OWN_BOOK).cash == 200_000
+    assert nonzero(rebalanced(files(row("CD", C, notes="Cash offer"), opening=(A, B)), "J300"))["C"] == -1000
+
+
+def test_a_payout_waits_for_no_other_index_once_the_all_share_is_in():
+    top = Night(opening=(EX, B, C), rows=[row("CP", A, EX)])
+    late = files_of(Night(index="J300", family="DC", day="20261204"))
+    answer = rebalanced([*late, *files_of(top, top._replace(index="J203"))], **OWN_BOOK)
+    assert (answer.cash, answer.notes) == (200_000, [])
 
 
 REVIEW_NIGHT = "20261218"
@@ -263,18 +308,6 @@ def test_a_fall_that_is_rounded_to_cents_still_matches_its_line():
     ex, line = C.but(price=99.67), Stock("S", 1, 333_333)
     files = changed(row("CP", C, ex), row("CA", None, line), opening=(A, B, ex, line))
     assert nonzero(rebalanced(files, holdings={"CC": 3000}), "received_shares") == {"S": 1000}
-
-
-@pytest.mark.parametrize(
-    ("opening", "other", "said"),
-    [
-        ((A, new := Stock("N", 50, 2_000_000), B), row("CA", None, new), "Check that it is no exchange"),
-        ((A, twice := B.but(shares=2_000_000)), row("IS", B, twice), "C may be rights to B that end"),
-    ],
-)
-def test_a_deletion_that_may_need_no_sale_has_a_note(opening, other, said):
-    answer = rebalanced(changed(row("CD", C), other, opening=opening))
-    assert nonzero(answer)["C"] == -1000 and said in answer.notes[0]
 
 
 def test_a_replacement_of_the_same_worth_that_another_index_held_is_bought():

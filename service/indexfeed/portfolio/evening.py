@@ -1,6 +1,8 @@
 """Asks the evening's other indices what one index's files cannot tell.
 
 A sector index does not get the line that one of its members unbundles, and a fund may hold a stock outside its index.
+
+Guarantee: another index whose checks fail gives neither a price nor a corporate action.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -10,13 +12,15 @@ from functools import cached_property
 
 from indexfeed.errors import Unanswerable
 from indexfeed.model import Json, wire
+from indexfeed.model.indices import ALL_SHARE
 from indexfeed.portfolio.identities import TICKERS, Tickers
 from indexfeed.portfolio.lists import rate
 from indexfeed.portfolio.night import Line, Night, tonight
 from indexfeed.portfolio.overnight import Outcome, Overnight, doubt, price_factor
+from indexfeed.state.amended import Amended
 from indexfeed.state.checks.verdicts import label
 from indexfeed.state.endings import stock_of
-from indexfeed.state.figures import Fields
+from indexfeed.state.figures import Fields, plain
 from indexfeed.trading_days import Calendar
 
 
@@ -28,6 +32,7 @@ class Index:
         lists = (state.get("opening"), evening.night.date), (state.get("constituents"), evening.night.closing_date)
         self.lists = [listed for listed, day in lists if listed and listed["date"] == day]
         """The opening list first."""
+        self.failed = state["readiness"]["failed"] if "readiness" in state else []
 
     @cached_property
     def tickers(self) -> Tickers:
@@ -36,7 +41,10 @@ class Index:
     @cached_property
     def overnight(self) -> Overnight | None:
         with suppress(Unanswerable):
-            if (night := tonight(self.state, self._evening.calendar)).date == self._evening.night.date:
+            if (
+                not self.failed
+                and (night := tonight(self.state, self._evening.calendar)).date == self._evening.night.date
+            ):
                 return Overnight(night, self._evening.is_listed)
         return None
 
@@ -67,6 +75,35 @@ class Index:
     def find(self, member: Fields) -> tuple[Fields, wire.WeightedList] | None:
         return self._members.get(stock_of(member)) or self._members.get(member.get("isin", ""))
 
+    def rows(self, member: Fields) -> Amended:
+        """Tonight's amendments of a stock."""
+        wanted = self._evening.night.date, stock_of(member)
+        return Amended(row for row in self.state["amendments"] if (row["date"], stock_of(row)) == wanted)
+
+    @cached_property
+    def has_amendments(self) -> bool:
+        """Whether tonight's tracker is in with its amendments, so that a stock without a row has no action."""
+        state = self.state
+        if "divisor" not in state or state["divisor"]["date"] != self._evening.night.date:
+            return False
+        if "readiness" in state and "amendments" in state["readiness"]["missing"]:
+            return False
+        adds_up = any((check["name"], check["status"]) == ("tracker_caps", "passed") for check in state["checks"])
+        return adds_up or bool(state["amendments"])
+
+    def why_it_cannot_tell(self, member: Fields) -> str | None:
+        """Of one of its stocks, if the index's files of the evening fail a check or are still on their way."""
+        state, evening = self.state, self._evening
+        if self.overnight or "readiness" not in state:
+            return None
+        is_behind = state["readiness"]["date"] == evening.calendar.eve_of(evening.night.closing_date)
+        last = state["opening"]["members"] if "opening" in state else []
+        if not (self.find(member) or (is_behind and stock_of(member) in map(stock_of, last))):
+            return None
+        if self.failed:
+            return f"{state['index_code']} fails the check {self.failed[0]}"
+        return f"{state['index_code']} is not ready" if is_behind or state["readiness"]["missing"] else None
+
 
 class Evening:
     def __init__(
@@ -94,16 +131,15 @@ class Evening:
     def outcome(self, member: Fields) -> Outcome:
         """Of a stock in any list. An index that keeps the stock knows more than one that deletes it."""
         found: dict[bool, list[Outcome | Unanswerable]] = {True: [], False: []}
-        awaited = []
+        has_seen_the_market = False
         for index in (index for index in self.indices() if index is self.own or index.find(member)):
             overnight = index.overnight
-            if not overnight and "readiness" in index.state and index.state["readiness"]["status"] != "ready":
-                awaited.append(index.state["index_code"])
             if not overnight or overnight.night.currency != self.night.currency:
                 continue
             if (stock := overnight.night.stock(member)) not in overnight.night.closing:
                 continue
             stays = stock in overnight.night.opening
+            has_seen_the_market |= index.state["index_code"] == ALL_SHARE
             try:
                 outcome = overnight.of(stock)
             except Unanswerable as why:
@@ -118,9 +154,8 @@ class Evening:
         if refusals := [why for why in best if isinstance(why, Unanswerable)]:
             raise refusals[0]
         outcome = next(outcome for outcome in best if isinstance(outcome, Outcome))
-        if awaited and outcome.may_be_in_kind:
-            note = f"What {label(member)} pays out counts as cash, but {awaited[0]} is not ready and may show shares."
-            return outcome._replace(note=note)
+        if outcome.may_be_in_kind and not has_seen_the_market and (silent := self._why_none_tells(member)):
+            raise doubt(member, f"may bring shares rather than cash, which a wider index would show, and {silent}")
         return outcome
 
     def is_listed(self, member: Fields) -> bool:
@@ -128,15 +163,33 @@ class Evening:
         return any(stock_of(member) in index.at_the_close for index in self.indices())
 
     def quote(self, member: Fields) -> Line | None:
-        """A stock at its price in any list: at the open if one has that, and else at the close."""
+        found = self.quoted(member)
+        return found[0] if found else None
+
+    def quoted(self, member: Fields) -> tuple[Line, Index] | None:
+        """A stock as any index has it at the open: by its opening list, or else by its closing list and amendments."""
         closing = None
-        for record, listed in filter(None, (index.find(member) for index in self.indices())):
-            if listed.get("market_cap_currency", "ZAR") == self.night.currency and float(record.get("price", 0)):
-                line = Line(record, Decimal(0), Decimal(record["price"]) * rate(record, listed))
-                if listed["basis"] == "open":
-                    return line
-                closing = closing or line
+        for index in self.indices():
+            if (index.failed and index is not self.own) or not (found := index.find(member)):
+                continue
+            record, listed = found
+            if listed.get("market_cap_currency", "ZAR") != self.night.currency or not float(record.get("price", 0)):
+                continue
+            if listed["basis"] == "open":
+                return Line(record, Decimal(0), Decimal(record["price"]) * rate(record, listed)), index
+            readings = index.rows(record).readings(record)
+            if not closing and (index.has_amendments or index.overnight) and len(readings["price"]) == 1:
+                opens = {**record, **{name: each[0] for name, each in readings.items() if len(each) == 1}}
+                closing = Line(opens, Decimal(0), Decimal(opens["price"]) * rate(record, listed)), index
         return closing
+
+    def priced(self, member: Fields) -> Line:
+        """As `quote`, of a stock that a fund holds."""
+        if line := self.quote(member):
+            return line
+        why = self._why_none_tells(member) or f"no opening list or tracker gives it in {self.night.currency}"
+        cure = f"to leave it as it is, give --keep {member.get('isin') or stock_of(member)}"
+        raise Unanswerable(f"{label(member)} has no price for the open, as {why}; {cure}")
 
     def identified(self, stock: Fields) -> Json:
         """With its tickers, from any index that has been looked at."""
@@ -144,20 +197,27 @@ class Evening:
 
     def _unchanged(self, member: Fields) -> Outcome:
         """Of a stock that no index can follow through the night."""
+        prices, is_tracked = dict[str, set[str]](), False
         for index in self.indices():
-            for row in index.state["amendments"]:
-                is_its = (row["date"], stock_of(row)) == (self.night.date, stock_of(member))
-                if is_its and price_factor(row) not in (None, 1):
+            for row in index.rows(member).rows:
+                if row.get("amendment_code") == "CD" or price_factor(row) not in (None, 1):
                     raise doubt(
                         member, f"has an amendment {row.get('amendment_code')}, and no whole lists to go with it"
                     )
-        if not (line := self.quote(member)):
-            raise doubt(member, f"has no price in {self.night.currency} in any list")
-        opens = any(found[1]["basis"] == "open" for index in self.indices() if (found := index.find(member)))
-        note = f"No opening list has {label(member)}. It is priced at the close, and a corporate action would not show."
-        return Outcome(line, note=None if opens else note)
+            if not index.failed and index.find(member):
+                is_tracked |= index.has_amendments
+                for listed in index.lists:
+                    own = (m for m in listed["members"] if stock_of(m) == stock_of(member))
+                    prices.setdefault(listed["basis"], set()).update(plain(m.get("price")) for m in own)
+        line, closes, opens = self.priced(member), prices.get("close"), prices.get("open")
+        if not (closes & opens if closes and opens else is_tracked):
+            raise doubt(member, "may have a corporate action that no index's files show in full")
+        return Outcome(line)
+
+    def _why_none_tells(self, member: Fields) -> str | None:
+        return next(filter(None, (index.why_it_cannot_tell(member) for index in self.indices())), None)
 
     def _take(self) -> bool:
-        index = next((index for index in self._others if index.lists), None)
+        index = next(self._others, None)
         self._taken += [index] if index else []
         return bool(index)

@@ -69,16 +69,26 @@ def _issued(night: Night, gain: Gain) -> set[float]:
     return {count * float(gain.line.price) / 1e6 for count in counts}
 
 
-def caution(night: Night, stock: str, gains: Sequence[Gain], is_listed: Callable[[Fields], bool]) -> str | None:
-    """Of a deletion that is sold, though it may not have to be."""
+def why_it_may_be_exchanged(
+    night: Night, stock: str, gains: Sequence[Gain], is_listed: Callable[[Fields], bool]
+) -> str | None:
+    """Rights that end cannot be sold any more, nor can a line that gives way to a new one."""
     member, said = night.closing[stock].member, night.notes(stock)
-    for gain in () if notes.UNRELATED.search(said) else gains:
+    if notes.NIL_PAID.search(f"{member.get('name', '')} {said}"):
+        return "is deleted, and may be rights that end"
+    for gain in () if is_plain_sale(night, stock) else gains:
         issued, name = gain.worth[0] * 1e6 / float(gain.line.price), label(gain.line.member)
         if not gain.is_added and abs(issued - member.get("shares", 0)) < 2:
-            return f"{label(member)} may be rights to {name} that end. If you exercise them, take them off both orders."
-        if gain.is_added and abs(gain.worth[0] / _worth(night, stock) - 1) < 0.001 and not is_listed(gain.line.member):
-            return f"{label(member)} gives way to {name}, a new line of the same worth. Check that it is no exchange."
+            return f"is deleted, and may be rights to {name} that end"
+        if gain.is_added and abs(gain.worth[0] / _worth(night, stock) - 1) < _TIGHT and not is_listed(gain.line.member):
+            return f"gives way to {name}, a new line of the same worth, for which it may be exchanged"
     return None
+
+
+def is_plain_sale(night: Night, stock: str) -> bool:
+    """Whether a deletion's notes put it down to the index's rules, or to an offer of cash."""
+    said = night.notes(stock)
+    return bool(notes.UNRELATED.search(said)) or "cash" in said.lower()
 
 
 def _worth(night: Night, stock: str) -> float:

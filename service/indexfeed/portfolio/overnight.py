@@ -32,9 +32,7 @@ class Outcome(NamedTuple):
     received: tuple[tuple[Line, Fraction], ...] = ()
     cash: Decimal = Decimal(0)
     may_be_in_kind: bool = False
-    """Whether only the lack of a line to match says that the cash is cash. Another index may have that line."""
-    note: str | None = None
-    """What a person should check."""
+    """Whether only the lack of a line to match says that a payout or sale is cash. Another index may have that line."""
 
 
 def doubt(member: Fields, what: str) -> Unanswerable:
@@ -54,10 +52,15 @@ class Overnight:
             return self._unamended(before, night.opening[stock])
         if before.member["dummy"]:
             return Outcome(night.opening[stock]) if stock in night.opening else self._dummy_ends(stock)
-        if stock not in night.opening and (why := mergers.why_it_may_be_one(night, stock, self._gains)):
+        if stock not in night.opening and (
+            why := mergers.why_it_may_be_one(night, stock, self._gains)
+            or mergers.why_it_may_be_exchanged(night, stock, self._gains, self._is_listed)
+        ):
             raise doubt(before.member, why)
         after, shares, falls = self._terms(stock)
         received, cash, may_be_in_kind = list[tuple[Line, Fraction]](), Decimal(0), False
+        if stock not in night.opening:
+            may_be_in_kind = not mergers.is_plain_sale(night, stock)
         for fall in falls:
             if handed := self._handed_for(fall):
                 received += handed
@@ -66,8 +69,7 @@ class Overnight:
                 cash, may_be_in_kind = cash + fall.amount, may_be_in_kind or not fall.is_cash
         if stock in night.opening and not falls and notes.HANDED_OUT.search(night.notes(stock)):
             self._refuse_unpriced(stock)
-        note = None if stock in night.opening else mergers.caution(night, stock, self._gains, self._is_listed)
-        return Outcome(after, shares, tuple(received), cash, may_be_in_kind, note)
+        return Outcome(after, shares, tuple(received), cash, may_be_in_kind)
 
     def _unamended(self, before: Line, after: Line) -> Outcome:
         old, new = (line.member.get("price", "0") for line in (before, after))

@@ -66,7 +66,7 @@ class _Trades:
 
     def for_a_book(self, fund: Fund) -> Json:
         held, kept = book.of_a_fund(self._evening, fund.positions, fund.keep)
-        self._note_dummies_not_held(held, is_at_open=fund.is_at_open)
+        self._mind_dummies_not_held(held, kept, is_at_open=fund.is_at_open)
         entries = self._carried(held, is_at_open=fund.is_at_open).entries
         cash = fund.cash + held.paid_out
         nav = cash + sum(entry.shares * entry.line.price for entry in entries.values())
@@ -96,17 +96,13 @@ class _Trades:
         evening, night = self._evening, self._night
 
         def as_it_opens(line: Line) -> Outcome:
-            if not (found := night.opening.get(night.stock(line.member)) or evening.quote(line.member)):
-                raise Unanswerable(f"{label(line.member)} has no price in {night.currency} in any list")
-            return Outcome(found)
+            return Outcome(night.opening.get(night.stock(line.member)) or evening.priced(line.member))
 
         def tonight(line: Line) -> Outcome:
             outcome = as_it_opens(line) if is_at_open else evening.outcome(line.member)
             if outcome.cash and held.is_whole and "RI" in night.rows(night.stock(line.member)).codes:
-                self._notes.append(
-                    f"The rights of {label(line.member)} count as sold. Take any that you exercise off its order."
-                )
-            self._notes += filter(None, [outcome.note])
+                worth = f"{night.currency} {rounded(outcome.cash, 2)}"
+                self._notes.append(f"The rights of {label(line.member)} count as sold, for {worth} a share held.")
             return outcome
 
         held.carry(night, tonight)
@@ -124,13 +120,15 @@ class _Trades:
                 )
         return held
 
-    def _note_dummies_not_held(self, held: Book, *, is_at_open: bool) -> None:
+    def _mind_dummies_not_held(self, held: Book, kept: Collection[str], *, is_at_open: bool) -> None:
+        """A custodian may not list a dummy line, though the fund is owed what it stands for."""
         for stock, line in self._night.closing.items():
-            if line.member["dummy"] and stock not in held.entries and not (is_at_open and stock not in self._target):
-                name = label(line.member)
-                self._notes.append(
-                    f"The holdings lack the dummy line {name}, so shares that it brings are not counted."
-                )
+            if not (line.member["dummy"] and line.price and held.entries) or stock in held.entries or stock in kept:
+                continue
+            if stock in self._night.opening:
+                self._notes.append(f"The fund counts as holding none of the dummy line {label(line.member)}.")
+            elif not is_at_open:
+                raise doubt(line.member, "is a dummy line that ends and may bring shares, and the holdings lack it")
 
     def _member(self, stock: str, entry: book.Entry, target: Decimal, trade: Decimal, places: int) -> Json:
         member, nights = entry.line.member, [self._night, *([self._later.night] if self._later else [])]
