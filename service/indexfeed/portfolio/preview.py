@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from indexfeed.errors import Unanswerable
 from indexfeed.model import wire
-from indexfeed.portfolio.evening import Evening
+from indexfeed.model.times import days_after
+from indexfeed.portfolio.evening import Evening, Index
 from indexfeed.portfolio.lists import holdings, words
 from indexfeed.portfolio.night import Line, Night, priced
 from indexfeed.portfolio.overnight import SPLITS, price_factor
@@ -16,7 +17,8 @@ from indexfeed.state.amended import TERMS, Amended, by_stock
 from indexfeed.state.checks.caps import STYLE_CAPS
 from indexfeed.state.checks.verdicts import label
 from indexfeed.state.endings import last_evening_before_effect, stock_of
-from indexfeed.state.figures import Fields
+from indexfeed.state.figures import Fields, plain
+from indexfeed.state.recent import SHOWN_DAYS
 from indexfeed.state.weights import FACTORS
 
 _NOTICE_DAYS = 5
@@ -41,6 +43,8 @@ def preview(evening: Evening, day: str, forecast_day: str | None) -> Preview:
     reach = max([reach or "", *(entry.get("effective_date", "") for entry in entries)])
     due = [entry for entry in entries if night.date < entry.get("effective_date", "9") <= day]
     has_moves = any(entry.get("amendment_code") in ("CA", "CD") for entry in due)
+    if forecast and not forecast["complete"]:
+        raise Unanswerable(f"the five-day file of {forecast_day} ({forecast['source']['file']}) is incomplete")
     if review and (day > reach or (not has_moves and day > last_evening_before_effect(review["date"]))):
         return Preview(
             _reviewed(evening, review, day, due), f"{words(review)}, which does not say when it takes effect"
@@ -48,8 +52,6 @@ def preview(evening: Evening, day: str, forecast_day: str | None) -> Preview:
     if day > reach:
         known = f"the five-day file of {forecast_day} reaches only to {reach}" if reach else "no five-day file has come"
         raise Unanswerable(f"nothing tells of {day}: {known}, and there is no review list")
-    if forecast and not forecast["complete"]:
-        raise Unanswerable(f"the five-day file of {forecast_day} ({forecast['source']['file']}) is incomplete")
     for entry in (entry for entry in entries if "effective_date" not in entry):
         raise Unanswerable(f"the five-day file does not say when {label(entry)} is amended")
     return Preview(_forecast(evening, due, day), f"the five-day file of {forecast_day}")
@@ -130,20 +132,58 @@ def _added(evening: Evening, amended: Amended) -> Line:
 
 
 def _reviewed(evening: Evening, review: wire.WeightedList, day: str, due: list[Fields]) -> Night:
-    night, lines = evening.night, {}
+    """The list has each stock as it was on its date, so what has happened or is announced since is laid over it."""
+    night, state, lines = evening.night, evening.own.state, {}
     if review.get("market_cap_currency", "ZAR") != night.currency:
         raise Unanswerable(f"{words(review)} has its market caps in another currency")
-    since = [row for row in evening.own.state["amendments"] if review["date"] < row["date"] <= night.date]
-    for stock, listed in priced(holdings(review, night.key, None), review).items():
-        now = night.opening.get(stock) or evening.quote(listed.member) or listed
-        splits = Amended(
-            r for r in since if stock_of(r) == stock_of(listed.member) and r.get("amendment_code") in SPLITS
-        )
-        then = listed.price * prod(price_factor(row) or 1 for row in splits.rows)
-        _refuse_drift(now, now.price / then if then else 1, f"{listed.member.get('price')} in {words(review)}")
-        lines[stock] = Line(now.member, listed.cap * now.price / then if then else listed.cap, now.price)
-    deleted = {stock for stock, amended in by_stock(due, night.stock).items() if amended.move < 0}
-    lines = {stock: line for stock, line in lines.items() if stock not in deleted}
-    # Tonight's members that stay are all that the night has to carry.
-    staying = {stock: line for stock, line in night.opening.items() if stock in lines}
-    return night._replace(date=day, closing=staying, opening=lines, amended={})
+    is_followed = "divisor" in state and days_after(review["date"], SHOWN_DAYS + 1) >= night.date
+    if review["date"] < night.closing_date and not is_followed:
+        raise Unanswerable(f"{words(review)} may be out of date, and the amendments since then are not all at hand")
+    proposed = priced(holdings(review, night.key, None), review)
+    due = [row for row in due if night.stock(row) in night.opening or night.stock(row) not in proposed]
+    ahead = _forecast(evening, due, day)
+
+    since = by_stock([row for row in state["amendments"] if review["date"] < row["date"] <= night.date], night.stock)
+    moved = {stock for stock, amended in since.items() if amended.move}
+    moved |= (night.closing.keys() ^ night.opening.keys()) | (ahead.opening.keys() - night.opening.keys())
+    for stock in sorted(moved):
+        if (stock in proposed) != (stock in night.opening or stock in ahead.opening):
+            member = (proposed.get(stock) or night.opening.get(stock) or ahead.opening[stock]).member
+            raise Unanswerable(f"{label(member)} joins or leaves the index after {words(review)}, which lacks that")
+
+    for stock, listed in proposed.items():
+        if stock in ahead.opening:
+            lines[stock] = _brought_up(review, listed, ahead.opening[stock], evening.own, ahead.rows(stock).rows)
+        elif stock not in night.opening:
+            quoted = evening.quoted(listed.member)
+            lines[stock] = _brought_up(review, listed, *quoted, []) if quoted else listed
+    # A member that the review drops is simply sold, unless it has an action before then.
+    carried = {stock: line for stock, line in night.opening.items() if stock in lines or stock in ahead.amended}
+    return ahead._replace(closing=carried, opening=lines)
+
+
+def _brought_up(review: wire.WeightedList, listed: Line, now: Line, index: Index, due: list[Fields]) -> Line:
+    """A member of the review list at today's price, and with the changes that `index` has had of it since."""
+    member, name_of_list = listed.member, words(review)
+    since: list[Fields] = [row for row in index.state["amendments"] if row["date"] > review["date"]]
+    amended = Amended([*(row for row in since if stock_of(row) == stock_of(member)), *due])
+    if amended.move < 0:
+        raise Unanswerable(f"{label(member)} is deleted from {index.state['index_code']} after {name_of_list}")
+    then = listed.price * prod(price_factor(row) or 1 for row in amended.rows)
+    _refuse_drift(now, now.price / then if then else 1, f"{member.get('price')} in {name_of_list}")
+    cap = listed.cap * now.price / listed.price if listed.price else listed.cap
+    closing = (each for each in index.lists if each["basis"] == "close" and each["date"] >= review["date"])
+    closed: list[Fields] = [m for each in closing for m in each["members"] if stock_of(m) == stock_of(member)]
+    for name in (name for name in TERMS if name != "price" and float(member.get(name, 0)) and name in now.member):
+        had = {plain(old) for old, _ in amended.steps(name) if old} | {plain(m[name]) for m in closed if name in m}
+        if plain(member[name]) in had:
+            cap *= Decimal(now.member[name]) / Decimal(member[name])
+        elif plain(member[name]) != plain(now.member[name]) and had - {plain(now.member[name])}:
+            # The review changes it too. Only a split leaves no doubt how the two combine.
+            splits = Amended(row for row in amended.rows if row.get("amendment_code") in SPLITS).steps(name)
+            if not splits or splits != amended.steps(name) or not all(old for old, _ in splits):
+                raise Unanswerable(
+                    f"{label(member)} changes its {name} after {name_of_list}, which may or may not allow for that"
+                )
+            cap *= prod(Decimal(new) / Decimal(old) for old, new in splits)
+    return Line(now.member, cap, now.price)
