@@ -16,6 +16,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 
 from indexfeed.local_kafka.broker import free_port
 from indexfeed.local_kafka.children import Child
+from tests.support.clock import Clock
 from tests.support.decoding import as_bytes
 
 INDEXFEED = [sys.executable, "-m", "indexfeed"]
@@ -159,8 +160,8 @@ class Topics:
                     open_partitions.discard(record.partition())
         return records
 
-    def values(self, kind, of_type=None):
-        values = [orjson.loads(record.value()) for record in self.records(kind) if record.value()]
+    def values(self, kind, of_type=None, committed=True):
+        values = [orjson.loads(record.value()) for record in self.records(kind, committed) if record.value()]
         return [value for value in values if of_type in (None, value.get("type"))]
 
     def states(self):
@@ -231,6 +232,10 @@ class Service(Topics):
         for running in self.started:  # pytest shows this if the test has failed
             print("".join(line for line in running.log.splitlines(True) if '"info"' not in line)[-3000:], end="")
 
+    def set_clock(self, moment):
+        """Of all that is started from now on, and of all that was started after an earlier call."""
+        self.environment |= Clock(self.folder / "clock").set(moment).environment
+
     def start(self, role, command=INDEXFEED, port=None, **settings):
         port = port or free_port()
         return self.launch([*command, role], self._with(port=port, health_port=port, **settings), port)
@@ -254,8 +259,13 @@ class Service(Topics):
         self.drop(files)
         return self.call("ingest", *options, *(self.inbox / name for name in files), **settings)
 
-    def _with(self, **settings):
-        return self.environment | {f"INDEXFEED_{name.upper()}": str(value) for name, value in settings.items()}
+    def _with(self, clock=None, **settings):
+        """`clock` is the time for this process alone, or a `Clock` of its own."""
+        if isinstance(clock, str):
+            clock = Clock(self.folder / f"clock-{next(self._numbers)}").set(clock)
+        return (self.environment | (clock.environment if clock else {})) | {
+            f"INDEXFEED_{name.upper()}": str(value) for name, value in settings.items()
+        }
 
 
 def patched(code):
@@ -263,8 +273,8 @@ def patched(code):
     return [sys.executable, "-c", f"{code}\nfrom indexfeed.cli import main\nmain()"]
 
 
-def make_topics(service, partitions=1, **configs):
-    """By hand, and only those that 863a183 had."""
+def make_topics(service, /, partitions=1, **configs):
+    """By hand; the service makes the others."""
     usual = {kind: {"retention.ms": "-1"} for kind in ("raw", "files", "events", "reference", "reports")}
     configs = usual | {"state": {"cleanup.policy": "compact"}} | configs
     topics = [NewTopic(f"{service.prefix}.{kind}", partitions, config=config) for kind, config in configs.items()]
