@@ -6,12 +6,14 @@ import time
 from benchmarks.harness import Bench, show
 from indexfeed.answers.funds import fund_of
 from indexfeed.state.view import When
+from tests.support import clock
 from tests.support.decoding import messages_of, simulated
 from tests.support.market import answers_of
 
 _FUNDS = 50
 
 
+@clock.here("2026-12-15")
 def many_funds(_: Bench) -> None:
     """Each has a CSV of all 160 stocks. The evening is that of a review."""
     answers = answers_of(messages_of(*(file for evening in simulated(5, ("DF",)) for file in evening.values())))

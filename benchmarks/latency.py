@@ -66,10 +66,13 @@ def to_the_signal(bench: Bench) -> None:
     """From the opening list, which completes an evening of the core family. One consumer reads both topics."""
     times: dict[str, list[float]] = defaultdict(list)
     with bench.service() as service:
+        days = [Calendar().trading_days_after("2026-04-14", count) for count in range(41)]
+        service.set_clock(days[0])
         for role in ROLES:
             service.start(role).ready()
         count = 0
-        for files in evenings(dt.date(2026, 6, 15), 41, 1, Calendar(), ["DF"]):
+        for day, files in zip(days, evenings(dt.date.fromisoformat(days[-1]), 41, 1, Calendar(), ["DF"]), strict=True):
+            service.set_clock(day)
             last = {name: files.pop(name) for name in list(files) if name.startswith("dfo")}
             load(service, files, count)
             count += len(files) + 1

@@ -67,6 +67,7 @@ def _capped(bench: Bench, what: str) -> Iterator[tuple[Any, dict[str, Any]]]:
             caps[role] = _Cap(f"indexfeed-{os.getpid()}-{role}", most)
             stack.callback(caps[role].remove)
         service, is_over = stack.enter_context(bench.service()), []
+        service.set_clock("2026-12-08")  # the files' last evening, so that it is signalled
 
         def watch() -> None:
             while not is_over:

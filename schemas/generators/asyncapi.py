@@ -9,7 +9,7 @@ from indexfeed.model.messages import TOPIC_MODELS
 
 TOPICS = {
     "raw": ("Every line of every file, unchanged but for its line feed.", "The file's SHA-256."),
-    "files": ("One manifest for each archived file, and for each withdrawal.", "The file's SHA-256."),
+    "files": ("One manifest for each archived file, withdrawal and acceptance.", "The file's SHA-256."),
     "sightings": ("Files that were read, and whose bytes were known.", "The file's SHA-256."),
     "events": ("Every event about an index.", "The index code."),
     "reference": ("Exchange rates and instrument prices.", "The currency or the ISIN."),
@@ -17,6 +17,7 @@ TOPICS = {
     "corrections": ("Which events have stopped standing, and which figures differ.", "The index code."),
     "readiness": ("The go signal: whether an evening can be acted on.", "The index code."),
     "state": ("The current state of each index; compacted.", "The index code."),
+    "service": ("The service's settings, for its readers; compacted.", "settings; ignore other keys."),
 }
 HEADERS = {
     "ce_specversion": "1.0",

@@ -90,10 +90,10 @@ class Settings(BaseSettings):
         description="The parts that are bought, such as close,constituents;DF:close,divisor. Without it, those seen.",
     )
     days_ahead: int = Field(
-        1,
+        0,
         ge=0,
         le=36_500,
-        description="Days by which a file's evening may lie after its arrival; more for simulations.",
+        description="Days by which a close may be dated after its arrival; for simulations.",
     )
     decode_processes: int = Field(
         2, ge=0, le=16, description="Further processes in which a processor decodes, to use more than one core."

@@ -38,6 +38,9 @@ class Calendar:
     def before(self, day: date) -> date:
         return self._step(day, -_DAY)
 
+    def on_or_before(self, day: date) -> date:
+        return self.before(day + _DAY)
+
     @lru_cache(maxsize=4096)  # noqa: B019 - a process has one calendar, or very few
     def eve_of(self, day: str) -> str:
         """The trading day before, both as ISO dates."""

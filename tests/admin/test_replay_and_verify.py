@@ -25,6 +25,7 @@ FILES = all_files(4, ("DT", "DR", "statistics")) | ODD_FILES
 @pytest.fixture(scope="module")
 def live(broker, tmp_path_factory):
     with Service(broker, "history", tmp_path_factory.mktemp("history")) as service:
+        service.set_clock("2026-12-15")
         service.start("process")
         service.drop(FILES | {"packed.gz": gzip.compress(ODD_FILES["crlf.csv"])})
         assert f"{len(FILES)} files published, 1 already known" in service.call("ingest", service.inbox).stderr
@@ -34,7 +35,9 @@ def live(broker, tmp_path_factory):
 
 
 def copy_of(live, prefix):
-    return Service(live.broker, prefix, live.folder)
+    copy = Service(live.broker, prefix, live.folder)
+    copy.environment = live.environment | {"INDEXFEED_PREFIX": prefix}
+    return copy
 
 
 def test_an_archive_is_ingested_in_the_order_of_its_dates(live):
@@ -168,7 +171,7 @@ def test_verify_names_a_last_signal_that_does_not_agree_with_its_state(live):
     copy = copy_of(live, "missignalled")
     live.call("replay", "--into", copy.prefix, "--since", "2026-12-15")
     last = copy.values("readiness", "IndexReady")[-1]
-    copy.put("readiness", last["index_code"].encode(), orjson.dumps(last | {"sequence": 99, "digest": "1" * 84}))
+    copy.put("readiness", last["index_code"].encode(), orjson.dumps(last | {"sequence": 99, "digest": "1" * 64}))
     assert json_lines(copy.call("verify")) == [
         {"problem": "missing", "type": "IndexReady", "key": last["index_code"], "date": last["date"]}
     ]
@@ -195,11 +198,13 @@ def test_following_says_when_the_broker_goes_and_when_it_is_back(tmp_path):
 
 
 def test_verify_names_a_differing_calendar_as_the_cause(service):
-    service.start("process", closures="2026-12-08")
+    worker = service.start("process", closures="2026-12-08")
     service.ingest({"monday": Evening("1207").close() + Evening("1207").divisor(), "then": Evening("1209").close()})
     service.decoded(2)
     service.folded()
+    assert service.call("verify").returncode == worker.stop() == 0
+    service.start("process").ready()
     done = service.call("verify")
     causes = {difference["type"]: difference.get("cause", "") for difference in json_lines(done)}
-    assert "2026-12-08 is a trading day here, but not for the service" in causes["DivisorAnnounced"]
-    assert "the calendars differ" in causes["IndexState"] and "the package holidays" in done.stderr
+    assert "2026-12-08 counts as a trading day now, but not at first" in causes["DivisorAnnounced"]
+    assert "the package holidays" in done.stderr

@@ -20,7 +20,8 @@ from tests.support.decoding import CALENDAR
 from tests.support.faults import DIES_BETWEEN_TRANSACTIONS
 from tests.support.service import INDEXFEED, patched, until
 
-SETTINGS = {"partitions": 4, "session_timeout_seconds": 2, "stall_seconds": 60}
+SETTINGS = {"partitions": 4, "session_timeout_seconds": 2, "stall_seconds": 60, "days_ahead": 5}
+"""A role's clock follows the test's a moment later, and a frozen one's only when it thaws."""
 EVENINGS_A_FAULT = 4
 
 
@@ -42,6 +43,8 @@ class Chaos:
         self.files = {}
         self.withdrawn = []
         self.seen = {kind: (set(), {}) for kind in ("files", "reports")}
+        self._next = next(self.evenings)
+        self._move_the_clock()
         self.watchers = [self.start("watch") for _ in range(2)]
         self.workers = [self.start("process") for _ in range(2)]
         self.api = self.start("serve")
@@ -51,8 +54,15 @@ class Chaos:
         return self.service.start(role, **SETTINGS)
 
     def feed(self):
-        self.service.drop(files := next(self.evenings))
-        self.files |= files
+        self._move_the_clock()
+        self.service.drop(self._next)
+        self.files |= self._next
+        self._next = next(self.evenings)
+
+    def _move_the_clock(self):
+        day = next(name[3:11] for name in self._next if re.fullmatch(r"dcv\d{8}\.txt", name))
+        self.evening = dt.date.fromisoformat(day).isoformat()
+        self.service.set_clock(f"{self.evening}T17:00")
 
     def until_all(self, kind):
         """Wait until every file has its manifest, or its report. Reads on from where it last stopped."""

@@ -110,7 +110,8 @@ def check(service, chaos):
     corrections = service.values("corrections")
     for code, state in service.states().items():
         until(lambda code=code, state=state: get(f"{chaos.api.ready().url}/indices/{code}").json() == state)
-    hold_their_promises(signals := service.values("readiness"), service.states())
+    signals, heard = (service.values("readiness", committed=committed) for committed in (True, False))
+    hold_their_promises(signals, service.states(), chaos.evening, heard)
     assert {signal["type"] for signal in signals} >= {"IndexReady", "IndexInDoubt"}
     superseded = set()
     for correction in corrections:

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import tomllib
-from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -18,9 +17,9 @@ from playwright.sync_api import expect
 from indexfeed import decode
 from indexfeed.cli import app
 from indexfeed.cli.demo import last_evening
-from indexfeed.cli.signals import _seconds_until
-from indexfeed.model.times import SOUTH_AFRICA
+from indexfeed.cli.signals import _limit
 from indexfeed.settings import Settings
+from tests.support import clock
 from tests.support.browser import chromium, page_of
 from tests.support.csv_files import tracker
 from tests.support.decoding import all_files
@@ -155,7 +154,10 @@ def on_a_terminal(*arguments):
 
 
 @pytest.mark.scenarios
-def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
+@pytest.mark.parametrize("now", ["2026-12-08T17:30", "2026-12-27T23:00"], ids=["after the close", "a long weekend"])
+def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path, monkeypatch, now):
+    for name, value in clock.Clock(tmp_path / "clock").set(now).environment.items():
+        monkeypatch.setenv(name, value)
     with Running([*INDEXFEED, "demo", "--port", 0, "--kafka-port", 0], tmp_path / "log", {"TZ": "Etc/GMT+12"}) as demo:
         demo.logs("Ctrl-C stops everything")
         with chromium() as browser, page_of(browser) as page:
@@ -168,6 +170,7 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path):
         assert get(re.search(r"curl (\S+)", demo.log)[1]).text.count("\n") == 41
         shown = on_a_terminal("state", "J200")
         assert "Largest of 40 members" in shown and "Dividends" in shown
+        assert indexfeed("rebalance", "J203", "--nav", 1).returncode == indexfeed("status").returncode == 0
         assert "Simulated All Share" in on_a_terminal("state") and "Received (UTC)" in on_a_terminal("files")
 
         inbox = Path(re.search(r"cp YOUR_FILE (\S+)", demo.log)[1])
@@ -199,6 +202,17 @@ def test_output_is_whole_when_a_signal_interrupts_an_unbuffered_write():
     assert json_lines(done)[-1]["event_count"] == len(done.stdout.splitlines()) - 1
 
 
-@pytest.mark.parametrize(("text", "hours"), [("23:00", 1), ("21:30", -0.5), ("1:00", 3), ("2026-12-08T01:00", -21)])
-def test_a_time_of_day_to_wait_until_may_lie_after_midnight(text, hours):
-    assert _seconds_until(text, datetime(2026, 12, 8, 22, tzinfo=SOUTH_AFRICA)) == hours * 3600
+@pytest.mark.parametrize(
+    ("now", "text", "hours"),
+    [
+        ("08T22:00", "23:00", 1),
+        ("08T22:00", "21:30", -0.5),
+        ("08T22:00", "1:00", 3),
+        ("08T22:00", "2026-12-08T01:00", -21),
+        ("09T00:30", "21:30", -3),
+        ("09T00:30", "07:30", 7),
+    ],
+)
+def test_a_time_of_day_to_wait_until_may_lie_after_midnight(now, text, hours):
+    now = clock.at(f"2026-12-{now}")
+    assert _limit(text, dt.date(2026, 12, 8), now) - now == dt.timedelta(hours=hours)

@@ -1,4 +1,4 @@
-"""docs/tutorial.md, typed as it stands into a terminal."""
+"""The tutorial and the README, typed as they stand into a terminal, at any hour and on any day."""
 
 import os
 import pty
@@ -32,17 +32,37 @@ def on_a_terminal(command, folder, environment):
 
 
 def undated(text):
+    text = text.replace("overdue; ", "waiting; ")
     return " ".join(re.sub(r"20\d\d-\d\d-\d\d( [\d:]{8})?|20\d{6}(?=\.txt)", "DATE", text).split())
 
 
-def test_the_tutorial(service, tmp_path):
-    (folder := tmp_path / "tutorial").mkdir()
-    environment = service.environment | {
+@pytest.fixture(
+    params=["2026-12-08T09:00", "2026-12-08T21:00", "2026-12-26T12:00"], ids=["morning", "night", "weekend"]
+)
+def environment(service, request):
+    service.set_clock(request.param)
+    return service.environment | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "COLUMNS": "300",
         "INDEXFEED_PORT": str(free_port()),
         "INDEXFEED_HEALTH_PORT": str(free_port()),
     }
+
+
+def test_the_readme(service, environment):
+    readme = (ROOT / "README.md").read_text().partition("## With your own files")[2]
+    before, others = (re.findall(r"(?m)^indexfeed .*", block) for block in re.findall(r"(?s)```sh\n(.*?)```", readme))
+    start = "\n".join([f"cd {service.folder}", *before]).replace("indexfeed run", "exec indexfeed run")
+    service.launch(["sh", "-ec", start], environment, 0).logs("ready: ")
+    service.decoded(len(list((service.folder / "trial" / "inbox").iterdir())))
+    for command in sorted(others, key=lambda command: "rebalance" not in command):  # which waits for the last file
+        status, shown = on_a_terminal(command, service.folder, os.environ | environment)
+        assert status == 0 and shown.strip(), (command, shown[-1500:])
+    assert len(others) == 7
+
+
+def test_the_tutorial(service, environment, tmp_path):
+    (folder := tmp_path / "tutorial").mkdir()
     (_, start), *steps = BLOCKS
     start = f"cd {folder}\n" + start.replace("indexfeed run", "exec indexfeed run")
     service.launch(["sh", "-ec", start], environment, 0).logs("ready")
@@ -64,3 +84,7 @@ def test_the_tutorial(service, tmp_path):
             until(is_as_shown)
             compared += bool(expected)
     assert compared == 5
+
+    (wrong,) = re.findall(r"\$ (sed .*)", "".join(block for _, block in steps))
+    on_a_terminal(wrong.replace("1691", "1791"), folder, os.environ | environment)
+    until(lambda: on_a_terminal("python consumer.py", folder, os.environ | environment)[1].split()[-1] == "hold")

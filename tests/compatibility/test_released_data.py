@@ -14,7 +14,7 @@ from tests.support.signals import hold_their_promises
 from tests.support.stream import standing_ids
 
 PUBLISHED = ("raw", "files", "events", "reference", "reports")
-DERIVED = ("checks", "standings")
+DERIVED = ("checks", "standings", "readiness")
 
 
 def facts(state):
@@ -62,7 +62,8 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                         "digest" in (found := get(f"{api.url}/indices/{path}").json()).get("readiness", ()) and found
                     )
                 )
-                assert len(answer["readiness"].pop("digest")) == 84
+                for name in state.get("readiness", {}).keys() - {"digest"}:
+                    assert answer["readiness"][name] == state["readiness"][name]
                 assert answer.items() >= facts(state).items()
         corrections = [c for c in service.values("corrections") if c["index_code"] != "X1"]
         assert [(c["part"], c["source"]["file"]) for c in corrections] == [("close", "dtv20261209-resent.txt")]
@@ -88,6 +89,7 @@ def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
     with tarfile.open(Path(__file__).with_name("d5a418a.tar.xz")) as packed:
         packed.extractall(tmp_path, filter="data")
     with LocalKafka(tmp_path / "data", 0) as kafka, Service(kafka.address, "jse", tmp_path) as service:
+        service.set_clock("2026-12-10T10:00")
         before = service.values("corrections")
         net = [event for event in service.values("events") if event["family"] == "NT"]
         assert not standing_ids(net, before) and len(net) == 20
@@ -99,4 +101,21 @@ def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
             ]
             shutil.rmtree(tmp_path / "data" / "store")
         assert service.call("verify").returncode == 0
-        hold_their_promises(service.values("readiness"), service.states())
+        hold_their_promises(service.values("readiness"), service.states(), "2026-12-09")
+
+
+@pytest.mark.scenarios
+def test_an_upgrade_signals_no_valid_evening_again_and_its_signals_still_count(tmp_path):
+    with tarfile.open(Path(__file__).with_name("4d6746a.tar.xz")) as packed:
+        packed.extractall(tmp_path, filter="data")
+    with LocalKafka(tmp_path / "data", 0) as kafka, Service(kafka.address, "jse", tmp_path) as service:
+        service.set_clock("2026-12-10T10:00")
+        before = service.values("readiness")
+        ready = {s["index_code"]: s for s in before if (s["type"], s["date"]) == ("IndexReady", "2026-12-09")}
+        service.start("process").ready()
+        until(lambda: all(state["standings"] == {"rules": str(RULES)} for state in service.states().values()))
+        assert service.call("wait", *ready, "--evening", "2026-12-09", "--timeout", 60).returncode == 0
+        old = ready["J140"]
+        (orders,) = json_lines(service.call("rebalance", "J140", "--nav", 10**6, "--digest", old["digest"]))
+        assert (len(old["digest"]), len(orders["digest"]), orders["revision"]) == (84, 64, old["revision"])
+        assert service.call("verify").returncode == 0 and service.values("readiness") == before

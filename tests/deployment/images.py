@@ -13,7 +13,7 @@ from indexfeed.local_kafka import jars
 from tests.deployment.podman import LIMITS, podman_store
 from tests.support.outside import ROOT, TOOLS, tool
 
-RELEASE = "d5a418a"
+RELEASE = "4d6746a"
 INDEXFEED, TAG = "localhost/indexfeed", 20261224
 KAFKA = "docker.io/" + yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["kafka"]["image"]
 _CA_BUNDLE = "/etc/ssl/certs/ca-certificates.crt"

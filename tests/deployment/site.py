@@ -124,7 +124,10 @@ class Release:
                 "pollSeconds": 1,
                 "include": [f"{family}*"],
             },
-            "extraEnv": [{"name": "INDEXFEED_SETTLE_SECONDS", "value": "0"}],
+            "extraEnv": [
+                {"name": "INDEXFEED_SETTLE_SECONDS", "value": "0"},
+                {"name": "INDEXFEED_DAYS_AHEAD", "value": "30"},
+            ],
             # The node has two cores for everything.
             **{role: {"resources": {"requests": {"cpu": "10m"}}} for role in ("watcher", "processor")},
         }

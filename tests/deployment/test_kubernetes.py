@@ -3,6 +3,7 @@
 The tests of the release `core` are one story, in the order of this file.
 """
 
+import datetime as dt
 import json
 import re
 import subprocess
@@ -15,14 +16,16 @@ from tests.deployment import images
 from tests.deployment.cluster import cluster
 from tests.deployment.conftest import CHART
 from tests.deployment.site import Release, Site, claim, secret
-from tests.support.decoding import all_files, as_bytes
-from tests.support.evenings import Evening, december
+from tests.support.decoding import CALENDAR, all_files, as_bytes
+from tests.support.evenings import Evening
 from tests.support.outside import ROOT
 from tests.support.service import until
 
 pytestmark = pytest.mark.kubernetes
 
-EVENINGS = december(10)
+DAYS = [CALENDAR.trading_days_after(str(dt.date.today()), count) for count in range(1, 11)]
+"""A pod's clock cannot be moved, and only an evening that is still valid is signalled."""
+EVENINGS = [Evening(day.replace("-", "")) for day in DAYS]
 SMALL = {"resources": {"requests": {"cpu": "10m"}}}
 
 
@@ -94,7 +97,7 @@ def test_an_install_takes_a_file_from_the_server_to_the_service_and_the_go_signa
     takes_an_evening(core)
     takes_an_evening(core)
     signals = until(
-        lambda: re.findall(r".*2026-12-08.*", core.call("indexfeed", "events", "--type", "IndexReady").stdout)
+        lambda: re.findall(f'.*"date":"{DAYS[1]}".*', core.call("indexfeed", "events", "--type", "IndexReady").stdout)
     )
     assert [json.loads(signal)["index_code"] for signal in signals] == ["J200"]
     assert '"J200"' in core.answers("/indices/")
@@ -112,7 +115,7 @@ def test_a_changed_secret_replaces_a_token_without_a_restart_and_the_log_names_t
 
 
 def test_no_request_fails_during_a_rolling_update_of_the_api(core):
-    url = f"http://{core.name}/indices/J200?as_of=2026-12-07"
+    url = f"http://{core.name}/indices/J200?as_of={DAYS[0]}"
     with ThreadPoolExecutor(1) as thread:
         asking = thread.submit(core.site.client, "keep_asking", url, core.token, "/data/started", "/data/stop")
         try:
@@ -186,19 +189,19 @@ def test_the_last_release_is_upgraded_and_rolled_back_beside_another_team_whose_
     if not released:
         pytest.skip(f"needs the commit {images.RELEASE}")
 
-    def takes(evening):
-        core.site.put(name := f"dc{evening}.txt", Evening(evening, "J300", "DC").whole())
+    def takes(day):
+        core.site.put(name := f"dc{day}.txt", Evening(day.replace("-", ""), "J300", "DC").whole())
         capped.answers("/indices/J300", name)
 
     capped = Release(core.site, "capped", "dc")
     core.cluster.apply(secret("capped-token", token=capped.token))
     old = capped.values["image"] | {"tag": images.RELEASE}
     capped.install(released / "helm/indexfeed", image=old, api=SMALL | {"token": {"existingSecret": "capped-token"}})
-    takes("1207")
+    takes(DAYS[0])
     assert capped.upgrade(f"image.tag={images.TAG},kafka.prefix=capped-typo", check=False).returncode
     capped.upgrade(f"image.tag={images.TAG}")
-    takes("1208")
-    until(lambda: '"2026-12-08"' in capped.call("indexfeed", "events", "--type", "IndexReady").stdout)
+    takes(DAYS[1])
+    until(lambda: f'"date":"{DAYS[1]}"' in capped.call("indexfeed", "events", "--type", "IndexReady").stdout)
     capped.call("indexfeed", "verify")
 
     assert "J200" not in capped.answers("/indices") and "J300" not in core.answers("/indices")
@@ -207,7 +210,7 @@ def test_the_last_release_is_upgraded_and_rolled_back_beside_another_team_whose_
 
     capped.roll_back(1)
     assert {pod["spec"]["containers"][0]["image"] for pod in capped.pods()} == {f"{images.INDEXFEED}:{images.RELEASE}"}
-    takes("1209")
+    takes(DAYS[2])
     core.cluster.helm("uninstall", capped.team)
 
 

@@ -85,7 +85,7 @@ def test_all_codes_of_a_row_are_kept_and_so_are_two_rows_of_one_stock():
         (workbook(*[[["Ticker", "Qty"], ["NPN", 1]]] * 2), "both have holdings"),
         (workbook([["Ticker", "Qty"]])[:900], "cannot be read as an xlsx"),
     ],
-    ids=lambda value: repr(value)[:40],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:40],  # a workbook holds its time
 )
 def test_what_is_in_doubt_is_refused_with_its_line(content, said):
     with pytest.raises(BadHoldings, match=f"fund.csv.*{said}"):

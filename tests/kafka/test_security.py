@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives import serialization
 from indexfeed.local_kafka.broker import LocalKafka, free_port
 from tests.support import csv_files
 from tests.support.csv_files import tracker
+from tests.support.evenings import MONDAY
 from tests.support.service import Service, get, make_topics, until
 from tests.support.tokens import ISSUED, token_endpoint
 
@@ -141,37 +142,43 @@ def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_
         run_through(service, settings)
 
 
-def test_acls_that_lack_the_corrections_topic_give_a_warning_and_it_catches_up_once_they_have_it(secured, tmp_path):
+def test_a_role_that_may_not_use_a_topic_ends_and_names_it(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "older", tmp_path) as service:
-        make_topics(service)
+        make_topics(service, **{kind: {"retention.ms": "-1"} for kind in ("corrections", "readiness", "sightings")})
         allow_groups_and_transactions(service)
-        for kind in ("raw", "files", "events", "reference", "reports", "state"):
+        for kind in (
+            "raw",
+            "files",
+            "events",
+            "reference",
+            "reports",
+            "state",
+            "corrections",
+            "readiness",
+            "sightings",
+        ):
             allow(service, ResourceType.TOPIC, f"older.{kind}", "READ WRITE DESCRIBE DESCRIBE_CONFIGS")
-        for step, rights in enumerate(("", "CREATE DESCRIBE READ", "WRITE"), 1):
-            if rights:
-                allow(service, ResourceType.TOPIC, "older.corrections", rights)
-            worker = service.start("process", **settings).ready()
-            service.ingest({"a.csv": tracker(f"{step}.0", amendments=(), dividends=())}, **settings)
-            service.decoded(step)
-            assert service.folded()["J143"]["divisor"]["new_divisor"] == f"{step}.0"
-            assert ("Create older.corrections with retention.ms=-1" in worker.log) is (step < 3)
-            assert worker.stop() == 0
-        superseded = [identity for correction in service.values("corrections") for identity in correction["superseded"]]
-        assert superseded == [event["id"] for event in service.values("events")[:2]]
+        done = service.call("process", health_port=0, **settings)
+        assert done.returncode == 2 and "older.service" in done.stderr
 
 
-def test_a_reader_with_the_acls_of_the_last_release_gets_answers_and_is_told_what_it_lacks(secured, tmp_path):
+def test_a_reader_says_go_only_with_the_documented_acls(secured, tmp_path):
     settings = secured[1]["OPEN"] | {"sasl_username": "limited"}
     with Service(secured[0], "reader", tmp_path) as service:
-        service.start("process"), service.ingest({"a.csv": tracker()}), service.decoded(1), service.folded()
-        allow(service, ResourceType.TOPIC, "reader.", "DESCRIBE DESCRIBE_CONFIGS")
-        allow(service, ResourceType.TOPIC, "reader.state", "READ")
-        for _ in range(2):
-            done = service.call("state", "J143", **settings)
-            assert done.returncode == 0 and b'"stale"' not in done.stdout and "cannot tell whether" in done.stderr
-            assert service.call("wait", "J143", "--timeout", 0, **settings).returncode == 2
-            allow(service, ResourceType.GROUP, "reader.", "DESCRIBE")
+        service.set_clock("2026-12-07")
+        service.start("process"), service.ingest({"monday": MONDAY.whole()}), service.decoded(1), service.folded()
+
+        def statuses():
+            calls = (["state", "J200"], ["wait", "J200", "--timeout", 30], ["rebalance", "J200", "--nav", 1])
+            return {service.call(*call, **settings).returncode for call in calls}
+
+        allow(service, ResourceType.TOPIC, "reader.raw", "DESCRIBE")
+        for kind in ("files", "events", "reference", "reports", "state", "corrections", "readiness", "service"):
+            allow(service, ResourceType.TOPIC, f"reader.{kind}", "READ")
+        assert statuses() == {2}
+        allow(service, ResourceType.GROUP, "reader.process", "DESCRIBE")
+        assert statuses() == {0} and service.call("status", **settings).returncode == 0
 
 
 @pytest.mark.parametrize(

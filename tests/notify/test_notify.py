@@ -26,6 +26,7 @@ def no_proxy(monkeypatch):
 @pytest.mark.scenarios
 def test_an_evening_is_one_message_and_so_is_a_correction_of_58_indices(service):
     before, files = all_files(1, ("DF",)), all_files(2, ("DF",))
+    service.set_clock("2026-12-15T16:00")
     service.start("process")
     service.ingest({name: content for name, content in files.items() if name not in before})
     assert service.call("wait", "J203", "--evening", "2026-12-14", "--timeout", 60).returncode == 0
@@ -47,6 +48,7 @@ def test_an_evening_is_one_message_and_so_is_a_correction_of_58_indices(service)
 @pytest.mark.scenarios
 def test_a_receiver_that_is_down_is_told_later_also_after_a_kill_and_holds_up_no_other(service):
     with listening() as down, listening() as up:
+        service.set_clock("2026-12-08T16:00")
         down.status, settings = 503, {"notify_quiet_seconds": 0.5, "log_level": "debug"}
         first = service.start("notify", notify=f"{down.url} {up.url}", **settings).ready()
         service.start("process")
@@ -66,6 +68,41 @@ def test_a_receiver_that_is_down_is_told_later_also_after_a_kill_and_holds_up_no
         assert [body["message"] for body in up.bodies] == ["J200: ready for 2026-12-07", "J200: ready for 2026-12-08"]
         groups = [group.group_id for group in service.admin.list_consumer_groups().result().valid]
         assert SECRET not in f"{first.log}{second.log}{shown}{groups}"
+
+
+@pytest.mark.scenarios
+def test_it_tells_once_whatever_status_calls_a_person_for_and_when_that_is_over(service):
+    def told(words):
+        return [line for body in server.bodies for line in body["message"].splitlines() if words in line]
+
+    service.set_clock("2026-12-07T18:00")
+    worker, api = service.start("process").ready(), service.start("serve").ready()
+    with listening() as server:
+        settings = {"notify": server.url, "notify_quiet_seconds": 0.5, "stall_seconds": 16}
+        teller = service.start("notify", **settings).ready()
+        service.ingest({"monday": MONDAY.whole()})
+        until(lambda: told("ready for"))
+        service.ingest({"error.html": "<html>Not found</html>\n"}, "--wait")
+        assert service.call("wait", "J200").returncode == 0 and worker.stop() == 0
+        service.ingest({"resent": MONDAY.close(level=1010)})
+        until(lambda: len(told("A person is needed")) == 3)
+        begun = sorted(line.removeprefix("A person is needed for ") for line in told("A person is needed"))
+        for line, start in zip(
+            begun, ("process: no processor", "rejected: error.html line 1", "waiting: 1 arch"), strict=True
+        ):
+            assert line.startswith(start)
+        assert server.bodies[-1]["type"] == "failure" and "a person is needed" in server.bodies[-1]["title"]
+        over_http, status = get(f"{api.url}/status").json(), service.call("status")
+        lines = [f"{'!' if f['needs_a_person'] else ' '} {f['topic']:9}{f['words']}" for f in over_http["findings"]]
+        assert over_http["needs_a_person"] and status.stdout.decode().splitlines()[:-1] == lines
+
+        until(lambda: service.offsets("notify.json-1") and teller.metric('indexfeed_lag{stage="notify"}') == 0)
+        assert teller.stop() == 0
+        service.start("notify", **settings).ready(), service.start("process")
+        until(lambda: len(told("No longer so")) == 2 and told("in doubt"))
+        service.call("withdraw", "error.html", "--reason", "an error page")
+        until(lambda: told("No longer so: rejected: error.html"))
+        assert len(told("A person is needed")) == len(told("No longer so")) == 3 and len(told("level")) == 2
 
 
 @pytest.mark.parametrize("urls", ["", f"nonsense://{SECRET}@127.0.0.1", f"json://127.0.0.1:1 slack://{SECRET}"])

@@ -15,6 +15,7 @@ from indexfeed.answers.funds import fund_of
 from indexfeed.errors import Unanswerable
 from indexfeed.model.answers import Rebalance
 from indexfeed.state.view import When
+from tests.support import clock
 from tests.support.decoding import Result, received, simulated
 from tests.support.market import answers_of
 
@@ -71,7 +72,7 @@ def prices_in(state, part, tickers):
     }
 
 
-def follow(families, codes, days, seed):
+def follow(time_machine, families, codes, days, seed):
     cache, tickers, funds, first_levels, number = Cache(), {}, {code: Custodian() for code in codes}, {}, 0
     refusals, reviews = Counter(), Counter()
     for evening in simulated.__wrapped__(days, families, seed):
@@ -86,6 +87,7 @@ def follow(families, codes, days, seed):
         for state in states:
             tickers |= {m["constituent_code"]: m["alpha_code"] for m in state["opening"]["members"]}
             tickers = {a["constituent_code"]: a.get("alpha_code") for a in state["amendments"]} | tickers
+        time_machine.move_to(clock.at(states[0]["readiness"]["date"]).timestamp())
         widest = max(states, key=lambda state: len(state["opening"]["members"]))
         for code, fund in funds.items():
             state = answers.state(code, NOW)
@@ -118,10 +120,12 @@ def follow(families, codes, days, seed):
 
 
 @pytest.mark.scenarios
-def test_a_fund_tracks_the_index_is_never_overdrawn_and_is_refused_only_where_the_terms_are_in_the_notes(pytestconfig):
+def test_a_fund_tracks_the_index_is_never_overdrawn_and_is_refused_only_where_the_terms_are_in_the_notes(
+    pytestconfig, time_machine
+):
     days = pytestconfig.getoption("--traded-days")
     funds, refusals, reviews = follow(
-        ("DF", "DC", "DI", "DQ", "csv"), ("J200", "J203", "J201", "J300", "J263", "J2EQ", "J140"), days, 1
+        time_machine, ("DF", "DC", "DI", "DQ", "csv"), ("J200", "J203", "J201", "J300", "J263", "J2EQ", "J140"), days, 1
     )
     assert funds["J203"].booked.keys() >= {"Unbundling", "In specie", "Settled", "Rights", "Merger", "SB", "CP", "RI"}
     settled_by_notes = ("Merger", "Repayment with consolidation", "Rights close")
@@ -159,6 +163,7 @@ def test_a_period_adds_up_to_the_move_of_the_level_and_a_gap_in_it_is_refused():
         answers.contributions("J140", When("2026-12-17"))
 
 
+@clock.here("2026-12-15")
 def test_a_style_index_gets_its_opening_split_from_the_close():
     (evening,) = simulated(1, ("DY",))
     answers = answers_of(

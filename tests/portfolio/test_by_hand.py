@@ -31,9 +31,8 @@ def state_of(*files):
 
 def trades(*files):
     state = state_of(*files)
-    answer = Rebalance.model_validate(
-        rebalance(evening.Evening(state, CALENDAR, lambda own: Tickers(stocks_in(own))), Decimal(1000))
-    )
+    found = rebalance(evening.Evening(state, CALENDAR, lambda own: Tickers(stocks_in(own))), Decimal(1000))
+    answer = Rebalance.model_validate(found | {"status": "past", "evening": found["closing_date"]})
     assert abs(sum(member.trade_value for member in answer.members) - answer.cash) < 0.02
     return answer, {int(m.constituent_code[1:]): float(m.trade_shares) for m in answer.members}
 

@@ -11,6 +11,7 @@ from indexfeed.answers.funds import fund_of
 from indexfeed.errors import SetupError, Unanswerable
 from indexfeed.portfolio.orders import Order, fill
 from indexfeed.state.view import When
+from tests.support import clock
 from tests.support.decoding import messages_of
 from tests.support.market import A, B, C, Night, Stock, answers_of, files_of, nonzero, rebalanced, row
 
@@ -46,6 +47,7 @@ def test_a_stock_that_no_list_has_is_refused_by_name_unless_it_is_kept():
     assert (nonzero(answer), answer.kept, answer.nav) == ({}, [OUT.isin, "gone"], 1_000_000)
 
 
+@clock.here("2026-12-07")
 def test_the_next_funds_orders_follow_a_correction_of_the_evening():
     cache, fund = Cache(), fund_of(holdings={"CA": 1000, "CB": 1000, "CC": 1000})
     corrected = files_of(Night(opening=(A, B), rows=[row("CD", C)]))

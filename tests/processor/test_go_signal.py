@@ -1,38 +1,28 @@
-"""The go signal, `wait`, `status` and the positions, on the real broker."""
+"""The go signal and the positions, on the real broker."""
 
 import asyncio
-import datetime as dt
 import shutil
+import signal as signal_numbers
 
 import pytest
+from confluent_kafka.admin import ConfigResource
 
 import indexfeed
-from indexfeed.model.times import SOUTH_AFRICA
-from tests.support.decoding import CALENDAR
 from tests.support.evenings import MONDAY, TUESDAY, WEDNESDAY, Evening
-from tests.support.faults import NO_STATE_WRITER
-from tests.support.service import INDEXFEED, get, json_lines, make_topics, patched, until
-from tests.support.signals import brief
+from tests.support.faults import DIES_AS_IT_SIGNALS, STOPS_AS_IT_JUDGES
+from tests.support.service import INDEXFEED, json_lines, make_topics, patched, until
+from tests.support.signals import brief, hold_their_promises, signals
 
-NOW = dt.datetime.now(SOUTH_AFRICA)
-DUE = NOW.date() if CALENDAR.is_open(NOW.date()) else CALENDAR.before(NOW.date())
-TONIGHT, LAST_NIGHT = Evening(f"{DUE:%Y%m%d}"), Evening(f"{CALENDAR.before(DUE):%Y%m%d}")
-
-
-def signals(service, count):
-    def told():
-        return [signal for signal in service.values("readiness") if signal["type"] != "IndexOverdue"]
-
-    return brief(until(lambda: len(found := told()) >= count and found))
+DUE, TONIGHT, LAST_NIGHT = "2026-12-08", TUESDAY, MONDAY
 
 
 @pytest.mark.scenarios
 def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log(service):
-    service.environment["INDEXFEED_DEADLINE"] = "00:00"
+    service.set_clock(f"{DUE}T20:30")
     worker = service.start("process")
     service.ingest({"first": LAST_NIGHT.whole(), "half": TONIGHT.close() + TONIGHT.members()})
     waiting = service.launch([*INDEXFEED, "wait", "j200", "--evening", DUE], service.environment, 0)
-    assert brief(until(lambda: service.values("readiness"))) == [("Overdue", DUE.day, "divisor", "opening")]
+    assert brief(until(lambda: service.values("readiness"))) == [("Overdue", 8, "divisor", "opening")]
     status = service.call("status")
     assert status.returncode == 1 and b"lacking  divisor, opening list: J200\n! overdue" in status.stdout
     late = service.call("wait", "J200", "--evening", DUE, "--timeout", 0)
@@ -40,13 +30,13 @@ def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log
     assert waiting.process.poll() is None
 
     service.ingest({"rest": TONIGHT.divisor() + TONIGHT.opening()})
-    assert waiting.process.wait(60) == 0 and signals(service, 1) == [("Ready", DUE.day, 1)]
+    assert waiting.process.wait(60) == 0 and signals(service, 1) == [("Ready", 8, 1)]
     assert service.values("readiness")[-1]["digest"] == service.states()["J200"]["readiness"]["digest"]
     assert service.call("status").returncode == 0
 
     service.ingest({"wrong": TONIGHT.close(level=1010)})
-    assert signals(service, 2)[1][:3] == ("InDoubt", DUE.day, "level")
-    assert service.call("wait", "J200", "--evening", DUE, "--until", NOW.isoformat()).returncode == 1
+    assert signals(service, 2)[1][:3] == ("InDoubt", 8, "level")
+    assert service.call("wait", "J200", "--evening", DUE, "--until", "20:15").returncode == 1
     assert b"! failed   level: J200. In J200: The level does not follow" in service.call("status").stdout
     assert b"level from 1000 to 1010 in J200" in service.call("corrections", "--index", "J200").stdout
     worker.logs(f"J200 is ready for {DUE}(?s:.*)J200 is in doubt for {DUE} .fails level")
@@ -54,63 +44,66 @@ def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log
 
 
 @pytest.mark.scenarios
-@pytest.mark.parametrize("command", [None, patched(NO_STATE_WRITER)], ids=["stopped", "only decoding"])
-@pytest.mark.parametrize("cause", ["correction", "withdrawal"])
-def test_while_an_archived_file_waits_nothing_passes_for_ready(service, command, cause):
-    worker, api = service.start("process"), service.start("serve")
-    service.ingest({"monday": MONDAY.whole(), "dividend": MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026")})
-    assert service.call("wait", "J200", "--evening", "2026-12-07", "--timeout", 60).returncode == 0
-    assert until(lambda: get(f"{api.ready().url}/indices/J200/rebalance?nav=100").is_success) and worker.stop() == 0
-    decoder = command and service.start("process", command)
-    if cause == "correction":
-        service.ingest({"resent": MONDAY.divisor() + MONDAY.dividend(50, 2, date="18/12/2026")})
-    else:
-        service.launch([*INDEXFEED, "withdraw", "dividend", "--reason", "a slip"], service.environment, 0)
-    until(lambda: len(service.records("files")) == 3 and len(service.values("reports")) == 2 + bool(decoder))
-    waiting = service.launch([*INDEXFEED, "wait", "J200", "--evening", "2026-12-07"], service.environment, 0)
+def test_a_correction_that_is_archived_during_the_judging_holds_the_signal_back(service):
+    service.set_clock("2026-12-07")
+    worker = service.start("process", patched(STOPS_AS_IT_JUDGES), session_timeout_seconds=60).ready()
+    service.ingest({"monday": MONDAY.whole()})
+    until(lambda: worker.is_frozen)
+    service.ingest({"wrong": MONDAY.close(level=1010)})
+    worker.process.send_signal(signal_numbers.SIGCONT)
+    assert signals(service, 1) == brief(service.values("readiness", committed=False)) == [("InDoubt", 7, "level")]
 
-    why = "an archived file is waiting for its state"
-    until(lambda: get(f"{api.url}/indices/J200").headers.get("Indexfeed-Stale") == why)
-    assert get(f"{api.url}/indices/J200/rebalance?nav=100").status_code == 409
-    state, trades = service.call("state", "J200"), service.call("rebalance", "J200", "--nav", 100)
-    assert json_lines(state)[0]["stale"] == why and why in state.stderr
-    assert (trades.returncode, trades.stdout) == (1, b"") and why in trades.stderr
-    with pytest.warns(UserWarning, match=why), pytest.raises(indexfeed.Unanswerable, match=why):
-        indexfeed.rebalance("J200", 100, service.broker, prefix=service.prefix)
-    assert b"1 archived file waits" in service.call("status").stdout
-    assert service.call("wait", "J200", "--evening", "2026-12-07", "--timeout", 1).returncode == 3
-    assert waiting.process.poll() is None
 
-    assert not decoder or decoder.stop() == 0
+@pytest.mark.scenarios
+@pytest.mark.parametrize("is_wrong", [True, False], ids=["taken back", "repeated"])
+def test_a_signal_that_never_committed_misleads_no_consumer(service, is_wrong):
+    service.set_clock("2026-12-07")
+    service.ingest({"monday": MONDAY.whole()})
+    assert service.start("process", patched(DIES_AS_IT_SIGNALS)).process.wait(60) == 9
+    assert not is_wrong or service.ingest({"wrong": MONDAY.close(level=1010)})
     service.start("process")
-    assert waiting.process.wait(60) == 0
-    assert signals(service, 2) == [("Ready", 7, 1), ("Ready", 7, 2, "dividends")]
-    until(lambda: get(f"{api.url}/indices/J200/rebalance?nav=100").is_success)
+    expected = ("InDoubt", 7, "level") if is_wrong else ("Ready", 7, 1)
+    assert signals(service, 1) == [expected]
+    heard = service.values("readiness", committed=False)
+    assert brief(heard) == [("Ready", 7, 1), expected] and (heard[0]["id"] != heard[1]["id"]) is is_wrong
+    hold_their_promises(service.values("readiness"), service.states(), "2026-12-07", heard)
+
+
+@pytest.mark.scenarios
+def test_a_close_dated_tomorrow_is_rejected_and_an_opening_list_hides_nothing(service):
+    service.set_clock("2026-12-07")
+    service.start("process")
+    service.ingest({"monday": MONDAY.whole()}, "--wait")
+    assert "can be dated 2026-12-07 at the latest" in service.ingest({"close": TUESDAY.close()}, "--wait").stderr
+    assert service.ingest({"opening": TUESDAY.opening()}, "--wait").returncode == 0
+    assert json_lines(service.call("rebalance", "J200", "--nav", 100))[0]["evening"] == "2026-12-07"
+    service.ingest({"wrong": MONDAY.close(level=1010)})
+    assert [said for said in signals(service, 3) if said[1] == 7] == [("Ready", 7, 1), ("InDoubt", 7, "level")]
+    assert service.call("rebalance", "J200", "--nav", 100).returncode == 1
 
 
 @pytest.mark.scenarios
 def test_a_backlog_a_restart_a_rebalance_and_a_lost_store_say_only_what_is_new(service):
     service.environment["INDEXFEED_PARTITIONS"] = "2"
-    service.ingest(
-        {name: e.whole() for name, e in {"wednesday": WEDNESDAY, "monday": MONDAY, "tuesday": TUESDAY}.items()}
-    )
+    service.set_clock("2026-12-10T18:00")
+    thursday = Evening("1210")
+    service.ingest({f"file{number}": e.whole() for number, e in enumerate((thursday, WEDNESDAY, MONDAY, TUESDAY))})
     status = service.call("status")
-    assert b"A backfill of 2026-12-07 to 2026-12-09 holds the signal back" in status.stdout
+    assert b"A backfill of 2026-12-07 to 2026-12-08 holds the signal back" in status.stdout
     assert status.returncode == 1 and b"! process  no processor is running" in status.stdout
     first = service.start("process").ready()
-    assert signals(service, 1) == [("Ready", 9, 1)]
-    assert service.call("wait", "J200", "--evening", "2026-12-08", "--timeout", 60).returncode == 0
-    assert service.call("wait", "J200", "--evening", "2026-12-04", "--timeout", 0).returncode == 3
+    assert signals(service, 1) == [("Ready", 10, 1)]
     second = service.start("process")
     second.logs(r"state partitions \[\d\]")
     first.kill(), second.ready().kill()
     shutil.rmtree(service.folder / "data" / "store")
     service.start("process").ready()
-    assert service.call("verify").returncode == 0 and signals(service, 1) == [("Ready", 9, 1)]
+    assert service.call("verify").returncode == 0 and signals(service, 1) == [("Ready", 10, 1)]
 
 
 def test_the_states_and_the_events_after_them_leave_no_gap(service):
-    service.start("process", partitions=2)
+    service.set_clock("2026-12-08T12:00")
+    service.start("process", partitions=2, parts="close")
     service.ingest({"a": MONDAY.close(), "b": Evening("1207", "J203").close()}, partitions=2)
     service.decoded(2), service.folded()
     service.until_no_transaction_is_open("state")
@@ -135,14 +128,25 @@ def test_the_states_and_the_events_after_them_leave_no_gap(service):
 
 
 @pytest.mark.scenarios
-def test_without_its_topic_all_else_goes_on_and_the_signal_follows_once_it_is_there(service):
-    make_topics(service, readiness={"retention.ms": "1000"})
-    worker = service.start("process")
-    worker.logs(f"the go signal is not published .* Create {service.prefix}.readiness")
+def test_an_empty_topic_that_the_broker_made_with_its_defaults_is_mended(service):
+    service.set_clock("2026-12-07")
+    make_topics(service, readiness={}, service={})
+    service.start("process").logs(f"{service.prefix}.readiness was empty")
     service.ingest({"monday": MONDAY.whole()})
-    assert service.call("wait", "J200", "--evening", "2026-12-07", "--timeout", 60).returncode == 0
-    assert worker.stop() == 0 and service.values("readiness") == []
-    service.admin.delete_topics([topic := f"{service.prefix}.readiness"])[topic].result()
-    until(lambda: not service.partitions("readiness"))
-    service.start("process")
     assert signals(service, 1) == [("Ready", 7, 1)]
+    (config,) = service.admin.describe_configs([ConfigResource("topic", f"{service.prefix}.readiness")]).values()
+    assert config.result()["retention.ms"].value == "-1"
+
+
+@pytest.mark.parametrize("kind", ["readiness", "corrections", "sightings"])
+@pytest.mark.parametrize("config", [{}, {"retention.ms": "86400000"}], ids=["not empty", "set so"])
+def test_any_other_topic_that_would_lose_history_ends_the_role(service, kind, config):
+    make_topics(service, **{kind: config})
+    if not config:
+        service.put(kind, b"key", b"someone's")
+    done = service.call("process", health_port=0)
+    assert (
+        done.returncode == 2
+        and f"{service.prefix}.{kind} has retention.ms=" in done.stderr
+        and "set it to -1" in done.stderr
+    )

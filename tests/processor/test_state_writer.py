@@ -15,6 +15,7 @@ from indexfeed.processor.state_writer import StateWriter
 from indexfeed.processor.store_file import StoreFile
 from indexfeed.settings import Settings
 from tests.state.test_against_the_reference import agrees_with_the_reference, random_year
+from tests.support import clock
 from tests.support.decoding import is_index_event
 from tests.support.evenings import Evening
 from tests.support.signals import hold_their_promises
@@ -76,11 +77,13 @@ def test_it_agrees_with_the_reference_and_with_a_file_at_a_time(service, seed):
     chance = random.Random(seed)
     stream = random_year(chance)
     stream.publish(Evening(index="LAST").close())
-    asyncio.run(in_random_batches(service, stream.deliveries, chance))
+    with clock.here("2026-06-01"):  # the later half of the year is still valid
+        asyncio.run(in_random_batches(service, stream.deliveries, chance))
     service.until_no_transaction_is_open("state", "corrections", "readiness")
     timed = [(envelopes.time_of(r.headers()), orjson.loads(r.value())) for r in service.records("corrections")]
     outcome = Outcome.of(service.states(), timed)
     agrees_with_the_reference(stream.messages, outcome)
     assert outcome == stream.run()
-    hold_their_promises(service.values("readiness"), outcome.states)
+    heard = service.values("readiness", committed=False)
+    hold_their_promises(service.values("readiness"), outcome.states, "2026-06-01", heard)
     assert max(sum(len(name) + len(value) for name, value in r.headers()) for r in service.records("state")) < 1000

@@ -212,11 +212,25 @@ class Reference:
         recent = recent or [e for e in counted if day(e) >= remembered or self.is_its_familys_newest(e)]
         date = max(map(evening, recent), default=None)
         came = {part(e) for e in self.standing if evening(e) == date and is_whole(e)}
-        missing = [name for name in DAILY if name in map(part, recent) and name not in came]
+        awaited = set(map(part, recent)) & set(DAILY)
+        if awaited and len(evenings) == 1 and {e["family"] for e in recent} != {"NT"}:
+            awaited |= {name for name in DAILY if not self.is_left_out(name, recent, date)}
+        missing = [name for name in DAILY if name in awaited and name not in came]
         if self.is_retired(evenings):
             state |= {"constituents": [], "opening": [], "forecast": []}
-            missing = [name for name in DAILY if name in map(part, recent)]
+            missing = [name for name in DAILY if name in awaited]
         return {name: sorted((received(e), e["id"]) for e in events) for name, events in state.items()}, date, missing
+
+    def is_left_out(self, name, events, tonight):
+        """Whether only markers name the index, and its family's file of that part has come without it."""
+        if name not in ("close", "divisor") or any(self.is_named(e) for e in self.events if part(e) in DAILY):
+            return False
+        family = max((e for e in events if part(e) in DAILY), key=lambda e: (day(e), part(e), e["family"]))["family"]
+        covers = self.covers_by_day[tonight if name == "close" else CALENDAR.trading_days_after(tonight, 1)]
+        return HOMES.get(self.code) != family and any(
+            (c["part"], c["family"]) == (name, family) and not c["all_doubted"] and self.code not in c["doubted"]
+            for c, _ in covers
+        )
 
     def is_retired(self, evenings):
         series = {e["record_type"] for e in self.events if part(e) in ("close", "divisor")}

@@ -104,9 +104,9 @@ def test_states_corrections_and_tables_agree_with_the_reference_however_they_are
     stream = random_year(chance)
     outcome = stream.run()
     agrees_with_the_reference(stream.messages, outcome)
-    hold_their_promises(stream.signals, outcome.states)
+    hold_their_promises(stream.signals, outcome.states, stream.oldest_valid)
     assert stream.run(chance) == outcome
-    hold_their_promises(stream.signals, outcome.states)
+    hold_their_promises(stream.signals, outcome.states, stream.oldest_valid, stream.heard)
     messages = stream.messages + chance.sample(stream.messages, 5)
     assert fold_all(chance.sample(messages, len(messages))) == outcome.states
 

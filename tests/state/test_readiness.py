@@ -23,6 +23,7 @@ def test_an_evening_is_waiting_until_its_last_part_is_in_whatever_their_order():
                 "missing": sorted(order[count:]),
                 "failed": [],
                 "digest": ANY,
+                "part_digests": ANY,
             }
 
 
@@ -42,6 +43,7 @@ def test_yesterdays_opening_list_is_not_passed_off_as_tonights():
         "missing": ["opening"],
         "failed": ["completeness"],
         "digest": ANY,
+        "part_digests": ANY,
     }
 
 

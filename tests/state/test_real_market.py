@@ -6,18 +6,18 @@ from itertools import permutations
 import pytest
 
 from indexfeed.answers.summaries import summary_of
-from indexfeed.answers.timeliness import Deadline as Timeliness
+from indexfeed.answers.verdicts import Clock, Verdicts
 from indexfeed.settings import Settings
-from indexfeed.state.signals import Deadline, Status
+from indexfeed.state.signals import Deadline
 from tests.support.decoding import received
 from tests.support.evenings import MONDAY, TUESDAY, WEDNESDAY, Evening, december
 from tests.support.market import A, B, C, Night, Stock, files_of, row
 from tests.support.stream import Published, Stream, failed, standing_ids, state_of
 
 
-def calm(*files):
+def calm(*files, parts=""):
     """The states, after files that brought no doubt and no changed figure."""
-    stream = Stream(*files)
+    stream = Stream(*files, parts=parts)
     outcome = stream.run()
     assert {signal["type"] for signal in stream.signals} == {"IndexReady"}
     assert not [correction for correction in outcome.corrections if correction["changes"]]
@@ -70,7 +70,11 @@ def test_a_float_that_changes_on_the_ex_date_needs_no_opening_list():
     """One rand on 800,000 shares over a divisor of 0.09 is 8.889 points."""
     tracker = MONDAY.divisor(new_market_cap_millions=90, new_divisor="0.09", xd_points="8.889")
     tracker += MONDAY.action(50, "IC", new_investability_pct="80.00") + MONDAY.dividend(50, xd_points="8.889")
-    assert "dividend_xd" in passed(calm(MONDAY.close() + MONDAY.members() + tracker)["J200"])
+    assert "dividend_xd" in passed(
+        calm(MONDAY.close() + MONDAY.members() + tracker, parts="close,constituents,divisor,amendments,dividends")[
+            "J200"
+        ]
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,12 +95,13 @@ def test_a_tracker_in_three_files_is_waited_for_however_long_an_index_has_been_q
     first, *quiet, last = december(14)
     of_another = Evening("1207", "J201").action(11, "IS")
     files = [first.divisor(), of_another, *(evening.divisor() for evening in quiet), last.divisor((50, 30))]
-    assert state_of(*files)["readiness"] | {"digest": ""} == {
+    assert state_of(*files)["readiness"] | {"digest": "", "part_digests": {}} == {
         "date": "2026-12-28",
         "status": "waiting",
         "missing": ["amendments"],
         "failed": [],
         "digest": "",
+        "part_digests": {},
     }
     assert state_of(*files, last.action(20, "CD"))["readiness"]["status"] == "ready"
 
@@ -143,10 +148,8 @@ def test_an_index_that_empties_waits_for_nothing_and_comes_back_without_failing(
             not opening,
             bool(opening),
         )
-        assert Status.of(state).is_of(str(day))
-        assert not Timeliness(Settings(), dt.datetime.combine(day, dt.time(21, 50), dt.UTC)).is_missed_by(
-            summary_of(state)
-        )
+        clock = Clock(Settings(), dt.datetime.combine(day, dt.time(21, 50), dt.UTC))
+        assert not Verdicts(Settings(), clock, [summary_of(state)], [], None).is_overdue("J150")
     own = [signal for signal in topics.readiness if signal["index_code"] == "J150" and signal["date"] > "2026-12-07"]
     assert [(signal["type"], len(signal["members"])) for signal in own] == [
         ("IndexReady", count) for count in (0, 1, 1)

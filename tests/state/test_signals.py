@@ -1,18 +1,23 @@
-"""The go signal. Monday is each index's first evening, and comes in one file."""
+"""The go signal. Monday is each index's first evening, and usually comes in one file."""
 
 import datetime as dt
+import hashlib
 from collections import Counter
 from itertools import permutations
 
 import orjson
 import pytest
 
+from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
 from indexfeed.model.bought import Bought
+from indexfeed.model.indices import parts_of
 from indexfeed.model.messages import parse_message
+from indexfeed.model.parts import part_of
 from indexfeed.simulate.evening import evenings
 from indexfeed.simulate.indices import FAMILY_CODES
 from indexfeed.state.signals import Deadline
-from tests.support.decoding import CALENDAR, Result, received
+from tests.support import csv_files
+from tests.support.decoding import CALENDAR, Result, all_files, received
 from tests.support.evenings import MONDAY, TUESDAY, WEDNESDAY, Evening
 from tests.support.signals import brief, hold_their_promises
 from tests.support.stream import Published, Stream
@@ -20,12 +25,12 @@ from tests.support.stream import Published, Stream
 ALL = "close,constituents,divisor,amendments,dividends,opening"
 
 
-def signals_after(*files, withdrawing=(), parts=""):
-    stream = Stream(*files, parts=parts)
+def signals_after(*files, withdrawing=(), parts="", evening=None):
+    stream = Stream(*files, parts=parts, evening=evening)
     for number in withdrawing:
         stream.withdraw(number)
     states = stream.run().states
-    hold_their_promises(stream.signals, states)
+    hold_their_promises(stream.signals, states, stream.oldest_valid)
     return [signal for signal in stream.signals if signal["index_code"] == "J200"]
 
 
@@ -46,7 +51,41 @@ def test_it_has_what_an_order_system_needs():
         ("Stock 30", "ZAE000000030", 30, 1_000_000, 37.5),
     ]
     assert ready.model_dump(mode="json", exclude_none=True) == signal
-    assert signals_after(MONDAY.close() + MONDAY.members())[0]["basis"] == "close"
+    assert signals_after(MONDAY.close() + MONDAY.members(), parts="close,constituents")[0]["basis"] == "close"
+
+
+@pytest.mark.parametrize(
+    ("evening", "until"),
+    [("1207", "12-08"), ("1211", "12-14"), ("1215", "12-17")],
+    ids=["Monday", "Friday", "before a holiday"],
+)
+def test_every_signal_is_valid_until_the_close_of_the_next_trading_day(evening, until):
+    found = signals_after(Evening(evening).whole(), Evening(evening).close(level=1))
+    assert [signal["valid_until"] for signal in found] == [f"2026-{until}T15:00:00Z"] * 2
+
+
+def test_an_evening_that_is_over_gets_no_signal():
+    assert signals_after(MONDAY.whole(), MONDAY.close(level=1), evening="2026-12-08") == []
+
+
+def test_the_start_of_a_digest_tells_revisions_apart():
+    first, second = signals_after(MONDAY.whole(), MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026"))
+    assert len(first["digest"]) == 64 and first["digest"][:8] != second["digest"][:8]
+    assert first["part_digests"].items() < second["part_digests"].items()
+
+
+def test_a_digest_that_was_stored_unhashed_is_not_announced_again_and_its_revisions_go_on():
+    topics, (dividend,) = running(MONDAY.whole(), MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026"))
+    (signal,) = topics.heard
+    stored = "".join(signal.pop("part_digests").values()) + "0" * 36
+    assert hashlib.sha256(stored.encode()).hexdigest() == signal["digest"]
+    signal["digest"] = stored
+    del signal["valid_until"], signal["accepted"]
+    topics.take_over(has_its_store=False)
+    assert len(topics.readiness) == 1
+    topics.receive(dividend)
+    topics.publish()
+    assert brief(topics.readiness) == [("Ready", 7, 1), ("Ready", 7, 2, "dividends")]
 
 
 def test_a_revision_rises_only_with_the_figures():
@@ -73,16 +112,13 @@ def test_a_doubt_that_passes_brings_the_same_revision_again():
     ("withdrawing", "expected"),
     [
         ([3], [("InDoubt", 8, "opening")]),
-        ([3, 2], [("InDoubt", 8, "opening"), ("Ready", 7, 1)]),
-        (
-            [3, 2, 1],
-            [("InDoubt", 8, "opening"), ("Ready", 7, 1), ("InDoubt", 7, "close", "constituents", "divisor", "opening")],
-        ),
+        ([3, 2], [("InDoubt", 8, "opening")]),
+        ([3, 2, 1], [("InDoubt", 8, "opening"), ("InDoubt", 7, "close", "constituents", "divisor", "opening")]),
     ],
 )
 def test_an_evening_that_is_withdrawn_is_taken_back(withdrawing, expected):
     files = MONDAY.whole(), TUESDAY.close() + TUESDAY.members() + TUESDAY.divisor(), TUESDAY.opening()
-    assert brief(signals_after(*files, withdrawing=withdrawing))[2:] == expected
+    assert brief(signals_after(*files, withdrawing=withdrawing, evening="2026-12-07"))[2:] == expected
 
 
 def test_a_dividend_on_amended_shares_raises_no_doubt_while_the_opening_list_is_awaited():
@@ -96,9 +132,94 @@ def test_a_stray_file_of_a_later_evening_says_nothing_again():
     assert brief(signals_after(MONDAY.whole(), TUESDAY.opening(), withdrawing=[2])) == [("Ready", 7, 1)]
 
 
-def running(*files):
+@pytest.mark.parametrize("stray", [TUESDAY.close(), TUESDAY.opening(), WEDNESDAY.divisor(), TUESDAY.whole()])
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        (MONDAY.close(level=1010), ("InDoubt", 7, "level")),
+        (MONDAY.members([50]) + MONDAY.members([30], secondary_line="?"), ("InDoubt", 7, "completeness")),
+        (MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026"), ("Ready", 7, 2, "dividends")),
+    ],
+)
+def test_tonight_is_still_signalled_after_a_stray_file_of_a_later_evening(stray, later, expected):
+    found = brief(signals_after(MONDAY.whole(), stray, later, evening="2026-12-07"))
+    assert [signal for signal in found if signal[1] == 7] == [("Ready", 7, 1), expected]
+
+
+def test_so_is_an_evening_of_csv_files_and_a_damaged_tracker_that_bears_the_next_days_date_still_counts():
+    files = all_files(2, ("csv",))
+    tracker = files["simt20261215.csv"]
+    stream = Stream(*files.values(), evening="2026-12-14")
+    stream.publish(tracker.replace(b"\nJ140,", b"\nJ140,x", 1))
+    stream.run()
+    own = [signal for signal in stream.signals if (signal["index_code"], signal["date"]) == ("J140", "2026-12-14")]
+    assert brief(own) == [("Ready", 14, 1), ("InDoubt", 14, "completeness")]
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_on_its_first_evening_an_index_waits_for_all_that_its_family_has(count):
+    files = MONDAY.close(level=1500), MONDAY.members(), MONDAY.opening()
+    assert signals_after(*files[:count]) == []
+    readiness = Stream(*files[:count]).states()["J200"]["readiness"]
+    assert "divisor" in readiness["missing"] and "INDEXFEED_PARTS" in readiness["note"]
+
+
+def test_a_subscriber_who_buys_less_is_told_so_on_the_first_evening_and_is_ready_from_the_second():
+    topics, (tuesday,) = running(MONDAY.close() + MONDAY.members(), TUESDAY.close() + TUESDAY.members())
+    topics.publish(deadline=Deadline("2026-12-07", received(9)))
+    topics.receive(tuesday)
+    topics.publish()
+    assert brief(topics.readiness) == [("Overdue", 7, "divisor", "opening"), ("Ready", 8, 1)]
+    assert "INDEXFEED_PARTS" in topics.readiness[0]["note"]
+
+
+def test_a_new_index_has_no_close_on_the_evening_before_its_first_open():
+    launch = MONDAY.divisor(before=()) + [
+        line for n in (50, 30, 20) for line in MONDAY.action(n, "CA", closing_price=n)
+    ]
+    assert signals_after(launch) == [] and brief(signals_after(launch, MONDAY.opening())) == [("Ready", 7, 1)]
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        csv_files.container("Indicative Review", [csv_files.CONSTITUENTS, *csv_files.MEMBERS], day="07/12/2026"),
+        MONDAY.forecast(20, "CD", "20261210"),
+        MONDAY.action(20, "IS"),
+        MONDAY.dividend(50),
+    ],
+    ids=["review list", "forecast", "amendment", "dividend"],
+)
+def test_an_index_without_any_daily_part_is_neither_ready_nor_overdue(file):
+    topics, _ = running(file)
+    topics.publish(deadline=Deadline("2026-12-07", received(9)))
+    assert topics.readiness == [] and {s["readiness"]["status"] for s in topics.outcome().states.values()} == {
+        "waiting"
+    }
+
+
+@pytest.mark.parametrize("parts", ["", ALL, f"{ALL},forecast"])
+def test_no_index_waits_for_a_part_that_its_family_never_has(parts):
+    files = all_files(1, ("statistics", "DY", "DS", "NT"))
+    states = Stream(*files.values(), parts=parts).run().states
+    families = {
+        (s.get("close") or s["divisor"])["family"]: s["readiness"]
+        for s in states.values()
+        if "close" in s or "divisor" in s
+    }
+    assert families.keys() >= {"DZ", "RT", "DY", "DS", "NT"}
+    assert {family: readiness["missing"] for family, readiness in families.items() if readiness["missing"]} == {}
+
+
+def test_the_parts_of_each_family_are_those_of_its_record_types():
+    found = {(kind.name[:2], part_of(kind.event_type, kind.constants.get("basis"))) for kind in RECORD_TYPES}
+    found = {(family, part) for family, part in found if part}
+    assert found == {(family, part) for family, _ in found for part in parts_of(family) - {"review"}}
+
+
+def running(*files, **options):
     """A processor that has had the first file, and the deliveries of the others."""
-    topics, (first, *rest) = Published(), Stream(*files).deliveries
+    topics, (first, *rest) = Published(**options), Stream(*files).deliveries
     topics.receive(first)
     topics.take_over()
     return topics, rest
@@ -127,7 +248,8 @@ def test_a_long_backlog_takes_back_figures_that_have_been_replaced():
 
 
 def test_a_list_that_loses_its_weights_is_not_announced_again_after_a_restart():
-    topics, (close,) = running(MONDAY.members(markers=["J200", "X1"]), Evening("1207", "X1", "DC").close())
+    files = MONDAY.members(markers=["J200", "X1"]), Evening("1207", "X1", "DC").close()
+    topics, (close,) = running(*files, parts="constituents;DC:close,constituents")
     topics.receive(close)
     topics.publish()
     said = list(topics.readiness)
@@ -135,15 +257,54 @@ def test_a_list_that_loses_its_weights_is_not_announced_again_after_a_restart():
     assert topics.readiness == said and said[-1]["changed"] == ["constituents", "close"]
 
 
-@pytest.mark.parametrize("is_overdue", [True, False], ids=["before its last file", "after it"])
-def test_an_evening_that_a_stray_file_has_hidden_is_overdue(is_overdue):
-    last = [TUESDAY.members() + TUESDAY.divisor() + TUESDAY.opening(), WEDNESDAY.close()]
-    topics, deliveries = running(MONDAY.whole(), TUESDAY.close(), *(last[::-1] if is_overdue else last))
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_a_stray_file_neither_hides_an_evening_nor_its_lateness(is_whole):
+    files = MONDAY.whole(), TUESDAY.close(), WEDNESDAY.close(), TUESDAY.members() + TUESDAY.divisor()
+    topics, deliveries = running(*files, *[TUESDAY.opening()] * is_whole, evening="2026-12-08")
     for delivery in deliveries:
         topics.receive(delivery)
         topics.publish()
     topics.publish(deadline=Deadline("2026-12-08", received(9)))
-    assert brief(topics.readiness)[1:] == [("Overdue", 8) if is_overdue else ("Ready", 8, 1)]
+    assert brief(topics.readiness) == [("Ready", 8, 1) if is_whole else ("Overdue", 8, "opening")]
+
+
+DIVIDEND = MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026")
+
+
+@pytest.mark.parametrize(
+    ("files", "committed"),
+    [
+        ((MONDAY.opening(),), [(1, "Ready", 7, 1)]),
+        ((MONDAY.opening(), MONDAY.close(level=1)), [(2, "InDoubt", 7, "level")]),
+        ((MONDAY.opening(), DIVIDEND), [(2, "Ready", 7, 2, "dividends")]),
+    ],
+    ids=["repeated", "taken back", "revised"],
+)
+@pytest.mark.parametrize("has_its_store", [True, False])
+def test_an_aborted_signal_is_repeated_or_taken_back_and_its_numbers_mean_nothing_else(files, committed, has_its_store):
+    topics, (last, *meanwhile) = running(MONDAY.close() + MONDAY.members() + MONDAY.divisor(), *files)
+    topics.receive(last)
+    topics.publish(transactions=0, is_aborted=True)
+    topics.receive(*meanwhile)
+    for _ in range(2):
+        topics.take_over(has_its_store)
+
+    def numbered(signals):
+        return [(signal["sequence"], *gist) for signal, gist in zip(signals, brief(signals), strict=True)]
+
+    assert numbered(topics.readiness) == committed and numbered(topics.heard) == [(1, "Ready", 7, 1), *committed]
+
+
+def test_a_revision_that_only_an_aborted_signal_had_is_not_used_again_after_a_doubt():
+    stream = Stream(MONDAY.whole(), MONDAY.close(level=1), DIVIDEND)
+    stream.withdraw(2)
+    topics, (whole, wrong, *rest) = Published(), stream.deliveries
+    topics.receive(whole)
+    topics.take_over(transactions=0, is_aborted=True)
+    for deliveries in ([wrong], rest):
+        topics.receive(*deliveries)
+        topics.take_over(has_its_store=False)
+    assert brief(topics.readiness) == [("InDoubt", 7, "level"), ("Ready", 7, 2, "dividends")]
 
 
 def test_overdue_is_said_once_for_each_evening_and_not_while_a_file_waits():
@@ -179,6 +340,7 @@ def test_overdue_is_said_once_for_each_evening_and_not_while_a_file_waits():
 )
 def test_which_indices_can_be_overdue(evening, passed_at, is_overdue):
     topics, _ = running(MONDAY.whole())
+    topics.evening = evening
     topics.publish(deadline=Deadline(evening, passed_at))
     assert [signal["type"] for signal in topics.readiness[1:]] == ["IndexOverdue"] * is_overdue
 
@@ -225,6 +387,12 @@ def test_a_forecast_counts_only_if_it_is_bought():
 def test_an_index_that_only_markers_name_does_not_wait_for_a_close_for_ever():
     marked = [e.close() + e.members(markers=["J200", "X1"]) for e in (MONDAY, TUESDAY)]
     assert Stream(*marked, parts="close,constituents").run().states["X1"]["readiness"]["status"] == "ready"
+    first = (
+        MONDAY.close()
+        + MONDAY.divisor()
+        + [line for k in "CO" for line in MONDAY.members(kind=k, markers=["J200", "X1"])]
+    )
+    assert Stream(first).run().states["X1"]["readiness"]["status"] == "ready"
 
 
 @pytest.mark.parametrize(
@@ -246,7 +414,7 @@ def test_no_false_alarm_and_one_signal_an_evening_with_every_family_a_file_at_a_
             topics.receive(Result(content, name, received(count := count + 1), validate=False).messages)
             topics.publish()
         topics.events = [None] * len(topics.events)  # they are in the store
-    hold_their_promises(topics.readiness, states := topics.outcome().states)
+    hold_their_promises(topics.readiness, states := topics.outcome().states, topics.oldest_valid)
     assert [signal for signal in topics.readiness if signal["type"] != "IndexReady"] == [] and len(states) > 90
     later = Counter((s["index_code"], s["date"]) for s in topics.readiness if s["date"] > topics.readiness[0]["date"])
     assert set(later.values()) == {1} and len(later) == len(states) * (days - 1)

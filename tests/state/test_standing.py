@@ -53,7 +53,12 @@ def test_what_markers_alone_gave_falls_when_its_file_is_sent_again_without_it():
     both = {"markers": ["J200", "J201"]}
     first = MONDAY.divisor((50, 30)) + MONDAY.action(20, "CD", **both) + MONDAY.members(**both)
     state = state_of(first, MONDAY.divisor() + MONDAY.members(), index="J201")
-    assert state["amendments"] == [] and state["readiness"]["missing"] == ["constituents"]
+    assert state["amendments"] == [] and state["readiness"]["missing"] == [
+        "close",
+        "constituents",
+        "divisor",
+        "opening",
+    ]
     assert "constituents" not in state
 
 
@@ -131,7 +136,7 @@ def test_a_damaged_correction_stands_without_the_old_rows_and_says_so():
     ids=["only amendment", "unreadable line", "one dividend", "only dividend", "divisor", "close", "list"],
 )
 def test_whatever_a_later_file_lost_the_state_is_in_doubt_until_it_is_resent_or_withdrawn(damaged):
-    evening = MONDAY.close() + MONDAY.members() + tracker()
+    evening = MONDAY.close() + MONDAY.members() + tracker() + MONDAY.opening((50, 30))
     stream = Stream(evening, damaged)
     (check,) = (check for check in stream.states()["J200"]["checks"] if check["name"] == "completeness")
     assert check["status"] == "failed" and "(file2)" in check["message"]

@@ -18,3 +18,27 @@ import asyncio
 from indexfeed.processor.state_writer import StateWriter
 StateWriter.follow = lambda *_: asyncio.Future()
 """
+
+STOPS_AS_IT_JUDGES = """
+import os, signal
+from indexfeed.processor.fold import Fold
+batch = Fold.batch
+def stopping(self, *arguments):
+    for commit in batch(self, *arguments):
+        if commit.signals:
+            Fold.batch = batch
+            os.kill(os.getpid(), signal.SIGSTOP)
+        yield commit
+Fold.batch = stopping
+"""
+"""Once, between working out its first signal and writing it."""
+
+DIES_AS_IT_SIGNALS = """
+import os
+from indexfeed.kafka.transactions import Transaction
+write = Transaction.write
+async def dying(self, topic, *rest):
+    offsets = await write(self, topic, *rest)
+    return os._exit(9) if topic.name.endswith(".readiness") else offsets
+Transaction.write = dying
+"""

@@ -13,7 +13,11 @@ from indexfeed.answers.funds import fund_of
 from indexfeed.answers.queries import Queries
 from indexfeed.model.answers import Rebalance
 from indexfeed.settings import Settings
+from indexfeed.state.reports import Reports
+from indexfeed.state.signals import Signals, Status
 from indexfeed.state.view import When
+from indexfeed.store.loader import Loader
+from tests.support import clock
 from tests.support.decoding import CALENDAR, as_records, fold_all, messages_of
 from tests.support.records import OWN
 
@@ -108,18 +112,28 @@ def files_of(*nights):
 
 
 def answers_of(messages, cache=None):
-    """As the commands and the API have them. Pass a `Cache` to go on from earlier messages."""
+    """With each index's newest evening signalled. Pass a `Cache` to go on from earlier messages."""
     cache = cache or Cache()
     states = list(fold_all(messages, cache).values())
     for state, record in zip(states, records := as_records(states, times=[""] * len(states)), strict=True):
         record.key = state["index_code"].encode()
     cache.add("state", records)
-    return Answers(Queries(cache.db, CALENDAR), Settings(), lambda: None)
+    for state in states:
+        evening = state["readiness"]["date"]
+        signals = Signals(state["index_code"], Loader(cache.db, Reports()), CALENDAR, "")
+        signals.take_back(evening, Status.of(state))
+        signals.bring_up_to_date(evening, Status.of(state), lambda state=state: state)
+        due = [published.signal for published in signals.due]
+        cache.add("readiness", as_records(due, cache.offsets("readiness").get(0, 0), [""] * len(due)))
+    return Answers(Queries(cache.db, Settings()), lambda: None)
 
 
 def rebalanced(files, code="J200", *, as_of=None, effective=None, **fund):
-    fund = fund_of(**fund or {"nav": 1_000_000})
-    return Rebalance.model_validate(answers_of(messages_of(*files)).rebalance(code, fund, When(as_of), effective))
+    """As a look back, which needs only the files that the arithmetic does."""
+    fund, answers = fund_of(**fund or {"nav": 1_000_000}), answers_of(messages_of(*files))
+    as_of = as_of or max(index["readiness"]["date"] for index in answers.queries.summaries())
+    with clock.here(f"{CALENDAR.trading_days_after(as_of, 2)}"):
+        return Rebalance.model_validate(answers.rebalance(code, fund, When(as_of), effective))
 
 
 def nonzero(answer, field="trade_shares"):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import orjson
 
 from indexfeed.model.bought import Bought
+from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.state import IndexState
 from indexfeed.processor.fold import Fold
 from indexfeed.processor.position import Position, position_in
@@ -26,10 +27,13 @@ class Outcome(NamedTuple):
 
 
 class Stream:
-    """Its files are named file1, file2 and so on, and withdrawals take a number too."""
+    """Its files are named file1, file2 and so on, and withdrawals take a number too.
 
-    def __init__(self, *files, parts=""):
-        self.deliveries, self.parts = [], parts
+    Time goes on with the newest evening that has come, unless it stands still on the given `evening`.
+    """
+
+    def __init__(self, *files, parts="", evening=None):
+        self.deliveries, self.parts, self.evening = [], parts, evening
         self.publish(*files)
 
     @property
@@ -59,10 +63,18 @@ class Stream:
         self.deliveries.append([withdrawn])
         return withdrawn
 
+    def accept(self, *checks, code="J200"):
+        """Of the index's newest evening, as it is now."""
+        readiness, number = self.run().states[code]["readiness"], len(self.deliveries) + 1
+        report = Result("{}" * number, f"file{number}", received(number)).messages[-1]
+        indices = {code: {"digest": readiness["digest"], "checks": list(checks)}}
+        report["acceptance"] = {"evening": readiness["date"], "indices": indices, "user": "desk", "reason": "by phone"}
+        self.deliveries.append([report])
+
     def run(self, chance=None):
         """A file at a time. With `chance`: in random batches, with the reports read ahead of the events, and with
         restarts, lost stores and batches that break off between their transactions."""
-        topics, done = Published(self.parts), 0
+        topics, done = Published(self.parts, self.evening), 0
         topics.take_over()
         while done < len(self.deliveries):
             first, done = done, done + (chance.randint(1, 9) if chance else 1)
@@ -70,11 +82,11 @@ class Stream:
             ahead = self.deliveries[len(topics.reports) : done + (chance.randint(0, 5) if chance else 0)]
             topics.reports += [delivery[-1] for delivery in ahead]
             if chance and chance.random() < 0.3:
-                topics.publish(transactions=chance.randint(0, 2), most_bytes=1)
+                topics.publish(transactions=chance.randint(0, 2), most_bytes=1, is_aborted=chance.random() < 0.5)
                 topics.take_over(has_its_store=chance.random() < 0.5)
             else:
                 topics.publish()
-        self.signals = topics.readiness
+        self.signals, self.heard, self.oldest_valid = topics.readiness, topics.heard, topics.oldest_valid
         return topics.outcome()
 
     def states(self):
@@ -90,9 +102,12 @@ class Stream:
 class Published:
     """What a state writer would read and has written."""
 
-    def __init__(self, parts=""):
+    def __init__(self, parts="", evening=None):
+        self.heard, self.evening = [], evening
+        """The signals of aborted transactions too."""
         self.events, self.reports, self.corrections, self.readiness = [], [], [], []
         self.times, self.bought = {"corrections": [], "readiness": []}, Bought.parse(parts)
+        self._committed = []
         self.states, self.position, self.store = {}, Position(), Store()
 
     def receive(self, *deliveries):
@@ -100,29 +115,52 @@ class Published:
             self.events += filter(is_index_event, delivery)
             self.reports.append(delivery[-1])
 
-    def take_over(self, has_its_store=True):
+    @property
+    def oldest_valid(self):
+        days = ((c["part"], c["date"]) for report in self.reports for c in report.get("coverage", ()))
+        evenings = (CALENDAR.eve_of(day) if part in OF_NEXT_DAY else day for part, day in days)
+        return self.evening or max(evenings, default="2026-01-02")
+
+    def take_over(self, has_its_store=True, **options):
         self.store = self.store if has_its_store else Store()
         self._fill()
-        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8, self.bought)
-        self.fold.resume(self.states, self.position, has_corrections=True, largest_signal=10**8)
-        self.publish()
+        start = self.store.offsets("heard").get(0, 0)
+        self.store.add("heard", self._signals(range(start, len(self.heard))))
+        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8, 10**8, self.bought)
+        self.fold.resume(self.states, self.position)
+        self.publish(**options)
 
-    def publish(self, transactions=None, most_bytes=10**8, **moment):
+    def publish(self, transactions=None, most_bytes=10**8, is_aborted=False, **moment):
+        """With `is_aborted`, one more than so many `transactions` is written, and never committed."""
         self._fill()
-        for commit in list(self.fold.batch(most_bytes, Moment(**moment)))[:transactions]:
+        commits = list(self.fold.batch(most_bytes, Moment(self.oldest_valid, **moment)))
+        for commit in commits[:transactions]:
             for code, value, headers in commit.states:
                 self.states[code.decode()], self.position = value, position_in(headers)
             self.states = {code: value for code, value in self.states.items() if value}
-            for at, _, message in (*commit.corrections, *commit.signals):
-                getattr(self, message.topic).append(orjson.loads(message.value))
-                self.times[message.topic].append(at)
+            self.corrections += [orjson.loads(each.message.value) for each in commit.corrections]
+            self.times["corrections"] += [each.at for each in commit.corrections]
+            self._committed += range(len(self.heard), len(self.heard) + len(commit.signals))
+            self.readiness += self._write(commit)
+        for commit in commits[transactions:][:1] if is_aborted else ():
+            self._write(commit)
+
+    def _write(self, commit):
+        self.heard += (signals := [orjson.loads(each.message.value) for each in commit.signals])
+        self.times["readiness"] += [each.at for each in commit.signals]
+        return signals
+
+    def _signals(self, offsets):
+        return [record for at in offsets for record in as_records([self.heard[at]], at, [self.times["readiness"][at]])]
 
     def outcome(self):
         states = {code: orjson.loads(value) for code, value in self.states.items()}
         return Outcome.of(states, zip(self.times["corrections"], self.corrections, strict=True))
 
     def _fill(self):
-        for kind in ("events", "reports", "corrections", "readiness"):
+        start = self.store.offsets("readiness").get(0, 0)
+        self.store.add("readiness", self._signals(at for at in self._committed if at >= start))
+        for kind in ("events", "reports", "corrections"):
             start = self.store.offsets(kind).get(0, 0)
             times = self.times[kind][start:] if kind in self.times else None
             self.store.add(kind, as_records(getattr(self, kind)[start:], start, times))

@@ -1,11 +1,14 @@
+from contextlib import nullcontext
+
 import pytest
 
-from tests.support import csv_files
+from tests.support import clock, csv_files
 from tests.support.browser import chromium, page_of
 from tests.support.decoding import all_files
 from tests.support.service import Service, get, until
 
 TOKEN = "a-licensed-reader"
+EVENING = "2026-12-15T18:00"
 MARKUP = "<img src=x onerror=document.title='ran'>"
 FILES = all_files(18, ("DF", "csv")) | {
     name: f for name, f in all_files(1, ("DF", "statistics")).items() if name[:2] == "in"
@@ -27,6 +30,7 @@ def trouble():
 def month(broker, tmp_path_factory):
     """A service that has taken in some simulated weeks, with its API as `api`."""
     with Service(broker, "web", tmp_path_factory.mktemp("web")) as service:
+        service.set_clock(EVENING)
         service.start("process")
         files = FILES | trouble()
         corrected = next(name for name in files if name.startswith("dfv20261210"))
@@ -37,6 +41,12 @@ def month(broker, tmp_path_factory):
         service.api = service.start("serve").ready()
         until(lambda: get(f"{service.api.url}/indices/J200/history").status_code == 200)
         yield service
+
+
+@pytest.fixture(autouse=True)
+def on_the_months_last_evening(request):
+    with clock.here(EVENING) if "month" in request.fixturenames else nullcontext():
+        yield
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,4 @@
 import csv
-import datetime as dt
 import io
 import re
 from itertools import product
@@ -9,8 +8,6 @@ import orjson
 import pytest
 from jsonschema import Draft202012Validator
 
-from indexfeed.answers.timeliness import Deadline
-from indexfeed.settings import Settings
 from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.decoding import fold_all, simulated
@@ -97,28 +94,29 @@ def test_corrections_of_one_index_and_only_those_that_change_a_figure(month):
 
 @pytest.mark.scenarios
 def test_a_family_is_as_late_as_its_close(service):
-    service.start("process")
+    service.set_clock("2026-12-15T20:30")
+    service.start("process", expected_families="DT")
     yesterday, today = simulated(2, ("DT",))
     service.ingest(yesterday | {name: content for name, content in today.items() if not name.startswith("dtv")})
     service.decoded(len(yesterday) + len(today) - 1)
     service.folded()
-    service.api = service.start("serve", expected_families="DT").ready()
+    service.api = service.start("serve").ready()
+    assert b"! overdue  the deadline of 2026-12-15 has passed for J3EQ" in service.call("status").stdout
     assert until(lambda: "stale" not in (found := answer(service, "/timeliness")) and found) == {
         "business_dates": {"DT": "2026-12-14"},
         "overdue": ["any", "DT"],
         "overdue_indices": ["J3EQ"],
-        "explanation": f"The deadline for {Deadline(Settings()).evening} has passed, and the indices J3EQ lack files"
+        "explanation": "The deadline for 2026-12-15 has passed, and the indices J3EQ lack files"
         " and the families DT are not all in; `any` stands for the whole feed.",
     }
 
 
 @pytest.mark.scenarios
 def test_a_valuation_alone_is_overdue_wherever_the_index_is_shown(service):
-    due = dt.date.fromisoformat(Deadline(Settings(deadline="00:00")).evening)
-    yesterday, today = simulated(2, ("DT",), end=due)
-    service.environment["INDEXFEED_DEADLINE"] = "00:00"
-    service.start("process")
-    api = service.api = service.start("serve", expected_families="DT").ready()
+    due, (yesterday, today) = "2026-12-15", simulated(2, ("DT",))
+    service.set_clock(f"{due}T19:00")
+    service.start("process", deadline="18:30", expected_families="DT")
+    api = service.api = service.start("serve").ready()
     service.ingest(yesterday | {name: content for name, content in today.items() if name.startswith("dtv")})
     until(lambda: [index["readiness"]["date"] for index in answer(service, "/indices")] == [str(due)])
     (index,) = answer(service, "/indices")
@@ -140,7 +138,8 @@ def test_a_valuation_alone_is_overdue_wherever_the_index_is_shown(service):
 @pytest.mark.scenarios
 def test_a_security_is_followed_across_its_isins_and_nothing_past_or_retired_is_shown(service):
     old, new = "ZAE000000050", "ZAE000999999"
-    retired, net = Evening("0907", "J150"), Evening("1130", "X1", "NT")
+    retired, emptied, net = Evening("0907", "J150"), Evening("1204", "J151"), Evening("1130", "X1", "NT")
+    ended = Evening("0907", "J152")
     proposed = "C50,ZAE000999999,A,Stock,J201,SAF,KSJ,ZAR,1777,N,50,1000000,50,100%,50,,,,"
     review = csv_files.container("Indicative Review", [csv_files.CONSTITUENTS, proposed], day="02/12/2026")
     service.start("process")
@@ -148,6 +147,10 @@ def test_a_security_is_followed_across_its_isins_and_nothing_past_or_retired_is_
     service.ingest(
         {
             "september": retired.close() + retired.members() + retired.action(50, "CD", isin=new),
+            **{
+                f"emptied {e.index}": e.close() + e.members([50]) + e.action(50, "CD", isin=new)
+                for e in (emptied, ended)
+            },
             "net": net.divisor() + net.dividend(50, date="01/12/2026", isin=new),
             "review": review.replace("Shariah ", ""),
             "monday": MONDAY.close() + MONDAY.members() + MONDAY.dividend(50, date="10/12/2026", isin=new),
@@ -219,13 +222,14 @@ def test_a_token_guards_all_data_but_not_the_probes(month):
 
 @pytest.mark.scenarios
 def test_changes_arrive_as_server_sent_events(service):
+    service.set_clock("2026-12-15")
     service.start("process")
     api = service.start("serve").ready()
     with httpx.stream("GET", f"{api.url}/changes", trust_env=False, timeout=60) as response:
         lines, seen = response.iter_lines(), {}
         assert next(lines) == ": listening"
         service.ingest({"a.csv": tracker()})
-        while len(seen) < 4:
+        while len(seen) < 5:
             if (line := next(lines)).startswith("event: "):
                 seen[line.removeprefix("event: ")] = orjson.loads(next(lines).removeprefix("data: "))
         assert (seen["file"]["name"], seen["report"]["event_count"], seen["state"]["index_code"]) == (
@@ -233,7 +237,7 @@ def test_changes_arrive_as_server_sent_events(service):
             3,
             "J143",
         )
-        assert (seen["readiness"]["index_code"], seen["readiness"]["sequence"]) == ("J143", 1)
+        assert (seen["readiness"]["index_code"], seen["readiness"]["sequence"], seen["verdicts"]) == ("J143", 1, {})
         assert api.stop() == 0  # an open stream does not hold it up
 
 
@@ -267,28 +271,3 @@ def test_the_cache_rebuilds_itself_when_deleted_damaged_or_of_other_topics(servi
     for path in cache.parent.glob(f"{cache.name}*"):
         path.write_bytes(b"not a database" * 999)
     assert divisor(service.start("serve", port=port)) == "1.0"
-
-
-@pytest.mark.parametrize(
-    ("now", "newest", "expected"),
-    [
-        ("2026-12-15T17:59Z", "2026-12-14", False),
-        ("2026-12-15T18:00Z", "2026-12-14", True),  # 20:00 in Johannesburg
-        ("2026-12-15T18:00Z", "2026-12-15", False),
-        ("2026-12-16T21:00Z", "2026-12-15", False),  # a public holiday
-        ("2026-12-20T09:00Z", "2026-12-17", True),  # Friday's files, on Sunday
-    ],
-)
-def test_files_are_overdue_after_a_trading_days_deadline(now, newest, expected):
-    deadline = Deadline(Settings(expected_families="DF,DC"), dt.datetime.fromisoformat(now))
-    assert deadline.overdue_families({"DF": newest}, []) == {"any": expected, "DF": expected, "DC": True}
-
-
-@pytest.mark.parametrize(("now", "expected"), [("2026-12-15T17:59Z", []), ("2026-12-15T18:00Z", ["half in"])])
-def test_an_evening_that_is_half_in_is_overdue_only_after_the_deadline_and_an_index_long_gone_never(now, expected):
-    indices = [
-        {"index_code": code, "family": "DF", "readiness": {"date": date, "missing": missing}}
-        for code, date, missing in (("half in", "2026-12-15", ["opening"]), ("gone", "2026-11-27", []))
-    ]
-    found = Deadline(Settings(), dt.datetime.fromisoformat(now)).overdue_indices(indices)
-    assert [index["index_code"] for index in found] == expected

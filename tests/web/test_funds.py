@@ -50,7 +50,7 @@ def test_each_answer_is_the_same_in_all_three_ways(month):
     assert coming == {name: as_json(getattr(indexfeed, name)(**where)) for name in coming}
     found = answer(month, "/securities?q=nyala")
     assert found == json_lines(month.call("search", "nyala")) == as_json(indexfeed.securities("nyala", **where))
-    assert trades["overdue"] and "overdue" in month.call("movers", "J200").stderr
+    assert not trades["overdue"] and "overdue" in month.call("movers", "J200", clock="2026-12-17T20:30").stderr
 
 
 def test_every_evenings_trades_have_tickers_also_for_deleted_stocks_and_also_from_csvs(month):
@@ -71,7 +71,7 @@ def test_a_missing_input_is_409_or_status_1_and_is_named(month):
     refused = get(f"{month.api.url}/indices/J200/contributions?as_of=2026-11-20")
     assert (refused.status_code, refused.json()["detail"]) == (409, "the opening list of 2026-11-20 is missing")
     done = month.call("rebalance", "J143", "--nav", 1)
-    assert (done.returncode, done.stdout) == (1, b"") and "is missing" in done.stderr
+    assert (done.returncode, done.stdout) == (1, b"") and "J143 is not ready for 2026-12-15: it fails" in done.stderr
     for nav in ("0", "-5", "NaN", "1e400", "much"):
         assert get(f"{month.api.url}/indices/J200/rebalance?nav={nav}").status_code == 422
     assert "did you mean J200" in get(f"{month.api.url}/indices/J2000/contributions").json()["detail"]
@@ -210,9 +210,7 @@ RECIPES = re.findall(r"(?s)```(python|sh)\n(.*?)```", PAGES)
 @pytest.mark.parametrize("number", range(len(RECIPES)))
 def test_the_recipes(month, tmp_path, number):
     language, code = RECIPES[number]
-    code = code.replace("http://127.0.0.1:8080", month.api.url).replace(
-        "2026-12-20T19:30", f"{dt.date.today() + dt.timedelta(2)}T19:30"
-    )
+    code = code.replace("http://127.0.0.1:8080", month.api.url)
     path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"  # noqa: PTH120
     environment = os.environ | month.environment | {"PATH": path, "no_proxy": "*"}
     command = [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code]

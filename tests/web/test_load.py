@@ -98,7 +98,8 @@ def test_work_stops_and_files_are_closed_when_clients_leave_or_fall_silent(api, 
 @pytest.mark.parametrize(
     ("request_line", "lane"),
     [
-        ("GET /indices/J200/rebalance?nav=1&as_of=2026-12-08", "tonight"),
+        ("GET /indices/J200/constituents?as_of=2026-12-08", "tonight"),
+        ("GET /indices/J200/rebalance?nav=1&as_of=2026-12-08", "orders"),
         ("GET /corrections?since=2026-12-08T18:00", "tonight"),
         ("POST /indices/J200/rebalance?cash=1", "orders"),
         ("POST /indices/J200/rebalance?as_of=2026-12-07", "history"),

@@ -41,9 +41,11 @@ def test_orders_are_the_same_in_all_ways_and_nothing_of_the_holdings_is_kept(mon
     assert {(o["isin"], o["trade_shares"]) for o in orders} == {
         (m["isin"], m["trade_shares"]) for m in answer["members"] if m["trade_shares"] != "0"
     }
-    assert (
-        all(o["alpha_code"] and o["name"] and o["status"] == "overdue" for o in orders) and orders[0]["side"] == "sell"
-    )
+    signal = [s for s in month.values("readiness") if s["index_code"] == "J200"][-1]
+    assert all(o["alpha_code"] and o["name"] for o in orders) and orders[0]["side"] == "sell"
+    assert {(o["status"], o["evening"], o["revision"], o["digest"]) for o in orders} == {
+        ("ready", "2026-12-15", "1", signal["digest"])
+    }
     spent = sum(int(order["trade_shares"]) * Decimal(order["price"]) for order in orders)
     assert 0 <= round(7654321 + Decimal(answer["cash"]) - spent, 2) == Decimal(answer["cash_left"])
     kept = [file.read_bytes() for file in month.folder.rglob("*") if file.is_file() and "inbox" not in file.parts]

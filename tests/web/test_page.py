@@ -1,23 +1,20 @@
 """The page in headless Chromium. Screenshots go to the test's temporary folder."""
 
-import datetime as dt
 import re
 
 import pytest
 from playwright.sync_api import expect
 
-from indexfeed.answers.timeliness import Deadline
-from indexfeed.settings import Settings
+from tests.support import clock
 from tests.support.csv_files import tracker
-from tests.support.decoding import CALENDAR
-from tests.support.evenings import Evening
-from tests.web.conftest import MARKUP, TOKEN
+from tests.support.evenings import MONDAY, TUESDAY
+from tests.web.conftest import EVENING, MARKUP, TOKEN
 
 
 @pytest.mark.parametrize("width", [1366, 375])
 def test_an_evening_at_laptop_and_phone_width(month, page, width, tmp_path):
     page.set_viewport_size({"width": width, "height": 900})
-    page.goto(month.api.url)
+    page.goto(month.start("serve", clock="2026-12-17T20:30").ready().url)
     expect(page.locator("#connection")).to_have_text("Live")
     expect(page.locator("#verdict")).to_contain_text("Not safe to trade on")
     expect(page.locator("#corrections")).to_contain_text("correction.txt stands")
@@ -57,7 +54,7 @@ def test_search_finds_stocks_the_picker_goes_back_and_lists_are_downloaded(month
     page.fill("#as-of", "2026-12-10")
     expect(page.locator("#level")).to_contain_text("Close of 10 Dec 2026")
     with page.expect_download() as download:
-        page.click("text=Opening list")
+        page.get_by_role("button", name="Opening list").click()
     assert download.value.path().read_text().count("J200,2026-12-11,open") == 40
     page.goto(f"{month.api.url}/#J2000")
     expect(page.locator("#detail")).to_contain_text("there is no index J2000; did you mean J200")
@@ -67,9 +64,9 @@ def test_search_finds_stocks_the_picker_goes_back_and_lists_are_downloaded(month
 
 @pytest.mark.scenarios
 def test_the_verdict_goes_from_waiting_to_ready_and_a_dummy_line_is_marked(service, page):
-    due = dt.date.fromisoformat(Deadline(Settings()).evening)
-    yesterday, tonight = (Evening(f"{day:%Y%m%d}") for day in (due, CALENDAR.after(due)))
-    service.start("process", days_ahead=9)
+    yesterday, tonight = MONDAY, TUESDAY
+    service.set_clock("2026-12-08")
+    service.start("process")
     page.goto(service.start("serve").ready().url)
     service.ingest({"a": yesterday.whole(), "b": tonight.close()})
     expect(page.locator("#verdict")).to_contain_text("Not yet")
@@ -86,6 +83,7 @@ def test_the_verdict_goes_from_waiting_to_ready_and_a_dummy_line_is_marked(servi
 
 
 def test_a_rejected_line_shows_its_bad_field_and_text_stays_text(month, page):
+    page.clock.install(time=clock.at(EVENING))
     page.goto(f"{month.api.url}/#J143")
     expect(page.locator("#problems mark")).to_have_text(MARKUP)
     expect(page.locator("#weights")).to_contain_text(MARKUP)

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import PHONE
 from tests.support.decoding import simulated
-from tests.support.service import Service, get, patched, until
+from tests.support.service import Service, get, until
 
 pytestmark = [pytest.mark.scenarios, pytest.mark.xdist_group("twelve evenings")]
 
@@ -17,19 +17,14 @@ EVENINGS = simulated(12, ("DF", "DC", "DI", "DQ", "csv", "statistics"))
 DAYS = [dt.date.fromisoformat(next(name[3:11] for name in files if name.startswith("dfv"))) for files in EVENINGS]
 REVIEW = 4
 """The evening before the first review takes effect."""
-BEFORE_ANY_DEADLINE = """
-import datetime
-from indexfeed.settings import Settings
-last = Settings.last_deadline
-Settings.last_deadline = lambda self, now=None: last(self, datetime.datetime.fromisoformat("2026-11-20T12:00Z"))
-"""
 
 
 @pytest.fixture(scope="module")
 def feed(broker, tmp_path_factory):
     with Service(broker, f"t{uuid.uuid4().hex[:8]}", tmp_path_factory.mktemp("page")) as service:
-        service.start("process", patched(BEFORE_ANY_DEADLINE))
-        service.url = service.start("serve", patched(BEFORE_ANY_DEADLINE)).ready().url
+        service.set_clock(f"{DAYS[8]}T18:00")
+        service.start("process")
+        service.url = service.start("serve").ready().url
         yield service
 
 
@@ -78,9 +73,9 @@ def test_a_stock_opens_with_its_indices_weights_and_coming_dividend(feed, page):
     expect(page.locator("#actions")).to_be_visible()
 
 
-def test_a_past_date_of_a_csv_index_is_ready_and_stays_when_another_index_is_chosen(feed, page):
+def test_a_past_date_of_a_csv_index_is_whole_and_stays_when_another_index_is_chosen(feed, page):
     page.goto(f"{feed.url}/#J140/{DAYS[6]}")
-    expect(page.locator("#readiness")).to_contain_text(f"ready Evening of {in_words(DAYS[6])}")
+    expect(page.locator("#readiness")).to_contain_text(f"past Evening of {in_words(DAYS[6])}")
     page.click("#indices a:has-text('J200')")
     expect(page.locator("#detail h2")).to_contain_text(re.compile(f"J200.*as of {in_words(DAYS[6])}"))
 
@@ -149,6 +144,7 @@ def test_a_changed_level_is_shown_from_what_to_what_and_after_its_withdrawal_onl
 
 
 def test_an_index_whose_evening_has_not_begun_waits_and_the_first_screen_names_all_lacking_files(feed, page):
+    feed.set_clock(f"{DAYS[9]}T18:00")
     deliver(feed, EVENINGS[9], without=("dc", "dft", "dfo"))
     page.goto(feed.url)
     lacking = page.locator("#verdict div", has_text="Lacking the tracker (DFT) and opening list (DFO)")
@@ -163,6 +159,7 @@ def test_an_index_whose_evening_has_not_begun_waits_and_the_first_screen_names_a
 
 
 def test_a_missed_evening_is_named_and_on_a_phone_its_failures_are_folded_by_cause(feed, page):
+    feed.set_clock(f"{DAYS[11]}T18:00")
     deliver(feed, EVENINGS[11])
     page.set_viewport_size(PHONE)
     page.goto(feed.url)
@@ -173,7 +170,7 @@ def test_a_missed_evening_is_named_and_on_a_phone_its_failures_are_folded_by_cau
 
 def test_a_rejections_reason_can_be_read_days_later(feed, page):
     feed.ingest({"error.html": "<html>Not found</html>\n"}, "--wait")
-    page.clock.install(time=dt.datetime.now() + dt.timedelta(days=3))
+    page.clock.install(time=dt.datetime.combine(DAYS[11], dt.time()) + dt.timedelta(days=3))
     page.goto(feed.url)
     page.click("#files summary:has-text('error.html')")
     expect(page.locator("#files").get_by_text("an HTML or XML page")).to_be_visible()

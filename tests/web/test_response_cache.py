@@ -8,33 +8,21 @@ from starlette.responses import Response
 
 from indexfeed.web.response_cache import ResponseCache
 from tests.support.evenings import MONDAY
-from tests.support.service import get, patched, until
+from tests.support.service import get, until
 from tests.web.conftest import TOKEN
-
-CLOCK_IN_A_FILE = """
-import datetime, pathlib
-from indexfeed.answers.timeliness import Deadline
-real = Deadline.__init__
-now = lambda: datetime.datetime.fromisoformat(pathlib.Path({!r}).read_text())
-Deadline.__init__ = lambda self, settings: real(self, settings, now())
-"""
 
 
 @pytest.mark.scenarios
-def test_the_etag_holds_until_a_correction_a_withdrawal_or_the_deadline(service, tmp_path):
-    def set_clock(time):
-        (tmp_path / "next").write_text(time)
-        (tmp_path / "next").replace(tmp_path / "clock")
-
-    set_clock("2026-12-08T08:00+02:00")
+def test_the_etag_holds_until_a_correction_a_withdrawal_the_close_or_the_deadline(service):
+    service.set_clock("2026-12-08T08:00")
     service.start("process")
-    api = service.start("serve", patched(CLOCK_IN_A_FILE.format(str(tmp_path / "clock")))).ready()
+    api = service.start("serve").ready()
     now, then = f"{api.url}/indices/J200", f"{api.url}/indices/J200?as_of=2026-12-07"
 
     def until_level(level):
         for url in (now, then):
             until(lambda url=url: get(url).json().get("close", {}).get("level", "").startswith(level))
-        return get(now).headers["ETag"]
+        return until(lambda: (found := get(now)).headers["Indexfeed-Readiness"] != "waiting" and found.headers["ETag"])
 
     service.ingest({"a": MONDAY.whole()})
     first = until_level("1000.")
@@ -45,9 +33,13 @@ def test_the_etag_holds_until_a_correction_a_withdrawal_or_the_deadline(service,
     service.call("withdraw", "b", "--reason", "a slip")
     assert until_level("1000.") == first
 
-    set_clock("2026-12-08T23:59+02:00")
-    late = get(now, headers={"If-None-Match": first})
-    assert (late.status_code, late.headers["Indexfeed-Overdue"]) == (200, "true")
+    for time, is_overdue in (("17:00", "false"), ("20:00", "true")):
+        service.set_clock(f"2026-12-08T{time}")
+        late = until(
+            lambda etag=first: (found := get(now, headers={"If-None-Match": etag})).status_code == 200 and found
+        )
+        assert (late.headers["Indexfeed-Readiness"], late.headers["Indexfeed-Overdue"]) == ("waiting", is_overdue)
+        first = late.headers["ETag"]
 
 
 def test_an_answer_that_one_caller_got_is_not_given_to_one_who_may_not_have_it(month):

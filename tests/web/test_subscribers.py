@@ -17,6 +17,7 @@ from tests.support.csv_files import tracker
 from tests.support.evenings import MONDAY, TUESDAY
 from tests.support.outside import ROOT, tool
 from tests.support.service import until
+from tests.support.signals import signals
 
 EXAMPLES = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs" / "subscribing.md").read_text())
 
@@ -67,35 +68,63 @@ def test_the_documented_examples(month, tmp_path, number, expected):
     assert re.fullmatch(expected, done.stdout) and not done.stderr
 
 
-def documented(language):
-    (code,) = re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / "signal.md").read_text())
+def documented(word):
+    (code,) = (c for c in re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs" / "signal.md").read_text()) if word in c)
     return code
+
+
+def a_history_that_ends_in_doubt(service):
+    """Monday's evening was ready and is over. Tuesday's was ready, and now fails a check."""
+    service.set_clock("2026-12-07")
+    service.start("process").ready()
+    service.ingest({"monday": MONDAY.whole()}), signals(service, 1)
+    service.set_clock("2026-12-08")
+    service.ingest({"tuesday": TUESDAY.whole()}), signals(service, 2)
+    service.ingest({"wrong": TUESDAY.close(level=1)})
+    assert [said[:2] for said in signals(service, 3)] == [("Ready", 7), ("Ready", 8), ("InDoubt", 8)]
+
+
+@pytest.mark.scenarios
+def test_the_documented_program_keeps_an_order_file_only_while_it_may_be_sent(service, tmp_path):
+    a_history_that_ends_in_doubt(service)
+    (tmp_path / "fund.csv").write_text("Code,Shares\nC50,10\n")
+    (orders := tmp_path / "orders.csv").write_text("Monday's")
+    code = f"import os; os.chdir({str(tmp_path)!r})\n" + documented("orders.csv is of")
+    program = service.launch([sys.executable, "-c", code], service.environment, 0)
+    until(lambda: program.log.count("no orders: J200") == 2)
+    assert not orders.exists() and "orders.csv is of" not in program.log
+    service.call("withdraw", "wrong", "--reason", "a slip")
+    program.logs("orders.csv is of 2026-12-08 revision 1")
+    assert service.values("readiness")[-1]["digest"] in orders.read_text()
+    service.ingest({"wrong again": TUESDAY.close(level=2)})
+    until(lambda: program.log.count("no orders: J200") == 3)
+    assert not orders.exists()
 
 
 @pytest.mark.scenarios
 def test_the_documented_java_consumer_acts_once_for_each_revision_also_across_a_kill(service, tmp_path):
-    (source := tmp_path / "Trigger.java").write_text(documented("java"))
+    (source := tmp_path / "Trigger.java").write_text(  # Java's clock cannot be moved from outside
+        documented("class Trigger").replace("Instant.now()", 'Instant.parse("2026-12-08T17:00:00Z")')
+    )
     (orders := tmp_path / "orders").mkdir()
     java, class_path = os.path.realpath(tool("javac"))[:-1], os.pathsep.join(map(str, jars.class_path(None)))
     command = [java, "-cp", class_path, source, service.broker, f"{service.prefix}.readiness", orders]
-    dividend = MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026")
-    service.start("process").ready()
-    first = service.launch(command, {}, 0)
-    for count, file in enumerate(
-        (MONDAY.whole(), MONDAY.close(level=1), MONDAY.close(dividend_yield_pct=3), dividend), 1
-    ):
-        service.ingest({f"file{count}": file})
-        until(lambda count=count: len([s for s in service.values("readiness") if s["date"] == "2026-12-07"]) == count)
-    first.logs("J200-2026-12-07-2")
+    a_history_that_ends_in_doubt(service)
+    (first := service.launch(command, {}, 0)).logs("hold J200-2026-12-08")
+    assert not list(orders.iterdir())
+    service.call("withdraw", "wrong", "--reason", "a slip")
+    first.logs("act on")
     first.kill()
-    service.ingest({"tuesday": TUESDAY.whole()})
-    (second := service.launch(command, {}, 0)).logs("J200-2026-12-08-1")
-    acted = re.findall(r"act on \S*(J200\S+)", first.log + second.log)
-    assert acted == ["J200-2026-12-07-1", "J200-2026-12-07-2", "J200-2026-12-08-1"]
+    service.ingest({"again": TUESDAY.close(level=2)}), signals(service, 5)
+    service.call("withdraw", "again", "--reason", "a slip")
+    (second := service.launch(command, {}, 0)).logs("go on with")
+    service.ingest({"dividend": TUESDAY.divisor() + TUESDAY.dividend(50, date="18/12/2026")})
+    second.logs("act on")
+    assert re.findall(r"act on \S*(J200\S+)", first.log + second.log) == ["J200-2026-12-08-1", "J200-2026-12-08-2"]
 
 
 def test_the_documented_start_from_the_states(month):
-    command = [sys.executable, "-c", documented("python")]
+    command = [sys.executable, "-c", documented("snapshot")]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | month.environment)
     assert (done.stdout, done.stderr) == (f"J200 starts at {month.states()['J200']['close']['level']}\n", "")
 

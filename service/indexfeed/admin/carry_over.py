@@ -12,6 +12,7 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, manifests
 from indexfeed.errors import NoSuchTopic, SetupError
+from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import topic_ends
 from indexfeed.settings import Settings
@@ -52,6 +53,9 @@ async def carry_over(source: Kafka, into: Settings, since: str | None, progress:
         await publish_copies(target, copies, lambda done: progress("copying", done, len(lacking)))
     # On the way back, decoding is left to the release that is returned to.
     if ours[first].get("replayed_from") == old and not await target.has_processors():
+        target = await Kafka.connect(
+            service_settings.applied(into, await service_settings.published(target), unless_given=True), create=True
+        )
         await catch_up(target, len(ours) + len(lacking), progress)
     return len(lacking)
 

@@ -13,6 +13,7 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
+from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, topic_ends
 from indexfeed.processor.decoder import Decoder
@@ -34,6 +35,7 @@ async def replay(source: Kafka, into: Settings, offsets: Offsets, since: str | N
     prefix = source.settings.prefix
     if into.prefix == prefix:
         raise SetupError(f"{prefix} is the live prefix; replay into another")
+    into = service_settings.applied(into, await service_settings.published(source), unless_given=True)
     ends = await topic_ends(source, "files")
     start = events.starting_at(source, "files", offsets, ends)
     wanted_count = into.partitions if "partitions" in into.model_fields_set else None

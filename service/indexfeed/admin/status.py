@@ -1,143 +1,161 @@
-"""The service on one screen, and whether a person is needed."""
+"""The service on one screen, and whether a person is needed. `status`, `notify` and the API all say the same."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import aclosing, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from aiokafka.errors import GroupAuthorizationFailedError
 
-from indexfeed.answers import timeliness
-from indexfeed.answers.summaries import Summary, summary_of
-from indexfeed.archive.judged import judged
+from indexfeed.answers.answers import Answers
+from indexfeed.answers.queries import Queries, Waits
+from indexfeed.answers.verdicts import Verdicts
+from indexfeed.archive.judged import Judged, judged
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.lag import LagMeter
+from indexfeed.model import Json
 from indexfeed.model.stored import parsed
-from indexfeed.model.times import in_words, local_day
-from indexfeed.settings import Settings
+from indexfeed.model.times import SOUTH_AFRICA, as_text, in_words
 from indexfeed.state import words
-from indexfeed.subscriber import files, states
-from indexfeed.subscriber.files import Entry
+from indexfeed.subscriber.waiting import WAITS
 
 _NAMED = 5
+_MOST_FILES = 2_000
+"""Of those since the last evening that was due, the newest are looked at. An evening of every family has 160."""
 
 
 class Finding(NamedTuple):
     topic: str
     words: str
     needs_a_person: bool = False
+    subject: str = ""
+    """With the topic, it names the trouble for as long as that lasts, whatever figures the words have."""
+    is_signalled: bool = False
+    """Whether the go signal has said it too."""
 
 
-async def findings(kafka: Kafka) -> list[Finding]:
-    settings, entries = kafka.settings, await files.files(kafka)
-    done, processors = await judged(kafka), await kafka.member_count(kafka.process_group)
-    found = (parsed(value) for value in (await states.states(kafka)).values())
-    indices = timeliness.followed([summary_of(state) for state in found if state and "checks" in state], settings)
-    waiting = [entry for entry in entries if entry["position"]["offset"] >= done[entry["position"]["partition"]]]
-    # A withdrawal waits like a file, but has no entry.
-    count = len(waiting) or await states.waiting_count(kafka)
-    return [
-        await _watcher(kafka, entries),
-        await _processors(kafka, processors, sum("report" not in entry for entry in waiting)),
-        *([_waiting(waiting, count, timeliness.newest_evening(indices), settings)] if count else []),
-        *_rejected(entries, settings),
-        *_evening(indices),
-        *_overdue(entries, indices, settings),
-        *_lacking_topics(kafka),
-    ]
+KAFKA_IS_AWAY = Finding("kafka", "Kafka does not answer", True)
 
 
-async def _watcher(kafka: Kafka, entries: list[Entry]) -> Finding:
-    """Nobody is needed for a watcher that has never been seen, since files may come by `ingest` alone."""
-    running, has_stopped = "the ACLs hide whether a watcher runs", False
+class Roles(NamedTuple):
+    """What the consumer groups tell."""
+
+    watchers: int | None
+    """None if the ACLs hide them."""
+    has_watched: bool
+    watch_troubles: Sequence[str]
+    processors: int
+    unjudged_events: int
+    judged: Judged
+
+
+async def roles(kafka: Kafka) -> Roles:
+    watchers, notes = None, list[str]()
     with suppress(GroupAuthorizationFailedError):
-        was_seen, count = await kafka.committed(kafka.watch_group, "files"), await kafka.member_count(kafka.watch_group)
-        running = f"{count} running" if count else "no watcher has been seen"
-        if has_stopped := bool(was_seen and not count):
-            running = "no watcher is running: it has stopped or is paused"
-    if not entries:
-        return Finding("watch", f"{running}; no file has been archived yet", has_stopped)
-    last = f"the last at {in_words(entries[-1]['received_at'])}: {entries[-1]['name']}"
-    return Finding("watch", f"{running}; {len(entries):,} files, {last}", has_stopped)
-
-
-async def _processors(kafka: Kafka, count: int, undecoded: int) -> Finding:
-    folded = kafka.topics["events"].beginning() | await kafka.committed(kafka.process_group, "events")
+        notes = [commit.metadata for commit in (await kafka.commits(kafka.watch_group, "files")).values()]
+        watchers = await kafka.member_count(kafka.watch_group)
+    troubles = sorted({each for note in notes for each in (parsed(note.encode()) or {}).get("troubles", ())})
+    done = kafka.topics["events"].beginning() | await kafka.committed(kafka.process_group, "events")
     async with aclosing(LagMeter(kafka, "events")) as events:
-        lag = f"lag: {undecoded:,} files to decode, {await events.behind(folded):,} events to judge"
-    return Finding("process", f"{count} running; {lag}" if count else f"no processor is running; {lag}", not count)
-
-
-def _waiting(waiting: list[Entry], count: int, newest: str, settings: Settings) -> Finding:
-    tonight = newest or settings.last_deadline().date().isoformat()
-    old = [day for entry in waiting if (day := entry.get("file_date", tonight)) < settings.calendar.eve_of(tonight)]
-    since = waiting[0]["received_at"] if waiting else None
-    files_wait = f"{count:,} archived {'file waits' if count == 1 else 'files wait'}"
-    files_wait += f" since {in_words(since)}" if since else ""
-    if len({*old}) > 1:
-        return Finding("waiting", f"{files_wait}. A backfill of {min(old)} to {max(old)} holds the signal back")
-    is_stuck = since and datetime.now(UTC) - datetime.fromisoformat(since) > timedelta(seconds=settings.stall_seconds)
-    return Finding(
-        "waiting", f"{files_wait}. Until that ends, the states may be stale and no signal is sent", bool(is_stuck)
+        lag = await events.behind(done)
+    return Roles(
+        watchers, bool(notes), troubles, await kafka.member_count(kafka.process_group), lag, await judged(kafka)
     )
 
 
-def _rejected(entries: list[Entry], settings: Settings) -> Iterator[Finding]:
+def findings(running: Roles, answers: Answers) -> list[Finding]:
+    queries, verdicts = answers.queries, answers.verdicts()
+    waiting, processors = queries.files_from(running.judged.files), running.processors
+    undecoded = sum(not file.is_decoded for file in waiting)
+    lag = f"lag: {undecoded:,} files to decode, {running.unjudged_events:,} events to judge"
+    return [
+        *_watchers(running, queries),
+        Finding(
+            "process", f"{f'{processors} running' if processors else 'no processor is running'}; {lag}", not processors
+        ),
+        *(Finding("process", trouble, True, trouble) for trouble in running.judged.troubles),
+        *([_waiting(waiting, verdicts, processors)] if waiting or answers.staleness() == WAITS else []),
+        *_rejected(queries, verdicts),
+        *_evening(verdicts),
+        *_overdue(queries, verdicts),
+    ]
+
+
+def _watchers(running: Roles, queries: Queries) -> Iterator[Finding]:
+    """Nobody is needed for a watcher that has never been seen, since files may come by `ingest` alone."""
+    count, has_stopped = running.watchers, running.has_watched and running.watchers == 0
+    state = f"{count} running" if count else "no watcher has been seen"
+    if has_stopped or count is None:
+        state = "no watcher is running: it has stopped or is paused" if has_stopped else "the ACLs hide the watchers"
+    last = [f"the last file came at {in_words(f['received_at'])}: {f['name']}" for f in queries.files(1, "9", False, 0)]
+    yield Finding("watch", f"{state}; {last[0] if last else 'no file has come lately'}", has_stopped)
+    yield from (Finding("watch", trouble, True, trouble) for trouble in running.watch_troubles if count)
+
+
+def _waiting(waiting: list[Waits], verdicts: Verdicts, processors: int) -> Finding:
+    """A withdrawal waits like a file, but is not among them."""
+    count, since = len(waiting) or 1, waiting[0].received_at if waiting else None
+    files_wait = f"{count:,} archived {'file waits' if count == 1 else 'files wait'}"
+    files_wait += f" since {in_words(since)}" if since else ""
+    lately = verdicts.settings.calendar.eve_of(verdicts.clock.oldest_valid)
+    if len(old := {file.file_date for file in waiting if "" < file.file_date < lately}) > 1:
+        backfill = f"A backfill of {min(old)} to {max(old)} holds the signal back"
+        return Finding("waiting", f"{files_wait}. {backfill}", not processors)
+    patience = timedelta(seconds=verdicts.settings.stall_seconds)
+    is_stuck = bool(since and verdicts.clock.now - datetime.fromisoformat(since) > patience)
+    return Finding("waiting", f"{files_wait}. Until that ends, no index may be traded on", is_stuck or not processors)
+
+
+def _rejected(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
     """Files since the last evening that was due, unless they have been withdrawn or sent again whole."""
-    first, mended, rejected = settings.last_deadline().date(), set[object](), list[Entry]()
-    for entry in reversed(entries):
-        if local_day(entry["received_at"]) < first:
-            break
+    first = as_text(datetime.combine(datetime.fromisoformat(verdicts.clock.due), time(), SOUTH_AFRICA))
+    mended, rejected = set[object](), list[Json]()
+    oldest = queries.files(_MOST_FILES, "9", True, 0, first)[-1:]
+    for entry in queries.files(_MOST_FILES, "9", False, 1, oldest[0]["received_at"]) if oldest else ():
         if "report" in entry and "withdrawn" not in entry:
             covered = {(coverage["series"], coverage["date"]) for coverage in entry["report"].get("coverage", ())}
             if not entry["report"]["rejection_count"]:
                 mended |= {entry["name"], *covered}
             elif entry["name"] not in mended and not (covered and covered <= mended):
-                rejected.append(entry)
+                rejected.insert(0, entry)
     for entry in rejected[:_NAMED]:
-        yield Finding("rejected", next((r["message"] for r in entry["rejections"]), entry["name"]), True)
+        yield Finding("rejected", next((r["message"] for r in entry["rejections"]), entry["name"]), True, entry["name"])
     if rest := rejected[_NAMED:]:
         yield Finding("rejected", f"and {len(rest):,} more files; see `indexfeed files`", True)
 
 
-def _evening(indices: list[Summary]) -> Iterator[Finding]:
-    if not (newest := timeliness.newest_evening(indices)):
+def _evening(verdicts: Verdicts) -> Iterator[Finding]:
+    found = {code: verdicts.of(code) for code, index in verdicts.followed.items() if "family" in index}
+    if not (found := {code: verdict for code, verdict in found.items() if verdict["status"] != "ended"}):
         return
-    lacking, failing, ready = defaultdict[str, list[str]](list), defaultdict[str, list[Summary]](list), 0
-    for index in (index for index in indices if "readiness" in index and "family" in index):
-        readiness = index["readiness"]
-        is_current = readiness["date"] == newest or "empty" in index
-        ready += is_current and readiness["status"] == "ready"
-        if lacks := words.of_parts(readiness["missing"]) if is_current else "all files":
-            lacking[lacks].append(index["index_code"])
-        for name in readiness["failed"]:
-            failing[name].append(index)
-    yield Finding("evening", f"{newest}: {ready} of {sum('family' in index for index in indices)} indices are ready")
-    for lacks, codes in lacking.items():
-        yield Finding("lacking", f"{lacks}: {words.some(codes)}")
-    for name, failed in failing.items():
-        message = next(check["message"] for check in failed[0]["failed_checks"] if check["name"] == name)
-        codes = [index["index_code"] for index in failed]
-        yield Finding("failed", f"{name}: {words.some(codes)}. In {codes[0]}: {message}", True)
+    evening, ready = max(v["evening"] for v in found.values()), sum(v["status"] == "ready" for v in found.values())
+    yield Finding("evening", f"{evening}: {ready} of {len(found)} indices are ready")
+    lacking, failing, accepted = (defaultdict[str, list[str]](list) for _ in range(3))
+    for code, verdict in found.items():
+        own = verdicts.indices[code]["readiness"]
+        lacks = words.of_parts(own["missing"]) if own["date"] == verdict["evening"] else "all files"
+        if verdict["lacking"]:
+            lacking[lacks + (f" ({own['note']})" if "note" in own and lacks != "all files" else "")].append(code)
+        for name in own["failed"]:
+            failing[name].append(code)
+        for name in verdict.get("accepted", ()):
+            accepted[name].append(code)
+    for topic, groups in (("lacking", lacking), ("accepted", accepted)):
+        yield from (Finding(topic, f"{what}: {words.some(codes)}") for what, codes in groups.items())
+    for name, codes in failing.items():
+        first = verdicts.indices[codes[0]]
+        message = next(check["message"] for check in first["failed_checks"] if check["name"] == name)
+        is_signalled = all(verdicts.signal(code, verdicts.indices[code]["readiness"]["date"]) for code in codes)
+        yield Finding("failed", f"{name}: {words.some(codes)}. In {codes[0]}: {message}", True, name, is_signalled)
 
 
-def _overdue(entries: list[Entry], indices: list[Summary], settings: Settings) -> Iterator[Finding]:
-    deadline, dates = timeliness.Deadline(settings), dict[str, str]()
-    for report in (entry["report"] for entry in entries if "report" in entry and "withdrawn" not in entry):
-        dates |= {family: max(day, dates.get(family, "")) for family, day in report["families"].items()}
-    families = [
-        family for family, is_late in deadline.overdue_families(dates, []).items() if is_late and family != "any"
-    ]
-    if codes := [index["index_code"] for index in deadline.overdue_indices(indices)]:
-        yield Finding("overdue", f"the deadline of {deadline.evening} has passed for {words.some(codes)}", True)
-    if families:
-        yield Finding(
-            "overdue", f"nothing of {deadline.evening} has come for the families {words.some(families)}", True
-        )
-
-
-def _lacking_topics(kafka: Kafka) -> Iterator[Finding]:
-    for topic in (kafka.topics["readiness"], kafka.topics["corrections"]):
-        if not topic.partitions:
-            yield Finding("topics", f"{topic.name} does not exist, or the ACLs hide it")
+def _overdue(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
+    due, codes = verdicts.clock.due, verdicts.overdue_indices()
+    if codes:
+        is_signalled = all(verdicts.signal(code, due) for code in codes)
+        yield Finding("overdue", f"the deadline of {due} has passed for {words.some(codes)}", True, due, is_signalled)
+    dates = queries.business_dates()
+    late = [name for name, is_late in verdicts.overdue_families(dates).items() if is_late and name != "any"]
+    if late := [name for name in late if name.upper() not in {verdicts.indices[c]["family"].upper() for c in codes}]:
+        yield Finding("overdue", f"the families {words.some(late)} are not in for {due}", True, f"families {due}")

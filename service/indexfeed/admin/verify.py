@@ -6,34 +6,38 @@ import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, aclosing, closing, suppress
+from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 
 import orjson
 from aiokafka import ConsumerRecord
-from aiokafka.errors import TopicAuthorizationFailedError
 
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
+from indexfeed.archive.judged import judged
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.formats.limits import Refused
+from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
 from indexfeed.model import Json
 from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor.outcomes import outcome
 from indexfeed.state import corrections
+from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.reports import Reports
 from indexfeed.state.signals import Signals, Status
 from indexfeed.state.size import fitted
+from indexfeed.state.validity import oldest_valid_evening
 from indexfeed.state.view import View, When
 from indexfeed.store.filling import fill
 from indexfeed.store.loader import Loader, reports_after
 from indexfeed.store.store import Store
-from indexfeed.subscriber.states import states, waiting_count
+from indexfeed.subscriber.states import states
 
 _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
@@ -42,7 +46,7 @@ _LINES = re.compile(rb',"lines":\[[\d,]*\]}$')
 _NOT_COMPARED = ("coverage", "largest_event_bytes", "row_bytes", "refusal", "manifest")
 """A report's fields that may differ: earlier releases wrote fewer, and a copy has other offsets."""
 _OF_THE_CALENDAR = ("close_date", "trading_days")
-_COMPARE = "compare INDEXFEED_CLOSURES and the version of the package holidays with the service's"
+_COMPARE = "a closure was added too late, or the package holidays has another version here"
 
 
 @dataclass
@@ -73,6 +77,7 @@ class _Unpublished(NamedTuple):
 
 async def verify(kafka: Kafka, progress: Progress) -> Verified:
     """Compares one checksum for each file, to save memory. Only where those differ does it compare each message."""
+    kafka = await service_settings.adopted(kafka)
     ends = await _snapshot(kafka)
     checksums: Counter[Delivery] = Counter()
     without_coverage: dict[Delivery, bytes] = {}
@@ -126,7 +131,7 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
         if "readiness" in ends:
             async with Cursor(kafka, "readiness") as cursor:
                 await fill(store, "readiness", cursor, ends["readiness"])
-            verified.differences += _name_signals(loader, folded, {difference["key"] for difference in wrong})
+            verified.differences += _name_signals(loader, view, folded, {difference["key"] for difference in wrong})
     return verified
 
 
@@ -148,18 +153,18 @@ async def _name_corrections(kafka: Kafka, ends: Offsets, loader: Loader, view: V
     ]
 
 
-def _name_signals(loader: Loader, folded: dict[str, bytes], wrong_states: set[str]) -> list[Json]:
-    """The last signal must agree with each state that is right. An earlier release sent none: that is no difference."""
-    if not any(next(loader.newest_signals(code), None) for code in loader.codes()):
-        return []
-    differences = []
+def _name_signals(loader: Loader, view: View, folded: dict[str, bytes], wrong_states: set[str]) -> list[Json]:
+    """The last signal of an index's newest evening must agree with its state, for as long as that evening is valid."""
+    differences, first = [], oldest_valid_evening(datetime.now(UTC), view.calendar)
     for code in sorted({*loader.codes()} - wrong_states):
-        state = orjson.loads(folded.get(code, b"null"))
-        signals = Signals(code, state and Status.of(state), loader, "")
-        signals.take_back()
-        signals.bring_up_to_date(partial(orjson.loads, folded.get(code, b"")))
+        status = Status.of(orjson.loads(folded[code])) if code in folded else None
+        newest = max(status.readiness["date"] if status else "", first)
+        signals = Signals(code, loader, view.calendar, "")
+        for evening in loader.signalled_evenings(code, newest):
+            signals.take_back(evening, status)
+        signals.bring_up_to_date(newest, status, partial(orjson.loads, folded.get(code, b"")))
         differences += [
-            {"problem": "missing", "type": s["type"], "key": code, "date": s["date"]} for _, s in signals.due
+            {"problem": "missing", "type": s["type"], "key": code, "date": s["date"]} for _, s, _ in signals.due
         ]
     return differences
 
@@ -167,16 +172,12 @@ def _name_signals(loader: Loader, folded: dict[str, bytes], wrong_states: set[st
 async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
     """The ends of all topics at a moment when running processors have nothing left to do."""
     deadline, before, kinds = 0.0, None, [*_OUTPUTS, "state", "files"]
-    for kind in (kind for kind in ("corrections", "readiness") if kafka.topics[kind].partitions):
-        with suppress(TopicAuthorizationFailedError):  # the topic is optional
-            async with Cursor(kafka, kind) as cursor, aclosing(cursor.until()) as batches:
-                await anext(batches, None)
-            kinds.append(kind)
+    kinds += [kind for kind in ("corrections", "readiness") if kafka.topics[kind].partitions]
     while True:
         files = await topic_ends(kafka, "files")
-        is_busy = await waiting_count(kafka, files)
+        is_busy = not (done := await judged(kafka)).is_signalled or done.lacks(files)
         ends = {kind: await topic_ends(kafka, kind) for kind in kinds}
-        if (progress := (ends["reports"], await kafka.commits(kafka.process_group, "events"))) != before:
+        if (progress := (ends["reports"], done, await kafka.committed(kafka.process_group, "events"))) != before:
             deadline, before = time.monotonic() + _STANDSTILL_SECONDS, progress
         has_landed = all([ends[kind] == await topic_ends(kafka, kind, uncommitted=True) for kind in ends])
         is_quiet = ends["files"] == files and has_landed and not is_busy
@@ -240,10 +241,9 @@ def _day(value: bytes) -> str | None:
 def _other_day(ours: str | None, theirs: str | None) -> Json:
     if not (ours and isinstance(theirs, str)) or ours == theirs:
         return {}
-    closed, open_ = ("here", "for the service") if theirs < ours else ("for the service", "here")
-    return {
-        "cause": f"the calendars differ: {min(ours, theirs)} is a trading day {open_}, but not {closed}; {_COMPARE}"
-    }
+    closed, open_ = ("now", "at first") if theirs < ours else ("at first", "now")
+    day = min(ours, theirs)
+    return {"cause": f"the calendars differ: {day} counts as a trading day {open_}, but not {closed}; {_COMPARE}"}
 
 
 def _other_calendar(expected: bytes, found: bytes) -> Json:
@@ -277,7 +277,8 @@ def _differing_parts(expected: bytes, found: bytes) -> list[str]:
         theirs = dict(orjson.loads(found))
     except (ValueError, TypeError):
         theirs = {}
-    if "digest" not in (theirs.get("readiness") or ()):  # an earlier release wrote none
-        del ours["readiness"]["digest"]
+    if isinstance(readiness := theirs.get("readiness"), dict):  # stored states may have no digest, or an unhashed one
+        digests = {name: ours["readiness"].get(name) for name in ("digest", "part_digests")}
+        readiness |= upgraded(readiness["digest"]) if "digest" in readiness else digests
     # `standings` says only which release's rules made the state.
     return sorted(part for part in (ours.keys() | theirs.keys()) - {"standings"} if ours.get(part) != theirs.get(part))

@@ -4,16 +4,14 @@ import asyncio
 from collections import defaultdict
 
 from indexfeed.archive.decoded import decoded_deliveries
+from indexfeed.archive.judged import judged
 from indexfeed.archive.reader import Archived, delivery_of, manifests
-from indexfeed.errors import SetupError
-from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
 from indexfeed.model import wire
 from indexfeed.model.stored import parsed
 from indexfeed.state import words
 from indexfeed.state.reports import FileReport, Reports
-from indexfeed.subscriber import states
 
 
 async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
@@ -25,6 +23,8 @@ async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
 
 async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
     """Lines for the operator: the file's events by type, and the parts, days and indices that it gives."""
+    if acceptance := manifest.get("acceptance"):
+        return [f"{acceptance['user']}'s acceptance for {words.some(acceptance['indices'])} on {acceptance['evening']}"]
     report = await _report_of(kafka, manifest)
     if not report:
         return ["It has not been decoded yet."]
@@ -46,10 +46,10 @@ async def _report_of(kafka: Kafka, manifest: Archived) -> wire.FileDecoded | Non
     return next(iter([parsed(report) async for delivery, report in reports if delivery == delivery_of(manifest)]), None)
 
 
-async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
-    """Waits for a withdrawal's report and states. False as soon as no processor runs to apply it."""
+async def until_applied(kafka: Kafka) -> bool:
+    """Waits until all that has been archived has its states. False as soon as no processor runs to make them."""
     archived = await topic_ends(kafka, "files", uncommitted=True)
-    while await states.waiting_count(kafka, archived):
+    while (await judged(kafka)).lacks(archived):
         if not await kafka.has_processors():
             return False
         await asyncio.sleep(0.1)
@@ -57,7 +57,4 @@ async def until_applied(kafka: Kafka, withdrawn_at: str) -> bool:
     ends = await topic_ends(kafka, "state", uncommitted=True)
     async for _ in read_all(kafka, "state", {partition: max(0, end - 1) for partition, end in ends.items()}, ends):
         pass
-    async for record in read_all(kafka, "reports"):
-        if envelopes.time_of(record.headers) == withdrawn_at and envelopes.type_of(record.headers) != "FileWithdrawn":
-            raise SetupError("a processor of an earlier release has put the withdrawal off until it is upgraded")
     return True

@@ -11,9 +11,10 @@ import orjson
 
 from indexfeed.answers import tables
 from indexfeed.answers.arrow_tables import Rows
+from indexfeed.answers.funds import digest_of
 from indexfeed.answers.queries import Allowance, Queries
-from indexfeed.answers.summaries import summary_of
-from indexfeed.answers.timeliness import Deadline, newest_evening
+from indexfeed.answers.summaries import newest_evening, summary_of
+from indexfeed.answers.verdicts import Clock, Verdict, Verdicts
 from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.model import Json, wire
 from indexfeed.model.indices import ALL_SHARE
@@ -24,7 +25,7 @@ from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.identities import Tickers, stocks_in
 from indexfeed.portfolio.preview import preview
 from indexfeed.portfolio.rebalance import Fund, rebalance
-from indexfeed.settings import Settings
+from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.view import FIRST_DAY, When
 from indexfeed.subscriber import codes
@@ -34,13 +35,20 @@ _MOST_DAYS = 731
 
 
 class Answers:
-    def __init__(self, queries: Queries, settings: Settings, staleness: Callable[[], str | None]) -> None:
-        """`staleness` says why answers may be out of date, if they may."""
+    def __init__(
+        self, queries: Queries, staleness: Callable[[], str | None], hold: Callable[[], str | None] | None = None
+    ) -> None:
+        """`staleness` says why answers may be out of date, if they may. `hold` says so from the first moment."""
         self.queries = queries
-        self._staleness = staleness
-        self._settings = settings
+        self.staleness = staleness
+        self._hold = hold or staleness
         self._evenings: dict[Hashable, Evening] = {}
         """The last that orders were made for."""
+
+    def verdicts(self) -> Verdicts:
+        hold, queries = self._hold(), self.queries
+        clock = Clock(queries.settings)
+        return Verdicts(queries.settings, clock, queries.summaries(), queries.signals(clock.oldest_valid), hold)
 
     def state(self, code: str, when: When) -> wire.IndexState:
         state: wire.IndexState | None
@@ -65,7 +73,7 @@ class Answers:
 
     def marked(self, states: list[wire.IndexState]) -> list[wire.IndexState]:
         """With `stale`, if they may be out of date."""
-        return [{**state, "stale": why} for state in states] if (why := self._staleness()) else states
+        return [{**state, "stale": why} for state in states] if (why := self.staleness()) else states
 
     def no_state(self, code: str, when: When) -> Unknown:
         words = f"there is no state for {code}" + "".join(
@@ -81,19 +89,58 @@ class Answers:
             )
         return Unknown(words)
 
-    def rebalance(self, code: str, fund: Fund | Decimal, when: When, effective: str | None = None) -> Json:
-        """`effective` is a later day to preview."""
-        if not when.known_at and (stale := self._staleness()):
-            raise Unanswerable(f"the figures may be stale: {stale}")
-        when = when._replace(is_whole_evening=True)
+    def rebalance(
+        self, code: str, fund: Fund | Decimal, when: When, effective: str | None = None, digest: str | None = None
+    ) -> Json:
+        """`effective` is a later day to preview. With `digest`, it answers only from those figures."""
+        digest, verdicts, when = digest_of(digest), self.verdicts(), when._replace(is_whole_evening=True)
+        asked = when.as_of and self.queries.calendar.eve_of(days_after(when.as_of, 1))
+        is_past = when.known_at or (asked and asked < verdicts.clock.oldest_valid)
+        about: Json = {"status": "preview" if effective else "past" if is_past else "ready"}
+        if not when.known_at and (stale := self._hold()):
+            raise Unanswerable(f"the figures may be stale: {stale}; see `indexfeed status`")
+        if go := self._go(code, verdicts, asked) if about["status"] == "ready" else None:
+            is_newest = verdicts.indices[code]["readiness"]["date"] == go["evening"]
+            about["revision"], when = go["revision"], when._replace(as_of=None if is_newest else go["evening"])
         # Many funds ask about one evening. It is taken out while in use, so no other thread has it, nor after an error.
-        evening = self._evenings.pop(key := (code, when, self.queries.moment()), None) or self._evening(code, when)
+        key = code, when, self.queries.moment(), self.queries.settings
+        evening = self._evenings.pop(key, None) or self._evening(code, when)
         state, later = evening.own.state, None
+        figures = state.get("readiness", {}).get("digest", "")
+        if go and (state["readiness"]["status"], figures) != ("ready", go["digest"]):
+            raise Unanswerable(f"the figures of {code} have just changed; ask again")
+        if digest and not figures.startswith(upgraded(digest).get("digest", digest)):
+            raise Unanswerable(
+                f"the figures of {code} have the digest {figures}, not {digest}; take the newest signal's"
+            )
         if effective and effective != evening.night.date:
             later = preview(evening, effective, self._forecast_day(state, when))
-        answer = rebalance(evening, fund, later) | self._standing_of(state, when)
+        answer: Json = (
+            rebalance(evening, fund, later) | about | {"evening": evening.night.closing_date, "digest": figures}
+        )
+        accepted = [check for check in state["checks"] if "accepted" in check]
+        answer["notes"] += [f"The check {c['name']} fails, and was accepted by {c['accepted']}." for c in accepted]
         self._evenings = {key: evening}
-        return answer
+        return answer | self._standing_of(state, when, verdicts)
+
+    def _go(self, code: str, verdicts: Verdicts, evening: str | None) -> Verdict:
+        """Raises unless the index may be traded on, with the reason and the cure."""
+        if not (index := verdicts.indices.get(code)):
+            raise self.no_state(code, When())
+        if (verdict := verdicts.of(code, evening))["status"] == "ready":
+            return verdict
+        why, day = verdict["reason"], verdict["evening"]
+        cure = f"`indexfeed wait {code} --evening {day}` waits for it"
+        if verdict["status"] == "ended":
+            cure = "`as_of` looks back"
+        elif verdict["status"] == "failed":
+            why += "".join(f". {c['message']}" for c in index["failed_checks"][:1] if index["readiness"]["date"] == day)
+            cure = (
+                "get a corrected file, or `indexfeed withdraw` the wrong one; if the check errs, `indexfeed accept` it"
+            )
+        if not evening and day > verdicts.clock.oldest_valid:
+            cure += "; if that evening's file is a stray, `indexfeed withdraw` it"
+        raise Unanswerable(f"{code} is not ready for {day}: {why}. {cure[0].upper()}{cure[1:]}")
 
     def _evening(self, code: str, when: When) -> Evening:
         state = self._of_an_evening(code, when)
@@ -113,7 +160,7 @@ class Answers:
                 days.append(self._contributions(self._of_an_evening(code, then), then))
             except (Unanswerable, Unknown) as why:
                 raise Unanswerable(f"{day} cannot be added: {why}") from None
-        return (over_days(days[::-1]) if since else answer) | self._standing_of(state, when)
+        return (over_days(days[::-1]) if since else answer) | self._standing_of(state, when, self.verdicts())
 
     def _contributions(self, state: wire.IndexState, when: When) -> Json:
         opening = self._opening_before(state, when)
@@ -156,9 +203,9 @@ class Answers:
         with self.queries.facts(when) as (loader, view):
             return next(map(loader.shown, loader.standing(state["index_code"], view, ["opening"], day, day)), None)
 
-    def _standing_of(self, state: wire.IndexState, when: When) -> Json:
-        overdue = {"overdue": Deadline(self._settings).is_missed_by(summary_of(state))} if when.is_now else {}
-        stale = {"stale": why} if (why := self._staleness()) else {}
+    def _standing_of(self, state: wire.IndexState, when: When, verdicts: Verdicts) -> Json:
+        overdue = {"overdue": verdicts.is_overdue(state["index_code"])} if when.is_now else {}
+        stale = {"stale": why} if (why := self.staleness()) else {}
         return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue | stale
 
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:

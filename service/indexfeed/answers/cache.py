@@ -8,11 +8,11 @@ from typing import TypeAlias
 import orjson
 
 from indexfeed.answers.summaries import summary_of
-from indexfeed.archive.reader import parse_manifest
+from indexfeed.archive.reader import delivery_of, parse_manifest
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import Json
-from indexfeed.model.parts import REFERENCE_TYPES, SIGNAL_TYPES
+from indexfeed.model.parts import SIGNAL_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import local_day
 from indexfeed.portfolio.identities import members_of, stocks_in
@@ -46,12 +46,15 @@ class Cache(WholeStore):
         CREATE INDEX by_time ON corrections (at);
         CREATE INDEX by_delivery ON reports (received_at, sha256);
         CREATE INDEX withdrawals ON reports (type) WHERE type = 'FileWithdrawn';
-        CREATE TABLE manifests (received_at TEXT, sha256 TEXT, body BLOB, PRIMARY KEY (received_at, sha256));
+        CREATE TABLE manifests (
+            received_at TEXT, sha256 TEXT, partition INTEGER, offset INTEGER, day TEXT, body BLOB,
+            PRIMARY KEY (received_at, sha256)
+        );
+        CREATE INDEX by_position ON manifests (partition, offset);
         CREATE TABLE rejections (received_at TEXT, sha256 TEXT, body BLOB);
         CREATE INDEX by_file ON rejections (received_at, sha256);
-        CREATE TABLE with_events (received_at TEXT PRIMARY KEY) WITHOUT ROWID;
         CREATE TABLE family_days (
-            family TEXT, has_closes INTEGER, day TEXT, received_at TEXT, sha256 TEXT, has_events INTEGER,
+            family TEXT, has_closes INTEGER, day TEXT, received_at TEXT, sha256 TEXT,
             PRIMARY KEY (family, has_closes, day, received_at, sha256)
         ) WITHOUT ROWID;
     """
@@ -90,9 +93,6 @@ class Cache(WholeStore):
 
     def _add(self, kind: str, messages: Sequence[Message]) -> None:
         super()._add(kind, messages)
-        if kind == "events":
-            times = {envelopes.time_of(message.headers) for message in messages}
-            self.db.executemany("INSERT OR IGNORE INTO with_events VALUES (?)", zip(times))
         notes = {"state": self._states, "files": self._manifests, "reports": self._reports}
         notes |= dict.fromkeys(("corrections", "readiness"), _announced)
         self.changes = list(notes[kind](messages)) if kind in notes else []
@@ -130,8 +130,9 @@ class Cache(WholeStore):
     def _manifests(self, messages: Sequence[Message]) -> Iterator[Change]:
         for manifest in filter(None, map(parse_manifest, messages)):
             if "withdrawal" not in manifest:
-                row = manifest["received_at"], manifest["sha256"], packed(body := orjson.dumps(manifest))
-                self.db.execute("REPLACE INTO manifests VALUES (?, ?, ?)", row)
+                row = *delivery_of(manifest), *manifest["position"].values(), manifest.get("file_date")
+                body = orjson.dumps(manifest)
+                self.db.execute("REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", (*row, packed(body)))
                 yield "file", body
 
     def _reports(self, messages: Sequence[Message]) -> Iterator[Change]:
@@ -152,8 +153,8 @@ class Cache(WholeStore):
         # A CSV tracker bears tomorrow's date, and must not pass for tomorrow's files.
         received = local_day(source["received_at"]).isoformat()
         for family, day in report["families"].items():
-            row = family, "IndexClosed" in types, min(day, received), *delivery, bool(types - REFERENCE_TYPES)
-            self.db.execute("REPLACE INTO family_days VALUES (?, ?, ?, ?, ?, ?)", row)
+            row = family, "IndexClosed" in types, min(day, received), *delivery
+            self.db.execute("REPLACE INTO family_days VALUES (?, ?, ?, ?, ?)", row)
 
 
 def _announced(messages: Sequence[Message]) -> Iterator[Change]:

@@ -4,9 +4,10 @@ import codecs
 import csv
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,7 +23,9 @@ _ORDER_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("quantity", "trade_shares", "price"), Decimal),
     "currency": str,
     "trade_value": Decimal,
-    **dict.fromkeys(("index_code", "date", "status", "notes"), str),
+    **dict.fromkeys(("index_code", "date", "status", "notes", "evening"), str),
+    "revision": int,
+    "digest": str,
 }
 
 
@@ -44,7 +47,7 @@ def check_name(path: Path) -> None:
 
 def write(path: Path, rows: Rows, *, for_excel: bool = False) -> int:
     """Returns the number of rows."""
-    with _replacing(path) as draft, draft.open("wb") as file:
+    with _replacing(path, like=path) as file:
         return write_to(file, path.name, rows, for_excel=for_excel)
 
 
@@ -60,20 +63,40 @@ def write_to(file: IO[bytes], name: str, rows: Rows, *, for_excel: bool = False)
 
 
 def orders_as_csv(answer: Json) -> str:
-    """For a broker. A CSV has no place for a warning, so each row says what it is for and whether it is in doubt."""
-    doubts = [name for name in ("expected", "stale", "overdue") if answer.get(name)]
-    status = answer.get("readiness", {}).get("status", "waiting")
-    common = {**answer, "status": " ".join(doubts + [status] * (status != "ready" or not doubts))}
-    common["notes"] = " ".join(answer["notes"])
+    """For a broker. Each row says which figures it is of."""
+    common = {**answer, "notes": " ".join(answer["notes"])}
     traded = [(member, Decimal(member["trade_shares"])) for member in answer["members"]]
     rows = [common | m | {"side": "buy" if n > 0 else "sell", "quantity": abs(n)} for m, n in traded if n]
     write_csv(out := io.StringIO(), _ORDER_COLUMNS, sorted(rows, key=lambda row: row["side"] != "sell"))
     return out.getvalue()
 
 
-def write_orders(path: Path, answer: Json) -> None:
-    with _replacing(path) as draft:
-        draft.write_text(orders_as_csv(answer), encoding="utf-8", newline="")
+def order_file(path: Path, holdings: object) -> Callable[[Json], None]:
+    """Returns a function that writes an answer's orders there.
+
+    Guarantee: an earlier file of that name is renamed now, so that it is not sent if there turns out to be no answer.
+    """
+    if path.suffix.lower() != ".csv" or (
+        isinstance(holdings, str | Path) and Path(holdings).resolve() == path.resolve()
+    ):
+        raise SetupError(f"cannot write orders to {path}: give a name of its own that ends in .csv")
+    check_name(path)
+    earlier = path.with_name(f"{path.name}.old")
+    try:
+        with suppress(FileNotFoundError):
+            path.replace(earlier)
+    except OSError as error:
+        raise SetupError(f"cannot rename {path}, which holds earlier orders: {error.strerror}") from None
+
+    if holdings is None:
+        raise SetupError("an order file needs the fund's holdings")
+
+    def write(answer: Json) -> None:
+        with _replacing(path, like=earlier) as file:
+            file.write(orders_as_csv(answer).encode())
+        earlier.unlink(missing_ok=True)
+
+    return write
 
 
 def write_csv(out: io.TextIOBase, columns: Mapping[str, type], rows: Iterable[Json]) -> int:
@@ -94,12 +117,20 @@ def write_csv(out: io.TextIOBase, columns: Mapping[str, type], rows: Iterable[Js
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
+def _replacing(path: Path, like: Path) -> Iterator[IO[bytes]]:
+    """The new file is no more widely readable than `like`, if that exists."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        yield draft
-        with draft.open("rb") as written:
-            os.fsync(written.fileno())
+        old = like.stat() if like.exists() else None
+        with open(draft, "wb", opener=partial(os.open, mode=0o600 if old else 0o666)) as file:
+            if old:
+                with suppress(PermissionError):
+                    os.fchown(file.fileno(), -1, old.st_gid)
+                is_of_its_group = os.fstat(file.fileno()).st_gid == old.st_gid
+                os.fchmod(file.fileno(), old.st_mode & (0o777 if is_of_its_group else 0o707))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise SetupError(f"cannot write {path}: {error.strerror or error}") from None

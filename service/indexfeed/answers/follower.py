@@ -1,28 +1,26 @@
 """Keeps the API's cache up with the topics, and tells listeners what has changed."""
 
 import asyncio
-import functools
 import logging
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
 from aiokafka import ConsumerRecord
-from aiokafka.errors import TopicAuthorizationFailedError
 
 from indexfeed.answers.cache import Cache, Change
 from indexfeed.errors import SetupError
-from indexfeed.kafka import security, topics
+from indexfeed.kafka import security, service_settings
 from indexfeed.kafka.connection import POLL_RECORDS, UNREACHABLE, Kafka
-from indexfeed.kafka.cursor import Cursor, in_loads
+from indexfeed.kafka.cursor import Cursor, Offsets, in_loads
 from indexfeed.kafka.lag import LagMeter
+from indexfeed.model.service import ServiceSettings
 from indexfeed.runtime.health import Backlog
 from indexfeed.store.database import is_full
 from indexfeed.store.quota import Quota
-from indexfeed.subscriber import states
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +47,8 @@ class Follower:
         self._writing = asyncio.Lock()
         self._offsets: dict[str, dict[int, int]] = {}
         self._meters: dict[str, LagMeter] = {}
-        self._states_meter: LagMeter | None = None
+        self._idle: dict[str, Cursor] = {}
+        """The cursors that have stored all that they have read."""
         self._damaged = False
         self.caught_up: set[str] = set()
         """Topics of which the cache holds all that was there when following began."""
@@ -60,8 +59,8 @@ class Follower:
         """Topics whose messages have waited some seconds to be cached."""
         self.is_giving_way = False
         """Whether it has left a backlog to the decoders, and not yet made up for that."""
-        self.why_states_are_stale: str | None = None
-        self._warn_once = functools.cache(log.warning)
+        self.on_settings: Callable[[ServiceSettings], None] = lambda _: None
+        self.on_files: Callable[[], None] = lambda: None
         self.version = 0
         """Changes whenever the cache does."""
 
@@ -119,19 +118,35 @@ class Follower:
         finally:
             self._listeners.discard(queue)
 
+    def tell(self, changes: Sequence[Change]) -> None:
+        self.version += 1
+        for queue in list(self._listeners):
+            if queue.qsize() > _LISTENER_BACKLOG:
+                self._listeners.discard(queue)
+                queue.put_nowait(None)
+                continue
+            for change in changes:
+                queue.put_nowait(change)
+
+    async def has_stored(self, ends: Mapping[str, Offsets]) -> bool:
+        """Whether the cache has all messages before these offsets, by topic."""
+        for kind, offsets in ends.items():
+            for partition, end in offsets.items():
+                if not (cursor := self._idle.get(kind)) or await cursor.position(partition) < end:
+                    return False
+        return True
+
     def dismiss_listeners(self) -> None:
         while self._listeners:
             self._listeners.pop().put_nowait(None)
 
     async def backlog(self, kafka: Kafka) -> Backlog:
         lag = 0
-        for kind in _kinds(kafka):
+        for kind in KINDS:
             meter = self._meters.setdefault(kind, LagMeter(kafka, kind))
             lag += await meter.behind(kafka.topics[kind].beginning() | self._offsets.get(kind, {}))
             (self.behind.add if meter.is_overdue else self.behind.discard)(kind)
         self.is_out_of_room &= lag > 0
-        self._states_meter = self._states_meter or LagMeter(kafka, "files")
-        self.why_states_are_stale = await states.why_stale(kafka, self._states_meter, self._warn_once)
         return Backlog(lag, repr(self._offsets), busy=lag > 0 and not self.is_out_of_room)
 
     async def _follow(self, kafka: Kafka, afresh: bool) -> None:
@@ -143,17 +158,17 @@ class Follower:
         except OSError as error:
             raise SetupError(f"cannot write the cache {self._path} ({error.strerror}); give --data-dir") from None
         with closing(opened) as cache:
-            kinds = _kinds(kafka)
-            if not await cache.is_filled_from(kafka, kinds):
+            if not await cache.is_filled_from(kafka, KINDS):
                 raise _CacheLost("it was built from other topics")
             if self._may_inherit:
                 self.inherited = cache.caught_up() - self.caught_up
             self.version += 1  # the last copy may have been cancelled in mid-write
             if "state" not in cache.caught_up():
                 self._forget("state")
-            self._offsets = {kind: cache.offsets(kind) for kind in kinds}
-            tasks = [asyncio.create_task(self._copy(kafka, cache, kind)) for kind in kinds]
-            tasks.append(asyncio.create_task(self._guard()))
+            self._offsets = {kind: cache.offsets(kind) for kind in KINDS}
+            self._take(await service_settings.published(kafka))  # before anything is answered
+            copies = (self._copy(kafka, cache, kind) for kind in KINDS)
+            tasks = list(map(asyncio.create_task, (*copies, self._follow_settings(kafka), self._guard())))
             try:
                 await asyncio.gather(*tasks)
             finally:
@@ -161,6 +176,7 @@ class Follower:
                     for task in tasks:
                         task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
+                self._idle.clear()
 
     def _forget(self, *kinds: str) -> None:
         self.version += 1
@@ -168,16 +184,18 @@ class Follower:
         self.inherited.difference_update(kinds)
         self.dismiss_listeners()
 
-    async def _copy(self, kafka: Kafka, cache: Cache, kind: str) -> None:
-        try:
-            await self._copy_for_ever(kafka, cache, kind)
-        except TopicAuthorizationFailedError:
-            if kind not in ("corrections", "readiness", "reference"):
-                raise
-            topics.do_without(kafka.topics[kind], "the ACLs deny Read")
-            self.behind.discard(kind)
+    async def _follow_settings(self, kafka: Kafka) -> None:
+        async with Cursor(kafka, "service", wait_ms=500) as cursor:
+            self._take(service_settings.last_in([record async for records in cursor.until() for record in records]))
+            while True:
+                self._take(service_settings.last_in(await cursor.poll(seconds=5)))
 
-    async def _copy_for_ever(self, kafka: Kafka, cache: Cache, kind: str) -> None:
+    def _take(self, settings: ServiceSettings | None) -> None:
+        if settings:
+            self.on_settings(settings)
+            self.version += 1
+
+    async def _copy(self, kafka: Kafka, cache: Cache, kind: str) -> None:
         start = kafka.topics[kind].beginning() | self._offsets[kind]
         async with Cursor(kafka, kind, start, wait_ms=500) as cursor:
             await self._copy_to_the_end(cursor, cache, kind)
@@ -185,7 +203,9 @@ class Follower:
             self.caught_up.add(kind)
             self.inherited.discard(kind)
             while True:
+                self._idle[kind] = cursor
                 if records := await cursor.poll(seconds=5):
+                    self._idle.pop(kind, None)
                     await self._store(cache, kind, records)
                     if len(records) == POLL_RECORDS:
                         if kind == "events":
@@ -215,21 +235,12 @@ class Follower:
             return cache.changes
 
         changes = await self._use(add)
-        self.version += 1
         self._offsets[kind] |= {record.partition: record.offset + 1 for record in records}
-        for queue in list(self._listeners):
-            if queue.qsize() > _LISTENER_BACKLOG:
-                self._listeners.discard(queue)
-                queue.put_nowait(None)
-                continue
-            for change in changes:
-                queue.put_nowait(change)
+        if kind == "files":
+            self.on_files()
+        self.tell(changes)
 
     async def _guard(self) -> None:
         while self._path.exists() and not self._damaged:
             await asyncio.sleep(0.2)
         raise _CacheLost("it was damaged" if self._damaged else "it was deleted")
-
-
-def _kinds(kafka: Kafka) -> tuple[str, ...]:
-    return tuple(kind for kind in KINDS if kafka.topics[kind].partitions)

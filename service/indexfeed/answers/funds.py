@@ -1,5 +1,6 @@
 """What a caller says of its fund, checked. The commands, the Python API and the routes all come here."""
 
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -51,6 +52,13 @@ def fund_of(
         _amount("min-trade", min_trade or 0, Decimal(0), "an amount such as 5000"),
         names,
     )
+
+
+def digest_of(given: str | None) -> str | None:
+    """An empty one is refused too, since a script's variable may not have been set."""
+    if given is not None and not re.fullmatch(r"[0-9a-fA-F]{8,84}", given):
+        raise SetupError(f'digest is "{given[:100]}", expected a signal\'s digest, or at least its first 8 characters')
+    return given and given.lower()
 
 
 def _positions(holdings: Holdings) -> list[Position]:

@@ -7,8 +7,9 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from math import inf
+from operator import itemgetter
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import orjson
 
@@ -16,8 +17,9 @@ from indexfeed.answers.cache import HELD
 from indexfeed.answers.summaries import Summary
 from indexfeed.errors import SetupError
 from indexfeed.formats.limits import MIB
+from indexfeed.kafka.cursor import Offsets
 from indexfeed.model import Json, wire
-from indexfeed.model.bought import NOT_SAID, Bought
+from indexfeed.settings import Settings
 from indexfeed.state import words
 from indexfeed.state.reports import FileReport, Reports, report_of
 from indexfeed.state.view import View, When
@@ -45,16 +47,24 @@ class Allowance:
         return body
 
 
+class Waits(NamedTuple):
+    received_at: str
+    file_date: str
+    is_decoded: bool
+
+
 class Queries:
-    def __init__(
-        self, cache: Path | sqlite3.Connection, calendar: Calendar, bought: Bought = NOT_SAID, most_bytes: float = inf
-    ) -> None:
+    def __init__(self, cache: Path | sqlite3.Connection, settings: Settings, most_bytes: float = inf) -> None:
         """With a path, any thread may ask while another fills the cache. `most_bytes` bounds an answer's list."""
         self.most_bytes = most_bytes
         self._cache = cache
-        self.calendar = calendar
-        self._bought = bought
+        self.settings = settings
+        """The service's, once they are known."""
         self._read: tuple[int, list[FileReport], Reports] = 0, [], Reports()
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.settings.calendar
 
     def moment(self) -> Hashable:
         """Changes whenever the cache does."""
@@ -64,6 +74,12 @@ class Queries:
     def summaries(self) -> list[Summary]:
         with self._open() as db:
             return [loaded(summary) for (summary,) in db.execute("SELECT summary FROM states ORDER BY code")]
+
+    def signals(self, first: str) -> list[wire.AnySignal]:
+        """Of this evening and later ones, without their members. Each index's come oldest first."""
+        query = "SELECT body FROM signals INDEXED BY by_evening WHERE day >= ? ORDER BY sequence, offset"
+        with self._open() as db:
+            return [loaded(body) for (body,) in db.execute(query, (first,))]
 
     def state(self, code: str) -> tuple[bytes, Summary] | None:
         with self._open() as db:
@@ -81,7 +97,7 @@ class Queries:
     def facts(self, when: When) -> Iterator[tuple[Loader, View]]:
         with self._open() as db:
             reports = self._reports(db)
-            yield Loader(db, reports), View(reports, when, self.calendar, self._bought)
+            yield Loader(db, reports), View(reports, when, self.calendar, self.settings.bought)
 
     def stocks(self) -> Iterator[Json]:
         """Each record of a stock in any state, with `index_code` and `is_member`. The most current come first."""
@@ -133,10 +149,10 @@ class Queries:
                         return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
         return []
 
-    def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int) -> list[Json]:
+    def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int, since: str = "") -> list[Json]:
         """Newest first, each as `indexfeed files` prints it."""
         query = (
-            "SELECT received_at, sha256, body FROM manifests WHERE received_at < ?"
+            "SELECT received_at, sha256, body FROM manifests WHERE received_at < ? AND received_at >= ?"
             + (" AND received_at IN (SELECT received_at FROM rejections)" if only_rejected else "")
             + " ORDER BY received_at DESC LIMIT ?"
         )
@@ -144,7 +160,7 @@ class Queries:
         found, allowance = [], Allowance(self.most_bytes / 2, "lower `limit` or `rejections`")
         with self._open() as db:
             reports = _withdrawals(db)
-            for at, sha256, manifest in db.execute(query, (before, limit)).fetchall():
+            for at, sha256, manifest in db.execute(query, (before, since, limit)).fetchall():
                 entry = loaded(manifest)
                 if report := _report(db, at, sha256, "FileDecoded"):
                     entry["report"] = report
@@ -155,15 +171,19 @@ class Queries:
                 found.append(entry)
         return found
 
-    def business_dates(self) -> dict[str, str]:
-        """By family, the day of its newest close; or of its newest file, if no close has ever come.
-
-        A file counts once its events can be read: an open transaction may hold them back from every subscriber.
-        """
+    def files_from(self, offsets: Offsets) -> list[Waits]:
+        """Those at these offsets of the manifests and after them, oldest first."""
         query = (
-            "SELECT day, received_at, sha256 FROM family_days WHERE family = ?"
-            " AND (NOT has_events OR received_at IN with_events) ORDER BY has_closes DESC, day DESC"
+            "SELECT received_at, day, EXISTS (SELECT 1 FROM reports r WHERE r.received_at = m.received_at)"
+            " FROM manifests m WHERE partition = ? AND offset >= ?"
         )
+        with self._open() as db:
+            rows = [row for place in offsets.items() for row in db.execute(query, place)]
+        return [Waits(at, day or "", bool(is_decoded)) for at, day, is_decoded in sorted(rows, key=itemgetter(0))]
+
+    def business_dates(self) -> dict[str, str]:
+        """By family, the day of its newest close; or of its newest file, if no close has come."""
+        query = "SELECT day, received_at, sha256 FROM family_days WHERE family = ? ORDER BY has_closes DESC, day DESC"
         found = {}
         with self._open() as db:
             reports = _withdrawals(db)

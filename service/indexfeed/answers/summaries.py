@@ -1,10 +1,12 @@
 """A state in one line, as the list of indices gives it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NotRequired, TypedDict, cast
 
 from indexfeed.model import wire
 from indexfeed.model.parts import DAILY
+from indexfeed.state.endings import RETIRED_AFTER
+from indexfeed.trading_days import Calendar
 
 
 class Summary(TypedDict):
@@ -20,7 +22,6 @@ class Summary(TypedDict):
     retired: NotRequired[bool]
     empty: NotRequired[bool]
     readiness: NotRequired[wire.Readiness]
-    overdue: NotRequired[bool]
     failed_checks: list[wire.Check]
 
 
@@ -37,6 +38,21 @@ def summary_of(state: wire.IndexState) -> Summary:
         "retired": state.get("retired"),
         "empty": state.get("empty"),
         "readiness": state.get("readiness"),
-        "failed_checks": [check for check in state["checks"] if check["status"] == "failed"],
+        "failed_checks": [c for c in state["checks"] if c["status"] == "failed" and "accepted" not in c],
     }
     return cast(Summary, {name: value for name, value in fields.items() if value is not None})
+
+
+def newest_evening(indices: Iterable[Summary]) -> str:
+    return max((index["readiness"]["date"] for index in indices if "readiness" in index), default="")
+
+
+def followed(indices: list[Summary], calendar: Calendar) -> list[Summary]:
+    """The indices that have not ended: not retired, and at most ten trading days behind the newest."""
+    newest, after = newest_evening(indices), calendar.trading_days_after
+    return [
+        index
+        for index in indices
+        if "retired" not in index
+        and ("readiness" not in index or after(index["readiness"]["date"], RETIRED_AFTER) >= newest)
+    ]

@@ -1,71 +1,47 @@
-"""Waits until some indices are ready for one evening."""
+"""Waits until some indices may be traded on for one evening."""
 
 import asyncio
+import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
-from typing import NamedTuple
+from math import inf
 
 from indexfeed.answers import own_store
-from indexfeed.answers.answers import Answers
-from indexfeed.errors import Unknown
+from indexfeed.answers.verdicts import Verdicts
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
-from indexfeed.state.signals import Status
-from indexfeed.state.view import When
 from indexfeed.subscriber import codes as known_codes
-from indexfeed.subscriber.readiness import Readiness
+from indexfeed.subscriber.waiting import PATIENCE_SECONDS
 
-_AGAIN_SECONDS = 2
+_AGAIN_SECONDS = 0.25
 
 
-class Waited(NamedTuple):
-    is_ready: bool
-    statuses: dict[str, Status]
-    """Of the indices that have anything of the evening."""
-    waiting_count: int
-    """Of archived files."""
+def are_ready(verdicts: Verdicts, codes: Collection[str], evening: str) -> bool:
+    """No files come for an index that has lost its last member, so it holds no other up."""
+    statuses = {code: verdicts.of(code, evening)["status"] for code in codes}
+    awaited = [s for code, s in statuses.items() if s != "ended" or "empty" not in verdicts.indices.get(code, ())]
+    return set(awaited) == {"ready"}
 
 
 async def wait(
     kafka: Kafka, codes: Collection[str], evening: str, seconds: float | None, warn: Callable[[str], None]
-) -> Waited:
-    """It looks at least once, and waits out an absent broker. An evening that has passed counts as it is now known."""
-    now, past = Readiness(kafka, codes, evening), dict[str, Status]()
-
-    def statuses() -> dict[str, Status]:
-        return {code: s for code, s in (now.statuses | past).items() if s.is_of(evening)}
-
-    def recall(answers: Answers) -> None:
-        for code in (code for code, status in now.statuses.items() if status.readiness["date"] > evening):
-            with suppress(Unknown):
-                past[code] = Status.of(answers.state(code, When(evening, is_whole_evening=True)))
-
-    async def look() -> bool:
-        is_in = await now.look()
-        past.clear()
-        if any(status.readiness["date"] > evening for status in now.statuses.values()):
-            await own_store.ask(kafka, recall)
-        return is_in and sum(status.is_ready for status in statuses().values()) == len(codes)
-
-    limit = asyncio.timeout(seconds)
-    if not (is_ready := await look()):
-        for code in sorted(set(codes) - now.known) if now.known else ():
-            warn(f"so far {known_codes.unknown(code, now.known)}")
-        with suppress(TimeoutError):
-            async with limit:
-                is_away = False
-                while not is_ready:
-                    try:
-                        await asyncio.sleep(_AGAIN_SECONDS * bool(past or is_away))
-                        await now.until_worth_a_look()
-                        is_ready, is_away = await look(), False
-                    except UNREACHABLE as error:
-                        if mistake := security.refusal(error, kafka.settings):
-                            raise mistake from None
-                        if not is_away:
-                            warn("Kafka does not answer; waiting for it")
-                        is_away = True
-            return Waited(True, statuses(), 0)
-        with suppress(*UNREACHABLE):  # so as to say what holds it back now
-            is_ready = await asyncio.wait_for(look(), 5)
-    return Waited(is_ready, statuses(), now.waiting_count)
+) -> Verdicts:
+    """Returns once they are ready, time is up or the evening is over. It looks at least once, and waits out an absent
+    broker."""
+    deadline = time.monotonic() + (inf if seconds is None else seconds)
+    async with own_store.tonight(kafka) as reader:
+        verdicts, is_away = (await reader.read(min(PATIENCE_SECONDS, deadline - time.monotonic()))).verdicts(), False
+        for code in sorted(set(codes) - verdicts.indices.keys()) if verdicts.indices else ():
+            warn(f"so far {known_codes.unknown(code, verdicts.indices)}")
+        while not are_ready(verdicts, codes, evening) and evening >= verdicts.clock.oldest_valid:
+            if time.monotonic() >= deadline:
+                break
+            await asyncio.sleep(_AGAIN_SECONDS)
+            try:
+                verdicts, is_away = (await reader.read(0)).verdicts(), False
+            except UNREACHABLE as error:
+                if mistake := security.refusal(error, kafka.settings):
+                    raise mistake from None
+                if not is_away:
+                    warn("Kafka does not answer; waiting for it")
+                is_away = True
+    return verdicts

@@ -9,9 +9,10 @@ import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from indexfeed.answers import arrow_tables, own_store, tables
+from indexfeed.answers import arrow_tables, exporting, own_store, tables
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.columns import TABLES
 from indexfeed.answers.funds import Holdings, fund_of
@@ -90,6 +91,8 @@ def rebalance(
     min_trade: Amount | None = None,
     keep: Iterable[str] = (),
     effective: Day = None,
+    digest: str | None = None,
+    out: str | Path | None = None,
     prefix: str | None = None,
     as_of: Day = None,
     known_at: Time = None,
@@ -97,14 +100,17 @@ def rebalance(
     """What a fund must trade for the next open, or for the later day `effective`.
 
     `holdings` is the path or the bytes of a CSV or xlsx, or a mapping of ISINs, tickers or constituent codes to shares.
-    Without it, the fund is worth `nav` and holds the index exactly. Raises `Unanswerable` if an input is missing, stale
-    or in doubt.
+    Without it, the fund is worth `nav` and holds the index exactly. `out` is a CSV to write the orders to.
+
+    Raises `Unanswerable` unless the index may be traded on, and its figures are those of `digest` if that is given.
     """
+    write = exporting.order_file(Path(out), holdings) if out else None
     fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, arguments.many(keep))
     when, day = arguments.when(as_of, known_at), arguments.day(effective)
-    return Rebalance.model_validate(
-        _ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), fund, when, day))
-    )
+    answer = _ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), fund, when, day, digest), "readiness")
+    if write:
+        write(answer)
+    return Rebalance.model_validate(answer)
 
 
 def contributions(
@@ -171,9 +177,7 @@ def _ask(
 ) -> _Result:
     async def asked() -> _Result:
         kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-        return await own_store.ask(
-            kafka, question, stale=await state_topic.staleness(kafka, warnings.warn), topic=topic
-        )
+        return await own_store.ask(kafka, question, warnings.warn, topic=topic)
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
         return thread.submit(asyncio.run, asked()).result()

@@ -26,6 +26,8 @@ class Arrival:
     warnings: list[str] = field(default_factory=list)
     withdrawal: wire.Withdrawal | None = None
     """Set if this takes back the file with its SHA-256."""
+    acceptance: wire.Acceptance | None = None
+    """Set if the file says that. A file that only has the bytes of one accepts nothing."""
     known_date: str | None = None
     replayed_from: str | None = None
     is_copy: bool = False
@@ -42,6 +44,7 @@ class Arrival:
             received_at=manifest["received_at"],
             warnings=manifest.get("warnings", []),
             withdrawal=manifest.get("withdrawal"),
+            acceptance=manifest.get("acceptance"),
             known_date=manifest.get("file_date"),
             replayed_from=manifest.get("replayed_from"),
             is_copy=True,
@@ -85,6 +88,7 @@ class Arrival:
             warnings=self.warnings or None,
             replayed_from=self.replayed_from,
             withdrawal=self.withdrawal,
+            acceptance=self.acceptance,
         )
         return cast(wire.Manifest, fields)
 

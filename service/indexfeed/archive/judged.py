@@ -1,38 +1,53 @@
-"""How far the archive has reached the states, which tells anyone whether a file is still waiting.
+"""How far the archive has reached the states and signals, which tells anyone whether a file is still waiting.
 
-A state writer commits its offset in the events with each batch, and in that offset's metadata the offsets of the
-manifests before which it has judged every file. Both are for others to read: the writer never goes by them.
+A state writer commits its offset in the events with each batch, and a `Judged` as that offset's metadata. Both are
+for others to read: the writer never goes by them.
 """
 
-from contextlib import aclosing, suppress
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import orjson
 
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets
-from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import FORMAT_VERSION
 from indexfeed.model.stored import parsed
 
 
-def as_metadata(offsets: Offsets) -> str:
-    return orjson.dumps({"format_version": FORMAT_VERSION, "files": [offsets[p] for p in sorted(offsets)]}).decode()
-
-
-def in_metadata(metadata: str | None) -> dict[int, int] | None:
-    with suppress(TypeError, LookupError):
-        return dict(enumerate(parsed((metadata or "").encode())["files"]))
-    return None
-
-
-async def judged(kafka: Kafka) -> dict[int, int]:
+class Judged(NamedTuple):
+    files: Offsets
     """For each partition of the manifests, the offset before which every file has its states and corrections."""
-    commits, start = await kafka.commits(kafka.process_group, "events"), kafka.topics["files"].beginning()
-    noted = [offsets for commit in commits.values() if (offsets := in_metadata(commit.metadata))]
-    if len(noted) == kafka.topics["events"].partitions:
-        return {partition: min(offsets.get(partition, 0) for offsets in noted) for partition in start}
-    # An earlier release left no metadata. There, what is decoded has been judged if no event is waiting.
-    decoded = await kafka.committed(kafka.watermark_group, "files")
-    folded = kafka.topics["events"].beginning() | {partition: commit.offset for partition, commit in commits.items()}
-    async with aclosing(LagMeter(kafka, "events")) as events:
-        return start if await events.behind(folded) else start | decoded
+    is_signalled: bool = False
+    """Whether the signals agree with those states. They are held back while a further file is waiting."""
+    troubles: Sequence[str] = ()
+    """What a person must put right."""
+
+    def lacks(self, ends: Offsets) -> bool:
+        """Whether a file that was archived before these offsets is waiting for its states."""
+        return any(self.files.get(partition, 0) < end for partition, end in ends.items())
+
+    def as_metadata(self) -> str:
+        files = [self.files[partition] for partition in sorted(self.files)]
+        return orjson.dumps({"format_version": FORMAT_VERSION, **self._asdict(), "files": files}).decode()
+
+    @classmethod
+    def in_metadata(cls, metadata: str | None) -> "Judged":
+        said = parsed((metadata or "").encode()) or {}
+        return cls(dict(enumerate(said.get("files", ()))), said.get("is_signalled", False), said.get("troubles", ()))
+
+
+async def judged(kafka: Kafka) -> Judged:
+    """By all state writers together."""
+    commits = await kafka.commits(kafka.process_group, "events")
+    each = [
+        Judged.in_metadata(commits[p].metadata if p in commits else None) for p in kafka.topics["events"].beginning()
+    ]
+    return Judged(
+        {
+            partition: min(one.files.get(partition, 0) for one in each)
+            for partition in kafka.topics["files"].beginning()
+        },
+        all(one.is_signalled for one in each),
+        sorted({trouble for one in each for trouble in one.troubles}),
+    )

@@ -7,14 +7,12 @@ from contextlib import AsyncExitStack, aclosing, suppress
 from typing import cast
 
 from aiokafka import AIOKafkaClient, ConsumerRecord
-from aiokafka.errors import TopicAuthorizationFailedError
 from pydantic import ValidationError
 
 from indexfeed.archive import search
 from indexfeed.archive.raw_lines import RawLines
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
-from indexfeed.kafka import topics
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.cursor import Cursor, Offsets, read_all
 from indexfeed.model import wire
@@ -59,17 +57,11 @@ async def manifests(
 
 async def sightings(kafka: Kafka, read: dict[int, int]) -> AsyncGenerator[wire.Sighting, None]:
     """Those after the offsets `read`, which it moves on."""
-    topic = kafka.topics["sightings"]
-    if not topic.partitions:
-        return
-    try:
-        async for record in read_all(kafka, "sightings", dict(read)):
-            with suppress(ValidationError):
-                Sighting.model_validate(sighting := parsed(record.value))
-                yield sighting
-            read[record.partition] = record.offset + 1
-    except TopicAuthorizationFailedError:
-        topics.do_without(topic, "the ACLs deny Read")
+    async for record in read_all(kafka, "sightings", dict(read)):
+        with suppress(ValidationError):
+            Sighting.model_validate(sighting := parsed(record.value))
+            yield sighting
+        read[record.partition] = record.offset + 1
 
 
 class ArchiveReader:

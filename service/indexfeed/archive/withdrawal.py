@@ -9,17 +9,12 @@ from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import wire
 
-# A processor of commit 863a183 reads any manifest as a file. This makes it report that it cannot.
-_FOR_EARLIER_RELEASES = Refused(
-    "unknown_format", "a withdrawal, which this release cannot apply; it will be after the upgrade"
-)
+_NO_LINES = Refused("unknown_format", "a withdrawal, which has no lines")
 
 
-async def withdraw(kafka: Kafka, manifest: wire.Manifest, reason: str) -> str:
-    """Returns the time of the withdrawal. Every delivery of the file before then stops counting."""
-    file = PlainFile(manifest["name"], manifest["sha256"], b"", _FOR_EARLIER_RELEASES)
+async def withdraw(kafka: Kafka, manifest: wire.Manifest, reason: str) -> None:
+    """Every delivery of the file until now stops counting."""
+    file = PlainFile(manifest["name"], manifest["sha256"], b"", _NO_LINES)
     arrival = Arrival(file, withdrawal={"reason": reason}, known_date=manifest.get("file_date"))
     async with aclosing(Archive(kafka, repeats=True)) as archive:
         await archive.publish([arrival])
-    assert arrival.received_at
-    return arrival.received_at

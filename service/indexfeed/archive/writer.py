@@ -14,7 +14,6 @@ from datetime import UTC, datetime, timedelta
 from itertools import chain, repeat
 
 import orjson
-from aiokafka.errors import TopicAuthorizationFailedError
 
 from indexfeed.archive.admission import Admission
 from indexfeed.archive.arrivals import Arrival
@@ -23,7 +22,7 @@ from indexfeed.archive.decoded import Delivery, decoded_deliveries
 from indexfeed.archive.reader import ArchiveReader, delivery_of, parse_manifest, sightings
 from indexfeed.archive.register import Register
 from indexfeed.errors import SetupError, StartOver
-from indexfeed.kafka import envelopes, topics
+from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, topic_ends
 from indexfeed.kafka.transactions import FencedWriter, Transaction
@@ -83,10 +82,12 @@ class Archive(FencedWriter):
     async def _commit(self, arrivals: Sequence[Arrival]) -> None:
         by_partition: dict[int, list[Arrival]] = defaultdict(list)
         for arrival in arrivals:
-            if not arrival.is_copy:
-                arrival.received_at = self._time_for(arrival)
             by_partition[self._kafka.topics["raw"].partition_of(_feed(arrival.file.name))].append(arrival)
         async with self._transaction(sum(map(_size, arrivals)), is_divisible=len(arrivals) > 1) as transaction:
+            if new := [arrival for arrival in arrivals if not arrival.is_copy]:
+                now = await transaction.now(self._kafka.topic("service"))
+                for arrival in new:
+                    arrival.received_at = self._time_for(arrival, now)
             written = await asyncio.gather(*(self._write(transaction, *share) for share in by_partition.items()))
         for partition, (manifests, last) in zip(by_partition, written, strict=True):
             self.written[partition] = last + 1
@@ -110,15 +111,11 @@ class Archive(FencedWriter):
 
     async def _commit_sightings(self, arrivals: list[Arrival]) -> None:
         """After the batch's files, since a zip's fingerprint says that all its members are archived."""
-        topic, seen = self._kafka.topics["sightings"], [arrival.sighting(self._now()) for arrival in arrivals]
-        if topic.partitions:
-            try:
-                async with self._transaction(0, is_divisible=False) as transaction:
-                    messages = ((s["sha256"].encode(), orjson.dumps(s), envelopes.JSON) for s in seen)
-                    await transaction.write(topic, 0, messages)
-            except TopicAuthorizationFailedError:
-                topics.do_without(topic, "the ACLs deny Write")
-                await self._drop()
+        async with self._transaction(0, is_divisible=False) as transaction:
+            now = await transaction.now(self._kafka.topic("service"))
+            seen = [arrival.sighting(self._next_time(now)) for arrival in arrivals]
+            messages = ((s["sha256"].encode(), orjson.dumps(s), envelopes.JSON) for s in seen)
+            await transaction.write(self._kafka.topic("sightings"), 0, messages)
         for sighting in seen:
             self.register.note_sighting(sighting)
 
@@ -168,7 +165,7 @@ class Archive(FencedWriter):
         other = self._by_others.get((arrival.origin, arrival.file.name))
         return other if other and arrival.changed_at and other.get("changed_at", "") > arrival.changed_at else None
 
-    def _time_for(self, arrival: Arrival) -> str:
+    def _time_for(self, arrival: Arrival, now: float) -> str:
         """Later than every manifest's, even if clocks disagree: the file received last wins the state.
 
         But a file that was overtaken goes just before its correction. And a file that the archive has lost gets its
@@ -178,13 +175,14 @@ class Archive(FencedWriter):
             return min(lost)
         if other := self._overtaking(arrival):
             return as_text(datetime.fromisoformat(other["received_at"]) - timedelta(microseconds=1))
-        return self._now()
+        return self._next_time(now)
 
-    def _now(self) -> str:
-        now = datetime.now(UTC)
+    def _next_time(self, now: float) -> str:
+        """Times never go back, so `now` must not be from a clock that is ahead: all later files would bear it."""
+        time = datetime.fromtimestamp(now, UTC)
         if self._latest:
-            now = max(now, datetime.fromisoformat(self._latest) + timedelta(microseconds=1))
-        self._latest = as_text(now)
+            time = max(time, datetime.fromisoformat(self._latest) + timedelta(microseconds=1))
+        self._latest = as_text(time)
         return self._latest
 
 

@@ -30,6 +30,7 @@ for command in (
     services.kafka,
     signals.wait,
     signals.status,
+    signals.accept,
     signals.corrections,
     files.decode,
     files.ingest,

@@ -55,7 +55,7 @@ def run_demo(options: dict[str, Any]) -> None:
 
 
 def last_evening(now: datetime | None = None) -> date:
-    """Today in Johannesburg, so that no later evening falls due for a day at least."""
+    """Today in Johannesburg, since that evening can be traded on at any hour of the day."""
     return (now or datetime.now(SOUTH_AFRICA)).astimezone(SOUTH_AFRICA).date()
 
 
@@ -79,15 +79,14 @@ def _correct(service: Service, right: dict[str, bytes], inbox: Path) -> str:
         entries = orjson.loads(service.get("/files?rejections=0&limit=1000") or b"[]")
         return hashlib.sha256(content).hexdigest() in (entry["sha256"] for entry in entries)
 
-    def corrections() -> list[Any] | None:
-        found = service.get("/corrections?limit=100")  # someone's own broker may not allow the topic
-        return [c for c in orjson.loads(found) if c.get("source", {}).get("file") == name] if found else None
+    def corrections() -> list[Any]:
+        found = orjson.loads(service.get("/corrections?limit=100") or b"[]")
+        return [c for c in found if c.get("source", {}).get("file") == name]
 
     service.wait_for(lambda: is_published((inbox / name).read_bytes()))
     write_files(inbox, [(name, right[name])])
-    service.wait_for(lambda: is_published(right[name]) and corrections() != [])
-    if not (found := corrections()):
-        return f"{name} was sent again with other figures."
+    service.wait_for(lambda: is_published(right[name]) and corrections())
+    found = corrections()
     what = f"{found[0]['index_code']}'s {found[0]['part']} of {found[0]['date']}"
     return f"A second {name} replaced {what}, and subscribers were told."
 
@@ -100,14 +99,18 @@ def _has_caught_up(service: Service, names: list[str]) -> bool:
         days = [state.get(part, {}).get("source", {}).get("file_date", "") for part in ("close", "opening")]
         if "name" not in state or any(day.replace("-", "") != last_day for day in days):
             return False
-        if state["readiness"]["status"] != "ready":
-            return False
-    return True
+    verdicts = _verdicts(service)
+    return all(verdicts.get(code, {}).get("status") == "ready" for code in _HEADLINES)
+
+
+def _verdicts(service: Service) -> dict[str, Any]:
+    return {index["index_code"]: index.get("tonight", {}) for index in orjson.loads(service.get("/indices") or b"[]")}
 
 
 def _present(service: Service, file_count: int, corrected: str) -> None:
     settings = service.settings
-    display.show_indices(orjson.loads(service.get(f"/indices/{code}") or b"{}") for code in _HEADLINES)
+    verdicts = _verdicts(service)
+    display.show_indices((orjson.loads(service.get(f"/indices/{c}") or b"{}"), verdicts.get(c)) for c in _HEADLINES)
     command = "indexfeed" if shutil.which("indexfeed") == sys.argv[0] else os.path.relpath(sys.argv[0])
     if command.endswith("__main__.py"):
         command = f"{sys.executable} -m indexfeed"

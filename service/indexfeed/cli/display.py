@@ -1,6 +1,6 @@
 """States and files as tables, for a terminal."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -11,16 +11,19 @@ from rich.text import Text
 
 from indexfeed.model import wire
 from indexfeed.printable import printable
+from indexfeed.state import words
 
 if TYPE_CHECKING:
+    from indexfeed.answers.verdicts import Verdict
     from indexfeed.subscriber.files import Entry
 
 _LARGEST_SHOWN = 10
 
 
-def show_indices(states: Iterable[wire.IndexState], overdue: Collection[str] = ()) -> None:
+def show_indices(states: Iterable[tuple[wire.IndexState, "Verdict | None"]]) -> None:
+    """A state of the past has no verdict."""
     rows = []
-    for state in states:
+    for state, verdict in states:
         close: Mapping[str, Any] = state.get("close") or {}
         rows.append(
             (
@@ -29,16 +32,16 @@ def show_indices(states: Iterable[wire.IndexState], overdue: Collection[str] = (
                 close.get("date"),
                 number(close.get("level")),
                 change(close.get("change_pct")),
-                _readiness(state, overdue),
+                _readiness(state, verdict),
             )
         )
     show_table(None, ("Index", "Name", "Close", ">Level", ">Change", "Readiness"), rows, "No index has a state yet.")
 
 
-def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
+def show_index(state: wire.IndexState, verdict: "Verdict | None") -> None:
     Console().print(Text(printable(f"{state['index_code']} {state.get('name', '')}"), "bold"))
-    evening = f"Evening of {state['readiness']['date']}: " if "readiness" in state else ""
-    Console().print(Text(evening) + _readiness(state, overdue), "")
+    day = verdict["evening"] if verdict else state.get("readiness", {}).get("date")
+    Console().print(Text(f"Evening of {day}: " if day else "") + _readiness(state, verdict), "")
     if close := state.get("close"):
         level, total_return = number(close["level"]), number(close.get("total_return_level"))
         row = close["date"], level, change(close.get("change_pct")), total_return, close.get("constituent_count")
@@ -71,7 +74,7 @@ def show_index(state: wire.IndexState, overdue: Collection[str]) -> None:
             for d in state["dividends"]
         ],
     )
-    Console().print(Text("Checks: ", "bold") + _verdict(state["checks"]))
+    Console().print(Text("Checks: ", "bold") + _checks(state["checks"]))
     show_table(
         None, ("Check", "Finding"), [(c["name"], c["message"]) for c in state["checks"] if c["status"] == "failed"]
     )
@@ -133,18 +136,15 @@ def change(value: str | None) -> Text | None:
     return None if value is None else Text(f"{Decimal(value):+.2f}%", "red" if value.startswith("-") else "green")
 
 
-def _readiness(state: wire.IndexState, overdue: Collection[str]) -> Text:
-    if "retired" in state or "readiness" not in state:
-        return Text("retired" if "retired" in state else "not known yet")
-    readiness = state["readiness"]
-    status, failed, missing = readiness["status"], readiness["failed"], readiness["missing"]
-    words = [f"failed {', '.join(failed)}"] * bool(failed) + [f"waiting for {', '.join(missing)}"] * bool(missing)
-    if doubts := ["stale"] * ("stale" in state) + ["overdue"] * (state["index_code"] in overdue):
-        return Text("; ".join([*doubts, *words]), "bold red")
-    return Text("; ".join(words) or "ready", {"ready": "green", "waiting": "yellow", "failed": "bold red"}[status])
+def _readiness(state: wire.IndexState, verdict: "Verdict | None") -> Text:
+    if not verdict:
+        return Text(("readiness" in state and words.of_trouble(state["readiness"])) or "past")
+    colour = {"ready": "green", "waiting": "yellow", "ended": ""}.get(verdict["status"], "bold red")
+    why = verdict.get("reason") or ", ".join(f"{name} is accepted" for name in verdict.get("accepted", ()))
+    return Text(printable("; ".join(filter(None, (verdict["status"], why)))), colour)
 
 
-def _verdict(checks: list[wire.Check]) -> Text:
+def _checks(checks: list[wire.Check]) -> Text:
     statuses = [check["status"] for check in checks]
     if failed := statuses.count("failed"):
         return Text(f"{failed} failed", "bold red")

@@ -26,7 +26,7 @@ def _trades(answer: Json) -> None:
         for m in answer["members"]
         if m["actions"] or abs(Decimal(m["trade_shares"])) >= 1
     ]
-    title = f"{answer['index_code']}: {'expected ' * answer['expected']}trades for the open of {answer['date']}"
+    title = f"{answer['index_code']}: trades for the open of {answer['date']} ({answer['status']})"
     headings = "Ticker", "Name", "Action", ">Close %", ">Open %", ">Shares", ">Price", f">{answer['currency']}"
     show_table(title, headings, rows, f"Nothing to trade for the open of {answer['date']}.")
     if Decimal(answer["cash"]):

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +16,7 @@ from indexfeed.cli.options import Broker, Closures, Partitions, Prefix, option
 from indexfeed.cli.terminal import plural, progress, say, write
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
-from indexfeed.printable import printable
+from indexfeed.model.times import SOUTH_AFRICA
 
 if TYPE_CHECKING:
     from indexfeed.kafka.connection import Kafka
@@ -133,11 +133,11 @@ def _tell_outcome(name: str, entry: "Entry") -> bool:
 
 def withdraw(
     file: Annotated[str, typer.Argument(metavar="SHA256", help="The file's hash, a unique start of it, or its name.")],
-    reason: Annotated[str, option("reason", "Why. It is kept with the withdrawal.", "TEXT")],
+    reason: options.Reason,
     dry_run: Annotated[bool, option("dry-run", "Only say what it would affect.")] = False,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: options.ReadersClosures = None,
 ) -> None:
     """Take a file back: every answer becomes what it would be without it. `ingest --force` restores it."""
     from indexfeed.admin import withdrawing
@@ -145,8 +145,7 @@ def withdraw(
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.subscriber import files
 
-    if not 0 < len(reason.strip()) <= 1000:
-        raise SetupError("--reason must say why, in at most 1,000 characters")
+    why = options.reason(reason)
 
     async def work(kafka: "Kafka") -> str:
         manifest = await files.the_one(kafka, file)
@@ -157,10 +156,11 @@ def withdraw(
             say(f"  {effect}")
         if dry_run:
             return "Nothing was changed."
-        withdrawn_at = await withdrawal.withdraw(kafka, manifest, printable(reason.strip()))
+        await withdrawal.withdraw(kafka, manifest, why)
         say("The withdrawal is in the archive. Waiting for the states; Ctrl-C ends the wait only.")
-        if await withdrawing.until_applied(kafka, withdrawn_at):
-            return "Withdrawn. To restore the file, publish it with `indexfeed ingest --force`."
+        if await withdrawing.until_applied(kafka):
+            restoring = " To restore the file, publish it with `indexfeed ingest --force`."
+            return "Withdrawn." + restoring * ("acceptance" not in manifest)
         return "No processor is running; the states will change when one does."
 
     say(with_kafka(work, broker=broker, prefix=prefix, closures=closures))
@@ -170,7 +170,7 @@ def simulate(
     out: Annotated[Path, option("out", "The folder to write to.", "DIR")],
     days: Annotated[int, option("days", "Trading days to write. Default: 1.", "N")] = 1,
     seed: Annotated[int, option("seed", "The same seed, days and end give the same files. Default: 1.", "N")] = 1,
-    end: Annotated[str | None, option("end", "The last day. Default: the last whose files are due.", "DATE")] = None,
+    end: Annotated[str | None, option("end", "The last day. Default: today, in Johannesburg.", "DATE")] = None,
     products: Annotated[
         str | None, option("products", "Families such as DF,DC,csv, and statistics, intraday. Default: all.", "LIST")
     ] = None,
@@ -181,7 +181,6 @@ def simulate(
     closures: Closures = None,
 ) -> None:
     """Write the files of a simulated market. Every figure in them is invented."""
-    from indexfeed.settings import Settings
     from indexfeed.simulate.evening import PRODUCTS, evenings
     from indexfeed.simulate.mishaps import MISHAPS, STRAY
 
@@ -194,9 +193,8 @@ def simulate(
         raise SetupError(f"--mishaps has {unknown[0]}, expected some of {','.join(MISHAPS)}")
     if not 1 <= days <= 5000:
         raise SetupError(f"--days is {days}, expected 1 to 5000")
-    last_day = date.fromisoformat(
-        options.iso_date("end", end) or str(Settings.load(closures=closures).last_deadline().date())
-    )
+    today = datetime.now(SOUTH_AFRICA).date()
+    last_day = date.fromisoformat(options.iso_date("end", end) or today.isoformat())
     count = 0
     with progress() as tell:
         simulated = evenings(
@@ -209,8 +207,8 @@ def simulate(
     say(f"{plural(count, 'simulated file')} for {plural(days, 'trading day')} in {out}")
     if "strays" in troubles:
         say(f"Files with {STRAY} in their names are wrong; take each back with `indexfeed withdraw`.")
-    if last_day > date.today() + timedelta(days=1):
-        say(f"To publish days that are still to come, set INDEXFEED_DAYS_AHEAD={(last_day - date.today()).days + 1}.")
+    if last_day > today:
+        say(f"To publish days that are still to come, set INDEXFEED_DAYS_AHEAD={(last_day - today).days}.")
 
 
 def write_files(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:

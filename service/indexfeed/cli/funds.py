@@ -2,8 +2,7 @@
 
 import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -12,9 +11,9 @@ import orjson
 import typer
 
 from indexfeed.cli import options
-from indexfeed.cli.options import AsOf, Broker, Closures, DataDir, Indices, KnownAt, Prefix, Since, Until, option
-from indexfeed.cli.terminal import emit, plural, progress, say, standard_output
-from indexfeed.errors import SetupError, Unanswerable
+from indexfeed.cli.options import AsOf, Broker, DataDir, Indices, KnownAt, Prefix, ReadersClosures, Since, Until, option
+from indexfeed.cli.terminal import emit, plural, progress, refusing, say, standard_output, warn
+from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
     from indexfeed.answers.answers import Answers
@@ -43,7 +42,7 @@ def export(
     known_at: KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
     """Write a table of the facts that stand, with corrections and withdrawals applied."""
@@ -89,29 +88,29 @@ def rebalance(
     effective: Annotated[
         str | None, option("effective", "Preview this later day, from the five-day file or review list.", "DATE")
     ] = None,
+    digest: options.Digest = None,
     as_of: AsOf = None,
     known_at: KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Show what a fund must trade to hold an index at the next open."""
+    """Show what a fund must trade to hold an index at the next open. Exit with 1 unless it may be traded on."""
     from indexfeed.answers import exporting
     from indexfeed.answers.funds import fund_of
 
+    write = exporting.order_file(out, holdings) if out else None
     moment, day = when(as_of, known_at), options.iso_date("effective", effective)
-    if out:
-        if not holdings or out.suffix.lower() != ".csv" or out.resolve() == holdings.resolve():
-            raise SetupError("--out needs --holdings, and a name of its own that ends in .csv")
-        exporting.check_name(out)
-    with _refusing():
+    with refusing():
         fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, keep or ())
-    answer = _answer(
-        lambda answers: answers.rebalance(code.upper(), fund, moment, day), broker, prefix, closures, data_dir
-    )
-    if out:
-        exporting.write_orders(out, answer)
+
+    def trades(answers: "Answers") -> dict[str, Any]:
+        return answers.rebalance(code.upper(), fund, moment, day, digest)
+
+    answer = _answer(trades, broker, prefix, closures, data_dir, "readiness")
+    if write:
+        write(answer)
         say(f"{plural(sum(member['trade_shares'] != '0' for member in answer['members']), 'order')} written to {out}")
     _show("trades", answer)
 
@@ -123,7 +122,7 @@ def movers(
     known_at: KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
     """Show what each member added to an index's move."""
@@ -141,7 +140,7 @@ def calendar(
     known_at: KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
     """List dividends and amendments, each once with its indices. Without --since, those to come."""
@@ -173,12 +172,6 @@ def when(as_of: str | None, known_at: str | None) -> "When":
     return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
 
 
-async def staleness(kafka: "Kafka") -> str | None:
-    from indexfeed.subscriber import states
-
-    return await states.staleness(kafka, lambda words: say(f"warning: {words}"))
-
-
 def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":
     from indexfeed.answers.tables import Choice
 
@@ -197,19 +190,10 @@ def _answer(
     from indexfeed.cli.connecting import with_kafka
 
     async def ask(kafka: "Kafka") -> _Result:
-        return await own_store.ask(kafka, question, progress, await staleness(kafka), topic)
+        return await own_store.ask(kafka, question, warn, progress, topic)
 
-    with _refusing():
+    with refusing():
         return with_kafka(ask, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
-
-
-@contextmanager
-def _refusing() -> Iterator[None]:
-    try:
-        yield
-    except Unanswerable as refusal:
-        say(f"indexfeed: cannot answer, as {refusal}")
-        raise typer.Exit(1) from None
 
 
 def _show(kind: str, answer: Any) -> None:

@@ -9,6 +9,7 @@ import typer
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 from indexfeed.model.times import as_day, as_time
+from indexfeed.printable import printable
 from indexfeed.trading_days import Calendar
 
 
@@ -45,6 +46,9 @@ KafkaPort = Annotated[int | None, option("kafka-port", "Port of the local Kafka.
 HealthPort = Annotated[int | None, option("health-port", "Port of /healthz, /readyz and /metrics.", "N")]
 Partitions = Annotated[int | None, option("partitions", "Partitions of new topics. Default: 1.", "N")]
 Closures = Annotated[str | None, option("closures", "Extra days without trading, with commas.", "DATES")]
+ReadersClosures = Annotated[str | None, option("closures", "Unused once a processor has published its own.", "DATES")]
+Digest = Annotated[str | None, option("digest", "Refuse unless the figures are those of this signal.", "DIGEST")]
+Reason = Annotated[str, option("reason", "Why. It is kept in the archive.", "TEXT")]
 Indices = Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")]
 AsOf = Annotated[str | None, option("as-of", "As it stood after this day's files, with later corrections.", "DATE")]
 KnownAt = Annotated[
@@ -76,6 +80,12 @@ def _read(name: str, text: str | None, read: Callable[[str], str]) -> str | None
         return None if text is None else read(text)
     except ValueError as error:
         raise SetupError(f'--{name} is "{text}", {error}') from None
+
+
+def reason(given: str) -> str:
+    if not 0 < len(given.strip()) <= 1000:
+        raise SetupError("--reason must say why, in at most 1,000 characters")
+    return printable(given.strip())
 
 
 def codes(given: list[str] | None) -> set[str]:

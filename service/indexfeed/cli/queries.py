@@ -1,4 +1,4 @@
-"""Commands that read the topics: events, state, files, replay and verify."""
+"""Commands that read the topics: events, state and files."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -7,16 +7,18 @@ import orjson
 import typer
 
 from indexfeed.cli import options
-from indexfeed.cli.options import Broker, Closures, DataDir, FromOffset, Prefix, option
-from indexfeed.cli.terminal import emit, progress, say, write
+from indexfeed.cli.options import Broker, DataDir, FromOffset, Prefix, ReadersClosures, option
+from indexfeed.cli.terminal import emit, progress, say, warn, write
 from indexfeed.commas import listed
-from indexfeed.errors import SetupError
 from indexfeed.model.stored import parsed
 
 if TYPE_CHECKING:
     from aiokafka import ConsumerRecord
 
+    from indexfeed.answers.answers import Answers
+    from indexfeed.answers.verdicts import Verdicts
     from indexfeed.kafka.connection import Kafka
+    from indexfeed.model import wire
 
 
 def events(
@@ -52,9 +54,6 @@ def events(
     )
     offsets = options.offsets(from_offset)
 
-    def warn(words: str) -> None:
-        say(f"warning: {words}")
-
     notes: list[str] = []
 
     def show(records: "list[ConsumerRecord]") -> None:
@@ -87,41 +86,38 @@ def state(
     known_at: options.KnownAt = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
     """Show the state of one index or all: a table on a terminal, JSON in a pipe."""
     from indexfeed.answers import own_store
-    from indexfeed.answers.summaries import summary_of
-    from indexfeed.answers.timeliness import Deadline
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.state import words
-    from indexfeed.subscriber import states as topic_reader
-    from indexfeed.subscriber.codes import unknown
+    from indexfeed.subscriber.states import warned
 
-    when, codes = funds.when(as_of, known_at), [code.upper()] if code else []
+    when = funds.when(as_of, known_at)
 
-    async def work(kafka: "Kafka") -> tuple[dict[str, bytes], str | None, Deadline]:
-        stale, deadline = await funds.staleness(kafka), Deadline(kafka.settings)
-        if when.is_now:
-            return await topic_reader.states(kafka), stale, deadline
-        found = await own_store.ask(kafka, lambda a: [a.state(codes[0], when)] if codes else a.states(when), progress)
-        return {state["index_code"]: orjson.dumps(state) for state in found}, stale, deadline
+    def read(answers: "Answers") -> "tuple[list[wire.IndexState], Verdicts | None]":
+        found = [answers.state(code.upper(), when)] if code else answers.states(when)
+        return answers.marked(found), answers.verdicts() if when.is_now else None
 
-    states, stale, deadline = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
-    if codes and codes[0] not in states:
-        raise SetupError(f"there is no state for {code}: {unknown(codes[0], states)}")
-    read = [orjson.loads(states[key]) | ({"stale": stale} if stale else {}) for key in codes or sorted(states)]
-    overdue = [state["index_code"] for state in read if when.is_now and deadline.is_missed_by(summary_of(state))]
+    async def work(kafka: "Kafka") -> "tuple[list[wire.IndexState], Verdicts | None]":
+        if not when.is_now:
+            return await own_store.ask(kafka, read, warn, progress)
+        async with own_store.tonight(kafka) as reader:
+            warned((answers := await reader.read()).staleness(), warn)
+            return read(answers)
+
+    states, verdicts = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
     if not sys.stdout.isatty():
-        emit(map(orjson.dumps, read))
-    elif codes:
-        display.show_index(read[0], overdue)
+        emit(map(orjson.dumps, states))
+    elif code:
+        display.show_index(states[0], verdicts.of(code.upper()) if verdicts else None)
     else:
-        display.show_indices(read, overdue)
-    if overdue:
-        say(f"warning: files of {deadline.evening} are overdue for {words.some(overdue)}")
+        display.show_indices((state, verdicts.of(state["index_code"]) if verdicts else None) for state in states)
+    if verdicts and (overdue := [s["index_code"] for s in states if verdicts.is_overdue(s["index_code"])]):
+        warn(f"files of {verdicts.clock.due} are overdue for {words.some(overdue)}")
 
 
 def files(

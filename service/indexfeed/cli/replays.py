@@ -64,7 +64,7 @@ def carry_over(
     say(f"{plural(count, 'file')} carried over from {old}; {into.prefix} lacks none")
 
 
-def verify(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
+def verify(broker: Broker = None, prefix: Prefix = None, closures: options.ReadersClosures = None) -> None:
     """Recompute events, states, corrections and signals from the archive, and print each difference as a JSON line."""
     from indexfeed.admin import verify as verifying
     from indexfeed.cli.connecting import with_kafka

@@ -1,34 +1,36 @@
-"""Commands for those who must know whether to act: wait, status and corrections."""
+"""Commands for those who must know whether to act: wait, status, accept and corrections."""
 
 import re
 import sys
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import orjson
 import typer
 
 from indexfeed.cli import options
-from indexfeed.cli.options import Broker, Closures, DataDir, Indices, Prefix, option
-from indexfeed.cli.terminal import emit, plural, say
+from indexfeed.cli.options import Broker, DataDir, Indices, Prefix, ReadersClosures, option
+from indexfeed.cli.terminal import emit, refusing, say, warn
+from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 from indexfeed.model.times import SOUTH_AFRICA, in_words
 from indexfeed.printable import printable
 
 if TYPE_CHECKING:
-    from indexfeed.answers.waiting import Waited
+    from indexfeed.admin.status import Finding
+    from indexfeed.answers.answers import Answers
+    from indexfeed.answers.verdicts import Verdicts
     from indexfeed.kafka.connection import Kafka
+    from indexfeed.model import wire
     from indexfeed.state.words import Corrections
 
 _MOST_CHANGES = 20
-_DAY_SECONDS = 86_400
+Codes = Annotated[list[str], typer.Argument(metavar="CODE...", help="Indices, such as J200.")]
 
 
 def wait(
-    codes: Annotated[list[str], typer.Argument(metavar="CODE...", help="Indices, such as J200.")],
-    evening: Annotated[
-        str | None, option("evening", "The day of the close. Default: today, or else the last trading day.", "DATE")
-    ] = None,
+    codes: Codes,
+    evening: Annotated[str | None, option("evening", "The day of the close. Default: today.", "DATE")] = None,
     until: Annotated[
         str | None, option("until", "Give up then, such as 21:30; South African without a zone.", "TIME")
     ] = None,
@@ -37,71 +39,116 @@ def wait(
     ] = None,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Wait until indices are ready. When time is up, exit with 1 if one has failed, and otherwise with 3."""
+    """Wait until indices may be traded on. When time is up, exit with 1 if one has failed, and otherwise with 3."""
     from indexfeed.answers import waiting
     from indexfeed.cli.connecting import with_kafka
-
-    now, chosen = datetime.now(SOUTH_AFRICA), sorted(options.codes(codes))
-    calendar, today = options.calendar(closures), now.date()
-    day = (
-        options.iso_date("evening", evening)
-        or (today if calendar.is_open(today) else calendar.before(today)).isoformat()
-    )
-    if not chosen or (until and timeout is not None):
-        raise SetupError("give at least one index, and at most one of --until and --timeout")
-    if not calendar.is_open(datetime.fromisoformat(day).date()):
-        raise SetupError(f"--evening is {day}, which is no trading day")
-    timeout = _seconds_until(until, now) if until else timeout
-
-    async def work(kafka: "Kafka") -> "Waited":
-        left = None if timeout is None else timeout - (datetime.now(SOUTH_AFRICA) - now).total_seconds()
-        return await waiting.wait(kafka, chosen, day, left, lambda words: say(f"warning: {words}"))
-
-    waited = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
-    _tell(waited, chosen, day)
-    has_failed = any(status.readiness["failed"] for status in waited.statuses.values())
-    raise typer.Exit(0 if waited.is_ready else 1 if has_failed else 3)
-
-
-def _seconds_until(text: str, now: datetime) -> float:
-    """A time of day is today's, unless that passed over twelve hours ago: at 22:00, 01:00 is three hours away."""
-    is_of_day = bool(re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text))
-    limit = options.iso_time("until", f"{now:%Y-%m-%d}T{'0' * (text[1] == ':')}{text}" if is_of_day else text)
-    seconds = (datetime.fromisoformat(limit or "") - now).total_seconds()
-    return seconds + _DAY_SECONDS if is_of_day and seconds < -_DAY_SECONDS / 2 else seconds
-
-
-def _tell(waited: "Waited", codes: list[str], day: str) -> None:
+    from indexfeed.kafka import service_settings
     from indexfeed.state import words
 
-    if waited.is_ready:
-        say(f"{words.some(codes)}: ready for {day}")
-        if not sys.stdout.isatty():
-            emit(orjson.dumps({"index_code": code, "readiness": waited.statuses[code].readiness}) for code in codes)
-        return
-    for code in codes:
-        if not (status := waited.statuses.get(code)):
-            say(f"{code}: no file of {day} has come")
-        elif not status.is_ready:
-            trouble = words.of_trouble(status.readiness["missing"], status.readiness["failed"])
-            say(f"{code}: not ready for {day}; it {trouble or 'has no figures'}")
-    if waited.waiting_count:
-        say(f"the states are stale: they lack {plural(waited.waiting_count, 'archived file')}; see `indexfeed status`")
+    now, chosen = datetime.now(SOUTH_AFRICA), sorted(options.codes(codes))
+    day = options.iso_date("evening", evening) or now.date().isoformat()
+    if not chosen or (until and timeout is not None):
+        raise SetupError("give at least one index, and at most one of --until and --timeout")
+    limit = _limit(until, date.fromisoformat(day), now) if until else None
+
+    async def work(kafka: "Kafka") -> "Verdicts":
+        calendar = (await service_settings.adopted(kafka)).settings.calendar
+        if not calendar.is_open(date.fromisoformat(day)):
+            if evening:
+                raise SetupError(f"--evening is {day}, which is no trading day")
+            say(f"today is no trading day, so no files come; for the last one, give --evening {calendar.eve_of(day)}")
+            raise typer.Exit(3)
+        passed = (datetime.now(SOUTH_AFRICA) - now).total_seconds()
+        seconds = (limit - now).total_seconds() if limit else timeout
+        return await waiting.wait(kafka, chosen, day, None if seconds is None else seconds - passed, warn)
+
+    verdicts = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
+    found = {code: verdicts.of(code, day) for code in chosen}
+    if not waiting.are_ready(verdicts, chosen, day):
+        say(*(f"{code}: not ready for {day}; {v['reason']}" for code, v in found.items() if v["status"] != "ready"))
+        raise typer.Exit(1 if any(verdict["status"] == "failed" for verdict in found.values()) else 3)
+    say(f"{words.some(chosen)}: ready for {day}")
+    if not sys.stdout.isatty():
+        lines = ({"index_code": c, "readiness": verdicts.indices[c]["readiness"], "tonight": found[c]} for c in chosen)
+        emit(map(orjson.dumps, lines))
 
 
-def status(broker: Broker = None, prefix: Prefix = None, closures: Closures = None) -> None:
+def _limit(text: str, evening: date, now: datetime) -> datetime:
+    """A time from the market's close on is on the evening's own day. An earlier one is today's, unless that passed over
+    twelve hours ago: at 22:00, 01:00 is three hours away."""
+    from indexfeed.state.validity import MARKET_CLOSE
+
+    is_of_day = bool(re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text))
+    given = options.iso_time("until", f"{now:%Y-%m-%d}T{'0' * (text[1] == ':')}{text}" if is_of_day else text)
+    limit = datetime.fromisoformat(given or "").astimezone(SOUTH_AFRICA)
+    if is_of_day and limit.time() >= MARKET_CLOSE:
+        return datetime.combine(evening, limit.timetz())
+    return limit + timedelta(days=is_of_day and now - limit > timedelta(hours=12))
+
+
+def status(broker: Broker = None, prefix: Prefix = None, closures: ReadersClosures = None) -> None:
     """Show the lag, files that wait or were rejected, and what tonight lacks. Exit with 1 if a person is needed."""
     from indexfeed.admin import status as looking
+    from indexfeed.answers import own_store
     from indexfeed.cli.connecting import with_kafka
 
-    findings = with_kafka(looking.findings, broker=broker, prefix=prefix, closures=closures)
+    async def work(kafka: "Kafka") -> "list[Finding]":
+        async with own_store.tonight(kafka, with_files=True) as reader:
+            answers = await reader.read(patience=1)
+            return looking.findings(await looking.roles(kafka), answers)
+
+    findings = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     is_needed = any(finding.needs_a_person for finding in findings)
-    lines = [f"{'!' if is_bad else ' '} {topic:9}{words}" for topic, words, is_bad in findings]
+    lines = [f"{'!' if found.needs_a_person else ' '} {found.topic:9}{found.words}" for found in findings]
     _print([*lines, "A person is needed for the lines with a !" if is_needed else "Nobody is needed."])
     raise typer.Exit(int(is_needed))
+
+
+def accept(
+    codes: Codes,
+    check: Annotated[list[str], option("check", "The check that fails, such as level; may be repeated.", "NAME")],
+    reason: options.Reason,
+    evening: Annotated[str | None, option("evening", "The day of the close. Default: the newest.", "DATE")] = None,
+    broker: Broker = None,
+    prefix: Prefix = None,
+) -> None:
+    """Let indices be traded on although a check fails, for one evening and its present figures.
+
+    Exit with 1 if there is nothing to accept, or one of them is still not ready.
+    """
+    from indexfeed.admin import accepting, withdrawing
+    from indexfeed.answers import own_store
+    from indexfeed.cli.connecting import with_kafka
+
+    chosen, checks = sorted(options.codes(codes)), [name.lower() for name in listed(*check)]
+    day, why = options.iso_date("evening", evening), options.reason(reason)
+    if not (chosen and checks):
+        raise SetupError("give at least one index and one --check")
+
+    async def work(kafka: "Kafka") -> bool:
+        def draft(answers: "Answers") -> "tuple[wire.Acceptance, list[str]]":
+            return accepting.drafted(answers, chosen, checks, day, why)
+
+        acceptance, failures = await own_store.ask(kafka, draft, warn, topic="readiness")
+        name = await accepting.accept(kafka, acceptance)
+        say(*failures, f"Accepted by {acceptance['user']}. To take it back: indexfeed withdraw {name} --reason TEXT")
+        await withdrawing.until_applied(kafka)
+        async with own_store.tonight(kafka) as reader:
+            verdicts = (await reader.read()).verdicts()
+        found = {code: verdicts.of(code, acceptance["evening"]) for code in chosen}
+        say(
+            *(
+                f"{code}: {v['status']} for {v['evening']}" + f"; {v.get('reason')}" * ("reason" in v)
+                for code, v in found.items()
+            )
+        )
+        return all(verdict["status"] == "ready" for verdict in found.values())
+
+    with refusing("accept"):
+        raise typer.Exit(0 if with_kafka(work, broker=broker, prefix=prefix) else 1)
 
 
 def corrections(
@@ -117,9 +164,6 @@ def corrections(
     from indexfeed.subscriber import events, states
 
     selection = events.Selection(options.codes(index), ["CorrectionApplied"], None, options.from_time("since", since))
-
-    def warn(words: str) -> None:
-        say(f"warning: {words}")
 
     async def work(kafka: "Kafka") -> "Corrections":
         found = words.Corrections(_MOST_CHANGES)

@@ -7,11 +7,28 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
+import typer
+
+from indexfeed.errors import Unanswerable
 from indexfeed.printable import printable
 
 
 def say(*lines: str) -> None:
     print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
+
+
+def warn(words: str) -> None:
+    say(f"warning: {words}")
+
+
+@contextmanager
+def refusing(what: str = "answer") -> Iterator[None]:
+    """Ends the command with status 1 if its input is missing, stale or in doubt."""
+    try:
+        yield
+    except Unanswerable as refusal:
+        say(f"indexfeed: cannot {what}, as {refusal}")
+        raise typer.Exit(1) from None
 
 
 def emit(lines: Iterable[bytes]) -> None:

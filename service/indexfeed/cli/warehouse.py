@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli.options import Broker, Closures, DataDir, HealthPort, Prefix, option
-from indexfeed.cli.terminal import plural, progress, say
+from indexfeed.cli.options import Broker, DataDir, HealthPort, Prefix, ReadersClosures, option
+from indexfeed.cli.terminal import plural, progress, say, warn
 from indexfeed.errors import SetupError
 
 
@@ -22,7 +22,7 @@ def sync(
     follow: Annotated[bool, option("follow", "Keep running, and bring in each file as it comes.")] = False,
     broker: Broker = None,
     prefix: Prefix = None,
-    closures: Closures = None,
+    closures: ReadersClosures = None,
     data_dir: DataDir = None,
     health_port: HealthPort = None,
 ) -> None:
@@ -32,10 +32,10 @@ def sync(
     except ImportError:
         raise SetupError("sync needs psycopg: install indexfeed with the extra [postgres]") from None
     from indexfeed.cli.connecting import with_kafka
-    from indexfeed.cli.funds import staleness
     from indexfeed.cli.services import begin
     from indexfeed.kafka.connection import Kafka
     from indexfeed.runtime.running import run_role
+    from indexfeed.subscriber.states import staleness
     from indexfeed.warehouse.database import Database
     from indexfeed.warehouse.update import Updated
 
@@ -45,8 +45,7 @@ def sync(
         run_role(partial(syncing.follow, target), begin("sync", given), usual_probe_port=8084)
 
     async def once(kafka: Kafka) -> Updated:
-        if stale := await staleness(kafka):
-            say(f"warning: the tables may be stale: {stale}")
+        await staleness(kafka, warn)
         done: list[Updated] = []
         with progress() as tell:
             await syncing.Sync(kafka, target, tell).run(done.append, follow=False)

@@ -34,6 +34,10 @@ class Fetcher:
         for transfer in sorted(self._spool.left_over(), key=lambda transfer: transfer.size):
             self._take_up(transfer)
 
+    @property
+    def trouble(self) -> str | None:
+        return self._spool.trouble
+
     def fetch(self, file: Found) -> Transfer:
         """Raises as `Found.content` does. A file that has come whole before is not fetched again."""
         transfer = self._open.get(file)

@@ -75,6 +75,11 @@ class Inbox:
         return len(self._waiting)
 
     @property
+    def troubles(self) -> list[str]:
+        """What a person must put right."""
+        return list(filter(None, (self.outages.trouble, self._fetcher.trouble if self._fetcher else None)))
+
+    @property
     def unreadable_count(self) -> int:
         return len(self._complaints)
 

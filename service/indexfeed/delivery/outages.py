@@ -23,6 +23,8 @@ class Outages:
         self._is_cut_short = False
         self._said = ""
         self.problem: Unavailable | None = None
+        self.trouble: str | None = None
+        """In words, unless it may pass by itself."""
         measured = metrics.watcher()
         self._up = measured.source_up.labels(source.origin) if source.origin else measured.present
         for reason in get_args(Reason) if source.origin else ():
@@ -45,7 +47,7 @@ class Outages:
             return
         if self._said or not self._has_been_up:
             log.info("%s is back" if self._has_been_up else "watching %s", self._source)
-        self._failures, self._said, self._has_been_up = 0, "", True
+        self._failures, self._said, self._has_been_up, self.trouble = 0, "", True, None
         self._up.set(1)
 
     def note_failure(self, problem: Unavailable, *, is_fetching: bool) -> float:
@@ -57,8 +59,10 @@ class Outages:
         return self._interval * min(1 << min(self._failures - 1, 9), _LONGEST_IN_POLLS)
 
     def _report(self, problem: Unavailable) -> None:
+        may_pass = bool(self._source.origin) and problem.reason in ("unreachable", "busy")
+        self.trouble = None if may_pass else f"cannot use {self._source}: {problem}"
         if str(problem) != self._said:
-            is_passing = problem.reason in ("unreachable", "busy") or not self._source.origin
+            is_passing = may_pass or not self._source.origin
             log.log(logging.WARNING if is_passing else logging.ERROR, "cannot use %s: %s", self._source, problem)
         self._said = str(problem)
         self._up.set(0)

@@ -1,28 +1,40 @@
 """Lets `status` see whether a watcher runs: each is a member of a consumer group that does nothing else.
 
 The group's offsets outlast its members by a week, which tells a watcher that has stopped from none having been needed.
+Their metadata says what a person must put right.
 """
 
 import asyncio
 import logging
+from collections.abc import Callable
 
+import orjson
 from aiokafka.errors import GroupAuthorizationFailedError
 
 from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.model import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
 
+_TROUBLES, _CHARACTERS = 4, 300
+"""Kafka allows 4 KiB of metadata."""
 
-async def show_presence(kafka: Kafka) -> None:
+
+async def show_presence(kafka: Kafka, troubles: Callable[[], list[str]]) -> None:
     while True:
-        consumer = kafka.consumer(
-            group_id=kafka.watch_group, enable_auto_commit=True, auto_offset_reset="latest", session_timeout_ms=10_000
-        )
+        consumer = kafka.consumer(group_id=kafka.watch_group, auto_offset_reset="latest", session_timeout_ms=10_000)
         try:
             consumer.subscribe([kafka.topics["files"].name])
             await consumer.start()
             while True:
-                await consumer.getmany(timeout_ms=5_000)
+                said = [trouble[:_CHARACTERS] for trouble in troubles()[:_TROUBLES]]
+                note = orjson.dumps({"format_version": FORMAT_VERSION, "troubles": said}).decode()
+                await consumer.commit(
+                    {place: (await consumer.position(place), note) for place in consumer.assignment()}
+                )
+                while await consumer.getmany():
+                    pass
+                await asyncio.sleep(2)
         except GroupAuthorizationFailedError:
             log.warning("`status` cannot tell that this watcher runs: the ACLs deny the group %s", kafka.watch_group)
             return

@@ -51,7 +51,7 @@ class Spool:
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source = source
         self._folder = _folder_of(source, settings)
-        self._is_failing = False
+        self.trouble: str | None = None
         self.is_of_a_mailbox = os.path.exists(self._folder / ".mailbox")  # noqa: PTH110 - it never raises
 
     def left_over(self) -> Iterator[Transfer]:
@@ -93,7 +93,7 @@ class Spool:
                     if written != transfer.size:
                         raise OSError("there is no room")
                     os.fsync(descriptor)
-                    transfer.path, transfer.pieces, self._is_failing = path, [], False
+                    transfer.path, transfer.pieces, self.trouble = path, [], None
 
     def note(self, transfer: Transfer) -> None:
         """What has been learnt of it."""
@@ -128,14 +128,14 @@ class Spool:
         try:
             yield
         except OSError as error:
-            if not self._is_failing:
+            trouble = f"cannot keep fetched files in {self._folder} ({reason_of(error)})"
+            if not self.trouble:
                 log.warning(
-                    "cannot keep fetched files in %s (%s). If the server removes a file once it is fetched, a restart"
-                    " before it is archived loses it; give --data-dir a writable folder",
-                    self._folder,
-                    reason_of(error),
+                    "%s. If the server removes a file once it is fetched, a restart before it is archived loses it;"
+                    " give --data-dir a writable folder",
+                    trouble,
                 )
-            self._is_failing = True
+            self.trouble = trouble
 
 
 def report_strays(sources: list[Source], settings: Settings) -> None:

@@ -66,7 +66,7 @@ async def watch(settings: Settings, health: Health) -> None:
         await asyncio.gather(*(each.run() for each in watches))
 
     running = [monitor(kafka, health, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
-    running.append(show_presence(kafka))
+    running.append(show_presence(kafka, lambda: [trouble for each in watches for trouble in each.inbox.troubles]))
     tasks = list(map(asyncio.create_task, running))
     try:
         await asyncio.gather(*tasks)

@@ -48,20 +48,21 @@ class Batch:
         return self._encoded
 
 
-def batches(messages: Iterable[Outgoing], topic: Topic, compression: str) -> Iterator[Batch]:
+def batches(messages: Iterable[Outgoing], topic: Topic, compression: str, now: float | None = None) -> Iterator[Batch]:
+    """`now` is their timestamp, as a Unix time; by default this machine's."""
     size = BATCH_BYTES if compression == "none" else min(topic.largest_value, _UNCOMPRESSED_BYTES)
     codec = getattr(DefaultRecordBase, f"CODEC_{compression.upper()}")
     remaining = iter(messages)
     first = next(remaining, None)
     while first:
         builder = DefaultRecordBatchBuilder(_FORMAT, codec, _IS_TRANSACTIONAL, -1, -1, 0, size)
-        count, first = _fill(builder, chain([first], remaining))
+        count, first = _fill(builder, chain([first], remaining), int((now or time.time()) * 1000))
         yield Batch(builder.build(), count)
 
 
-def _fill(builder: DefaultRecordBatchBuilder, messages: Iterable[Outgoing]) -> tuple[int, Outgoing | None]:
+def _fill(builder: DefaultRecordBatchBuilder, messages: Iterable[Outgoing], now: int) -> tuple[int, Outgoing | None]:
     """Returns how many it took, which is at least one, and the first that has no room."""
-    append, now = builder.append, time.time_ns() // 1_000_000
+    append = builder.append
     for offset, (key, value, headers) in enumerate(messages):
         if append(offset, now, key, value, headers) is None:
             return offset, (key, value, headers)

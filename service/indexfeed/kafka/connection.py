@@ -6,9 +6,10 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaConsumer, OffsetAndMetadata
+from aiokafka import AIOKafkaConsumer, OffsetAndMetadata, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError, NotEnoughReplicasError, SaslAuthenticationFailed, for_code
@@ -60,12 +61,12 @@ class Kafka:
         """
         credentials = security.client_options(settings)
         options = {"bootstrap_servers": settings.broker, "client_id": "indexfeed", **credentials}
-        said = -float("inf")
+        said, is_empty = -float("inf"), partial(_is_empty, options)
         while True:
             try:
                 await _greet(settings, credentials)
                 async with _admin(options) as admin:
-                    found = await topics.find(admin, settings, create=create, archive_only=archive_only)
+                    found = await topics.find(admin, settings, is_empty, create=create, archive_only=archive_only)
                 return cls(settings, options, found)
             except UNREACHABLE as error:
                 if mistake := security.refusal(error, settings):
@@ -78,6 +79,10 @@ class Kafka:
                     log.warning("%s; waiting for the broker", problem)
                     said = time.monotonic()
             await asyncio.sleep(0.25)
+
+    def topic(self, kind: str) -> Topic:
+        """A reader connects without the topics that it does not need, so each is missed only when it is used."""
+        return self.topics[kind].or_missed(self.settings)
 
     @property
     def process_group(self) -> str:
@@ -193,6 +198,17 @@ async def _admin(options: dict[str, Any]) -> AsyncIterator[AIOKafkaAdminClient]:
         yield admin
     finally:
         await stop(admin)
+
+
+async def _is_empty(options: dict[str, Any], topic: Topic) -> bool:
+    """Whether nothing has ever been written to it."""
+    consumer = AIOKafkaConsumer(**options, request_timeout_ms=15_000)
+    try:
+        await consumer.start()
+        ends = await consumer.end_offsets([TopicPartition(topic.name, partition) for partition in topic.beginning()])
+        return not any(ends.values())
+    finally:
+        await stop(consumer)
 
 
 async def _greet(settings: Settings, credentials: dict[str, Any]) -> None:

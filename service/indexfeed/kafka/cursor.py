@@ -1,9 +1,11 @@
 """Reads the committed messages of one topic, without joining a consumer group."""
 
+import asyncio
 import gc
 import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping
+from contextlib import aclosing
 from typing import Self, TypeAlias
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -12,13 +14,14 @@ from aiokafka.errors import OffsetOutOfRangeError
 from indexfeed.errors import StartOver
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka, stop
-from indexfeed.kafka.topics import MIB, Topic
+from indexfeed.kafka.topics import COMPACTED, MIB
 
 Offsets: TypeAlias = Mapping[int, int]
 """An offset for each partition."""
 
 log = logging.getLogger(__name__)
 
+_LEVELS = {False: "read_committed", True: "read_uncommitted"}
 _PATIENCE_SECONDS = 60
 _LOAD_BYTES = 4 * MIB
 _RECORD_BYTES = 2_000
@@ -36,15 +39,18 @@ class Cursor:
         *,
         wait_ms: int = 100,
         group: str | None = None,
+        uncommitted: bool = False,
         before_poll: Callable[[], None] = lambda: None,
     ) -> None:
         """`before_poll` may raise, to end a wait behind someone's open transaction."""
         self._before_poll = before_poll
         self._kafka = kafka
-        self._topic = kafka.topics[kind]
+        self._topic = kafka.topic(kind)
         self._start = self._topic.beginning() if start is None else start
-        self._consumer = kafka.consumer(fetch_max_wait_ms=wait_ms, auto_offset_reset="none", group_id=group)
-        self._may_start_late = kind == "state"
+        self._consumer = kafka.consumer(
+            fetch_max_wait_ms=wait_ms, auto_offset_reset="none", group_id=group, isolation_level=_LEVELS[uncommitted]
+        )
+        self._may_start_late = kind in COMPACTED
 
     async def __aenter__(self) -> Self:
         try:
@@ -82,9 +88,9 @@ class Cursor:
         found = await self._consumer.offsets_for_times({self._at(partition): at for partition in ends})
         return ends | {place.partition: first.offset for place, first in found.items() if first}
 
-    async def commit(self, offsets: Offsets) -> None:
-        """For its `group`, which it does not join."""
-        await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})
+    async def commit(self, offsets: Offsets, note: str = "") -> None:
+        """For its `group`, which it does not join. `note` is their metadata."""
+        await self._consumer.commit({self._at(partition): (offset, note) for partition, offset in offsets.items()})
 
     async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
         self._before_poll()
@@ -157,16 +163,36 @@ async def read_all(
                 yield record
 
 
-async def end_offsets(consumer: AIOKafkaConsumer, topic: Topic) -> dict[int, int]:
-    found = await consumer.end_offsets([TopicPartition(topic.name, p) for p in range(topic.partitions)])
-    return {partition.partition: offset for partition, offset in found.items()}
+class Ends:
+    """Finds where topics end. It keeps one connection, for those who ask often."""
+
+    def __init__(self, kafka: Kafka, *, uncommitted: bool) -> None:
+        """With `uncommitted`, open transactions count too, and so do those whose closing marker is on its way."""
+        self._kafka = kafka
+        self._level = _LEVELS[uncommitted]
+        self._consumer: AIOKafkaConsumer | None = None
+        self._asking = asyncio.Lock()
+
+    async def of(self, *kinds: str) -> dict[str, dict[int, int]]:
+        topics = {kind: self._kafka.topics[kind] for kind in kinds}
+        places = [TopicPartition(topic.name, p) for topic in topics.values() for p in topic.beginning()]
+        async with self._asking:
+            try:
+                if not self._consumer:  # whose first try only finds the leader
+                    self._consumer = self._kafka.consumer(isolation_level=self._level, retry_backoff_ms=10)
+                    await self._consumer.start()
+                found = await self._consumer.end_offsets(places)
+            except BaseException:
+                await self.aclose()
+                raise
+        return {kind: {p: found[topic.name, p] for p in topic.beginning()} for kind, topic in topics.items()}
+
+    async def aclose(self) -> None:
+        consumer, self._consumer = self._consumer, None
+        if consumer:
+            await stop(consumer)
 
 
 async def topic_ends(kafka: Kafka, kind: str, *, uncommitted: bool = False) -> dict[int, int]:
-    level = "read_uncommitted" if uncommitted else "read_committed"
-    consumer = kafka.consumer(isolation_level=level, retry_backoff_ms=10)  # its first try only finds the leader
-    try:
-        await consumer.start()
-        return await end_offsets(consumer, kafka.topics[kind])
-    finally:
-        await stop(consumer)
+    async with aclosing(Ends(kafka, uncommitted=uncommitted)) as ends:
+        return (await ends.of(kind))[kind]

@@ -1,14 +1,14 @@
 """Measures how far a reader is behind, and in doing so whether the broker answers."""
 
+import asyncio
 import time
 from contextlib import aclosing
 
-from aiokafka import AIOKafkaConsumer
-
-from indexfeed.kafka.connection import Kafka, stop
-from indexfeed.kafka.cursor import Cursor, Offsets, end_offsets
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.cursor import Cursor, Ends, Offsets
 
 _OVERDUE_SECONDS = 5
+_ANSWER_SECONDS = 5
 
 
 class LagMeter:
@@ -17,15 +17,21 @@ class LagMeter:
     def __init__(self, kafka: Kafka, kind: str) -> None:
         self._kafka = kafka
         self._kind = kind
-        self._consumer: AIOKafkaConsumer | None = None
+        self._ends = Ends(kafka, uncommitted=False)
         self._empty: dict[int, tuple[int, int]] = {}
-        self.is_overdue = False
-        """Whether `behind` last found a message that was written more than a few seconds before."""
+        self._waiting: dict[int, tuple[int, float]] = {}
+        """For each partition that is behind, an offset that it has yet to reach, and when that was first seen."""
 
-    async def behind(self, done: Offsets, ends: Offsets | None = None) -> int:
-        """Roughly how many messages lie after `done` in its partitions, and before `ends`; exactly 0 if none does."""
-        ends = ends or await self._ends()
-        lag, oldest = 0, time.time()
+    @property
+    def is_overdue(self) -> bool:
+        """Whether `behind` last found a message that it had already found some seconds before."""
+        return any(time.monotonic() > since + _OVERDUE_SECONDS for _, since in self._waiting.values())
+
+    async def behind(self, done: Offsets) -> int:
+        """Roughly how many messages lie after `done` in its partitions; exactly 0 if none does."""
+        async with asyncio.timeout(_ANSWER_SECONDS):
+            ends = (await self._ends.of(self._kind))[self._kind]
+        lag, waiting = 0, {}
         for partition, offset in done.items():
             span = offset, ends[partition]
             if offset >= ends[partition] or self._empty.get(partition) == span:
@@ -37,23 +43,14 @@ class LagMeter:
             ):
                 if first := await anext(batches, None):
                     lag += max(1, ends[partition] - first[0].offset - 1)
-                    oldest = min(oldest, first[0].timestamp / 1000)
+                    goal, since = self._waiting.get(partition, (0, 0))
+                    waiting[partition] = (
+                        (goal, since) if first[0].offset < goal else (ends[partition], time.monotonic())
+                    )
                 else:
                     self._empty[partition] = span
-        self.is_overdue = oldest < time.time() - _OVERDUE_SECONDS
+        self._waiting = waiting
         return lag
 
     async def aclose(self) -> None:
-        consumer, self._consumer = self._consumer, None
-        if consumer:
-            await stop(consumer)
-
-    async def _ends(self) -> dict[int, int]:
-        try:
-            if not self._consumer:
-                self._consumer = self._kafka.consumer(request_timeout_ms=5_000)
-                await self._consumer.start()
-            return await end_offsets(self._consumer, self._kafka.topics[self._kind])
-        except BaseException:
-            await self.aclose()
-            raise
+        await self._ends.aclose()

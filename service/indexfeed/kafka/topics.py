@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
@@ -19,13 +20,17 @@ MIB = 1024 * 1024
 BATCH_BYTES = 900_000
 """Fits a topic with Kafka's default message limit."""
 _FRAMING_BYTES = 2_000
+_CREATION_SECONDS = 30
+_SET_ON_THE_TOPIC = 1
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
     **dict.fromkeys(("raw", "files", "events", "reference", "reports"), _FOREVER),
     **dict.fromkeys(("corrections", "readiness", "sightings"), _FOREVER),
     "state": {"cleanup.policy": "compact"},
+    "service": {"cleanup.policy": "compact", "message.timestamp.type": "LogAppendTime"},
 }
+COMPACTED = ("state", "service")
 # Small segments get compacted soon, which keeps a processor's start short.
 _COMPACTED_SOON = {"segment.bytes": str(64 * MIB), "min.cleanable.dirty.ratio": "0.1"}
 _ADVISED: tuple[dict[str, dict[str, str]], ...] = (
@@ -37,12 +42,8 @@ _ADVISED: tuple[dict[str, dict[str, str]], ...] = (
 )
 ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
-_OPTIONAL = {
-    "corrections": "corrections are not published",
-    "readiness": "the go signal is not published",
-    "sightings": "files with known bytes are read again after each restart",
-}
-"""An installation that was set up for an earlier release may be unable to have these, and must go on working."""
+_READ_BY_ALL = (*ARCHIVE, "events", "reference", "reports", "state")
+"""The ACLs may hide the others from a reader that does not use them."""
 
 
 @dataclass
@@ -54,6 +55,12 @@ class Topic:
     is_new: bool = False
     """Whether it was not there until this process asked for it."""
     _placed: dict[str, int] = field(default_factory=dict)
+
+    def or_missed(self, settings: Settings) -> Self:
+        if not self.partitions:
+            where = f"the topic {self.name} does not exist on {settings.broker}, or the ACLs hide it"
+            raise NoSuchTopic(f"{where}; check --prefix, and that the service has been started")
+        return self
 
     def beginning(self) -> dict[int, int]:
         return dict.fromkeys(range(self.partitions), 0)
@@ -69,23 +76,28 @@ class Topic:
         return partition
 
 
-async def find(admin: AIOKafkaAdminClient, settings: Settings, *, create: bool, archive_only: bool) -> dict[str, Topic]:
-    """The topics by short name. Writers pass `create`, which also refuses topics that would lose history."""
+async def find(
+    admin: AIOKafkaAdminClient,
+    settings: Settings,
+    is_empty: Callable[[Topic], Awaitable[bool]],
+    *,
+    create: bool,
+    archive_only: bool,
+) -> dict[str, Topic]:
+    """The topics by short name. Writers pass `create`: they need all, and none that would lose history."""
     topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
     missing = await _count_partitions(admin, topics)
-    if needed := [kind for kind in missing if kind not in _OPTIONAL and (kind in ARCHIVE or not archive_only)]:
-        if not create:
-            raise NoSuchTopic(f"the topic {topics[needed[0]].name} does not exist on {settings.broker}; check --prefix")
-        await _create(admin, settings, topics, needed, patience=30)
-        for kind in needed:
+    if not create:
+        for kind in ARCHIVE if archive_only else _READ_BY_ALL:
+            topics[kind].or_missed(settings)
+    elif missing:
+        await _create(admin, settings, topics, missing)
+        for kind in missing:
             topics[kind].is_new = True
-    if create and (optional := [kind for kind in missing if kind in _OPTIONAL]):
-        try:
-            await _create(admin, settings, topics, optional, patience=5)
-        except (SetupError, TimeoutError) as error:
-            for kind in set(optional).intersection(await _count_partitions(admin, topics)):
-                do_without(topics[kind], str(error) or "the ACLs hide it")
     configs = await _configs(admin, topics)
+    for kind, config in configs.items() if create else ():
+        if _fault(kind, topics[kind], config) and await is_empty(topics[kind]):
+            configs[kind] = config | await _mend(admin, kind, topics[kind])
     for kind, topic in topics.items():
         if kind in configs:
             topic.largest_value = int(configs[kind]["max.message.bytes"]) - _FRAMING_BYTES
@@ -110,26 +122,13 @@ async def check_again(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> N
 def _refuse_faults(topics: dict[str, Topic], configs: dict[str, dict[str, Any]]) -> None:
     for kind, config in configs.items():
         if fault := _fault(kind, topics[kind], config):
-            if kind not in _OPTIONAL:
-                raise SetupError(fault)
-            do_without(topics[kind], fault)
+            raise SetupError(fault)
     for first, second in _PAIRS:
         if topics[first].partitions != topics[second].partitions:
             raise SetupError(
                 f"{topics[first].name} and {topics[second].name} must have the same number of partitions;"
                 " to change that number, use `indexfeed replay --into NEW --partitions N`"
             )
-
-
-def do_without(topic: Topic, why: str) -> None:
-    topic.partitions = 0
-    log.warning(
-        "%s (%s). Create %s with retention.ms=-1, allow Read, Write, Describe and DescribeConfigs on it, and restart"
-        " the roles",
-        _OPTIONAL.get(topic.name.rpartition(".")[2], "its tables are not served"),
-        why,
-        topic.name,
-    )
 
 
 async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> list[str]:
@@ -141,9 +140,7 @@ async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]
     return [kind for kind, topic in topics.items() if not topic.partitions]
 
 
-async def _create(
-    admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str], patience: float
-) -> None:
+async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
     replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
     partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
     durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
@@ -171,9 +168,28 @@ async def _create(
             break
     else:
         raise SetupError(refusal)
-    async with asyncio.timeout(patience):
+    async with asyncio.timeout(_CREATION_SECONDS):
         while set(kinds).intersection(await _count_partitions(admin, topics)):
             await asyncio.sleep(0.05)
+
+
+async def _mend(admin: AIOKafkaAdminClient, kind: str, topic: Topic) -> dict[str, str]:
+    """Gives our settings to a topic that has none of its own, as when a subscriber made the broker create it.
+
+    Returns them, or nothing if the topic has settings or the broker refuses.
+    """
+    (described,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name)])
+    if any(source == _SET_ON_THE_TOPIC for _, _, _, source, *_ in described.resources[0][4]):
+        return {}
+    wanted = _CONFIGS[kind] | _ADVISED[0].get(kind, {})
+    (altered,) = await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name, wanted)])
+    if altered.resources[0][0]:
+        return {}
+    log.info("%s was empty and had the broker's default settings; it now has ours", topic.name)
+    async with asyncio.timeout(_CREATION_SECONDS):
+        while not wanted.items() <= (await _configs(admin, {kind: topic}))[kind].items():
+            await asyncio.sleep(0.05)
+    return wanted
 
 
 async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict[str, dict[str, Any]]:
@@ -190,8 +206,8 @@ async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict
 
 def _fault(kind: str, topic: Topic, config: dict[str, Any]) -> str | None:
     wrong = [key for key, value in _FOREVER.items() if config[key] != value]
-    if wrong and not (kind == "state" and config["cleanup.policy"] == "compact"):
-        key = "cleanup.policy" if kind == "state" else wrong[0]
+    if wrong and not (kind in COMPACTED and config["cleanup.policy"] == "compact"):
+        key = "cleanup.policy" if kind in COMPACTED else wrong[0]
         return (
             f"the topic {topic.name} has {key}={config[key]}, which would delete history;"
             f" set it to {_CONFIGS[kind][key]}. If the broker made the topic anew, see Recovery in the manual"

@@ -47,9 +47,20 @@ class Transaction:
     def __init__(self, producer: AIOKafkaProducer, compression: str) -> None:
         self._producer = producer
         self._compression = compression
+        self._now: float | None = None
+
+    async def now(self, topic: Topic) -> float:
+        """This machine's Unix time, or the broker's if that is earlier. The further messages bear it too.
+
+        The broker tells its time by stamping a message on `topic`, which must be compacted and have LogAppendTime.
+        """
+        (batch,) = batches([(b"clock", None, [])], topic, self._compression)
+        stamp = (await (await self._producer.send_batch(batch, topic.name, partition=0))).timestamp
+        self._now = min(time.time(), (stamp + 1) / 1000) if stamp > 0 else time.time()
+        return self._now
 
     async def write(self, topic: Topic, partition: int, messages: Iterable[Outgoing]) -> list[int]:
-        return await self.send(topic, partition, batches(messages, topic, self._compression))
+        return await self.send(topic, partition, batches(messages, topic, self._compression, self._now))
 
     async def send(self, topic: Topic, partition: int, packed: Iterable[Batch]) -> list[int]:
         """Returns the messages' offsets once the broker has them all.

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from decimal import Decimal
+from typing import Literal
 
 from pydantic import Field
 
@@ -47,6 +48,12 @@ class Answer(Model):
 class Rebalance(Answer):
     """What a fund must trade to hold the index at the next open, or at a later one."""
 
+    status: Literal["ready", "past", "preview"] = Field(
+        description="Ready if the index may be traded on. A look back is past, and with `effective` it is a preview."
+    )
+    evening: dt.date = Field(description="The evening that the figures are of, as in the go signal.")
+    revision: int | None = optional("Of the go signal; only if ready.")
+    digest: str | None = optional("Of the figures, as in the go signal.")
     closing_date: dt.date = Field(description="The day of the close.")
     date: dt.date = Field(description="The day of the open.")
     expected: bool = Field(False, description="True for a preview of a later day, which may still change.")
@@ -58,7 +65,7 @@ class Rebalance(Answer):
     cash_left: Exact | None = optional("With holdings: what is left after the trades; never negative.")
     turnover_pct: Exact = Field(Decimal(0), description="Half of the purchases and sales, in percent of `nav`.")
     kept: list[str] | None = optional("The holdings that `keep` has left as they are.")
-    notes: list[str] = Field([], description="What a person should know before sending the orders.")
+    notes: list[str] = Field([], description="What the orders assume, and any check that was accepted.")
     members: list[Trade] = Field(description="Every member of either list and every holding, the largest trade first.")
 
 

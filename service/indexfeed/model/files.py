@@ -22,6 +22,21 @@ class Withdrawal(Model):
     reason: str = Field(description="Why, in the operator's words.")
 
 
+class AcceptedIndex(Model):
+    digest: str = Field(description="Of the index's figures, for which alone the acceptance holds.")
+    checks: list[str] = Field(description="The failed checks that are accepted.")
+
+
+class Acceptance(Stored):
+    """A person's decision to trade on an evening although a check fails."""
+
+    evening: dt.date = Field(description="The day of the close.")
+    indices: dict[str, AcceptedIndex] = Field(description="By index code.")
+    user: str = Field(description="The login name of who decided.")
+    reason: str = Field(description="Why, in that person's words.")
+    decided_at: dt.datetime = Field(description="When, by that person's clock.")
+
+
 class Manifest(Stored):
     """One archived file, or the withdrawal of one. Its `format_version` also covers its lines, which are bare bytes."""
 
@@ -45,6 +60,7 @@ class Manifest(Stored):
     warnings: list[str] | None = optional("What was irregular about the delivery; its report repeats them.")
     replayed_from: str | None = optional("The prefix that a replay copied this file from.")
     withdrawal: Withdrawal | None = optional("Set if this takes back the file with this SHA-256. It has no lines.")
+    acceptance: Acceptance | None = optional("Set if `indexfeed accept` wrote the file, whose one line says the same.")
 
 
 class Sighting(Stored):
@@ -87,6 +103,7 @@ class FileDecoded(Message):
     largest_event_bytes: dict[str, int] | None = optional("By index; it counts towards the limits of all files.")
     row_bytes: dict[str, int] | None = optional("Likewise, of its amendments and dividends in their fullest month.")
     refusal: Refusal | None = optional("Set if it was refused for a cause that its bytes alone do not show.")
+    acceptance: Acceptance | None = optional("Set if the file is a person's acceptance of a failed check.")
 
 
 class FileWithdrawn(Message):

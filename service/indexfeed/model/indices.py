@@ -4,6 +4,8 @@ A stock's markers name indices of any family, and no file says which is whose. F
 family is the one whose records name it.
 """
 
+from indexfeed.model.parts import PARTS, TRACKED
+
 CORE = "DF"
 ALL_SHARE = "J203"
 
@@ -25,6 +27,18 @@ _CODES = {
 HOME_FAMILIES = {code: family for family, codes in _CODES.items() for code in codes.split()}
 CODE_STARTS = {"DH": ("J14",), "DE": ("J14",), "DI": ("J26", "J28"), "DA": ("J26", "J28")}
 """Of all Shariah and all RAFI indices, whose files serve their capped siblings too."""
+
+_FEWER_PARTS = {
+    "NT": TRACKED,
+    "DY": ("close", "constituents", *TRACKED, "opening"),
+    "DS": ("close", "constituents", *TRACKED),
+    **dict.fromkeys(("DZ", "RT"), ("close",)),
+}
+
+
+def parts_of(family: str) -> frozenset[str]:
+    """Those that the JSE publishes of it."""
+    return frozenset(_FEWER_PARTS.get(family, PARTS))
 
 
 def is_special(family: str) -> bool:

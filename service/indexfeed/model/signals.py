@@ -14,6 +14,9 @@ class Signal(Stored):
     index_code: str = Field(description="The index, such as J200.")
     date: dt.date = Field(description="The evening: the day of the close.")
     sequence: int = Field(description="Counts the index's signals of all types and evenings, from 1.")
+    valid_until: dt.datetime | None = optional(
+        "17:00 in Johannesburg on the next trading day, in UTC. After it, or without it, the message is history."
+    )
 
 
 class ReadyMember(Model):
@@ -36,7 +39,9 @@ class IndexReady(Signal):
     revision: int = Field(description="1 for an evening's first figures; it rises only when `digest` changes.")
     digest: str = Field(description="Of the figures that a fund acts on; the same as in the state's readiness.")
     parts: list[str] = Field(description="The parts that the digest covers.")
+    part_digests: dict[str, str] | None = optional("A digest of each part that `digest` covers.")
     changed: list[str] = Field(description="The parts that differ from the revision before; empty in revision 1.")
+    accepted: list[str] = Field([], description="The checks that fail, and that a person has accepted.")
     level: Exact | None = optional("The level at the close, in points.")
     divisor: Exact | None = optional("The divisor for the next trading day, in millions a point.")
     basis: Literal["open", "close"] | None = optional("Which list `members` is.")
@@ -49,6 +54,7 @@ class IndexInDoubt(Signal):
     type: Literal["IndexInDoubt"] = Field(description="The kind of message.")
     missing: list[str] = Field(description="The parts that the index waits for.")
     failed: list[str] = Field(description="The names of the checks that fail.")
+    note: str | None = optional("Why it waits for those parts, if that is not plain.")
 
 
 class IndexOverdue(Signal):
@@ -56,3 +62,4 @@ class IndexOverdue(Signal):
 
     type: Literal["IndexOverdue"] = Field(description="The kind of message.")
     missing: list[str] = Field(description="The parts that have not come.")
+    note: str | None = optional("Why it waits for those parts, if that is not plain.")

@@ -35,6 +35,7 @@ class Check(Model):
     date: dt.date | None = optional("The day that it is about.")
     status: Literal["passed", "failed", "skipped"] = Field(description="Skipped means an input is lacking.")
     message: str = Field(description="The figures compared and the tolerance, or what is lacking.")
+    accepted: str | None = optional("Who has accepted that it fails, and why.")
 
 
 class Readiness(Model):
@@ -43,8 +44,11 @@ class Readiness(Model):
     date: dt.date = Field(description="The newest evening of which anything has come.")
     status: Literal["ready", "waiting", "failed"] = Field(description="Failed if a check fails, else waiting or ready.")
     missing: list[str] = Field(description="The parts that the index waits for.")
-    failed: list[str] = Field(description="The names of the checks that fail.")
+    failed: list[str] = Field(description="The names of the checks that fail, unless they are accepted.")
+    accepted: list[str] | None = optional("The checks that fail, and that a person has accepted.")
+    note: str | None = optional("Why it waits for those parts, if that is not plain.")
     digest: str | None = optional("Of the evening's figures that a fund acts on, whichever files gave them.")
+    part_digests: dict[str, str] | None = optional("A digest of each part that `digest` covers.")
 
 
 class IndexState(Stored):
@@ -64,7 +68,7 @@ class IndexState(Stored):
     dividends: list[ExDividendScheduled] = Field(description="Those to come and of the last 14 days.")
     retired: Literal[True] | None = optional("Present if its files have gone on without it for over ten trading days.")
     empty: Literal[True] | None = optional("Present if it has lost its last member. No files are then due for it.")
-    readiness: Readiness | None = optional("Whether the evening can be acted on. Left out only by an earlier release.")
+    readiness: Readiness | None = optional("Of its newest evening's files. Left out only by an earlier release.")
     checks: list[Check] = Field(description="Whether the files behind this state agree.")
     standings: dict[str, str] = Field(description="The fold's own notes; opaque.")
     stale: str | None = optional(

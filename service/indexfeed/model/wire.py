@@ -558,6 +558,20 @@ class Refusal(TypedDict):
     message: str
 
 
+class AcceptedIndex(TypedDict):
+    digest: str
+    checks: list[str]
+
+
+class Acceptance(TypedDict):
+    format_version: int
+    evening: str
+    indices: dict[str, AcceptedIndex]
+    user: str
+    reason: str
+    decided_at: str
+
+
 class FileDecoded(TypedDict):
     format_version: int
     type: Literal["FileDecoded"]
@@ -574,6 +588,7 @@ class FileDecoded(TypedDict):
     largest_event_bytes: NotRequired[dict[str, int]]
     row_bytes: NotRequired[dict[str, int]]
     refusal: NotRequired[Refusal]
+    acceptance: NotRequired[Acceptance]
 
 
 class RecordRejected(TypedDict):
@@ -619,10 +634,13 @@ class IndexReady(TypedDict):
     index_code: str
     date: str
     sequence: int
+    valid_until: NotRequired[str]
     revision: int
     digest: str
     parts: list[str]
+    part_digests: NotRequired[dict[str, str]]
     changed: list[str]
+    accepted: list[str]
     level: NotRequired[str]
     divisor: NotRequired[str]
     basis: NotRequired[Literal["open", "close"]]
@@ -636,8 +654,10 @@ class IndexInDoubt(TypedDict):
     index_code: str
     date: str
     sequence: int
+    valid_until: NotRequired[str]
     missing: list[str]
     failed: list[str]
+    note: NotRequired[str]
 
 
 class IndexOverdue(TypedDict):
@@ -647,7 +667,9 @@ class IndexOverdue(TypedDict):
     index_code: str
     date: str
     sequence: int
+    valid_until: NotRequired[str]
     missing: list[str]
+    note: NotRequired[str]
 
 
 class ExchangeRateQuoted(TypedDict):
@@ -743,6 +765,7 @@ class Manifest(TypedDict):
     warnings: NotRequired[list[str]]
     replayed_from: NotRequired[str]
     withdrawal: NotRequired[Withdrawal]
+    acceptance: NotRequired[Acceptance]
 
 
 class Sighting(TypedDict):
@@ -841,7 +864,10 @@ class Readiness(TypedDict):
     status: Literal["ready", "waiting", "failed"]
     missing: list[str]
     failed: list[str]
+    accepted: NotRequired[list[str]]
+    note: NotRequired[str]
     digest: NotRequired[str]
+    part_digests: NotRequired[dict[str, str]]
 
 
 class Check(TypedDict):
@@ -849,6 +875,7 @@ class Check(TypedDict):
     date: NotRequired[str]
     status: Literal["passed", "failed", "skipped"]
     message: str
+    accepted: NotRequired[str]
 
 
 class IndexState(TypedDict):
@@ -871,6 +898,15 @@ class IndexState(TypedDict):
     checks: list[Check]
     standings: dict[str, str]
     stale: NotRequired[str]
+
+
+class ServiceSettings(TypedDict):
+    format_version: int
+    parts: str
+    closures: str
+    deadline: str
+    expected_families: str
+    days_ahead: int
 
 
 # fmt: off

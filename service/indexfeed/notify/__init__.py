@@ -1,1 +1,1 @@
-"""The `notify` role: tells people of signals and changed figures. `burst` words them, and `receivers` sends that."""
+"""The `notify` role: tells people of signals, changed figures and `troubles`. `burst` words them, `receivers` sends."""

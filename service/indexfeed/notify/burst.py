@@ -1,4 +1,4 @@
-"""The signals and corrections that came close together, as one notification."""
+"""The signals, corrections and troubles that came close together, as one notification."""
 
 from collections import defaultdict
 from typing import Any, Literal, NamedTuple
@@ -32,9 +32,12 @@ class Burst:
     def __init__(self) -> None:
         self._signals: dict[tuple[str, str, str], wire.AnySignal] = {}
         self._corrections = words.Corrections(_MOST_CHANGES)
+        self.begun: dict[str, str] = {}
+        self.ended: dict[str, str] = {}
+        """Troubles that need a person, or no longer do: the words of each, by its key."""
 
     def __bool__(self) -> bool:
-        return bool(self._signals or self._corrections)
+        return bool(self._signals or self._corrections or self.begun or self.ended)
 
     def add(self, record: ConsumerRecord) -> None:
         message: Any = parsed(record.value) or {}
@@ -59,9 +62,13 @@ class Burst:
             if count := len(set().union(*alike.values())):
                 counts.append(f"{count:,} {'index' if count == 1 else 'indices'} {state}")
         changed = [line for _, paragraph in self._corrections.paragraphs() for line in paragraph]
-        # Each half has its own limit, so that a flood of one cannot hide the other.
-        body = [*_first(lines, "`indexfeed status`"), *_first(changed, "`indexfeed corrections`")]
-        is_bad = any(signal["type"] != "IndexReady" for signal in self._signals.values())
+        troubles = [f"A person is needed for {what}" for what in self.begun.values()]
+        troubles += [f"No longer so: {what}" for what in self.ended.values()]
+        counts[:0] = ["a person is needed"] if self.begun else ["a trouble is over"] * bool(self.ended)
+        # Each kind has its own limit, so that a flood of one cannot hide another.
+        body = [line for its in (troubles, lines) for line in _first(its, "`indexfeed status`")]
+        body += _first(changed, "`indexfeed corrections`")
+        is_bad = self.begun or any(signal["type"] != "IndexReady" for signal in self._signals.values())
         return Notification(
             f"indexfeed {prefix}: {', '.join(counts + ['figures changed'] * bool(changed))}",
             "\n".join(map(_one_line, body)),

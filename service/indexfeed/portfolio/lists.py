@@ -92,7 +92,8 @@ def rate(member: Fields, listed: wire.WeightedList) -> Decimal:
 
 def refuse_failed(state: wire.IndexState, names: Collection[str]) -> None:
     for check in state["checks"]:
-        if check["status"] == "failed" and check["name"] in (*names, "fold", "state_size", "completeness"):
+        is_failing = check["status"] == "failed" and "accepted" not in check
+        if is_failing and check["name"] in (*names, "fold", "state_size", "completeness"):
             raise Unanswerable(f"the check {check['name']} fails. {check['message']}")
 
 

@@ -62,16 +62,19 @@ def tonight(state: wire.IndexState, calendar: Calendar) -> Night:
     if opening.get("market_cap_currency", "ZAR") != currency:
         raise Unanswerable(f"{words(closing)} and {words(opening)} have their market caps in different currencies")
     tracker = state["divisor"] if "divisor" in state and state["divisor"]["date"] == day else None
-    if not tracker and "divisor" in (state["readiness"]["missing"] if "readiness" in state else ()):
+    readiness: Fields = state.get("readiness", {})
+    # With a note, it is the first evening, and the tracker may not be bought.
+    if not tracker and "divisor" in readiness.get("missing", ()) and "note" not in readiness:
         raise Unanswerable(f"the tracker (divisor and amendments) for {day} is missing")
     refuse_failed(state, _CHECKS)
 
     amendments = [amendment for amendment in state["amendments"] if amendment["date"] == day]
     key, cap = key_for(closing["members"], opening["members"], amendments), closing_cap(state, closing, day)
-    before = holdings(closing, key, cap)
+    accepted = readiness.get("accepted", ())
+    before = holdings(closing, key, None if "market_cap_sum" in accepted else cap)
     if not (cap and float(cap)):
         _refuse_markers(closing)
-    opening_cap = tracker.get("new_market_cap_millions") if tracker else None
+    opening_cap = tracker.get("new_market_cap_millions") if tracker and "tracker_opening" not in accepted else None
     after = holdings(opening, key, opening_cap, [*closing["members"], *amendments])
     amended = by_stock(amendments, lambda row: row[key])
     return Night(closing["date"], day, currency, key, priced(before, closing), priced(after, opening), amended)

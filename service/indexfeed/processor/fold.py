@@ -11,6 +11,7 @@ from bisect import insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
@@ -19,7 +20,9 @@ from typing import NamedTuple
 from indexfeed.archive.decoded import Delivery
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.batches import Outgoing
+from indexfeed.model import wire
 from indexfeed.model.bought import NOT_SAID, Bought
+from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.stored import Encoded, to_json
 from indexfeed.processor.position import Position
 from indexfeed.processor.signaller import Moment, Signaller, TimedSignal
@@ -80,6 +83,7 @@ class Fold:
         calendar: Calendar,
         is_ours: Callable[[str], bool],
         largest_state: int,
+        largest_signal: int,
         bought: Bought = NOT_SAID,
     ) -> None:
         """`is_ours` says whether an index's events come to this store. Call `resume` first."""
@@ -89,6 +93,7 @@ class Fold:
         self._bought = bought
         self._is_ours = is_ours
         self._largest_state = largest_state
+        self.signaller = Signaller(self._loader, calendar, largest_signal, self._state_as_of)
         self._ledgers: dict[str, Ledger] = {}
         self._memos: dict[str, Memo] = defaultdict(Memo)
         self._chunks: list[Chunk] = []
@@ -96,25 +101,16 @@ class Fold:
         """These two wait to be judged. The reports are in the order of receipt."""
         self._last_chunk = self._report_count = 0
 
-    def resume(
-        self,
-        states: dict[str, bytes],
-        position: Position | None,
-        *,
-        events_offset: int = 0,
-        has_corrections: bool,
-        largest_signal: int | None,
-    ) -> None:
+    def resume(self, states: dict[str, bytes], position: Position | None, events_offset: int = 0) -> None:
         """Goes on from the published `states`, and the `position` and `events_offset` in the last of them.
 
-        `position` is None if other rules wrote it, and `largest_signal` without a topic for the signals. The store must
-        hold all that the topics held after the last commit, corrections and signals included.
+        `position` is None if other rules wrote it. The store must hold all that the topics held after the last commit,
+        corrections and signals included.
         """
         self._events_offset = events_offset
-        self._signaller = Signaller(self._loader, self._calendar, largest_signal) if largest_signal else None
         self.look()
         published = [row for row in self._loader.corrections_by_index() if self._is_ours(row[0])]
-        correction_count = sum(count for _, count, _ in published) if has_corrections else None
+        correction_count = sum(count for _, count, _ in published)
         position = position or Position(self._clock_of_batch(""), None)
         judged = [report for report in self._reports if report.received_at <= position.clock]
         count = len(judged) + sum(chunk.events for chunk in self._chunks if chunk.received_at <= position.clock)
@@ -139,6 +135,13 @@ class Fold:
         """As of the last `look`."""
         return self._loader.reports.has(*delivery)
 
+    def late_closures(self) -> list[str]:
+        """The days without trading that trackers or opening lists were dated when it was not yet known."""
+        reports, calendar = self._loader.reports, self._calendar
+        closed = (day for day in reports.by_day if not calendar.is_open(date.fromisoformat(day)))
+        dated = (c for day in closed for c in reports.by_day[day] if c.series[2:] in ("T", "O"))
+        return sorted({c.day for c in dated if not reports.withdrawal_of(c.received_at, c.file)})
+
     def first_received_at(self) -> str | None:
         """Of the new events, other than those that come out of turn or are judged again."""
         return min((c.received_at for c in self._chunks if c.received_at > self.position.clock), default=None)
@@ -153,19 +156,20 @@ class Fold:
         chunks, self._chunks = self._chunks, []
         reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
         changes = self._changes(chunks, reports)
-        outdated, self._outdated = self._outdated.union(changes, self._indices_of_families(reports)), set()
-        self._view = cache(lambda time: View(self._loader.reports, When(known_at=time), self._calendar, self._bought))
-        signaller = self._signaller
+        outdated, self._outdated = self._outdated.union(changes, self._indices_of_reports(reports)), set()
+        changed_from = min(self._evenings(changes, reports), default="")
+        self._view = cache(lambda when: View(self._loader.reports, when, self._calendar, self._bought))
+        self._now = When(known_at=clock)
         has_shifted = self._events_offset > moment.events_offset  # as in a copy of the topics
         self._events_offset = min(self._events_offset, moment.events_offset)
-        owed = signaller.begin(moment) if signaller else set()
+        owed = self.signaller.begin(moment)
         commit, states, drafts = Commit(), dict[str, bytes | None](), list[_Due]()
         for code in sorted(outdated | owed):
             tick()
             value, due = self._states.get(code), list[_Due]()
             if code in outdated:
-                value, due = self._judge(code, changes.pop(code, []), before, clock)
-            signals = signaller.due(code, value, clock) if signaller else []
+                value, due = self._judge(code, changes.pop(code, []), before.clock, changed_from)
+            signals = self.signaller.due(code, value, clock)
             state = {code: value} if due or value != self._states.get(code) else {}
             if state or signals:
                 size = len(value or b"") + len(due) * _CORRECTION_BYTES + sum(len(s.message.value) for s in signals)
@@ -187,19 +191,22 @@ class Fold:
         yield self._finished(commit, states, drafts, tick)
 
     def _judge(
-        self, code: str, changes: list[_Change], before: Position, clock: str
+        self, code: str, changes: list[_Change], judged_until: str, changed_from: str
     ) -> tuple[bytes | None, list[_Due]]:
         ledger = self._ledger(code, changes)
-        due = [] if before.corrections is None else list(self._corrections(ledger, changes, before.clock))
-        state = self._loader.state(ledger, self._view(clock), self._memos[code])
+        due = list(self._corrections(ledger, changes, judged_until))
+        state = self._loader.state(ledger, self._view(self._now), self._memos[code])
         value = fitted(state, self._largest_state) if state else None
-        if self._signaller:
-            self._signaller.note(code, state)
+        self.signaller.note(code, state, changed_from)
         is_kept = len(ledger.weeks) <= _WEEKS_CACHED and len(self._ledgers) <= _LEDGERS_CACHED
         self._ledgers[code] = ledger if is_kept else Ledger(code, self._loader)
         if not state:
             del self._ledgers[code], self._memos[code]
         return value, due
+
+    def _state_as_of(self, code: str, evening: str) -> wire.IndexState | None:
+        when = self._now._replace(as_of=evening, is_whole_evening=True)
+        return self._loader.state(self._ledgers[code], self._view(when))
 
     def look(self) -> None:
         """Takes in what has been stored since it last looked."""
@@ -243,9 +250,19 @@ class Fold:
                 note(report.received_at, [(other.day, other.part, filter(self._is_ours, other.indices or ()))])
         return found
 
-    def _indices_of_families(self, reports: list[FileReport]) -> Iterator[str]:
+    def _evenings(self, changes: dict[str, list[_Change]], reports: list[FileReport]) -> Iterator[str]:
+        """Those that a batch bears on."""
+        files = [file for report in reports for file in self._loader.reports.files_of(report)]
+        yield from (file.acceptance["evening"] for file in files if file.acceptance)
+        days = {(change.part, change.day) for its in changes.values() for change in its}
+        days |= {(coverage.part, coverage.day) for file in files for coverage in file.coverage}
+        yield from (self._calendar.eve_of(day) if part in OF_NEXT_DAY else day for part, day in days)
+
+    def _indices_of_reports(self, reports: list[FileReport]) -> Iterator[str]:
         """A report can put an index of its family in doubt, end its forecast or retire it, all without naming it."""
-        families = {coverage.family for report in reports for coverage in self._loader.reports.coverage_of(report)}
+        files = [file for report in reports for file in self._loader.reports.files_of(report)]
+        yield from (code for f in files if f.acceptance for code in f.acceptance["indices"] if self._is_ours(code))
+        families = {coverage.family for file in files for coverage in file.coverage}
         for code, ledger in self._ledgers.items() if families else ():
             if any(feed.kind == "csv" or feed.kind[:2] in families for feed in ledger.feeds):
                 yield code
@@ -261,7 +278,7 @@ class Fold:
         code, announced = ledger.index_code, dict[str, set[str]]()
         earliest = max(clock, self._corrected_at.get(code, ""))
         for at, of_file in groupby(sorted(changes, key=itemgetter(0)), key=lambda change: max(change.at, earliest)):
-            standing = Standing(ledger, self._view(at))
+            standing = Standing(ledger, self._view(When(known_at=at)))
             affected = corrections.affected(standing, {(day, part) for _, day, part in of_file if part})
             for day, parts in sorted(affected.items()):
                 if day not in announced:
@@ -278,8 +295,7 @@ class Fold:
             found = draft.finished(self._loader)
             message = Encoded("corrections", found["index_code"], found["type"], found["id"], to_json(found))
             commit.corrections.append(Correction(at, found["reason"], message))
-        if self.position.corrections is not None:
-            self.position = self.position._replace(corrections=self.position.corrections + len(commit.corrections))
+        self.position = self.position._replace(corrections=self.position.corrections + len(commit.corrections))
         headers = [self.position.header(), envelopes.events_offset(self._events_offset)]
         for code, value in states.items():
             commit.states.append((code.encode(), value, [*envelopes.JSON, *headers] if value else headers))

@@ -21,8 +21,8 @@ class Position(NamedTuple):
     messages: int | None = 0
     """How many events and reports had been received by then. If the topics hold another number, one has come out of
     turn, and all days are judged again. None while that is being done."""
-    corrections: int | None = 0
-    """How many have been published; None without their topic. If it holds another number, all days are judged again."""
+    corrections: int = 0
+    """How many have been published. If their topic holds another number, all days are judged again."""
 
     def header(self) -> tuple[str, bytes]:
         return _HEADER, orjson.dumps({"format_version": FORMAT_VERSION, "rules": current.RULES, **self._asdict()})

@@ -9,31 +9,32 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, MutableMapping
-from contextlib import AsyncExitStack, aclosing, suppress
-from datetime import datetime
+from collections.abc import AsyncIterator, Awaitable, Callable, MutableMapping, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
+from datetime import UTC, datetime
 from functools import partial
 
 from aiokafka import ConsumerRecord
-from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
-from indexfeed.archive import judged
-from indexfeed.kafka import envelopes, topics
+from indexfeed.archive.judged import Judged
+from indexfeed.kafka import envelopes, service_settings
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, read_all, topic_ends
 from indexfeed.kafka.topics import MIB
-from indexfeed.kafka.transactions import FencedWriter, Resigned
+from indexfeed.kafka.transactions import FencedWriter, Resigned, Transaction
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import as_text
 from indexfeed.processor import preflight
-from indexfeed.processor.fold import Commit, Fold
+from indexfeed.processor.fold import Commit, Correction, Fold
 from indexfeed.processor.position import Position, position_in
-from indexfeed.processor.signaller import Moment
-from indexfeed.processor.store_file import StoreFile
+from indexfeed.processor.signaller import Moment, TimedSignal
+from indexfeed.processor.store_file import StoreFile, StoreUnusable
 from indexfeed.processor.waiting import Waiting
 from indexfeed.runtime import metrics
+from indexfeed.state import words
 from indexfeed.state.signals import Deadline
+from indexfeed.state.validity import oldest_valid_evening
 from indexfeed.store.filling import fill, in_thread
 from indexfeed.store.store import Message
 
@@ -46,7 +47,10 @@ _READING_SECONDS = 5
 """Under a backlog, states are written this often. One that the next file overtakes is wasted work."""
 _COMMIT_BYTES = 8 * MIB
 _ANNOUNCED = ("corrections", "readiness")
-"""The optional topics that it writes, and reads back to know what has been said."""
+"""The topics that it writes, and reads back to know what has been said."""
+_RENEW_SECONDS = 30
+"""It says again how far it has got, in case someone has reset its group."""
+_FULL = "the disk of the processor's store is full, so the states wait; make room, or raise INDEXFEED_DATA_LIMIT"
 
 
 class StateWriter(FencedWriter):
@@ -76,15 +80,15 @@ class StateWriter(FencedWriter):
 
         async def step() -> None:
             nonlocal idle_at
-            async with self._file.guarding():
+            async with self._guarding():
                 if records := await self._events.poll(seconds=_POLL_SECONDS):
                     await give_way(idle_at)
                     await self._store_events(records)
                     await self._read_events(self._events.known_ends(), partial(give_way, idle_at))
                 has_news = await self._read_reports(wait=bool(records)) or records
                 await self._waiting.look()
-                is_owed = not self._moment.is_all_in or self._moment.deadline != self._deadline()
-                if has_news or is_owed or self._waiting.reported != self._judged:
+                is_owed = not self._judged.is_signalled or self._waiting.reported != self._judged.files
+                if has_news or is_owed or time.monotonic() > self._renew_at or self._clock() != self._was:
                     await self._publish()
                 if not has_news:
                     idle_at = time.monotonic()
@@ -96,28 +100,29 @@ class StateWriter(FencedWriter):
         """Ends with a batch of all that the topics hold. So a lost store or a broken-off batch sets no state back."""
         self.is_ready = False
         clients.callback(self._release)
-        async with self._file.guarding():
+        kafka, events = self._kafka, self._kafka.topics["events"]
+        self._seen, metadata = (await kafka.commits(kafka.process_group, "events")).get(self._partition, (0, ""))
+        self._judged, self._renew_at = Judged.in_metadata(metadata), 0.0
+        if self._partition == 0 and await service_settings.published(kafka) != service_settings.of(kafka.settings):
+            async with self._transaction(0, is_divisible=False) as transaction:
+                await transaction.write(kafka.topics["service"], 0, [service_settings.message(kafka.settings)])
+        async with self._guarding():
             await self._open_store(clients)
             states, last_headers = await self._load_table()
             await self._read_events(await topic_ends(self._kafka, "events", uncommitted=True))
             await self._read_to_the_end("reports", self._reports)
             await self._read_announced(clients)
-            kafka, events = self._kafka, self._kafka.topics["events"]
             self._fold = Fold(
                 self._store,
                 kafka.settings.calendar,
                 lambda code: events.partition_of(code) == self._partition,
                 kafka.topics["state"].largest_value,
+                kafka.topics["readiness"].largest_value,
                 kafka.settings.bought,
             )
             position = Position() if last_headers is None else position_in(last_headers)
-            resume = partial(
-                self._fold.resume,
-                events_offset=envelopes.events_offset_of(last_headers or ()),
-                has_corrections="corrections" in self._announced,
-                largest_signal=kafka.topics["readiness"].largest_value if "readiness" in self._announced else None,
-            )
-            await in_thread(lambda: resume(states, position))
+            events_offset = envelopes.events_offset_of(last_headers or ())
+            await in_thread(lambda: self._fold.resume(states, position, events_offset))
             self._waiting = Waiting(kafka, self._partition, self._fold.is_reported)
             await self._waiting.open(clients, self._stop_if_resigned)
             if self._fold.position.messages is None and self._fold.position.clock:
@@ -126,17 +131,22 @@ class StateWriter(FencedWriter):
             await self._publish()
         self.is_ready = True
 
-    async def _open_store(self, clients: AsyncExitStack) -> None:
-        kafka, partition = self._kafka, self._partition
-        kinds = [kind for kind in ("events", "reports", *_ANNOUNCED) if kafka.topics[kind].partitions]
+    @asynccontextmanager
+    async def _guarding(self) -> AsyncIterator[None]:
         try:
-            self._store = await self._file.open(kafka, kinds)
-        except TopicAuthorizationFailedError:
-            self._store = await self._file.open(kafka, kinds[:2])
+            async with self._file.guarding():
+                yield
+        except StoreUnusable:
+            if self._file.is_full and _FULL not in self._judged.troubles:
+                async with self._transaction(0, is_divisible=False) as transaction:
+                    await self._advance(transaction, self._seen, self._judged._replace(troubles=[_FULL]))
+            raise
+
+    async def _open_store(self, clients: AsyncExitStack) -> None:
+        partition, seen = self._partition, self._seen
+        self._store = await self._file.open(self._kafka, ("events", "reports", *_ANNOUNCED))
         self._stored = self.done = self._store.offsets("events").get(partition, 0)
         self._unfinished.clear()
-        seen, metadata = (await kafka.commits(kafka.process_group, "events")).get(partition, (0, ""))
-        self._judged = judged.in_metadata(metadata) or kafka.topics["files"].beginning()
         if seen and not self._stored:
             log.info("filling the store of partition %d from the events", partition)
 
@@ -209,40 +219,40 @@ class StateWriter(FencedWriter):
         return has_news
 
     async def _read_announced(self, clients: AsyncExitStack) -> None:
-        self._announced: dict[str, Cursor] = {}
-        for kind in (kind for kind in _ANNOUNCED if self._kafka.topics[kind].partitions):
-            try:
-                cursor = await clients.enter_async_context(self._cursor(kind))
-                await self._read_to_the_end(kind, cursor)
-                self._announced[kind] = cursor
-            except TopicAuthorizationFailedError:
-                topics.do_without(self._kafka.topics[kind], "the ACLs deny Read")
+        self._announced = {kind: await clients.enter_async_context(self._cursor(kind)) for kind in _ANNOUNCED}
+        await self._read_to_the_end("corrections", self._announced["corrections"])
+        ends = await self._read_to_the_end("readiness", self._announced["readiness"])
+        # Once more with the aborted signals, which a consumer with the default isolation level has heard.
+        start = {p: at if (at := self._store.offsets("heard").get(p, 0)) <= end else 0 for p, end in ends.items()}
+        async with Cursor(self._kafka, "readiness", start, uncommitted=True) as cursor:
+            await fill(self._store, "heard", cursor, ends, lambda *_: self._tick())
 
-    async def _read_to_the_end(self, kind: str, cursor: Cursor) -> None:
+    async def _read_to_the_end(self, kind: str, cursor: Cursor) -> Offsets:
         """To the very end: another writer's open transaction may stand before a committed message."""
         ends = await topic_ends(self._kafka, kind, uncommitted=True)
         await fill(self._store, kind, cursor, ends, lambda *_: self._tick())
+        return ends
 
-    def _deadline(self) -> Deadline:
-        passed = self._kafka.settings.last_deadline()
-        return Deadline(passed.date().isoformat(), as_text(passed))
+    def _clock(self) -> tuple[str, Deadline]:
+        """The oldest evening that is still valid, and the last deadline that has passed."""
+        settings, now = self._kafka.settings, datetime.now(UTC)
+        passed = settings.last_deadline(now)
+        return oldest_valid_evening(now, settings.calendar), Deadline(passed.date().isoformat(), as_text(passed))
 
     async def _publish(self) -> None:
         self._fold.look()
         reached = await self._waiting.reached(await self._events.position(self._partition))
-        self._moment = Moment(self._stored, reached.is_all, self._deadline(), reached.is_held_up)
-        received_at = self._fold.first_received_at()
-        files, ends = reached.files or self._judged, defaultdict[str, dict[int, int]](dict)
-        advances = not self.is_ready or (self._stored, files) != (self.done, self._judged)
-        commits = self._fold.batch(min(_COMMIT_BYTES, self._budget), self._moment, self._tick)
+        evening, deadline = self._was = self._clock()
+        moment = Moment(evening, self._stored, reached.is_all, deadline, reached.is_held_up)
+        received_at, ends = self._fold.first_received_at(), defaultdict[str, dict[int, int]](dict)
+        troubles = [_needs_a_replay(days)] if (days := self._fold.late_closures()) else []
+        judged = Judged(reached.files or self._judged.files, reached.is_all, troubles)
+        commits = self._fold.batch(min(_COMMIT_BYTES, self._budget), moment, self._tick)
         while commit := await in_thread(lambda: next(commits, None)):
-            for (kind, partition), end in (
-                await self._commit(commit, files if commit.is_last and advances else None)
-            ).items():
-                ends[kind][partition] = end
+            judged = await self._commit(commit, judged, ends)
             if commit.is_last:
                 break
-        self.done, self._judged = self._stored, files
+        self.done = self._stored
         self._file.note_success()
         with suppress(ValueError):  # no new events, or not ours
             delay = time.time() - datetime.fromisoformat(received_at or "").timestamp()
@@ -251,42 +261,60 @@ class StateWriter(FencedWriter):
             written = self._kafka.topics[kind].beginning() | written
             await fill(self._store, kind, self._announced[kind], written, lambda *_: self._tick())
 
-    async def _commit(self, commit: Commit, files: Offsets | None) -> dict[tuple[str, int], int]:
-        """With `files`, it also says how far it has got. Returns the offset after the last correction or signal, for
-        each topic and partition that got any."""
-        if not (commit.states or commit.signals or files):
-            return {}
-        kafka, announced = self._kafka, defaultdict[tuple[str, int], list[Outgoing]](list)
-        for at, _, message in (*commit.corrections, *commit.signals):
-            place = message.topic, kafka.topics[message.topic].partition_of(message.key)
-            announced[place].append(envelopes.wrap(message, at, more_follows=False))
-        try:
-            async with self._transaction(commit.size, is_divisible=commit.index_count > 1) as transaction:
-                group = kafka.process_group, kafka.topics["events"], self._partition, self._stored
-                offsets, ends, _ = await asyncio.gather(
-                    transaction.write(kafka.topics["state"], self._partition, commit.states),
-                    asyncio.gather(*(transaction.write(kafka.topics[k], p, its) for (k, p), its in announced.items())),
-                    transaction.advance(*group, judged.as_metadata(files)) if files else asyncio.sleep(0),
-                )
-        except TopicAuthorizationFailedError as error:
-            written = [kafka.topics[kind] for kind in {kind for kind, _ in announced}]
-            if not (denied := [topic for topic in written if topic.name in repr(error)]):
-                raise
-            for topic in denied:
-                topics.do_without(topic, "the ACLs deny Write")
-            raise KafkaError(f"starting over without {denied[0].name}") from None
+    async def _commit(self, commit: Commit, judged: Judged, ends: dict[str, dict[int, int]]) -> Judged:
+        """A batch's last commit also says that it has `judged` so much. Returns that, as it then is.
+
+        It notes in `ends` the offset after the last correction and signal, by topic and partition.
+        """
+        is_news = (self._stored, judged) != (self._seen, self._judged) or time.monotonic() > self._renew_at
+        if not (commit.states or commit.signals or (commit.is_last and is_news)):
+            return judged
+        async with self._transaction(commit.size, is_divisible=commit.index_count > 1) as transaction:
+            offsets, _ = await asyncio.gather(
+                transaction.write(self._kafka.topics["state"], self._partition, commit.states),
+                self._announce(transaction, commit.corrections, ends),
+            )
+            # As late as can be, since a file that has come during the judging may be a correction.
+            if judged.is_signalled and commit.signals and await self._waiting.has_more():
+                judged = judged._replace(is_signalled=False)
+            if not judged.is_signalled:
+                self._fold.signaller.hold_back(signal.message.key for signal in commit.signals)
+                commit.signals = [signal for signal in commit.signals if signal.takes_back]
+            await asyncio.gather(
+                self._announce(transaction, commit.signals, ends),
+                self._advance(transaction, self._stored, judged) if commit.is_last else asyncio.sleep(0),
+            )
+        if commit.is_last:
+            self._seen, self._judged, self._renew_at = self._stored, judged, time.monotonic() + _RENEW_SECONDS
         self.written = offsets[-1] + 1 if offsets else self.written
         self._note_committed(commit)
-        return {place: its[-1] + 1 for place, its in zip(announced, ends, strict=True)}
+        return judged
+
+    async def _announce(
+        self, transaction: Transaction, announced: Sequence[Correction | TimedSignal], ends: dict[str, dict[int, int]]
+    ) -> None:
+        topics, by_place = self._kafka.topics, defaultdict[tuple[str, int], list[Outgoing]](list)
+        for each in announced:
+            place = each.message.topic, topics[each.message.topic].partition_of(each.message.key)
+            by_place[place].append(envelopes.wrap(each.message, each.at, more_follows=False))
+        written = await asyncio.gather(*(transaction.write(topics[k], p, its) for (k, p), its in by_place.items()))
+        for (kind, partition), offsets in zip(by_place, written, strict=True):
+            ends[kind][partition] = offsets[-1] + 1
+
+    async def _advance(self, transaction: Transaction, offset: int, judged: Judged) -> None:
+        kafka = self._kafka
+        await transaction.advance(
+            kafka.process_group, kafka.topics["events"], self._partition, offset, judged.as_metadata()
+        )
 
     def _note_committed(self, commit: Commit) -> None:
         for key, value, _ in commit.states:
             self._hold(key.decode(), value)
         for correction in commit.corrections:
             metrics.processor().corrections.labels(correction.reason).inc()
-        for _, words, message in commit.signals:
+        for _, in_words, message, _ in commit.signals:
             metrics.processor().signals.labels(message.type).inc()
-            log.log(logging.INFO if message.type == "IndexReady" else logging.WARNING, "%s", words)
+            log.log(logging.INFO if message.type == "IndexReady" else logging.WARNING, "%s", in_words)
 
     def _tick(self) -> None:
         self.steps += 1
@@ -307,3 +335,10 @@ class StateWriter(FencedWriter):
     def _release(self) -> None:
         while self._codes:
             self._table.pop(self._codes.pop(), None)
+
+
+def _needs_a_replay(closures: list[str]) -> str:
+    return (
+        f"the closure of {words.some(closures)} was added too late: trackers and opening lists already bear that date."
+        " `indexfeed replay` dates them anew"
+    )

@@ -9,7 +9,7 @@
 | make the state | `recent`, `current`, with `endings`, `forecasts`, `weights`, `damage`, `digest`, `size` |
 | say whether its files are all in and agree | `readiness`, `checks`, with `amended` |
 | say what has stopped standing, and which figures differ | `corrections`, `changes` |
-| say whether the evening can be acted on | `signals` |
+| say whether the evening can be acted on | `signals`, with `validity` |
 | tell people of either | `words` |
 
 The facts come from `store.loader`. Whatever is worked out here depends on the set of facts and reports alone, not on

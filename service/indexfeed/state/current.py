@@ -98,8 +98,15 @@ class _Current:
         evidence = Evidence(
             counted, recent.calendar, evening, borrowed, subscribed, self._divisors, self._given_before, was_emptied
         )
-        state["checks"], awaited = checks.run_checks(evidence, memo.checked)
-        figures = digest.digest_of(counted, evening.date, next_day, bought, memo.hashed)
+        results, awaited = checks.run_checks(evidence, memo.checked)
+        figures = digest.part_digests(counted, evening.date, next_day, bought, memo.hashed)
+        accepted = self._standing.view.accepted(recent.index_code, evening.date, digest.digest_of(figures))
+        state["checks"] = [
+            {**check, "accepted": accepted[check["name"]]}
+            if check["status"] == "failed" and check["name"] in accepted
+            else check
+            for check in results
+        ]
         state["readiness"] = readiness(evening, state["checks"], awaited, figures)
         state["standings"] = {"rules": str(RULES)}
         return state

@@ -1,11 +1,11 @@
 """The digest of an evening: the figures that a fund acts on, whichever file gave them.
 
-It has a piece for each part, so two digests also tell which parts differ. Published revisions rest on it: a release
+It is the hash of a digest for each part, and those tell which parts differ. Published revisions rest on it: a release
 that hashed other fields, or in another way, would announce every index again.
 """
 
 import hashlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import TypeAlias, cast
 
@@ -29,15 +29,17 @@ FIGURES = {
     "dividends": (*_STOCK, "amount", "currency", "date", "dividend_code"),
     "forecast": (*_AMENDMENT, "effective_date"),
 }
-"""By part, in the order of the digest's pieces."""
+"""By part, in the order in which they are hashed."""
 _DIGITS = 12
 _NOT_COVERED = "0" * _DIGITS
 
 Memo: TypeAlias = dict[str, tuple[tuple[wire.Source, bool], str]]
-"""A cache of one index's pieces for its daily parts, which are slow to hash and change once a day."""
+"""A cache of the digests of one index's daily parts, which are slow to hash and change once a day."""
 
 
-def digest_of(state: wire.IndexState, evening: str, next_day: str, bought: Collection[str] | None, memo: Memo) -> str:
+def part_digests(
+    state: wire.IndexState, evening: str, next_day: str, bought: Collection[str] | None, memo: Memo
+) -> dict[str, str]:
     """Covers the evening's daily parts, and the amendments and dividends to come. A forecast comes on some evenings
     only, so it is covered only if it is `bought`."""
     parts, pieces = cast(Json, state), dict[str, str]()
@@ -55,13 +57,19 @@ def digest_of(state: wire.IndexState, evening: str, next_day: str, bought: Colle
             pieces[part] = _piece(part, evening, rows)
     if pieces and "forecast" in (bought or ()):
         pieces["forecast"] = _piece("forecast", evening, parts.get("forecast", {}).get("amendments", ()))
-    return "".join(pieces.get(part, _NOT_COVERED) for part in FIGURES)
+    return {part: pieces[part] for part in FIGURES if part in pieces}
 
 
-def pieces_of(digest: str) -> dict[str, str]:
-    """By part, for those that it covers."""
-    pieces = {part: digest[n * _DIGITS : (n + 1) * _DIGITS] for n, part in enumerate(FIGURES)}
-    return {part: piece for part, piece in pieces.items() if piece not in ("", _NOT_COVERED)}
+def digest_of(parts: Mapping[str, str]) -> str:
+    return hashlib.sha256("".join(parts.get(part, _NOT_COVERED) for part in FIGURES).encode()).hexdigest()
+
+
+def upgraded(digest: str) -> Json:
+    """The fields for a digest that is stored as its parts' digests in a row, without their hash. Else none."""
+    if len(digest) != _DIGITS * len(FIGURES):
+        return {}
+    found = {part: digest[n * _DIGITS : (n + 1) * _DIGITS] for n, part in enumerate(FIGURES)}
+    return {"digest": digest_of(found), "part_digests": {p: each for p, each in found.items() if each != _NOT_COVERED}}
 
 
 def _piece(part: str, evening: str, rows: Iterable[Fields]) -> str:

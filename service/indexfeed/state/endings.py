@@ -42,7 +42,8 @@ def was_emptied(standing: Standing, day: str) -> bool:
 
 
 def has_had_no_members(state: wire.IndexState, evening: str, was_emptied: Callable[[str], bool]) -> bool:
-    """Whether the index emptied after its last close, and has not opened since. So this evening has no close."""
+    """Whether the index is new, or emptied after its last close, and has not opened since. So this evening has no
+    close."""
     last = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default=evening)
     trackers = [tracker for tracker in (state.get("divisor"), state.get("prior_divisor")) if tracker]
     has_opened = any(
@@ -50,7 +51,9 @@ def has_had_no_members(state: wire.IndexState, evening: str, was_emptied: Callab
         for tracker in trackers
         if tracker["date"] > last
     )
-    return last < evening and not has_opened and was_emptied(last)
+    counts = [(t.get("previous_constituent_count"), bool(t.get("new_constituent_count"))) for t in trackers]
+    is_new = counts == [(0, True)] and trackers[0]["date"] > evening
+    return is_new or (last < evening and not has_opened and was_emptied(last))
 
 
 def review_is_over(review: wire.ConstituentsListed, closing: wire.ConstituentsListed | None, recent: Recent) -> bool:

@@ -1,4 +1,4 @@
-"""What the files' reports say that no event can: whom a file left out, what it may have lost, and its withdrawal."""
+"""What the reports say that no event can: whom a file left out, what it may have lost, and what people decided."""
 
 from bisect import insort
 from collections.abc import Iterable, Iterator
@@ -41,6 +41,7 @@ class FileReport(NamedTuple):
     file_date: str
     coverage: tuple[Coverage, ...] = ()
     is_withdrawal: bool = False
+    acceptance: wire.Acceptance | None = None
 
     @property
     def file(self) -> str:
@@ -61,7 +62,8 @@ def report_of(report: wire.AnyReport | None) -> FileReport | None:
         found = FileReport(source.get("received_at", ""), source["sha256"], source["file"], source.get("file_date", ""))
         if report["type"] != "FileDecoded":
             return found._replace(is_withdrawal=True)
-        return found._replace(coverage=tuple(_coverage(report, found.received_at, found.file)))
+        coverage = tuple(_coverage(report, found.received_at, found.file))
+        return found._replace(coverage=coverage, acceptance=report.get("acceptance"))
     except (LookupError, TypeError, AttributeError):
         return None
 
@@ -100,6 +102,8 @@ class Reports:
         self.days_in_doubt: set[str] = set()
         self.resent: set[tuple[str, str]] = set()
         """Each series and day that more than one delivery speaks of."""
+        self.acceptances: dict[str, list[FileReport]] = {}
+        """By evening."""
         for report in reports:
             self.add(report)
 
@@ -107,6 +111,8 @@ class Reports:
         if report.is_withdrawal:
             insort(self.withdrawals.setdefault(report.file, []), report)
         elif self.deliveries.setdefault((report.received_at, report.file), report) is report:
+            if report.acceptance:
+                self.acceptances.setdefault(report.acceptance["evening"], []).append(report)
             for coverage in report.coverage:
                 of_the_day = self.by_day.setdefault(coverage.day, [])
                 if any(c.series == coverage.series and c.received_at != coverage.received_at for c in of_the_day):
@@ -137,10 +143,12 @@ class Reports:
         report = self.deliveries.get((received_at, file))
         return (report.coverage[0].series, report.coverage[0].family) if report and report.coverage else (kind, kind)
 
-    def coverage_of(self, report: FileReport) -> list[Coverage]:
+    def files_of(self, report: FileReport) -> list[FileReport]:
         """What a report brings; or of a withdrawal, what it takes back."""
-        files = [r for r in self.deliveries.values() if r.sha256 == report.sha256] if report.is_withdrawal else [report]
-        return [coverage for file in files for coverage in file.coverage]
+        return [r for r in self.deliveries.values() if r.sha256 == report.sha256] if report.is_withdrawal else [report]
+
+    def coverage_of(self, report: FileReport) -> list[Coverage]:
+        return [coverage for file in self.files_of(report) for coverage in file.coverage]
 
     def of_rival_files(self, report: FileReport) -> set[Coverage]:
         """What other deliveries say of the same series and days. A resend may take that away."""

@@ -23,7 +23,7 @@ class When(NamedTuple):
     known_at: str | None = None
     """Only files and withdrawals received up to this time count."""
     is_whole_evening: bool = False
-    """The CSV tracker and opening list that came on the evening of `as_of`, and bear the next day's date, count too."""
+    """Whatever belongs to the evening of `as_of` counts too, such as a CSV tracker that bears the next day's date."""
 
     @property
     def is_now(self) -> bool:
@@ -40,17 +40,18 @@ class View:
         self.known_at = when.known_at or "9"
         self.last_day = min(when.as_of or LAST_DAY, LAST_DAY)
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
-        self._last_csv_day = self._next_day if when.is_whole_evening else self.last_day
+        self._is_whole_evening = when.is_whole_evening
         self._newest_days: dict[str, str] = {}
         self._valuations: dict[tuple[str, str], list[Coverage]] = {}
         self._came_apart: dict[tuple[str, str], bool] = {}
 
     def counts(self, fact: Fact) -> bool:
-        if fact.file_date > self.last_day and not (
-            fact.feed.kind == "csv" and fact.feed.part in OF_NEXT_DAY and fact.file_date <= self._last_csv_day
-        ):
+        if fact.file_date > self.last_day and not self._is_of_the_evening(fact.feed.part, fact.day):
             return False
         return self.has_file(fact.received_at, fact.file)
+
+    def _is_of_the_evening(self, part: str | None, day: str) -> bool:
+        return self._is_whole_evening and day <= (self._next_day if part in OF_NEXT_DAY else self.last_day)
 
     def has_file(self, received_at: str, file: str) -> bool:
         """Whether this delivery had come, and had not been withdrawn."""
@@ -65,6 +66,20 @@ class View:
 
     def coverage_on(self, day: str) -> list[Coverage]:
         return list(filter(self._has, self._reports.by_day.get(day, ())))
+
+    def accepted(self, code: str, evening: str, digest: str) -> dict[str, str]:
+        """The checks whose failure has been accepted for these figures, each with who did so and why."""
+        found: dict[str, str] = {}
+        for report in sorted(self._reports.acceptances.get(evening, ())):
+            acceptance = report.acceptance
+            its = acceptance and acceptance["indices"].get(code)
+            if acceptance and its and its["digest"] == digest and self.has_file(report.received_at, report.file):
+                # A damaged file leaves the figures as they were, so only its time shows that it is a new doubt.
+                days = evening, self.calendar.trading_days_after(evening, 1)
+                later = (c for day in days for c in self.coverage_on(day) if c.received_at > report.received_at)
+                lapsed = {"completeness"} if any(coverage.doubts(code) for coverage in later) else set()
+                found |= dict.fromkeys(set(its["checks"]) - lapsed, f"{acceptance['user']}: {acceptance['reason']}")
+        return found
 
     def days_in_doubt(self, first: str, last: str) -> set[str]:
         """The days for which some file, whether or not it counts, had a rejection."""
@@ -132,7 +147,8 @@ class View:
     def _has(self, coverage: Coverage) -> bool:
         # A fixed-width tracker or opening file is dated the evening before the day that it applies to.
         last = self._next_day if coverage.series[2:] in ("T", "O") else self.last_day
-        return coverage.day <= last and self.has_file(coverage.received_at, coverage.file)
+        is_in_time = coverage.day <= last or self._is_of_the_evening(coverage.part, coverage.day)
+        return is_in_time and self.has_file(coverage.received_at, coverage.file)
 
 
 def _drops(first: list[Coverage], later: list[Coverage], code: str, part: str) -> bool:

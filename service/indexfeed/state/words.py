@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from indexfeed.model import wire
 from indexfeed.model.parts import IN_WORDS
-from indexfeed.state.figures import plain
+from indexfeed.state.figures import Fields, plain
 
 _CODES_NAMED = 8
 _HAPPENED = {"withdrawn": "withdrawn", "restored": "restored"}
@@ -20,20 +20,22 @@ def of_parts(parts: Iterable[str]) -> str:
     return ", ".join(IN_WORDS.get(part, part) for part in parts)
 
 
-def of_trouble(missing: Collection[str], failed: Collection[str] = ()) -> str:
-    return "; ".join([f"fails {', '.join(failed)}"] * bool(failed) + [f"lacks {of_parts(missing)}"] * bool(missing))
+def of_trouble(about: Fields) -> str:
+    """Of a readiness or a signal."""
+    failed, missing = about.get("failed", ()), about["missing"]
+    found = [f"fails {', '.join(failed)}"] * bool(failed) + [f"lacks {of_parts(missing)}"] * bool(missing)
+    return "; ".join([*found, about["note"]] if "note" in about else found)
 
 
 def of_signal(signal: wire.AnySignal) -> str:
     """Without the index, as in "ready for 2026-12-08"."""
     if signal["type"] == "IndexReady":
         revised = f", revision {signal['revision']} ({of_parts(signal['changed'])} changed)"
-        return f"ready for {signal['date']}{revised if signal['revision'] > 1 else ''}"
+        accepted = f", with {', '.join(signal['accepted'])} accepted" if signal.get("accepted") else ""
+        return f"ready for {signal['date']}{revised if signal['revision'] > 1 else ''}{accepted}"
     if signal["type"] == "IndexInDoubt":
-        trouble = of_trouble(signal["missing"], signal["failed"]) or "new figures are on their way"
-        return f"in doubt for {signal['date']} ({trouble})"
-    trouble = of_trouble(signal["missing"]) or "a check fails, or a stray file has a later date"
-    return f"overdue for {signal['date']} ({trouble})"
+        return f"in doubt for {signal['date']} ({of_trouble(signal) or 'new figures are on their way'})"
+    return f"overdue for {signal['date']} ({of_trouble(signal) or 'a check fails'})"
 
 
 def of_change(change: wire.Change) -> str:

@@ -173,13 +173,19 @@ class Loader:
         """Each index that has corrections, with their number and the time of the last."""
         return self.db.execute("SELECT code, count(*), max(at) FROM corrections GROUP BY code").fetchall()
 
-    def newest_signals(self, code: str) -> Iterator[Published]:
-        rows = self.db.execute("SELECT at, body FROM signals WHERE code = ? ORDER BY sequence DESC", (code,))
-        return (Published(at, loaded(body)) for at, body in rows)
+    def last_signal(self, code: str) -> Published | None:
+        return next(self._signals("code = ? ORDER BY sequence DESC, offset DESC LIMIT 1", code), None)
 
     def signals_of(self, code: str, evening: str) -> list[Published]:
-        query = "SELECT at, body FROM signals WHERE code = ? AND day = ? ORDER BY sequence"
-        return [Published(at, loaded(body)) for at, body in self.db.execute(query, (code, evening))]
+        return list(self._signals("day = ? AND code = ? ORDER BY sequence, offset", evening, code))
+
+    def signalled_evenings(self, code: str, first: str) -> list[str]:
+        query = "SELECT DISTINCT day FROM signals INDEXED BY by_evening WHERE day >= ? AND code = ?"
+        return [day for (day,) in self.db.execute(query, (first, code))]
+
+    def _signals(self, which: str, *keys: str) -> Iterator[Published]:
+        rows = self.db.execute(f"SELECT at, body, is_aborted FROM signals WHERE {which}", keys).fetchall()
+        return (Published(at, loaded(body), bool(is_aborted)) for at, body, is_aborted in rows)
 
     def _read_chunk(self, number: int) -> list[bytes]:
         body = unpacked(self._value("SELECT body FROM chunks WHERE id = ?", number))

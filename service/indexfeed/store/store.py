@@ -14,6 +14,7 @@ from indexfeed.kafka import envelopes
 from indexfeed.model.messages import parse_message
 from indexfeed.model.parts import SIGNAL_TYPES, STATELESS_TYPES
 from indexfeed.model.stored import parsed
+from indexfeed.state import digest
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import append, connect, loaded, packed
@@ -58,7 +59,7 @@ class Store:
     """
 
     SCHEMA: ClassVar[str] = """
-        -- 6
+        -- 7
         CREATE TABLE offsets (
             kind TEXT, partition INTEGER, next INTEGER, fingerprint INTEGER, PRIMARY KEY (kind, partition));
         CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
@@ -74,9 +75,11 @@ class Store:
             PRIMARY KEY (code, day, partition, offset)
         ) WITHOUT ROWID;
         CREATE TABLE signals (
-            code TEXT, sequence INTEGER, partition INTEGER, offset INTEGER, day TEXT, at TEXT, body BLOB,
-            PRIMARY KEY (code, sequence, partition, offset)
+            code TEXT, sequence INTEGER, partition INTEGER, offset INTEGER, day TEXT, at TEXT, is_aborted INTEGER,
+            body BLOB, PRIMARY KEY (code, sequence, partition, offset)
         ) WITHOUT ROWID;
+        CREATE INDEX by_evening ON signals (day, code);
+        CREATE INDEX by_offset ON signals (partition, offset);
     """
     _KEYS: ClassVar[dict[str, str]] = {
         "chunks": "id",
@@ -86,7 +89,7 @@ class Store:
         "ex_dates": "date, day",
         "reports": "id, received_at, sha256, type",
         "corrections": "code, day, partition, offset, at",
-        "signals": "code, sequence, partition, offset, day, at",
+        "signals": "code, sequence, partition, offset, day, at, is_aborted",
     }
 
     def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: Quota | None = None) -> None:
@@ -109,7 +112,10 @@ class Store:
         return dict(self.db.execute("SELECT partition, fingerprint FROM offsets WHERE kind = ?", (kind,)))
 
     def add(self, kind: str, messages: Sequence[Message]) -> None:
-        """All of them or none. `kind` is their topic."""
+        """All of them or none. `kind` is their topic.
+
+        Or it is `heard`, for signals that are read uncommitted after all committed ones among them have been added.
+        """
         if self._quota:
             self._quota.check(self.db, sum(len(message.value or b"") for message in messages))
         try:
@@ -136,7 +142,11 @@ class Store:
         elif kind == "corrections":
             self._add_corrections(messages)
         elif kind == "readiness":
-            self._add_signals(messages)
+            self._add_signals(messages, are_aborted=False)
+        elif kind == "heard":
+            query = "SELECT 1 FROM signals WHERE partition = ? AND offset = ?"
+            aborted = [m for m in messages if not self.db.execute(query, (m.partition, m.offset)).fetchone()]
+            self._add_signals(aborted, are_aborted=True)
 
     def _facts(self, messages: Iterable[Message]) -> Iterator[tuple[Fact, bytes]]:
         for message in messages:
@@ -193,13 +203,14 @@ class Store:
                 rows.append((*key, envelopes.time_of(message.headers), packed((message.value or b"").lstrip())))
         append(self.db, "corrections", rows)
 
-    def _add_signals(self, messages: Iterable[Message]) -> None:
+    def _add_signals(self, messages: Iterable[Message], *, are_aborted: bool) -> None:
         rows = []
         for message in messages:
             if (signal := parsed(message.value) or {}).get("type") in SIGNAL_TYPES:
                 signal.pop("members", None)
+                signal |= digest.upgraded(signal.get("digest", ""))
                 key = signal["index_code"], signal["sequence"], message.partition, message.offset, signal["date"]
-                rows.append((*key, envelopes.time_of(message.headers), packed(orjson.dumps(signal))))
+                rows.append((*key, envelopes.time_of(message.headers), int(are_aborted), packed(orjson.dumps(signal))))
         append(self.db, "signals", rows)
 
     def _next_id(self, table: str) -> int:

@@ -99,15 +99,9 @@ def as_offsets(given: Mapping[Any, Any], kind: str) -> dict[int, int]:
     raise SetupError(f"the offsets are {given!r}, expected a batch's position or such as {{0: 1200}}")
 
 
-def need(kafka: Kafka, kind: str) -> None:
-    if not kafka.topics[kind].partitions:
-        raise SetupError(f"the topic {kafka.topics[kind].name} does not exist, or the ACLs hide it")
-
-
 async def events(
     kafka: Kafka, selection: Selection, offsets: Offsets, *, follow: bool, kind: str, warn: Callable[[str], None]
 ) -> AsyncGenerator[list[ConsumerRecord], None]:
-    need(kafka, kind)
     async with Cursor(kafka, kind) as cursor:
         ends, keys = await cursor.ends(), set[bytes | None]()
         for partition, offset in starting_at(

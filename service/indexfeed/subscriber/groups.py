@@ -73,9 +73,8 @@ class _Reader:
         self.committed: Position = {}
 
     async def open(self, kind: str, start: dict[int, int], stack: AsyncExitStack) -> None:
-        events.need(self._kafka, kind)
-        stored = self._stored[kind] = await self._kafka.committed(self._group, kind)
         cursor = self.cursors[kind] = await stack.enter_async_context(Cursor(self._kafka, kind, group=self._group))
+        stored = self._stored[kind] = await self._kafka.committed(self._group, kind)
         self._ends[kind] = await cursor.ends()
         self.position[kind] = events.starting_at(self._kafka, kind, stored | start, self._ends[kind])
         self.committed[kind] = dict(self.position[kind])

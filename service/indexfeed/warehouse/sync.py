@@ -11,7 +11,7 @@ from functools import partial
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.errors import SetupError
-from indexfeed.kafka import security
+from indexfeed.kafka import security, service_settings
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
 from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
 from indexfeed.kafka.guard import Guard
@@ -68,7 +68,8 @@ class Sync:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _open(self, held: AsyncExitStack, afresh: bool) -> None:
-        kafka, path = self._kafka, None
+        kafka = self._kafka = await service_settings.adopted(self._kafka)
+        path = None
         with suppress(OSError):  # then the store is temporary
             path = claim(
                 kafka.settings.data_dir / "cache", f"{kafka.settings.prefix}-sync", held.enter_context(ExitStack())

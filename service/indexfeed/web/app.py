@@ -1,7 +1,6 @@
 """The FastAPI application: data routes behind the token, and the page and probes before it."""
 
 import sqlite3
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,10 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Scope
 
-from indexfeed.answers.answers import Answers
-from indexfeed.answers.follower import Follower
-from indexfeed.answers.queries import Queries
-from indexfeed.answers.timeliness import Deadline
+from indexfeed.answers.verdicts import Clock
 from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.runtime.health import Health
 from indexfeed.runtime.probes import PROBES, probe
-from indexfeed.settings import Settings
 from indexfeed.web.access import Access
 from indexfeed.web.fund_routes import fund_routes
 from indexfeed.web.lanes import Lanes, lane_of
@@ -56,17 +51,13 @@ class _Page(StaticFiles):
         return response
 
 
-def create_app(
-    settings: Settings, queries: Queries, follower: Follower, health: Health, staleness: Callable[[], str | None]
-) -> FastAPI:
+def create_app(serving: Serving, health: Health) -> FastAPI:
     # The interactive documentation would load its scripts from the internet.
     app = FastAPI(
         title="indexfeed", version=version("indexfeed"), docs_url=None, redoc_url=None, redirect_slashes=False
     )
 
-    tokens = Tokens(settings)
-    answers = Answers(queries, settings, staleness)
-    serving = Serving(settings, answers, follower, staleness)
+    tokens = Tokens(serving.settings)
     routers = [data_routes(serving), fund_routes(serving)]
     documented = [Depends(HTTPBearer(auto_error=False))] if tokens.are_needed else []
     for router in routers:
@@ -78,10 +69,12 @@ def create_app(
         cache = ResponseCache(app, roots - _STREAMED, serving.moment)
 
         def lane(scope: Scope) -> str | None:
-            causes_work = root_of(scope) in roots and root_of(scope) != "changes" and not cache.has(scope)
-            return lane_of(scope, Deadline(settings).evening) if causes_work else None
+            causes_work = (
+                root_of(scope) in roots and root_of(scope) not in ("changes", "status") and not cache.has(scope)
+            )
+            return lane_of(scope, Clock(serving.settings).due) if causes_work else None
 
-        return Access(Lanes(cache, lane), routes, tokens, settings.host)
+        return Access(Lanes(cache, lane), routes, tokens, serving.settings.host)
 
     app.add_middleware(guarded)
 
@@ -115,7 +108,7 @@ def create_app(
 
     @app.exception_handler(sqlite3.DatabaseError)
     async def cache_is_gone(request: Request, error: sqlite3.DatabaseError) -> Response:
-        follower.report(error)
+        serving.follower.report(error)
         return JSONResponse({"detail": "the cache is being rebuilt"}, 503, {"Retry-After": "2"})
 
     return app

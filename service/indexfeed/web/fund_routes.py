@@ -1,8 +1,10 @@
 """The routes that answer a fund's questions."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import ExitStack
 from enum import StrEnum
+from functools import partial
 from tempfile import TemporaryFile
 from typing import IO, Annotated, Any, Literal
 
@@ -13,13 +15,15 @@ from starlette.types import Receive, Scope, Send
 from indexfeed.answers import exporting
 from indexfeed.answers.columns import TABLES
 from indexfeed.answers.funds import fund_of
+from indexfeed.answers.summaries import Summary
 from indexfeed.errors import SetupError
 from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
+from indexfeed.state.view import When
 from indexfeed.web import uploads
 from indexfeed.web.parameters import Book, Code, Fund, Search, Selection, Since, iso
 from indexfeed.web.responses import Problem
-from indexfeed.web.serving import Serving, go_signal
+from indexfeed.web.serving import Serving
 
 _REFUSAL: dict[int | str, dict[str, Any]] = {
     409: {"model": Problem, "description": "An input is missing, stale or in doubt; `detail` names it."}
@@ -31,33 +35,43 @@ Table = StrEnum("Table", {name: name for name in TABLES})  # type: ignore[misc]
 def fund_routes(serving: Serving) -> APIRouter:
     router, answers = APIRouter(), serving.answers
 
-    def signalled(answer: Json) -> Response:
-        return serving.answer(orjson.dumps(answer), _signal_of(answer))
+    async def on_the_last_signal(when: When, work: Callable[[], Json]) -> Json:
+        serving.need("state", "readiness", "events", "reports")
+        if not when.known_at:
+            await serving.holding.read_to_the_end()
+        return await asyncio.to_thread(work)
+
+    def trades(answer: Json, *, as_csv: bool = False) -> Response:
+        headers = {"Indexfeed-Readiness": answer["status"], "Cache-Control": "no-store"}
+        headers |= {"Indexfeed-Overdue": str(answer["overdue"]).lower()} if "overdue" in answer else {}
+        if as_csv:
+            return serving.answer(exporting.orders_as_csv(answer), headers, "text/csv")
+        return serving.answer(orjson.dumps(answer), headers)
 
     def calendar(table: str, asked: Selection) -> Response:
         serving.need("state", "events", "reports")
         return serving.answer(orjson.dumps(answers.calendar(asked.choice(table, *asked.index), asked.when())))
 
     @router.get("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL)
-    def rebalance(code: Code, fund: Annotated[Fund, Query()]) -> Response:
+    async def rebalance(code: Code, fund: Annotated[Fund, Query()]) -> Response:
         """What a fund that holds the index at the close must trade for the next open."""
-        serving.need("state", "events", "reports")
-        return signalled(answers.rebalance(code, fund_of(fund.nav), fund.when(), iso(fund.effective)))
+        work = partial(answers.rebalance, code, fund_of(fund.nav), fund.when(), iso(fund.effective), fund.digest)
+        return trades(await on_the_last_signal(fund.when(), work))
 
     async def orders_for(code: str, asked: Book, request: Request) -> Json:
-        def work() -> Json:
+        def read() -> tuple[Any, Book]:
             holdings, book = uploads.holdings_in(body, request.headers.get("content-type", ""), asked)
-            fund = fund_of(None, holdings, book.cash, book.holdings_at, book.lot, book.min_trade, book.keep)
-            return answers.rebalance(code, fund, book.when(), iso(book.effective))
+            return fund_of(None, holdings, book.cash, book.holdings_at, book.lot, book.min_trade, book.keep), book
 
-        serving.need("state", "events", "reports")
         body = await uploads.body_of(request)
-        return await asyncio.to_thread(work)
+        fund, book = await asyncio.to_thread(read)
+        work = partial(answers.rebalance, code, fund, book.when(), iso(book.effective), book.digest)
+        return await on_the_last_signal(book.when(), work)
 
     @router.post("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL, openapi_extra=uploads.BODY)
     async def orders(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
         """What a fund with these holdings must trade, in whole shares. Nothing of them is stored or logged."""
-        return signalled(await orders_for(code, asked, request))
+        return trades(await orders_for(code, asked, request))
 
     @router.post(
         "/indices/{code}/rebalance.csv",
@@ -67,14 +81,15 @@ def fund_routes(serving: Serving) -> APIRouter:
     )
     async def orders_csv(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
         """The same orders, for a broker."""
-        answer = await orders_for(code, asked, request)
-        return serving.answer(exporting.orders_as_csv(answer), _signal_of(answer), "text/csv")
+        return trades(await orders_for(code, asked, request), as_csv=True)
 
     @router.get("/indices/{code}/contributions", response_model=Contributions, responses=_REFUSAL)
     def contributions(code: Code, asked: Annotated[Since, Query()]) -> Response:
         """What each member added to the day's move, or to that of a period."""
         serving.need("state", "events", "reports")
-        return signalled(answers.contributions(code, asked.when(), iso(asked.since)))
+        answer = answers.contributions(code, asked.when(), iso(asked.since))
+        index: Summary = {"index_code": code, "readiness": answer["readiness"], "failed_checks": []}
+        return serving.answer(orjson.dumps(answer), serving.go_signal(index, asked.when()))
 
     @router.get("/dividends", response_model=list[CalendarDividend])
     def dividends(asked: Annotated[Selection, Query()]) -> Response:
@@ -118,10 +133,6 @@ def fund_routes(serving: Serving) -> APIRouter:
         return _Download(file, headers | serving.stale_header(), _KINDS[ending])
 
     return router
-
-
-def _signal_of(answer: Json) -> dict[str, str]:
-    return go_signal(answer.get("readiness", {}).get("status", "waiting"), answer.get("overdue"))
 
 
 class _Download(Response):

@@ -37,7 +37,7 @@ def lane_of(scope: Scope, evening: str) -> str:
         or (is_of_a_period and "since" not in asked)
     ):
         return "history"
-    return "orders" if scope["method"] == "POST" else "tonight"
+    return "orders" if "/rebalance" in scope["path"] else "tonight"
 
 
 class _Lane:

@@ -67,6 +67,7 @@ class Since(AsOf):
 
 class Effective(AsOf):
     effective: Day | None = Field(None, description="Preview this later day, from the five-day file or review list.")
+    digest: str | None = Field(None, description="Refuse unless the figures are those of the signal with this digest.")
 
 
 class Book(Effective):

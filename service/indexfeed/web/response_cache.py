@@ -60,7 +60,7 @@ class ResponseCache:
         await self._app(scope, receive, keep)
         start, *parts = messages
         headers, body = list(start["headers"]), b"".join(part.get("body", b"") for part in parts)
-        if start["status"] != 200:
+        if start["status"] != 200 or (b"cache-control", b"no-store") in headers:
             return _Answer(start["status"], headers, body, None)
         # Of the headers too: an index can become overdue, or an answer stale, with the same body.
         etag = b'"%b"' % hashlib.sha256(repr(headers).encode() + body).hexdigest()[:32].encode()

@@ -27,11 +27,16 @@ class Problem(Model):
 
 
 class Tonight(Model):
-    evening: dt.date = Field(description="The newest of which any index has files, or whose deadline has passed.")
+    evening: dt.date = Field(description="The index's newest; or if that is over, the one that is awaited.")
     status: Literal["ready", "waiting", "failed", "overdue", "ended"] = Field(
-        description="For that evening. An index has ended if it is retired, or over ten trading days behind."
+        description="Ready if it may be traded on. Ended if it is retired, empty, or over ten trading days behind."
     )
+    reason: str | None = optional("Why it is not ready.")
     lacking: list[str] = Field(description="The files that it waits for, in words.")
+    revision: int | None = optional("Of its IndexReady.")
+    digest: str | None = optional("Of its IndexReady.")
+    valid_until: dt.datetime | None = optional("Of its IndexReady.")
+    accepted: list[str] | None = optional("The checks that fail, and that a person has accepted.")
     missed_evenings: list[dt.date] | None = optional("Trading days without a close, before its newest; the first ten.")
 
 
@@ -50,7 +55,7 @@ class IndexSummary(Model):
     readiness: Readiness | None = optional("Whether its newest evening's files are all in, and agree.")
     overdue: bool = Field(False, description="Whether it lacks a part of the last evening whose deadline has passed.")
     tonight: Tonight | None = optional("Whether it can be traded on now. Left out if it has no daily part.")
-    failed_checks: list[Check] = Field(description="The checks that its state fails.")
+    failed_checks: list[Check] = Field(description="The checks that its state fails, unless they are accepted.")
 
 
 class Membership(Model):
@@ -84,6 +89,17 @@ class Timeliness(Model):
     explanation: str | None = optional("What is overdue, in words; left out if nothing is.")
     stale: str | None = optional("Why every answer may be out of date, if it may.")
     inbox: str | None = optional("The folder to put files into, if none has come and this role knows it.")
+
+
+class Finding(Model):
+    topic: str = Field(description="Such as process, waiting, rejected, failed or overdue.")
+    words: str = Field(description="What was found.")
+    needs_a_person: bool = Field(description="Whether someone must act on it.")
+
+
+class Status(Model):
+    needs_a_person: bool = Field(description="Whether any finding does.")
+    findings: list[Finding] = Field(description="The lines of `indexfeed status`.")
 
 
 class FileEntry(Manifest):

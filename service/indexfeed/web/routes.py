@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import Annotated
 
 import orjson
@@ -10,34 +11,35 @@ from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
 from indexfeed import commas
-from indexfeed.answers import timeliness, tonight
+from indexfeed.admin import status
 from indexfeed.answers.follower import Follower
-from indexfeed.answers.summaries import summary_of
-from indexfeed.model import wire
+from indexfeed.answers.summaries import followed, newest_evening, summary_of
+from indexfeed.kafka.connection import UNREACHABLE
+from indexfeed.model import Json, wire
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.events import IndexClosed
 from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
+from indexfeed.state import words
 from indexfeed.state.view import When
 from indexfeed.web import responses
 from indexfeed.web.parameters import AsOf, Code, NoParameters, Page, Period, Recent, WhichList
-from indexfeed.web.serving import Serving, go_signal
+from indexfeed.web.serving import Serving
 
 _KEEP_ALIVE_SECONDS = 15
+_KAFKA_SECONDS = 10
 
 
 def data_routes(serving: Serving) -> APIRouter:
-    router, answer, need, staleness = APIRouter(), serving.answer, serving.need, serving.staleness
-    settings, answers, queries, follower = serving.settings, serving.answers, serving.answers.queries, serving.follower
+    router, answer, need, staleness = APIRouter(), serving.answer, serving.need, serving.answers.staleness
+    answers, queries, follower = serving.answers, serving.answers.queries, serving.follower
 
     def state_of(code: str, when: When) -> tuple[bytes, dict[str, str]]:
         serving.need_for(when)
         if not (found := queries.state(code) if when.is_now else None):
             found = orjson.dumps(state := answers.state(code, when)), summary_of(state)
-        body, summary = found
-        is_overdue = timeliness.Deadline(settings).is_missed_by(summary) if when.is_now else None
-        return body, go_signal(summary["readiness"]["status"] if "readiness" in summary else "waiting", is_overdue)
+        return found[0], serving.go_signal(found[1], when)
 
     def list_of(code: str, which: WhichList) -> tuple[wire.IndexState, wire.WeightedList, dict[str, str]]:
         body, headers = state_of(code, which.when())
@@ -49,9 +51,12 @@ def data_routes(serving: Serving) -> APIRouter:
     def indices(_: Annotated[NoParameters, Query()]) -> Response:
         """Every index, with its level, its readiness and its failed checks."""
         need("state")
-        deadline, summaries = timeliness.Deadline(settings), queries.summaries()
-        found = {code: {"tonight": verdict} for code, verdict in tonight.verdicts(summaries, settings).items()}
-        listed = [{**s, "overdue": deadline.is_missed_by(s), **found.get(s["index_code"], {})} for s in summaries]
+        verdicts = answers.verdicts()
+        listed = [
+            {**index, "overdue": verdicts.is_overdue(code)}
+            | ({"tonight": verdicts.of(code)} if "family" in index else {})
+            for code, index in verdicts.indices.items()
+        ]
         return answer(orjson.dumps(listed))
 
     @router.get("/indices/{code}", response_model=IndexState)
@@ -95,8 +100,13 @@ def data_routes(serving: Serving) -> APIRouter:
         stocks, codes = queries.stock_of(isin.upper())
         if not codes:
             raise HTTPException(404, f"isin: no index holds {isin}")
-        today = timeliness.newest_evening(queries.summaries())
-        return answer(orjson.dumps(responses.security(isin.upper(), stocks, queries.states(codes), today)))
+        today = newest_evening(indices := queries.summaries())
+        # An index that has lost its last member keeps its last closing list, which holds for that evening alone.
+        current = [
+            i for i in followed(indices, queries.calendar) if "empty" not in i or i["readiness"]["date"] == today
+        ]
+        states = queries.states({index["index_code"] for index in current}.intersection(codes))
+        return answer(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:
@@ -120,19 +130,36 @@ def data_routes(serving: Serving) -> APIRouter:
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
         """Whether the last trading day's files have all come."""
         need("reports", "state")
-        dates, summaries, deadline = queries.business_dates(), queries.summaries(), timeliness.Deadline(settings)
-        late = [family for family, is_late in deadline.overdue_families(dates, summaries).items() if is_late]
-        codes = [index["index_code"] for index in deadline.overdue_indices(summaries)]
-        more = {"overdue_indices": codes, "explanation": deadline.explained(late, codes), "stale": staleness()}
-        more["inbox"] = str(settings.inbox.absolute()) if settings.inbox and not dates else None
+        dates, verdicts, inbox = queries.business_dates(), answers.verdicts(), serving.settings.inbox
+        late = [family for family, is_late in verdicts.overdue_families(dates).items() if is_late]
+        codes = verdicts.overdue_indices()
+        more: Json = {
+            "overdue_indices": codes,
+            "explanation": late and _overdue_in_words(verdicts.clock.due, late, codes),
+        }
+        more |= {"stale": staleness(), "inbox": str(inbox.absolute()) if inbox and not dates else None}
         if_any = {name: value for name, value in more.items() if value}
         return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
+
+    @router.get("/status", response_model=responses.Status)
+    async def how_the_service_is(_: Annotated[NoParameters, Query()]) -> Response:
+        """What `indexfeed status` says."""
+        found = [status.KAFKA_IS_AWAY]
+        with suppress(*UNREACHABLE):
+            if kafka := serving.holding.kafka:
+                need("state", "readiness", "files", "reports")
+                roles = await asyncio.wait_for(status.roles(kafka), _KAFKA_SECONDS)
+                found = await asyncio.to_thread(status.findings, roles, answers)
+        found += [status.Finding("serve", "the disk of the API's cache is full", True)] * follower.is_out_of_room
+        lines = [{"topic": f.topic, "words": f.words, "needs_a_person": f.needs_a_person} for f in found]
+        body = {"needs_a_person": any(f.needs_a_person for f in found), "findings": lines}
+        return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
 
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def changes(_: Annotated[NoParameters, Query()]) -> Response:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
-        (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied) and `readiness` (an
-        IndexReady, IndexInDoubt or IndexOverdue).
+        (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied), `readiness` (an
+        IndexReady, IndexInDoubt or IndexOverdue) and `verdicts` (a file has begun or ceased to wait).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """
@@ -141,6 +168,14 @@ def data_routes(serving: Serving) -> APIRouter:
         return StreamingResponse(_stream(follower), media_type="text/event-stream", headers=headers)
 
     return router
+
+
+def _overdue_in_words(evening: str, families: list[str], codes: list[str]) -> str:
+    named = [family for family in families if family != "any"]
+    late = [f"the indices {words.some(codes)} lack files"] * bool(codes)
+    late += [f"the families {words.some(named)} are not all in"] * bool(named)
+    what = " and ".join(late) or "no file of it has come"
+    return f"The deadline for {evening} has passed, and {what}; `any` stands for the whole feed."
 
 
 async def _stream(follower: Follower) -> AsyncIterator[bytes]:

@@ -14,13 +14,15 @@ from typing import Any
 import uvicorn
 from prometheus_client import Gauge
 
-from indexfeed.answers import timeliness
+from indexfeed.answers.answers import Answers
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.queries import Queries
 from indexfeed.formats.limits import MIB
+from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.monitor import monitor
+from indexfeed.model.service import ServiceSettings
 from indexfeed.runtime import metrics
 from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
@@ -28,10 +30,12 @@ from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
 from indexfeed.store.quota import Quota
 from indexfeed.web.app import create_app
+from indexfeed.web.holding import Holding
+from indexfeed.web.serving import Serving
 
 log = logging.getLogger(__name__)
 
-_READY_WITH = {"state", "files", "reports"}
+_READY_WITH = {"state", "readiness", "files", "reports"}
 _ANSWER_BYTES = 24 * MIB
 _STATUSES = ("ready", "waiting", "failed")
 
@@ -48,7 +52,12 @@ async def serve(settings: Settings, health: Health) -> None:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 60_000)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
     follower = Follower(path, Quota.of(settings), may_inherit=settings.serve_stale)
-    queries = Queries(path, settings.calendar, settings.bought, _ANSWER_BYTES)
+    queries, holding = Queries(path, settings, _ANSWER_BYTES), Holding(follower)
+
+    def adopt(said: ServiceSettings) -> None:
+        queries.settings = service_settings.applied(settings, said)
+
+    follower.on_settings = adopt
     for left in path.parent.glob("table-*"):  # by d5a418a, if it was killed during a download
         shutil.rmtree(left, ignore_errors=True)
     guard: Guard | None = None
@@ -63,7 +72,7 @@ async def serve(settings: Settings, health: Health) -> None:
             return "the cache is catching up"
         if guard and guard.held_up:
             return f"a transaction stays open on {guard.held_up[0]}"
-        return follower.why_states_are_stale
+        return holding.why_for_long
 
     health.needs_broker = not settings.serve_stale
     needed = _READY_WITH | ({"events"} if settings.ready_with_history else set())
@@ -71,7 +80,8 @@ async def serve(settings: Settings, health: Health) -> None:
         follower.caught_up | follower.inherited >= needed and (settings.serve_stale or not follower.is_out_of_room)
     )
     metrics.api().stale.set_function(lambda: bool(staleness()))
-    app = create_app(settings, queries, follower, health, staleness)
+    answers = Answers(queries, staleness, lambda: staleness() or holding.why)
+    app = create_app(Serving(answers, follower, holding), health)
     server = _Server(
         uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=3)
     )
@@ -84,31 +94,33 @@ async def serve(settings: Settings, health: Health) -> None:
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():
-                await asyncio.to_thread(_measure, settings, queries, follower)
+                await asyncio.to_thread(_measure, answers, follower)
             return {"serve": await follower.backlog(kafka)}
 
         guard = Guard(kafka)
-        await asyncio.gather(follower.run(kafka), guard.run(), monitor(kafka, health, backlog), asyncio.shield(serving))
+        following = follower.run(kafka), holding.run(kafka)
+        await asyncio.gather(*following, guard.run(), monitor(kafka, health, backlog), asyncio.shield(serving))
     finally:
         follower.dismiss_listeners()
         server.should_exit = True
         await serving
 
 
-def _measure(settings: Settings, queries: Queries, follower: Follower) -> None:
+def _measure(answers: Answers, follower: Follower) -> None:
     measured = metrics.api()
     try:
-        summaries, dates, deadline = queries.summaries(), queries.business_dates(), timeliness.Deadline(settings)
-        followed = timeliness.followed(summaries, settings)
+        verdicts, dates = answers.verdicts(), answers.queries.business_dates()
+        followed = verdicts.followed.values()
         failed = Counter(check["name"] for index in followed for check in index["failed_checks"])
         for name in (*CHECK_NAMES, "state_size", "fold"):
             measured.failed_checks.labels(name).set(failed[name])
         days = {(family,): datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp() for family, day in dates.items()}
         _set_all(measured.business_date, days)
-        statuses = {index["index_code"]: index["readiness"]["status"] for index in followed if "readiness" in index}
+        found = {code: verdicts.of(code)["status"] for code in verdicts.followed}
+        statuses = {code: status if status in _STATUSES else "waiting" for code, status in found.items()}
         _set_all(measured.readiness, {(c, s): s == status for c, status in statuses.items() for s in _STATUSES})
-        measured.indices_overdue.set(len(deadline.overdue_indices(summaries)))
-        for family, is_late in deadline.overdue_families(dates, summaries).items():
+        measured.indices_overdue.set(len(verdicts.overdue_indices()))
+        for family, is_late in verdicts.overdue_families(dates).items():
             measured.overdue.labels(family).set(is_late)
     except sqlite3.DatabaseError as error:
         follower.report(error)

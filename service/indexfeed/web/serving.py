@@ -1,24 +1,28 @@
 """What all data routes share."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from fastapi import HTTPException, Response
 
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.follower import Follower
-from indexfeed.answers.timeliness import Deadline
+from indexfeed.answers.summaries import Summary
+from indexfeed.answers.verdicts import Clock
 from indexfeed.settings import Settings
 from indexfeed.state.view import When
+from indexfeed.web.holding import Holding
 
 
 @dataclass(frozen=True)
 class Serving:
-    settings: Settings
     answers: Answers
     follower: Follower
-    staleness: Callable[[], str | None]
-    """Why answers may be out of date, if they may."""
+    holding: Holding
+
+    @property
+    def settings(self) -> Settings:
+        return self.answers.queries.settings
 
     def answer(
         self, body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json"
@@ -27,10 +31,23 @@ class Serving:
 
     def moment(self) -> Hashable:
         """All that an answer depends on besides its question."""
-        return self.follower.version, self.staleness(), Deadline(self.settings).evening
+        return self.follower.version, self.answers.staleness(), Clock(self.settings).key
 
     def stale_header(self) -> dict[str, str]:
-        return {"Indexfeed-Stale": why} if (why := self.staleness()) else {}
+        return {"Indexfeed-Stale": why} if (why := self.answers.staleness()) else {}
+
+    def go_signal(self, index: Summary, when: When) -> dict[str, str]:
+        """The headers that say whether an answer of this index can be traded on."""
+        own = index["readiness"]["status"] if "readiness" in index else "waiting"
+        if not when.is_now:
+            return {"Indexfeed-Readiness": "past" if own == "ready" else own}
+        verdicts, code = self.answers.verdicts(), index["index_code"]
+        verdict = verdicts.of(code)
+        is_go = verdict["status"] == "ready" and verdict["digest"] == index.get("readiness", {}).get("digest")
+        return {
+            "Indexfeed-Readiness": "ready" if is_go else "failed" if verdict["status"] == "failed" else "waiting",
+            "Indexfeed-Overdue": str(verdicts.is_overdue(code)).lower(),
+        }
 
     def need(self, *kinds: str) -> None:
         if not (self.follower.caught_up | self.follower.inherited).issuperset(kinds):
@@ -38,10 +55,3 @@ class Serving:
 
     def need_for(self, when: When) -> None:
         self.need(*(("state",) if when.is_now else ("events", "reports")))
-
-
-def go_signal(status: str, is_overdue: bool | None) -> dict[str, str]:
-    """The headers that say whether an answer can be traded on."""
-    return {"Indexfeed-Readiness": status} | (
-        {} if is_overdue is None else {"Indexfeed-Overdue": str(is_overdue).lower()}
-    )

@@ -9,20 +9,22 @@ export function statusTag(status) {
   return status && el("span", { class: `tag ${KINDS[status] ?? ""}` }, status);
 }
 
-// Without `tonight`, as for a past date, the state speaks for its own evening.
+// Without `tonight`, as for a past date, the state speaks for its own evening, and never says "ready".
 export function readinessLine({ readiness, retired, empty }, tonight) {
   if (!readiness) return "";
-  const { evening, status, lacking, missed_evenings: missed = [] } = tonight ?? {
+  const { evening, status, lacking, reason, accepted = [], missed_evenings: missed = [] } = tonight ?? {
     evening: readiness.date,
-    status: retired ? "ended" : readiness.status,
+    status: retired ? "ended" : readiness.status === "ready" ? "past" : readiness.status,
     lacking: readiness.missing.map((part) => PARTS[part] ?? part),
   };
-  const words = status === "ended" ? ["Its files have gone on without it."] : [
+  const words = status === "ended" && !empty ? ["Its files have gone on without it."] : [
     lacking.length > 0 && `Waiting for: ${lacking.join(", ")}.`,
     readiness.date < evening && !empty && `The figures below are of ${day(readiness.date, true)}.`,
     missed.length > 0 && `It has no close for ${inWords(missed.map((date) => day(date)))}.`,
     readiness.failed.length > 0 && `Failed: ${readiness.failed.join(", ")}.`,
+    accepted.length > 0 && `Accepted although it fails: ${accepted.join(", ")}.`,
+    lacking.length > 0 && readiness.note && `Note: ${readiness.note}.`,
     empty && "It has lost its last member, so no files are due for it.",
   ].filter(Boolean);
-  return el("p", { id: "readiness" }, statusTag(status), ` Evening of ${day(evening, true)}. `, words.join(" ") || "All files are in and agree.");
+  return el("p", { id: "readiness" }, statusTag(status), ` Evening of ${day(evening, true)}. `, words.join(" ") || (reason && `Not ready, as ${reason}.`) || "All files are in and agree.");
 }

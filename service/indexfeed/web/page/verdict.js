@@ -39,7 +39,7 @@ export function verdict(indices, files, { overdue = [], inbox }, isCutOff) {
   const missed = grouped(({ missed_evenings: days = [] }) => inWords(days.map((date) => day(date, true))));
   return [kind, [
     el("h2", {}, words),
-    current.length > 0 && el("p", {}, `Evening of ${day(current[0].tonight.evening, true)}: ${ready} of ${plural(current.length, "index is", "indices are")} ready`, counts, "."),
+    current.length > 0 && el("p", {}, `Evening of ${day(current.map(({ tonight }) => tonight.evening).sort().at(-1), true)}: ${ready} of ${plural(current.length, "index is", "indices are")} ready`, counts, "."),
     ...missed.map(([days, its]) => line(`The evening of ${days} is missing for ${plural(its.length, "index", "indices")}`, its)),
     ...grouped(lackingInWords).map(([lacking, its]) => line(`Lacking ${lacking}`, its)),
     failed.length > 0 && line("Checks fail", failed),
