@@ -1,26 +1,19 @@
 """`notify` on the real broker, with receivers of the test's own on loopback."""
 
-import email
-import email.policy
+import asyncio
 
 import pytest
-from aiosmtpd.controller import Controller
 from apprise.plugins.slack import NotifySlack
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 
-from indexfeed.local_kafka.broker import free_port
 from indexfeed.notify.burst import Burst
 from indexfeed.notify.receivers import receivers
 from indexfeed.settings import Settings
 from tests.support.decoding import all_files, as_records, received
 from tests.support.evenings import MONDAY, TUESDAY
-from tests.support.receivers import SECRET, listening
+from tests.support.receivers import SECRET, Mailboxes, listening
 from tests.support.service import get, until
 from tests.support.stream import Stream
-
-
-@pytest.fixture(autouse=True)
-def no_proxy(monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
 @pytest.mark.scenarios
@@ -105,6 +98,81 @@ def test_it_tells_once_whatever_status_calls_a_person_for_and_when_that_is_over(
         assert len(told("A person is needed")) == len(told("No longer so")) == 3 and len(told("level")) == 2
 
 
+def forget(service, group):
+    """As Kafka does after offsets.retention.minutes, which cannot be under a minute."""
+    (deleted,) = service.admin.delete_consumer_groups([f"{service.prefix}.{group}"]).values()
+    deleted.result()
+
+
+@pytest.mark.scenarios
+def test_a_bad_address_is_down_by_itself_and_once_mended_hears_what_it_has_missed(service):
+    desk, typo, risk, mended = (f"{name}@example.org" for name in ("desk", "fnud", "risk", "fund"))
+    monday, tuesday = "J200: ready for 2026-12-07", "J200: ready for 2026-12-08"
+    service.set_clock("2026-12-08T16:00")
+    service.start("process")
+    with Mailboxes(typo) as smtp:
+        settings = {"notify_quiet_seconds": 0.5, "log_level": "debug"}
+        first = service.start("notify", notify=f"{smtp.url}&to={typo},{desk}&cc={risk}", **settings).ready()
+        service.ingest({"monday": MONDAY.whole()})
+        until(lambda: smtp.refusals >= 2 and smtp.mails[desk] and smtp.mails[risk])
+        service.ingest({"tuesday": TUESDAY.whole()})
+        until(lambda: len(smtp.mails[desk]) > 1 and len(smtp.mails[risk]) > 1)
+        until(lambda: first.metric('indexfeed_lag{stage="notify"}') == 2)  # the two signals of the bad address
+        assert [first.metric(f'indexfeed_receiver_up{{receiver="1.{n} (E-Mail)"}}') for n in (1, 2, 3)] == [0, 1, 1]
+        shown = get(f"{first.url}/metrics").text
+        first.kill()
+
+        second = service.start("notify", notify=f"{smtp.url}&to={risk},{desk},{mended}", **settings)
+        ends = {(record.topic(), record.partition()): record.offset() + 1 for record in service.records("readiness")}
+        until(lambda: ends.items() <= service.offsets("notify.e-mail-1").items())
+        assert smtp.texts(desk) == smtp.texts(risk) == [[monday], [tuesday]]
+        assert smtp.texts(mended) == [[tuesday, monday]]
+    groups = [group.group_id for group in service.admin.list_consumer_groups().result().valid]
+    assert "example.org" not in f"{first.log}{second.log}{shown}{groups}{service.values('service')}"
+
+
+@pytest.mark.scenarios
+def test_retry_after_is_heeded_and_a_place_outlasts_its_group(service):
+    service.set_clock("2026-12-08T16:00")
+    service.start("process").ready()
+    with listening() as server:
+        server.status, server.headers = 429, {"Retry-After": "3"}
+        first = service.start("notify", notify=server.url, notify_quiet_seconds=0.5, stall_seconds=16).ready()
+        service.ingest({"monday": MONDAY.whole()})
+        until(lambda: len(server.tries) >= 2)
+        assert server.tries[1] - server.tries[0] >= 3
+        place = service.offsets("notify.json-1")
+        forget(service, "notify.json-1")
+        until(lambda: service.offsets("notify.json-1") == place)
+
+        first.kill()
+        forget(service, "notify.json-1")
+        server.status = 200
+        second = service.start("notify", notify=server.url, notify_quiet_seconds=0.5)
+        assert until(lambda: server.bodies)[0]["message"] == "J200: ready for 2026-12-07"
+        assert "Kafka has lost the group" in second.log and "lost" not in first.log
+
+
+@pytest.mark.scenarios
+def test_a_group_of_the_last_release_keeps_its_place_and_the_lack_of_one_is_said(service):
+    service.set_clock("2026-12-08T16:00")
+    service.start("process")
+    service.ingest({"monday": MONDAY.whole()})
+    (signal,) = until(lambda: service.records("readiness"))
+    place = [TopicPartition(p.topic, p.partition, 0) for p in service.partitions("readiness")]
+    place[signal.partition()] = TopicPartition(signal.topic(), signal.partition(), signal.offset() + 1)
+    group = ConsumerGroupTopicPartitions(f"{service.prefix}.notify.e-mail-1", place)
+    service.admin.alter_consumer_group_offsets([group])[group.group_id].result()
+    service.ingest({"tuesday": TUESDAY.whole()})
+    until(lambda: len(service.records("readiness")) == 2)
+    with Mailboxes() as smtp, listening() as new:
+        urls = f"{smtp.url}&to=a@example.org,b@example.org {new.url}"
+        teller = service.start("notify", notify=urls, notify_quiet_seconds=0.5)
+        until(lambda: smtp.mails["a@example.org"] and smtp.mails["b@example.org"])
+        assert smtp.texts("a@example.org") == smtp.texts("b@example.org") == [["J200: ready for 2026-12-08"]]
+        assert "notify.json-1 is new, or its place is lost" in teller.log and not new.tries
+
+
 @pytest.mark.parametrize("urls", ["", f"nonsense://{SECRET}@127.0.0.1", f"json://127.0.0.1:1 slack://{SECRET}"])
 def test_a_wrong_url_is_refused_without_being_shown(service, urls):
     done = service.call("notify", notify=urls, log_level="debug")
@@ -133,26 +201,19 @@ def test_it_says_what_holds_at_the_end_of_a_burst_and_the_first_figures():
 def test_a_name_stays_text_in_teams_slack_mail_and_json(monkeypatch):
     name = "<at>x</at> <!here> [a](b) *c*"
     told = notification(MONDAY.members([50], name=name), MONDAY.members([50], name=name, shares=7))
-    mails = []
-
-    class Mailbox:
-        async def handle_DATA(self, server, session, envelope):
-            mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-            return "250 OK"
-
-    (smtp := Controller(Mailbox(), "127.0.0.1", free_port())).start()
-    with listening() as server, listening(is_tls=True) as secure:
+    with listening() as server, listening(is_tls=True) as secure, Mailboxes() as smtp:
         monkeypatch.setattr(NotifySlack, "webhook_url", f"http://{server.place}")
         urls = [
             server.url,
             f"workflow://{secure.place}/flow/{SECRET}?image=no&verify=no",
             f"slack://T1JJ3T3L2/A1BRTD4JD/{SECRET}?image=no",
-            f"mailto://127.0.0.1:{smtp.port}?from=feed@example.org&to=desk@example.org",
+            f"{smtp.url}&to=desk@example.org",
         ]
-        assert [receiver.send(told) for receiver in receivers(Settings(notify=" ".join(urls)))] == [True] * 4
-    smtp.stop()
+        for receiver in receivers(Settings(notify=" ".join(urls))):
+            (piece,) = receiver.pieces(told)
+            assert asyncio.run(receiver.send(piece)).is_taken
     (plain, slack), (teams,) = server.bodies, secure.bodies
-    card, (mail,) = teams["attachments"][0]["content"], mails
+    card, (mail,) = teams["attachments"][0]["content"], smtp.mails["desk@example.org"]
     assert f"{name}: shares from 1000000 to 7" in plain["message"]
     assert r"\<at\>x\</at\>" in card["body"][-1]["text"] and r"\[a\]" in card["body"][-1]["text"]
     assert "entities" not in card["msteams"]

@@ -1,1 +1,4 @@
-"""The `notify` role: tells people of signals, changed figures and `troubles`. `burst` words them, `receivers` sends."""
+"""The `notify` role: tells people of signals, changed figures and `troubles`.
+
+`burst` words them, `letter` gets them to one of the `receivers`, and `places` keeps how far each has been told.
+"""
