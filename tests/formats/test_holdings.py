@@ -1,6 +1,7 @@
 """A fund's holdings, as people save them."""
 
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -12,19 +13,45 @@ from indexfeed.errors import BadHoldings
 from indexfeed.formats.holdings import read_holdings
 
 
-def read(content):
-    found = read_holdings(content.encode() if isinstance(content, str) else content, "fund.csv")
+def read(content, **options):
+    found = read_holdings(content.encode() if isinstance(content, str) else content, "fund.csv", **options)
     return [(*position.codes, position.quantity) for position in found if position.quantity is not None]
 
 
-def workbook(*sheets):
+def workbook(*sheets, edit=lambda sheet: None):
+    """`edit` is given the last sheet."""
     book = openpyxl.Workbook()
     for rows in sheets:
         sheet = book.create_sheet()
         for cells in rows:
             sheet.append(cells)
+    edit(sheet)
     book.save(out := io.BytesIO())
     return out.getvalue()
+
+
+def rewritten(content, *changes):
+    """A workbook as another program would have written its XML."""
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out := io.BytesIO(), "w", 8) as new:
+        for name in old.namelist():
+            xml = old.read(name).decode()
+            for pattern, replacement in changes:
+                xml = re.sub(pattern, replacement, xml)
+            new.writestr(name, xml)
+    return out.getvalue()
+
+
+TABLE = [["Ticker", "Qty"], ["NPN", 1200], ["SOL", 35]]
+SUMMED = workbook([*TABLE[:2], ["SOL", "=30+5"]])
+STORES_0, SAVED_BY_EXCEL = (r"<v ?/>|<v></v>", "<v>0</v>"), (' fullCalcOnLoad="1"', "")
+STRICT = (
+    ("schemas.openxmlformats.org/spreadsheetml/2006", "purl.oclc.org/ooxml/spreadsheetml"),
+    ("schemas.openxmlformats.org/officeDocument/2006", "purl.oclc.org/ooxml/officeDocument"),
+)
+
+
+def short_id(value):
+    return "bytes" if isinstance(value, bytes) else repr(value)[:40]  # a workbook holds its time
 
 
 @pytest.mark.parametrize(
@@ -42,7 +69,22 @@ def workbook(*sheets):
         workbook(
             [["Notes"]], [["My fund"], [], [None, "Ticker", "Holding"], [None, "NPN", 1200.0], [None, "SOL", "35"]]
         ),
+        "Holding Ticker;Shares Held\nNPN;1'200.00\nSOL;35.00\n",
+        'Name,Ticker,Qty\n"Naspers\nN shares",NPN,1200\nSasol,SOL,35\n"No advice, as ever.\nCover is R1,000,000."\n',
+        "Ticker,Qty\nNPN,1200\nSOL,35\nPrices are delayed, and may be wrong, or missing.\n",
+        "Ticker\tQty\tPrice\nNPN\t1200\t3,50\nSOL\t35,000\t2,25\n",
+        "Account: 77 (page 1)\nTicker,Qty\nNPN,1200\nPage 1 of 2\nAccount: 77 (continued)\nTicker,Qty\nSOL,35\n",
+        "Growth Fund\nIndustrials\nTicker,Qty\nNPN,1200\nResources\nTicker,Qty\nSOL,35\n",
+        "Account,Date,Ticker,Qty\nX1,2026-12-07,NPN,1200\n,7 Dec 2026,SOL,35\n",
+        "Ticker,Qty\nNPN,1200\nSOL,35\n" + ",\n" * 20_000,
+        "Ticker,Qty\nNPN,1200\nSOL,35\n".encode("utf-16-le"),
+        workbook(TABLE, [["Ticker", "Qty"], ["NPN", 1]], edit=lambda sheet: setattr(sheet, "sheet_state", "hidden")),
+        workbook(TABLE, edit=lambda sheet: setattr(sheet["XFD1048576"], "number_format", "0.00")),
+        workbook([*TABLE, ["Total", "=SUM(B2:B3)"]]),
+        rewritten(workbook(TABLE), *STRICT),
+        rewritten(SUMMED, (STORES_0[0], "<v>35</v>")),
     ],
+    ids=short_id,
 )
 def test_spellings_that_change_nothing(content):
     assert read(content) == [("NPN", 1200), ("SOL", 35)]
@@ -79,17 +121,65 @@ def test_all_codes_of_a_row_are_kept_and_so_are_two_rows_of_one_stock():
         ('Name,Ticker,Qty\n"Naspers,NPN,5\nSasol,SOL,6\n', "line 2: "),
         ("Ticker,Settled Qty,Trade Date Qty\nNPN,5,6\n", 'line 2: "Settled Qty" and "Trade Date Qty" differ'),
         ("Ticker,Qty\n" + "NPN,1\n" * 10_000, "line 10001: more lines"),
+        ("Ticker\tQty\nNPN\t1200\nSOL\t46,000\n", "line 3: .* could have a decimal"),
+        ("Ticker,Qty\nNPN,5\n,5\n", "line 3: the quantity 5 has no ISIN"),
+        ('Name,Ticker,Qty\n"Naspers,NPN,5\nSasol",SOL,6\n', "line 2: a quote is not closed"),
+        ("Action,Ticker,Qty\nBuy,NPN,5\nSell,SOL,6\n", "line 3: .* a sale"),
+        ("Date,Ticker,Qty\nsoon,NPN,5\n", 'line 2: the date is "soon"'),
+        ("As at 4 Dec 2026\nTicker,Qty\nNPN,5\nAs at 7 Dec 2026\nSOL,6\n", "line 4: .* of one day"),
+        ("Ticker,Qty" + ",x" * 199, "line 1: more columns than the limit of 200"),
+        ("Ticker,Qty" + ",x" * 98 + ("\nNPN,1" + ",x" * 98) * 2500, "line 2501: more cells than the limit"),
+        (workbook([[*TABLE[0], *"x" * 199]]), "line 1: more columns"),
+        (rewritten(workbook(TABLE), ("</sheetData>", f"<row>{'<c/>' * 250_000}</row></sheetData>")), "more cells"),
+        (workbook(TABLE, edit=lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)), "line 3: .* hidden"),
+        (workbook([*TABLE, ['="AGL"', "=2+2"]]), "line 4: a formula has no calculated value"),
+        (rewritten(SUMMED, STORES_0), "line 3: a formula has no calculated value"),
         (b" " * 3_000_000, "larger than the limit"),
-        (workbook([["Name", "Ticker", "Qty"], ["N", "NPN", "=1+1"]]), "sheet Sheet1 line 2: NPN has no quantity"),
+        (workbook([["Name", "Ticker", "Qty"], ["N", "NPN", "=1+1"]]), "sheet Sheet1 line 2: a formula has no"),
         (workbook([["Ticker", "Qty"], ["NPN", 1.2]]), "line 2: the quantity"),
         (workbook(*[[["Ticker", "Qty"], ["NPN", 1]]] * 2), "both have holdings"),
         (workbook([["Ticker", "Qty"]])[:900], "cannot be read as an xlsx"),
     ],
-    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:40],  # a workbook holds its time
+    ids=short_id,
 )
 def test_what_is_in_doubt_is_refused_with_its_line(content, said):
     with pytest.raises(BadHoldings, match=f"fund.csv.*{said}"):
         read(content)
+
+
+def test_a_formula_that_excel_has_calculated_may_be_0():
+    assert read(rewritten(SUMMED, STORES_0, SAVED_BY_EXCEL)) == [("NPN", 1200), ("SOL", 0)]
+
+
+def test_a_merged_code_is_that_of_each_of_its_rows():
+    content = workbook([*TABLE, [None, 1235]], edit=lambda sheet: sheet.merge_cells("A3:A4"))
+    assert read(content) == [("NPN", 1200), ("SOL", 35), ("SOL", 1235)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Account No,Ticker,Qty\nX1,NPN,5\nX12,SOL,6\n,AGL,7\n",
+        "Portfolio,Ticker,Qty\nX1\n,NPN,5\nX12\n,SOL,6\n,AGL,7\n",
+        "Account: X1\nTicker,Qty\nNPN,5\nAccount: X12\nSOL,6\nAGL,7\n",
+        "Account,X1\nTicker,Qty\nNPN,5\nAccount,X12\nTicker,Qty\nSOL,6\nAGL,7\n",
+        "Ticker,Qty\nX1 Growth Fund\nNPN,5\nX12 Income Fund\nSOL,6\nAGL,7\n",
+        "Our bank\nX1\nTicker,Qty\nNPN,5\nOur bank\nX12\nTicker,Qty\nSOL,6\nAGL,7\n",
+        workbook([["Fund X1"], TABLE[0], ["NPN", 5]], [["Fund X12"], TABLE[0], ["SOL", 6], ["AGL", 7]]),
+    ],
+    ids=short_id,
+)
+def test_several_accounts_are_refused_unless_one_is_picked(content):
+    with pytest.raises(BadHoldings, match="--account"):
+        read(content)
+    assert read(content, account="x1") == [("NPN", 5)]
+    assert read(content, account="X12") == [("SOL", 6), ("AGL", 7)]
+    with pytest.raises(BadHoldings, match=r'no row is of the account "X2"; it names .*X12'):
+        read(content, account="X2")
+
+
+def test_one_of_several_days_may_be_picked():
+    assert read("Date,Ticker,Qty\n4 Dec 2026,NPN,5\n7 Dec 2026,NPN,6\n", account="2026-12-07") == [("NPN", 6)]
 
 
 def test_a_workbook_that_unpacks_to_much_is_refused():

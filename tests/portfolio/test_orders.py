@@ -167,3 +167,11 @@ def test_no_book_is_overdrawn_or_oversold_and_each_trade_is_of_whole_lots(stocks
         assert order.shares == -order.held or (order.shares > -order.held and is_plain and order.target)
     if not least:
         assert left <= sum(order.price for order in orders) * lot
+
+
+@pytest.mark.parametrize("limit", [{"lot": 100}, {"min_trade": 50_000}])
+def test_a_note_says_when_over_a_hundredth_of_the_fund_is_left_in_cash(limit):
+    holdings = {"A": 1000, "B": 1000, "C": 1000}
+    assert rebalanced(FILES, holdings=holdings, cash=10_000, **limit).notes == []
+    (note,) = rebalanced(FILES, holdings=holdings, cash=20_000, **limit).notes
+    assert "ZAR 20000.00, or 1.96% of the fund, is left in cash" in note

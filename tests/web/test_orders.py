@@ -52,6 +52,22 @@ def test_orders_are_the_same_in_all_ways_and_nothing_of_the_holdings_is_kept(mon
     assert kept and not any(b"ZAAA,54321" in content or b"cash=7654321" in content for content in kept)
 
 
+def test_lots_of_one_account_are_added_in_all_ways(month, tmp_path):
+    lots = b"Account,Code,Shares\n17,ZAAA,54000\n18,ZAAA,9\n17,ZAAA,321\n17,ZZSIM0000001,700\n"
+    (path := tmp_path / "fund.csv").write_bytes(lots)
+    answer = post(month, "rebalance", content=CSV).json()
+    assert json_lines(month.call("rebalance", "J200", "--holdings", path, "--account", 17, "--add-rows")) == [answer]
+    for request in (
+        {"params": {"account": 17, "add_rows": True}, "content": lots},
+        {"data": {"account": 17, "add_rows": True}, "files": {"holdings": lots}},
+        {"json": {"account": 17, "add_rows": True, "holdings": lots.decode()}},
+    ):
+        assert post(month, "rebalance", **request).json() == answer
+    where = {"broker": month.broker, "prefix": month.prefix}
+    assert as_json([indexfeed.rebalance("J200", holdings=path, account="17", add_rows=True, **where)]) == [answer]
+    assert "--add-rows" in post(month, "rebalance?account=17", content=lots).json()["detail"]
+
+
 def test_holdings_in_doubt_give_no_orders(month, tmp_path):
     (path := tmp_path / "fund.csv").write_bytes(CSV + b"ZAAC,1.500\n")
     done = month.call("rebalance", "J200", "--holdings", path, "--out", tmp_path / "orders.csv")

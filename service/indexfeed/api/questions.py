@@ -90,6 +90,8 @@ def rebalance(
     lot: int | None = None,
     min_trade: Amount | None = None,
     keep: Iterable[str] = (),
+    add_rows: bool = False,
+    account: str | None = None,
     effective: Day = None,
     digest: str | None = None,
     out: str | Path | None = None,
@@ -101,11 +103,14 @@ def rebalance(
 
     `holdings` is the path or the bytes of a CSV or xlsx, or a mapping of ISINs, tickers or constituent codes to shares.
     Without it, the fund is worth `nav` and holds the index exactly. `out` is a CSV to write the orders to.
+    `add_rows` says that several rows of one stock are lots, and `account` picks one account of a file that has several.
 
     Raises `Unanswerable` unless the index may be traded on, and its figures are those of `digest` if that is given.
     """
     write = exporting.order_file(Path(out), holdings) if out else None
-    fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, arguments.many(keep))
+    fund = fund_of(
+        nav, holdings, cash, holdings_at, lot, min_trade, arguments.many(keep), add_rows=add_rows, account=account
+    )
     when, day = arguments.when(as_of, known_at), arguments.day(effective)
     answer = _ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), fund, when, day, digest), "readiness")
     if write:

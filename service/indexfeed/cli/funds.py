@@ -81,6 +81,8 @@ def rebalance(
     lot: Annotated[str | None, option("lot", "Trade multiples of so many shares. Default: 1.", "N")] = None,
     min_trade: Annotated[str | None, option("min-trade", "Leave out trades worth less.", "AMOUNT")] = None,
     keep: Annotated[list[str] | None, options.listing("keep", "A holding to leave as it is.", "CODE")] = None,
+    add_rows: Annotated[bool, option("add-rows", "Several rows of one stock are lots: add them up.")] = False,
+    account: Annotated[str | None, option("account", "Take only this account's rows of the file.", "NAME")] = None,
     out: Annotated[Path | None, option("out", "Write the orders to this CSV.", "FILE")] = None,
     nav: Annotated[
         str | None, option("nav", "In place of holdings: the worth of a fund that holds the index exactly.", "AMOUNT")
@@ -103,7 +105,7 @@ def rebalance(
     write = exporting.order_file(out, holdings) if out else None
     moment, day = when(as_of, known_at), options.iso_date("effective", effective)
     with refusing():
-        fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, keep or ())
+        fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, keep or (), add_rows=add_rows, account=account)
 
     def trades(answers: "Answers") -> dict[str, Any]:
         return answers.rebalance(code.upper(), fund, moment, day, digest)

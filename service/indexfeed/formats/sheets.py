@@ -1,23 +1,28 @@
-"""A small CSV or xlsx as rows of text."""
+"""A small table as rows of text, the limits on its size, and a CSV as such a table."""
 
 import csv
 import io
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
-from itertools import islice
 from typing import NamedTuple
 
 from indexfeed.errors import BadHoldings
 from indexfeed.formats import limits
-from indexfeed.formats.text import split_lines
 
 MOST_BYTES = 2 * limits.MIB
-_MOST_UNPACKED_BYTES = 20 * limits.MIB
-_MOST_LINES = 10_000
-_MOST_COLUMNS = 200
-_MOST_SHEETS = 20
+MOST_LINES = 10_000
+MOST_COLUMNS = 200
+MOST_CELLS = 250_000
+_CHARACTERS_READ = 300
+"""Of one cell. Only a note is longer."""
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_CODE = re.compile(r"[A-Z][A-Z0-9.:]{0,11}( SJ( Equity)?)?")
+_NUMBER = re.compile(r"\d[\d .,']*")
+
+
+class BadQuote(BadHoldings):
+    """A CSV cannot be split with this separator. It may have another."""
 
 
 class Row(NamedTuple):
@@ -26,82 +31,75 @@ class Row(NamedTuple):
     """Without the empty ones at its end."""
     width: int
     """With them."""
+    is_hidden: bool = False
+    uncalculated: Collection[int] = ()
+    """The columns with a formula that has no value."""
+    merged: Collection[int] = ()
+    """The columns in which it is part of the cell above."""
+
+    def cell(self, at: int) -> str:
+        return self.cells[at] if at < len(self.cells) else ""
+
+    def filled(self, columns: Iterable[int]) -> list[str]:
+        return [cell for at in columns if (cell := self.cell(at))]
 
 
 class Sheet(NamedTuple):
     name: str
-    read: Callable[[], Iterable[tuple[int, list[str]]]]
+    rows: Callable[[], Iterable[Row]]
+    """Those that are not empty."""
     separator: str | None = None
-
-    def rows(self, most: int | None = None) -> Iterator[Row]:
-        """With `most`, the first ones, as far as they can be read."""
-        try:
-            for line, cells in islice(self.read(), most):
-                if line > _MOST_LINES:
-                    raise BadHoldings(f"{self.name} line {line}: more lines than the limit of {_MOST_LINES:,}")
-                cells, width = [" ".join(cell.split()) for cell in cells], len(cells)
-                while cells and not cells[-1]:
-                    cells.pop()
-                yield Row(line, cells, width)
-        except BadHoldings:
-            if not most:
-                raise
+    """None in a workbook."""
 
 
-def sheets(content: bytes, name: str) -> list[Sheet]:
-    """Those of a workbook; or a CSV as each separator would split it."""
-    if len(content) > MOST_BYTES:
-        raise BadHoldings(f"{name} is larger than the limit of {MOST_BYTES // limits.MIB} MiB")
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, name)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise BadHoldings(f"{name} is an old or locked Excel file; save it as xlsx or CSV, without a password")
-    try:
-        lines = split_lines(content).lines
-    except limits.Refused:
-        raise BadHoldings(f"{name}: more lines than the limit of {_MOST_LINES:,}") from None
+def tidy(cell: str) -> str:
+    return " ".join(cell.lstrip()[:_CHARACTERS_READ].split())
+
+
+def check_size(name: str, line: int, columns: int, cells: int) -> None:
+    """Of a row that is not empty; `cells` counts those before it too."""
+    for count, most, what in (
+        (line, MOST_LINES, "lines"),
+        (columns, MOST_COLUMNS, "columns"),
+        (cells, MOST_CELLS, "cells"),
+    ):
+        if count > most:
+            raise BadHoldings(f"{name} line {line}: more {what} than the limit of {most:,}")
+
+
+def csv_sheets(content: bytes, name: str) -> list[Sheet]:
+    """The file as each separator would split it."""
+    from charset_normalizer import from_bytes  # slow to import
+
+    text = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False).best()
+    if text is None:
+        raise BadHoldings(f"{name} is no xlsx, and no text in UTF-8, UTF-16 or Windows-1252")
+    lines = io.StringIO(str(text), newline=None).readlines()
+    if len(lines) > MOST_CELLS:  # even empty ones take time
+        check_size(name, len(lines), 0, 0)
     return [Sheet(name, partial(_split, lines, separator, name), separator) for separator in ",;\t|"]
 
 
-def _split(lines: list[str], separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    # Line by line, so that a quote that is never closed cannot swallow the holdings after it.
-    for number, line in enumerate(lines, 1):
-        try:
-            yield number, next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error as error:
-            raise BadHoldings(f"{name} line {number}: {error}") from None
-
-
-def _workbook(content: bytes, name: str) -> list[Sheet]:
-    import openpyxl  # slow to import
-
-    found = []
+def _split(lines: list[str], separator: str, name: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line, count = 1, 0
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > _MOST_UNPACKED_BYTES:
-            raise BadHoldings(f"{name} unpacks to more than the limit of {_MOST_UNPACKED_BYTES // limits.MIB} MiB")
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it does not know
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            if len(book.worksheets) > _MOST_SHEETS:
-                raise BadHoldings(f"{name} has more sheets than the limit of {_MOST_SHEETS}")
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some writers state too few rows
-                values = islice(sheet.iter_rows(max_col=_MOST_COLUMNS, values_only=True), _MOST_LINES + 1)
-                rows = [(line, _texts(cells)) for line, cells in enumerate(values, 1)]
-                found.append(Sheet(f"{name} sheet {sheet.title}", rows.copy))
-    except BadHoldings:
-        raise
-    except Exception as error:  # openpyxl lets those of zipfile, zlib and its XML parser through
-        raise BadHoldings(f"{name} cannot be read as an xlsx file ({type(error).__name__})") from None
-    return found
+        for cells in reader:
+            if reader.line_num > line:
+                _check_quotes(lines[line - 1 : reader.line_num], separator)
+            if "".join(cells).strip():
+                last = next(at for at in range(len(cells), 0, -1) if cells[at - 1].strip())
+                check_size(name, line, last, count := count + last)
+                yield Row(line, list(map(tidy, cells[:last])), len(cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise BadQuote(f"{name} line {line}: a quote is not closed, or a cell is too long ({error})") from None
 
 
-def _texts(cells: tuple[object, ...]) -> list[str]:
-    last = max((at for at, cell in enumerate(cells) if cell is not None), default=-1)
-    return [_text(cell) for cell in cells[: last + 1]]
-
-
-def _text(cell: object) -> str:
-    """A fraction gets six decimals, which cannot be taken for thousands."""
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.6f}"
-    return "" if cell is None else str(cell)
+def _check_quotes(lines: list[str], separator: str) -> None:
+    """A cell may go on over several lines, but a stray quote must not swallow holdings."""
+    for cell in next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)):
+        for line in cell.split("\n") if "\n" in cell else ():
+            parts = [part.strip(' "') for part in line.split(separator)]
+            if any(map(_CODE.fullmatch, parts)) and any(map(_NUMBER.fullmatch, parts)):
+                raise csv.Error("it takes in a row of holdings")

@@ -1,13 +1,14 @@
 """What a fund holds, and how that changes overnight."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 
 from indexfeed.errors import BadHoldings, Unanswerable
-from indexfeed.formats.holdings import Position
+from indexfeed.formats.holdings import Position, plain_code
+from indexfeed.portfolio.confirming import Prices, confirm_dates
 from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.night import Line, Night
 from indexfeed.portfolio.overnight import Outcome
@@ -16,7 +17,6 @@ from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
-_VENDORS_TICKER = re.compile(r"(?:X?JSE:)?(.+?)(?: SJ(?: EQUITY)?|\.JO|\.JSE|J\.J|:SJ)?")
 _ZERO = Decimal(0)
 
 
@@ -65,32 +65,52 @@ def of_the_index(night: Night, nav: Decimal) -> Book:
     return book
 
 
-def of_a_fund(evening: Evening, positions: Iterable[Position], keep: Collection[str]) -> tuple[Book, dict[str, str]]:
+def of_a_fund(
+    evening: Evening, positions: Sequence[Position], keep: Collection[str], *, is_at_open: bool, adds_rows: bool
+) -> tuple[Book, dict[str, str]]:
     """Also returns the stocks that are kept out of it, each with the name that `keep` gave."""
     book, kept, night = Book(is_whole=True), dict[str, str](), evening.night
-    names = {_plain(name): name for name in keep}
+    names = {plain_code(name): name for name in keep}
+    confirm_dates(night, positions, is_at_open=is_at_open)
+    rows: dict[str, tuple[Fields, list[Position]]] = {}
     for position in positions:
-        codes = sorted(map(_plain, position.codes), key=lambda code: not _ISIN.fullmatch(code))
+        codes = sorted(map(plain_code, position.codes), key=lambda code: not _ISIN.fullmatch(code))
         if position.quantity is None:
             if any(codes[0] in index.by_code for index in evening.indices()):
                 raise BadHoldings(f"{position.place}: {position.codes[0]} has no quantity in its column")
             continue
         named = next((names[code] for code in codes if code in names), None)
         try:
-            member = _member(evening, position, codes) if position.quantity or named else None
+            member = _member(evening, position, codes)
         except Unanswerable:
-            if not named:
+            if named:
+                kept[named] = named
+            elif position.quantity:
                 raise
-            kept[named] = named
             continue
-        if member and (named := named or _name_among(member, names)):
+        if named := named or _name_among(member, names):
             kept[night.stock(member)] = named
-        elif member:
-            entry = book.entry(night, Line(member, _ZERO, _ZERO))
-            entry.at_close = entry.shares = entry.shares + position.quantity
-    for stock in kept:
-        book.entries.pop(stock, None)
+        else:
+            rows.setdefault(night.stock(member), (member, []))[1].append(position)
+    prices = Prices(evening, is_at_open=is_at_open)
+    for member, lots in (found for stock, found in rows.items() if stock not in kept):
+        shares = Decimal(sum(lot.quantity or 0 for lot in lots))
+        if shares and len(lots) > 1 and not adds_rows:
+            raise _on_several_rows(member, lots)
+        for lot in lots:
+            prices.confirm(lot, member)
+        if shares:
+            book.entries[night.stock(member)] = Entry(Line(member, _ZERO, _ZERO), shares, shares)
     return book, kept
+
+
+def _on_several_rows(member: Fields, rows: list[Position]) -> BadHoldings:
+    """They may be a summary and its lots, trades, or two stocks with one ticker."""
+    others = ", ".join(re.sub(r".* (?=line \d+$)|^holdings$", "", row.place) or row.codes[0] for row in rows[1:10])
+    return BadHoldings(
+        f"{rows[0].place}: {label(member)} is on {len(rows)} rows (also {others});"
+        " give each stock once, or --add-rows if they are lots to add up"
+    )
 
 
 def _member(evening: Evening, position: Position, codes: list[str]) -> Fields:
@@ -113,9 +133,3 @@ def _member(evening: Evening, position: Position, codes: list[str]) -> Fields:
 def _name_among(member: Fields, names: dict[str, str]) -> str | None:
     codes = (stock_of(member), *(member.get(name, "") for name in ("isin", "alpha_code", "tidm")))
     return next((names[code.upper()] for code in codes if code.upper() in names), None)
-
-
-def _plain(code: str) -> str:
-    """Without what a data vendor adds to a ticker, as in NPN SJ Equity."""
-    found = _VENDORS_TICKER.fullmatch(" ".join(code.upper().split()))
-    return found[1] if found else ""

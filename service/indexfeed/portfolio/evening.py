@@ -23,6 +23,14 @@ from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields, plain
 from indexfeed.trading_days import Calendar
 
+_Members = dict[str, tuple[Fields, wire.WeightedList]]
+
+
+def _by_identity(lists: Iterable[wire.WeightedList]) -> _Members:
+    """Each member with its list, by ISIN and by constituent code. A later list wins."""
+    listed: list[tuple[Fields, wire.WeightedList]] = [(member, each) for each in lists for member in each["members"]]
+    return {pair[0][key]: pair for pair in listed for key in ("isin", "constituent_code") if key in pair[0]}
+
 
 class Index:
     """One index's files of the evening. Each part is worked out when it is first needed."""
@@ -61,16 +69,12 @@ class Index:
         return found
 
     @cached_property
-    def _members(self) -> dict[str, tuple[Fields, wire.WeightedList]]:
-        listed: list[tuple[Fields, wire.WeightedList]] = [
-            (m, each) for each in self.lists[::-1] for m in each["members"]
-        ]
-        return {pair[0][key]: pair for pair in listed for key in ("isin", "constituent_code") if key in pair[0]}
+    def _members(self) -> _Members:
+        return _by_identity(self.lists[::-1])
 
     @cached_property
-    def at_the_close(self) -> set[str]:
-        members: list[Fields] = [m for listed in self.lists if listed["basis"] == "close" for m in listed["members"]]
-        return {member[key] for member in members for key in ("isin", "constituent_code") if key in member}
+    def at_the_close(self) -> _Members:
+        return _by_identity(listed for listed in self.lists if listed["basis"] == "close")
 
     def find(self, member: Fields) -> tuple[Fields, wire.WeightedList] | None:
         return self._members.get(stock_of(member)) or self._members.get(member.get("isin", ""))
@@ -161,6 +165,17 @@ class Evening:
     def is_listed(self, member: Fields) -> bool:
         """Whether it is in any closing list, and so is no new line."""
         return any(stock_of(member) in index.at_the_close for index in self.indices())
+
+    def at_the_close(self, member: Fields) -> Line | None:
+        """A stock as any closing list has it."""
+        if line := self.night.closing.get(self.night.stock(member)):
+            return line
+        for index in (index for index in self.indices() if not index.failed):
+            if found := index.at_the_close.get(stock_of(member)):
+                record, listed = found
+                if listed.get("market_cap_currency", "ZAR") == self.night.currency and float(record.get("price", 0)):
+                    return Line(record, Decimal(0), Decimal(record["price"]) * rate(record, listed))
+        return None
 
     def quote(self, member: Fields) -> Line | None:
         found = self.quoted(member)

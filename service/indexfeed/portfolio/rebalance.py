@@ -22,6 +22,7 @@ from indexfeed.portfolio.preview import Preview
 from indexfeed.state.checks.verdicts import label
 
 _ZERO = Decimal(0)
+_MUCH_CASH = Decimal("0.01")
 _NOMINAL_PRICE = Decimal("0.01")
 
 
@@ -35,6 +36,8 @@ class Fund(NamedTuple):
     lot: int = 1
     min_trade: Decimal = _ZERO
     keep: Collection[str] = ()
+    adds_rows: bool = False
+    """Whether several positions in one stock are lots."""
 
 
 def rebalance(evening: Evening, fund: Fund | Decimal, later: Preview | None = None) -> Json:
@@ -65,7 +68,9 @@ class _Trades:
         return self._answer(members, nav, cash)
 
     def for_a_book(self, fund: Fund) -> Json:
-        held, kept = book.of_a_fund(self._evening, fund.positions, fund.keep)
+        held, kept = book.of_a_fund(
+            self._evening, fund.positions, fund.keep, is_at_open=fund.is_at_open, adds_rows=fund.adds_rows
+        )
         self._mind_dummies_not_held(held, kept, is_at_open=fund.is_at_open)
         entries = self._carried(held, is_at_open=fund.is_at_open).entries
         cash = fund.cash + held.paid_out
@@ -80,6 +85,10 @@ class _Trades:
             for stock, e in traded.items()
         }
         cash_left = orders.fill(list(wanted.values()), cash, fund.lot, fund.min_trade)
+        if cash_left > nav * _MUCH_CASH and (fund.lot > 1 or fund.min_trade):
+            causes = " and ".join(["--lot"] * (fund.lot > 1) + ["--min-trade"] * bool(fund.min_trade))
+            left = f"{self._night.currency} {rounded(cash_left, 2)}, or {rounded(cash_left / nav * 100, 2)}%"
+            self._notes.append(f"With {causes}, {left} of the fund, is left in cash.")
         members = []
         for stock, entry in ((stock, entry) for stock, entry in entries.items() if stock not in kept):
             trade = Decimal(wanted[stock].shares if stock in wanted else 0)

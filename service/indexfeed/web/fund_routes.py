@@ -61,7 +61,8 @@ def fund_routes(serving: Serving) -> APIRouter:
     async def orders_for(code: str, asked: Book, request: Request) -> Json:
         def read() -> tuple[Any, Book]:
             holdings, book = uploads.holdings_in(body, request.headers.get("content-type", ""), asked)
-            return fund_of(None, holdings, book.cash, book.holdings_at, book.lot, book.min_trade, book.keep), book
+            terms = book.cash, book.holdings_at, book.lot, book.min_trade, book.keep
+            return fund_of(None, holdings, *terms, add_rows=book.add_rows, account=book.account), book
 
         body = await uploads.body_of(request)
         fund, book = await asyncio.to_thread(read)

@@ -80,6 +80,8 @@ class Book(Effective):
     lot: str | None = Field(None, description="Trade multiples of so many shares.")
     min_trade: str | None = Field(None, description="Leave out trades worth less.")
     keep: list[str] = Field([], description="A holding to leave as it is; may be repeated.")
+    add_rows: bool = Field(False, description="Several rows of one stock are lots: add them up.")
+    account: str | None = Field(None, description="Take only this account's rows of the file.")
 
 
 class Fund(Effective):
