@@ -121,6 +121,11 @@ def test_each_channel_is_a_receiver(monkeypatch):
     assert [body["channel"] for body in server.bodies] == ["#desk", "#risk"]
 
 
+@pytest.mark.parametrize("url", ["tgram://123456789:token/100/200", "ifttt://token/one/two"])
+def test_the_targets_of_other_services_are_receivers_too(url):
+    assert [receiver.name[:3] for receiver in receivers(Settings(notify=url))] == ["1.1", "1.2"]
+
+
 @pytest.mark.parametrize(
     ("addresses", "taken", "told"),
     [

@@ -99,10 +99,12 @@ def receivers(settings: Settings) -> list[Receiver]:
     found, seen = [], Counter[str]()
     for number, url in enumerate(urls, 1):
         parts, thread = url_to_dict(url) or {}, ThreadPoolExecutor(1)
-        targets = _targets(parts)
+        field = "events" if "events" in parts else "targets"  # IFTTT has a word of its own
+        to, cc, bcc = (_each(parts.get(name) or []) for name in (field, "cc", "bcc"))
+        targets = list(dict.fromkeys([*(to or [""]), *cc, *bcc]))  # "" is where it sends when none is named
         for place, target in enumerate(targets, 1):
             label = f"{number}.{place}" if len(targets) > 1 else str(number)
-            alone = {"targets": [target] if target else [], "cc": None, "bcc": None} if len(targets) > 1 else {}
+            alone = {field: [target] if target else [], "cc": None, "bcc": None} if len(targets) > 1 else {}
             if (service := Apprise.instantiate(_DEFAULTS | parts | alone)) is None:
                 raise SetupError(f"URL {label} of INDEXFEED_NOTIFY is none that Apprise knows, or lacks a part")
             kind = str(service.service_name)
@@ -110,12 +112,6 @@ def receivers(settings: Settings) -> list[Receiver]:
             target_key = hashlib.sha256(target.encode()).hexdigest()[:8]
             found.append(Receiver(f"{label} ({kind})", f"{slug}-{seen[slug]}", target_key, service, thread))
     return found
-
-
-def _targets(parts: dict[str, Any]) -> list[str]:
-    """A URL's addresses or channels, with those in copy. "" is where the service sends when none is named."""
-    to, cc, bcc = (_each(parts.get(field) or []) for field in ("targets", "cc", "bcc"))
-    return list(dict.fromkeys([*(to or [""]), *cc, *bcc]))
 
 
 def _each(listed: str | list[str]) -> list[str]:
