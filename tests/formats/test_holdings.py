@@ -69,6 +69,8 @@ def short_id(value):
         workbook(
             [["Notes"]], [["My fund"], [], [None, "Ticker", "Holding"], [None, "NPN", 1200.0], [None, "SOL", "35"]]
         ),
+        "Name;Ticker;Qty\r\nSociété;NPN;1\u00a0200\r\nx;SOL;35\r\n",
+        "Run Date,As At,Ticker,Qty\n8 Dec,7 Dec,NPN,1200\n8 Dec,7 Dec,SOL,35\nE&OE, all rights reserved\n",
         "Holding Ticker;Shares Held\nNPN;1'200.00\nSOL;35.00\n",
         'Name,Ticker,Qty\n"Naspers\nN shares",NPN,1200\nSasol,SOL,35\n"No advice, as ever.\nCover is R1,000,000."\n',
         "Ticker,Qty\nNPN,1200\nSOL,35\nPrices are delayed, and may be wrong, or missing.\n",
@@ -160,6 +162,7 @@ def test_a_merged_code_is_that_of_each_of_its_rows():
     "content",
     [
         "Account No,Ticker,Qty\nX1,NPN,5\nX12,SOL,6\n,AGL,7\n",
+        "Account Name/Number,Ticker,Qty\nCash X1,NPN,5\nCash X12,SOL,6\nCash X12,AGL,7\n",
         "Portfolio,Ticker,Qty\nX1\n,NPN,5\nX12\n,SOL,6\n,AGL,7\n",
         "Account: X1\nTicker,Qty\nNPN,5\nAccount: X12\nSOL,6\nAGL,7\n",
         "Account,X1\nTicker,Qty\nNPN,5\nAccount,X12\nTicker,Qty\nSOL,6\nAGL,7\n",

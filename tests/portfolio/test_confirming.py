@@ -93,6 +93,7 @@ def test_honest_figures_confirm_the_quantity(headings, figures):
     [
         ('Code,Qty,Value\nB,"46,000",13800\n', 'line 2: "Value" is 13800, .* 46000 shares are worth 13800000'),
         ("Code,Qty,Price,Value\nA,35,1200,42000\n", 'line 2: "Price" is 1200, .* closed at ZAR 600'),
+        ("Code,Qty,Value\nA,70,4.2E+07\n", "line 2"),
         ("Code,Qty,Price\nA,70,660\n", "line 2"),
         ("Code,Qty,Price\nZ,70,80\n", "line 2: .* closed at ZAR 40"),
         ("Code,Qty,Price\nA,70,600\nB,70,30000\n", "line 3"),

@@ -71,7 +71,7 @@ def csv_sheets(content: bytes, name: str) -> list[Sheet]:
     """The file as each separator would split it."""
     from charset_normalizer import from_bytes  # slow to import
 
-    text = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False).best()
+    text = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
     if text is None:
         raise BadHoldings(f"{name} is no xlsx, and no text in UTF-8, UTF-16 or Windows-1252")
     lines = io.StringIO(str(text), newline=None).readlines()

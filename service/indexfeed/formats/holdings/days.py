@@ -43,6 +43,10 @@ class Dated(NamedTuple):
         return _days(self.text, near)
 
 
+def in_a_column(heading: str, cell: str, place: str) -> Dated:
+    return Dated(place, cell, bool(_OF_THE_PRINTING.search(heading)))
+
+
 def in_a_title(title: str, place: str) -> tuple[list[Dated], list[Dated]]:
     """The dates that are called those of the holdings, as by "as at"; and those that may be."""
     called, others, start = list[Dated](), list[Dated](), 0

@@ -9,12 +9,14 @@ from indexfeed.formats.sheets import Row, Sheet
 
 HEADER_WITHIN = 50
 ACCOUNT = re.compile(
-    r"((sub|custody|client|scrip|broker|trading|investment) ?)?"
-    r"(account|acct?|a c|fund|portfolio|client|mandate|scheme)( ?(number|num|no|nr|name|code|id|ref|reference))?"
+    r"((sub|custody|custodian|client|scrip|broker|trading|investment|safekeeping|securities|bda|csdp) ?)?"
+    r"(account|acct?|a c|fund|portfolio|client|mandate|scheme)"
+    r"( ?(number|num|no|nr|name|code|id|ref|reference|description|title|holder|alias|ticker)){0,2}"
 )
 DAY = re.compile(
-    r"((valuation|positions?|holdings?|report|reporting|business|statement|balance|portfolio|effective|nav) )?date"
-    r"|((positions?|holdings?|date) )?as ?(at|of|on)( date)?|day"
+    r"(((valuation|val|positions?|holdings?|business|statement|balance|portfolio|effective|nav|snapshot|accounting"
+    r"|close|closing|cob|eod|period end|report|reporting|run|extract) ?)?(date|dt)"
+    r"|((positions?|holdings?|date) )?as ?(at|of|on)( date| dt)?|day)( [ymd]+)*"
 )
 TOTAL = re.compile(r"(grand |sub ?|portfolio |fund )?totals?( .*)?|.* totals?|sum")
 _CODE = re.compile(
@@ -39,8 +41,8 @@ _UNITS = {
     **dict.fromkeys(("m", "rm", "mn", "million", "millions"), Decimal(1_000_000)),
 }
 _OF_THE_MARKET = re.compile(
-    r"market|mkt|current|last|latest|closing|close|eod|valuation|fair|total|gross|net|holdings?|position|shares?|unit"
-    r"|stock|security|local|base|reporting|portfolio|currency|ccy|zar|rands?|r|s|in|of|per|at"
+    r"market|mkt|mark|current|last|latest|closing|close|eod|valuation|fair|total|gross|net|holdings?|position|shares?"
+    r"|unit|stock|security|local|base|reporting|currency|ccy|zar|rands?|r|s|in|of|per|at"
 )
 """A heading with any other word, such as cost, book, average, previous or USD, says nothing of tonight's worth."""
 _PRICE = {"price", "px"}

@@ -37,6 +37,8 @@ def quantity(text: str, mark: str | None, place: str) -> int:
 
 def amounts(text: str, mark: str | None) -> tuple[Decimal, ...]:
     """What a price or value may be. Nothing for one that is not given, as with "n/a" or 0."""
+    if re.fullmatch(r"[1-9]([.,]\d{1,15})?E[+-]?\d\d?", text, re.IGNORECASE):
+        return (Decimal(text.replace(",", ".")),)
     if not (found := _MONEY.fullmatch(text)):
         return ()
     by_mark = {each: number for each in ".," if (number := _number(found[3], each))}

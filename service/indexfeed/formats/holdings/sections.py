@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from indexfeed.errors import BadHoldings
-from indexfeed.formats.holdings.days import DATE, Dated, in_a_title
+from indexfeed.formats.holdings.days import DATE, Dated, in_a_column, in_a_title
 from indexfeed.formats.holdings.headings import ACCOUNT, DAY, TOTAL, Header, words
 from indexfeed.formats.sheets import Row, Sheet
 
@@ -65,7 +65,8 @@ def entries_of(sheet: Sheet, header: Header, names: tuple[str, ...] = ()) -> lis
                 above |= {at: row.cell(at) for at in header.accounts if row.cell(at)}
                 above |= {at: row.cell(at) for at in header.days if row.cell(at) and not is_remark}
             account = (*names, *titles.account, *(above[at] for at in header.accounts if at in above))
-            dates = [Dated(f"{sheet.name} line {row.line}", above[at]) for at in header.days if at in above]
+            place = f"{sheet.name} line {row.line}"
+            dates = [in_a_column(words(header.row.cell(at)), above[at], place) for at in header.days if at in above]
             entries.append(Entry(sheet, header, row, is_remark, account, (*dates, *titles.dates)))
     footing = titles.footing()
     return [entry._replace(dates=_telling(entry.dates) or footing or entry.dates) for entry in entries]
@@ -121,7 +122,7 @@ class _Titles:
 
     def _find_account(self) -> None:
         names = self._names()
-        labelled = [name for name in names if _NAMES_AN_ACCOUNT.search(words(name)) and "cash" not in words(name)]
+        labelled = [name for name in names if _NAMES_AN_ACCOUNT.search(words(name)) and words(name) != "cash account"]
         # Where each table has its own header, the title above it names the account, unless it is a kind of asset.
         bare = [name for name in self._above_header if not _KIND_OF_ASSET.search(words(name))]
         is_by_bare = self._is_first or (self.account and not self._is_labelled)
@@ -181,7 +182,7 @@ def _is_remark(row: Row, header: Header) -> bool:
         return len(filled) == 1 or all(len(code.split()) > 3 for code in codes)
     # A sentence that its commas have split.
     has_words = all(re.search(r"[a-z]{2}", text) for text in quantities)
-    return has_words and len(" ".join(codes + quantities).split()) > 4 and not quantities[0][0].isdigit()
+    return has_words and len(re.findall(r"[^\d\s]{2,}", " ".join(codes + quantities))) > 3
 
 
 def _is_sentence(title: str) -> bool:
@@ -216,7 +217,7 @@ def _picked(rows: list[Entry], wanted: str, name: str) -> list[Entry]:
 
 def _check_one_day(rows: list[Entry]) -> None:
     dates: dict[str, Dated] = {}
-    for dated in (dated for entry in rows for dated in _telling(entry.dates) if dated.text not in dates):
+    for dated in (dated for entry in rows for dated in entry.dates if dated.text not in dates):
         if not dated.days(_ANY_DAY):
             raise BadHoldings(f'{dated.place}: the date is "{dated.text[:40]}", expected one such as 2026-12-07')
         dates[dated.text] = dated
