@@ -1,6 +1,7 @@
 """Servers that remove a file once it has been fetched."""
 
 import os
+import re
 import subprocess
 
 import pytest
@@ -99,14 +100,24 @@ def test_a_file_that_came_in_part_and_is_gone_is_rejected_by_name(serve, scheme,
     assert copy.read_bytes() in (TRACKER[:100], TRACKER[100:])
 
 
-def test_without_room_on_the_disk_it_warns_and_loses_nothing(serve, scheme, small_disk, caplog):
+def test_without_room_on_the_disk_a_file_stays_on_the_server(serve, scheme, small_disk):
     server = serve(scheme, fault="mailbox")
-    server.put(files := {"a.txt": (b"x" * 999 + b"\n") * 3000})
+    server.put(files := {"a.csv": (b"x" * 999 + b"\n") * 3000})
     subprocess.run(["fallocate", "-l", "29M", small_disk / "other"], check=True)
-    assert Poller(server.settings | {"data_dir": small_disk}).settled() == files
-    assert caplog.text.count("cannot keep fetched files") == 1
-    server.put(files := {"b.csv": TRACKER})
-    assert Poller(server.settings | {"data_dir": os.devnull}).settled() == files
+    for folder in (os.devnull, small_disk):
+        poller = Poller(server.settings | {"data_dir": folder})
+        assert not poller.settled() and "cannot keep fetched files" in poller.inbox.outages.trouble
+        assert kept(server.files) == [files["a.csv"]] and not kept(small_disk)
+    (small_disk / "other").unlink()
+    poller.now += 300
+    assert poller.settled() == files and not poller.inbox.outages.trouble
+
+
+def test_status_names_a_watcher_that_cannot_keep_what_it_fetches(serve, scheme, service):
+    server = serve(scheme, fault="mailbox")
+    server.put({"a.csv": TRACKER})
+    service.start("watch", **server.settings, data_dir=os.devnull).ready()
+    until(lambda: re.search(rb"! watch .*cannot keep fetched files", service.call("status").stdout))
 
 
 def test_a_file_from_a_source_that_is_no_longer_named_is_pointed_out(serve, scheme, service):
@@ -120,7 +131,7 @@ def test_a_file_from_a_source_that_is_no_longer_named_is_pointed_out(serve, sche
 
 @pytest.mark.scenarios
 @pytest.mark.broker_faults
-def test_a_file_that_is_fetched_while_kafka_is_away_is_archived_after_a_kill(scheme, tmp_path):
+def test_while_kafka_is_away_a_file_stays_on_the_server_and_outlasts_the_watchers_folder(scheme, tmp_path):
     with (
         Server(scheme, tmp_path / "server", fault="mailbox") as server,
         LocalKafka(tmp_path / "kafka", free_port()) as kafka,
@@ -130,8 +141,9 @@ def test_a_file_that_is_fetched_while_kafka_is_away_is_archived_after_a_kill(sch
         watcher = service.start("watch", **settings).ready()
         kafka.stop()
         server.put({"a.csv": TRACKER})
-        until(lambda: not kept(server.files) and kept(tmp_path / "data") == [TRACKER])
+        watcher.logs("jse.archive starts over")
         watcher.kill()
+        assert kept(server.files) == [TRACKER] and not kept(tmp_path / "data")
         with kafka:
             service.start("watch", **settings)
             (file,) = until(lambda: service.values("files"))

@@ -101,7 +101,11 @@ def test_roles_go_on_when_their_oauth_tokens_expire(secured, tmp_path):
 
 
 def test_without_describe_configs_a_setting_gives_the_message_limit(secured, tmp_path):
-    settings = secured[1]["OPEN"] | {"sasl_username": "limited", "max_message_bytes": 8_388_608}
+    settings = secured[1]["OPEN"] | {
+        "sasl_username": "limited",
+        "replication_factor": 1,
+        "max_message_bytes": 8_388_608,
+    }
     many = [csv_files.MEMBERS[1].replace("C2,", f"C{number},") for number in range(3000)]
     with Service(secured[0], "blind", tmp_path) as service:
         allow(service, ResourceType.TOPIC, "blind.", "READ WRITE DESCRIBE CREATE")
@@ -139,7 +143,9 @@ def test_with_sasl_plain_the_documented_acls_are_needed_and_enough(secured, tmp_
         assert denied.returncode == 2 and "uthoriz" in denied.stderr
         allow(service, ResourceType.TOPIC, "limited.", "READ WRITE DESCRIBE CREATE DESCRIBE_CONFIGS")
         allow_groups_and_transactions(service)
-        run_through(service, settings)
+        denied = service.call("process", health_port=0, **settings)
+        assert denied.returncode == 2 and "lower INDEXFEED_REPLICATION_FACTOR" in denied.stderr
+        run_through(service, settings | {"replication_factor": 1})
 
 
 def test_a_role_that_may_not_use_a_topic_ends_and_names_it(secured, tmp_path):

@@ -8,11 +8,12 @@ import shutil
 import orjson
 import pytest
 
+from indexfeed.local_kafka.broker import LocalKafka
 from indexfeed.model import FORMAT_VERSION
 from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.decoding import Result, all_files, fold_all
-from tests.support.service import json_lines, make_topics, patched
+from tests.support.service import Service, json_lines, make_topics, patched
 
 
 def test_the_real_tracker_reaches_the_events_and_the_state(service, rafi40):
@@ -38,7 +39,7 @@ def test_the_real_tracker_reaches_the_events_and_the_state(service, rafi40):
 BUGGY = patched("""
 from indexfeed.processor import outcomes
 sound = outcomes.decode
-outcomes.decode = lambda file, *rest: 1 / 0 if file.name == "bug" else sound(file, *rest)
+outcomes.decode = lambda file, *rest, **more: 1 / 0 if file.name == "bug" else sound(file, *rest, **more)
 """)
 
 
@@ -140,3 +141,15 @@ def test_two_workers_share_a_partitioned_archive_with_the_same_result(service):
 
     listed = json_lines(service.call("files"))
     assert {entry["sha256"] for entry in listed} == {hashlib.sha256(content).hexdigest() for content in files.values()}
+
+
+@pytest.mark.scenarios
+def test_a_cluster_of_three_with_one_broker_up_gets_no_topics_of_one_replica(tmp_path):
+    of_three = {"transaction.state.log.replication.factor": "3"}
+    with (
+        LocalKafka(tmp_path / "kafka", 0, properties=of_three) as kafka,
+        Service(kafka.address, "jse", tmp_path) as service,
+    ):
+        done = service.call("watch", health_port=0)
+        assert done.returncode == 2 and "Start the other brokers" in done.stderr
+        assert "jse.raw" not in service.admin.list_topics(timeout=30).topics

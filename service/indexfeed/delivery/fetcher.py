@@ -1,7 +1,7 @@
 """Fetches files from one server, and decides what each transfer is worth.
 
 Guarantee: a file that the server no longer has after its transfer is archived, or else rejected by name. That holds
-across restarts, if the spool's disk can be written.
+across restarts, since no transfer begins unless the spool has room for it.
 """
 
 import hashlib
@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.delivery import intake
-from indexfeed.delivery.sources.base import Source
+from indexfeed.delivery.sources.base import Source, Unavailable
 from indexfeed.delivery.spool import Spool, Transfer
 from indexfeed.delivery.walking import Changed, Found, reason_of
 from indexfeed.formats import limits, sniff
@@ -33,10 +33,6 @@ class Fetcher:
         self._handed_over: list[Transfer] = []
         for transfer in sorted(self._spool.left_over(), key=lambda transfer: transfer.size):
             self._take_up(transfer)
-
-    @property
-    def trouble(self) -> str | None:
-        return self._spool.trouble
 
     def fetch(self, file: Found) -> Transfer:
         """Raises as `Found.content` does. A file that has come whole before is not fetched again."""
@@ -95,8 +91,8 @@ class Fetcher:
         try:
             with self._spool.receiving(transfer) as keep:
                 self._source.read(file.path, file.version.size, _MOST_BYTES, keep)
-        except OSError:
-            is_refused = not transfer.size
+        except (OSError, Unavailable) as error:
+            is_refused = not transfer.size and (isinstance(error, OSError) or error.reason == "disk")
             raise
         finally:
             metrics.watcher().source_fetched.labels(self._source.origin).inc(transfer.size)

@@ -75,11 +75,6 @@ class Inbox:
         return len(self._waiting)
 
     @property
-    def troubles(self) -> list[str]:
-        """What a person must put right."""
-        return list(filter(None, (self.outages.trouble, self._fetcher.trouble if self._fetcher else None)))
-
-    @property
     def unreadable_count(self) -> int:
         return len(self._complaints)
 
@@ -114,10 +109,16 @@ class Inbox:
         peers = [e for e in self._waiting.values() if e.first_seen >= first.first_seen and not e.unfinished]
         return min(max(map(self._due, peers)), self._due(first) + self._settings.settle_seconds)
 
-    def take(self) -> Iterator[Arrival]:
-        """Read the files that are due, lazily and in the order of their own dates. Then call `note_published`."""
-        due, now = self.next_due(), self._clock()
-        ready = [] if due is None or due > now else [e for e in self._waiting.values() if self._due(e) <= now]
+    def is_due(self) -> bool:
+        return (due := self.next_due()) is not None and due <= self._clock()
+
+    def take(self, *, may_read: bool = True) -> Iterator[Arrival]:
+        """Read the files that are due, lazily and in the order of their own dates. Then call `note_published`.
+
+        Without `may_read`, it gives only what has been fetched already.
+        """
+        now = self._clock()
+        ready = [e for e in self._waiting.values() if self._due(e) <= now] if may_read and self.is_due() else []
         entries = {entry.file: entry for entry in (self._fetched(self._fetcher, ready) if self._fetcher else ready)}
 
         def read(file: Found, most: int = limits.FILE_BYTES + 1) -> bytes:

@@ -10,19 +10,22 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import orjson
 
-from indexfeed.delivery.sources.base import Keep, Source, Version
+from indexfeed.delivery.sources.base import Keep, Source, Unavailable, Version
 from indexfeed.delivery.walking import Found, digest, reason_of
+from indexfeed.formats import limits
 from indexfeed.model import FORMAT_VERSION
 from indexfeed.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _NOTE = ".about"
+_SPARE_BYTES = 1 << 20
+"""For the notes."""
 
 
 @dataclass(eq=False)
@@ -33,25 +36,22 @@ class Transfer:
     is_confirmed: bool = False
     """Whether the file was seen unchanged after all of it had come."""
     is_only_copy: bool = False
-    folder: Path | None = None
     path: Path | None = None
-    """None if it is only in memory."""
-    pieces: list[bytes] = field(default_factory=list)
+    """None until it has begun."""
 
     def content(self) -> bytes:
-        content = self.path.read_bytes() if self.path else b"".join(self.pieces)
+        content = self.path.read_bytes() if self.path else b""
         if len(content) != self.size:
             raise OSError(f"its copy {self.path} has been changed")
         return content
 
 
 class Spool:
-    """For one source. If the disk cannot be written, it says so and keeps transfers in memory."""
+    """For one source. While the disk cannot be written, the source is unavailable."""
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source = source
         self._folder = _folder_of(source, settings)
-        self.trouble: str | None = None
         self.is_of_a_mailbox = os.path.exists(self._folder / ".mailbox")  # noqa: PTH110 - it never raises
 
     def left_over(self) -> Iterator[Transfer]:
@@ -61,58 +61,49 @@ class Spool:
                 about = orjson.loads(note.read_bytes())
                 path, name = (os.fsdecode(about[key].encode("latin-1")) for key in ("path", "name"))
                 kept = note.parent / _name_of(file := Found(self._source, path, name, Version(*about["version"])))
-                yield Transfer(
-                    file, kept.stat().st_size, about["is_confirmed"], about["is_only_copy"], note.parent, kept
-                )
+                yield Transfer(file, kept.stat().st_size, about["is_confirmed"], about["is_only_copy"], kept)
             except (OSError, ValueError, LookupError, TypeError):
                 log.error("cannot tell what was fetched into %s; `indexfeed ingest` it if it is whole", note.parent)
 
     @contextmanager
     def receiving(self, transfer: Transfer) -> Iterator[Keep]:
-        folder, descriptor = self._folder / secrets.token_hex(8), None
-        path = folder / _name_of(transfer.file)
+        folder = self._folder / secrets.token_hex(8)
         with self._writing():
             folder.mkdir(parents=True)
-            transfer.folder = folder
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+            transfer.path = folder / _name_of(transfer.file)
+            if shutil.disk_usage(folder).free < min(transfer.file.version.size, limits.FILE_BYTES) + _SPARE_BYTES:
+                raise OSError("the disk is full")
+            copy = transfer.path.open("wb", buffering=0)
             _write_note(transfer, folder)
-        written = 0
 
         def keep(piece: bytes) -> None:
-            nonlocal written
             with self._writing():
-                written += os.write(descriptor, piece) if descriptor is not None and written == transfer.size else 0
-            transfer.pieces.append(piece)
-            transfer.size += len(piece)
+                transfer.size += (written := copy.write(piece))
+                if written < len(piece):
+                    raise OSError("the disk is full")
 
         try:
             yield keep
         finally:
-            if descriptor is not None:
-                with self._writing(), os.fdopen(descriptor, "wb"):
-                    if written != transfer.size:
-                        raise OSError("there is no room")
-                    os.fsync(descriptor)
-                    transfer.path, transfer.pieces, self.trouble = path, [], None
+            with self._writing(), copy:
+                os.fsync(copy.fileno())
 
     def note(self, transfer: Transfer) -> None:
         """What has been learnt of it."""
         if transfer.path:
-            with self._writing():
+            with suppress(OSError):  # the note before it still leads to the copy
                 _write_note(transfer, transfer.path.parent)
-                for folder in (transfer.path.parent, self._folder) if transfer.is_only_copy else ():
-                    _sync(folder)
 
     def note_mailbox(self) -> None:
         self.is_of_a_mailbox = True
-        with self._writing():
+        with suppress(OSError):
             (self._folder / ".mailbox").touch()
 
     def remove(self, transfer: Transfer) -> None:
-        if transfer.folder:
+        if transfer.path:
             with suppress(OSError):
-                (transfer.folder / _NOTE).unlink()
-            shutil.rmtree(transfer.folder, ignore_errors=True)
+                transfer.path.with_name(_NOTE).unlink()
+            shutil.rmtree(transfer.path.parent, ignore_errors=True)
 
     def set_aside(self, transfer: Transfer) -> str:
         """Keeps a copy that is not used, for good. Returns the words that tell an operator so, if it could."""
@@ -128,14 +119,8 @@ class Spool:
         try:
             yield
         except OSError as error:
-            trouble = f"cannot keep fetched files in {self._folder} ({reason_of(error)})"
-            if not self.trouble:
-                log.warning(
-                    "%s. If the server removes a file once it is fetched, a restart before it is archived loses it;"
-                    " give --data-dir a writable folder",
-                    trouble,
-                )
-            self.trouble = trouble
+            why = f"cannot keep fetched files in {self._folder} ({reason_of(error)}), so none is fetched"
+            raise Unavailable("disk", f"{why}; make room, or give --data-dir a writable folder") from None
 
 
 def report_strays(sources: list[Source], settings: Settings) -> None:
@@ -158,9 +143,10 @@ def _write_note(transfer: Transfer, folder: Path) -> None:
     draft.write_bytes(
         orjson.dumps(about | {"is_confirmed": transfer.is_confirmed, "is_only_copy": transfer.is_only_copy})
     )
-    if transfer.is_only_copy:
-        _sync(draft)
+    _sync(draft)
     draft.replace(folder / _NOTE)
+    _sync(folder)
+    _sync(folder.parent)
 
 
 def _folder_of(source: Source, settings: Settings) -> Path:

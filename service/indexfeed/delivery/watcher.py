@@ -66,7 +66,9 @@ async def watch(settings: Settings, health: Health) -> None:
         await asyncio.gather(*(each.run() for each in watches))
 
     running = [monitor(kafka, health, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
-    running.append(show_presence(kafka, lambda: [trouble for each in watches for trouble in each.inbox.troubles]))
+    running.append(
+        show_presence(kafka, lambda: [trouble for each in watches if (trouble := each.inbox.outages.trouble)])
+    )
     tasks = list(map(asyncio.create_task, running))
     try:
         await asyncio.gather(*tasks)
@@ -97,7 +99,9 @@ class _Watch:
                 min(inbox.next_scan, inbox.next_due() or inbox.next_scan) - time.monotonic()
             )
             await self._in_thread(self._look, changed)
-            batches = intake.in_transactions(inbox.take(), rivals)
+            if (is_due := inbox.is_due()) and not self._folder:
+                await self._archive.until_writable()  # until then, the server keeps its files better than we do
+            batches = intake.in_transactions(inbox.take(may_read=is_due), rivals)
             while batch := await self._in_thread(next, batches, None):
                 _count(batch, await self._archive.publish(batch))
                 self.batch_count += 1

@@ -141,7 +141,7 @@ async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]
 
 
 async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
-    replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
+    replicas = settings.replication_factor or await _usual_replicas(admin, topics)
     partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
     durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
     # A managed service refuses settings beyond its own caps, so those that are only advised give way in turn.
@@ -162,6 +162,8 @@ async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[s
             refusal = f"cannot create the topic {name}: {details[0] or error.message}"
             if error.retriable:
                 raise error(refusal)
+            if error is errors.InvalidReplicationFactorError:
+                refusal += " Start the other brokers, or lower INDEXFEED_REPLICATION_FACTOR"
             if error not in (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError):
                 raise SetupError(refusal)
         if not pending:
@@ -171,6 +173,17 @@ async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[s
     async with asyncio.timeout(_CREATION_SECONDS):
         while set(kinds).intersection(await _count_partitions(admin, topics)):
             await asyncio.sleep(0.05)
+
+
+async def _usual_replicas(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> int:
+    """As many as the archive has, or else the cluster's log of transactions, however many brokers are up."""
+    if topics["raw"].partitions:
+        (raw,) = await admin.describe_topics([topics["raw"].name])
+        return len(raw["partitions"][0]["replicas"])
+    broker = (await admin.describe_cluster())["brokers"][0]["node_id"]
+    asked = ConfigResource(ConfigResourceType.BROKER, str(broker), {"transaction.state.log.replication.factor": None})
+    (described,) = await admin.describe_configs([asked])
+    return min([3, *(int(value) for _, value, *_ in described.resources[0][4])])  # the ACLs may hide it
 
 
 async def _mend(admin: AIOKafkaAdminClient, kind: str, topic: Topic) -> dict[str, str]:

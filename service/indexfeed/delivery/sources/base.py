@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 Kind = Literal["file", "folder", "link", "other", "unknown"]
 """Other things are passed over, and unknown ones complained of."""
-Reason = Literal["unreachable", "busy", "login", "untrusted", "missing"]
+Reason = Literal["unreachable", "busy", "login", "untrusted", "missing", "disk"]
 Keep = Callable[[bytes], object]
 """Takes each piece of a file as it comes."""
 
