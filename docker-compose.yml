@@ -14,11 +14,34 @@ x-role: &role
       condition: service_healthy
   environment: &environment
     INDEXFEED_BROKER: kafka:19092
-    # From the shell, if set. Some podman-compose releases would take ${NAME:-} literally.
-    INDEXFEED_TOKEN:
+    # A setting without a value comes from the shell or .env, if set there. Files that settings name go into ./secrets.
+    # Some podman-compose releases would take ${NAME:-} literally.
+    INDEXFEED_PREFIX:
+    INDEXFEED_PARTITIONS:
+    INDEXFEED_REPLICATION_FACTOR:
+    INDEXFEED_MAX_MESSAGE_BYTES:
+    INDEXFEED_COMPRESSION:
+    INDEXFEED_SECURITY_PROTOCOL:
+    INDEXFEED_SASL_MECHANISM:
+    INDEXFEED_SASL_USERNAME:
+    INDEXFEED_SASL_PASSWORD:
+    INDEXFEED_SASL_OAUTH_TOKEN_URL:
+    INDEXFEED_SASL_OAUTH_SCOPE:
+    INDEXFEED_SASL_OAUTH_EXTENSIONS:
+    INDEXFEED_SSL_CA_FILE:
+    INDEXFEED_SSL_CERT_FILE:
+    INDEXFEED_SSL_KEY_FILE:
+    INDEXFEED_SSL_KEY_PASSWORD:
     INDEXFEED_CLOSURES:
-    INDEXFEED_DEADLINE:
     INDEXFEED_PARTS:
+    INDEXFEED_DEADLINE:
+    INDEXFEED_EXPECTED_FAMILIES:
+    INDEXFEED_DAYS_AHEAD:
+    INDEXFEED_DECODE_PROCESSES:
+    INDEXFEED_SESSION_TIMEOUT_SECONDS:
+    INDEXFEED_STALL_SECONDS:
+    INDEXFEED_DATA_LIMIT:
+    INDEXFEED_LOG_LEVEL:
   healthcheck:
     test: [CMD, python, -c, "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8080/readyz')"]
     interval: 10s
@@ -41,6 +64,7 @@ services:
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
       KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_LOG_FLUSH_INTERVAL_MESSAGES: 1  # with no replica, only the disk outlasts a power cut
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
@@ -60,40 +84,55 @@ services:
     volumes: ["./inbox:/inbox:ro", "./secrets:/secrets:ro", "fetched:/data"]
     environment:
       <<: *environment
-      # To fetch from a server, set these in the shell or in .env. Keys and certificates go into ./secrets.
       INDEXFEED_SOURCE:
       INDEXFEED_SOURCE_PASSWORD:
       INDEXFEED_SOURCE_KEY_FILE:
       INDEXFEED_SOURCE_CA_FILE:
       INDEXFEED_SOURCE_KNOWN_HOSTS: /secrets/known_hosts
       INDEXFEED_SOURCE_OLD_SSH:
+      INDEXFEED_SOURCE_TIMEOUT_SECONDS:
+      INDEXFEED_POLL_SECONDS:
       INDEXFEED_INCLUDE:
       INDEXFEED_EXCLUDE:
+      INDEXFEED_SETTLE_SECONDS:
+      INDEXFEED_UNFINISHED_SECONDS:
+      INDEXFEED_SCAN_SECONDS:
 
   process:
     <<: *role
     command: [process]
-    volumes: ["store:/data"]
+    volumes: ["store:/data", "./secrets:/secrets:ro"]
 
   serve:
     <<: *role
     command: [serve]
     ports: ["127.0.0.1:8080:8080"]
-    volumes: ["cache:/data"]
+    volumes: ["cache:/data", "./secrets:/secrets:ro"]
+    environment: &api
+      <<: *environment
+      INDEXFEED_HOSTS_WITHOUT_TOKEN: localhost  # the port is published only on loopback
+      INDEXFEED_TOKEN:
+      INDEXFEED_TOKENS_FILE:
+      INDEXFEED_READY_WITH_HISTORY:
+      INDEXFEED_SERVE_STALE:
 
   notify:
     <<: *role
     profiles: [notify]
     command: [notify]
+    volumes: ["./secrets:/secrets:ro"]
     environment:
       <<: *environment
       INDEXFEED_NOTIFY:
+      INDEXFEED_NOTIFY_QUIET_SECONDS:
 
   demo:
     <<: *role
     profiles: [demo]
     command: [demo, --prefix, demo, --data-dir, /tmp/data]
     ports: ["127.0.0.1:8090:8080"]
+    volumes: ["./secrets:/secrets:ro"]
+    environment: *api
     tmpfs: ["/tmp:mode=1777"]
 
 volumes:

@@ -39,7 +39,10 @@ sources:
   knownHostsKey: known_hosts
   caKey: ""  # for FTPS; without it, the image's public CAs
   oldSsh: false  # allow CBC ciphers, SHA-1 key exchange and ssh-rsa signatures
-  existingClaim: ""  # keeps fetched files until they are archived, beyond the pod's end; needed for a mailbox
+  # A fetched file may be the only copy until it is archived. Without one of the next two, the chart makes a claim.
+  existingClaim: ""
+  volume: {}  # any volume source; {emptyDir: {}} only if the servers keep their files
+  storageClass: ""  # of that claim; the cluster's default
   include: []  # patterns such as "*.csv"; these two also hold for the inbox
   exclude: []
 
@@ -82,6 +85,8 @@ api:
   cacheSize: 10Gi
   serveStale: false  # stay on the Service while Kafka is away, with answers marked as stale
   readyWithHistory: true  # a new pod takes requests only once it can answer all of them
+  # Without one of the next three, the chart makes a token.
+  hostsWithoutToken: []  # names under which anyone who reaches the API may read it, or ["*"]
   tokens:
     existingSecret: ""  # each key is a name, with its tokens; a change needs no restart
   token:  # one token without a name
@@ -95,8 +100,9 @@ api:
     className: ""
     host: ""
     tlsSecret: ""
+    allowWithoutTls: false  # for an ingress that gets its certificate elsewhere
     annotations: {}
-    allowWithoutToken: false  # for an ingress that authenticates by itself
+    allowWithoutToken: false  # for an ingress that authenticates by itself; the chart then makes no token
 
 notify:
   existingSecret: ""  # with Apprise URLs, people are told of signals and changed figures

@@ -31,7 +31,9 @@ class Settings(BaseSettings):
     )
     partitions: int = Field(1, ge=1, le=256, description="Partitions of each topic that is created.")
     replication_factor: int | None = Field(
-        None, ge=1, description="Replicas of each topic that is created. Without it, up to 3 as the cluster allows."
+        None,
+        ge=1,
+        description="Replicas of each topic that is created. Without it, 3 unless the cluster is set up for fewer.",
     )
     max_message_bytes: int = Field(
         1_000_000,
@@ -116,6 +118,9 @@ class Settings(BaseSettings):
     token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
     tokens_file: Path | None = Field(
         None, description="More such tokens: a file of lines NAME=TOKEN, or a folder with a file for each name."
+    )
+    hosts_without_token: str = Field(
+        "", description="Host names, with commas or *, under which the API answers beyond loopback without any token."
     )
     ready_with_history: bool = Field(
         False, description="Whether the API is ready only once it has read all events, and not just the states."

@@ -71,7 +71,7 @@ def cluster(archives):
             for archive in (images.pause(), *archives()):
                 own.run("ctr", "-n", "k8s.io", "images", "import", archive)
             until(lambda: "True" in own.kubectl("get", "node", "-o", "jsonpath={..conditions[-1].status}").stdout)
-            own.apply(*(_volume(Path(state, f"volume-{number}")) for number in range(3)))
+            own.apply(*(_volume(Path(state, f"volume-{number}")) for number in range(5)))
             yield own
         finally:
             subprocess.run([NODE, "down", state], check=True, timeout=100)

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from indexfeed.local_kafka import jars
+from indexfeed.settings import Settings
 from tests.deployment.conftest import push_a_file, start_container
 from tests.support.outside import ROOT, tool
 from tests.support.receivers import listening
@@ -32,6 +33,14 @@ def test_compose_runs_the_kafka_that_the_fault_tests_run():
     assert SERVICES["kafka"]["image"] == f"apache/kafka:{jars.pinned()[0].version}"
 
 
+def test_compose_passes_on_every_setting_that_it_does_not_make_itself_and_a_secret_only_to_its_role():
+    passed = {name: set(service["environment"]) for name, service in SERVICES.items() if name != "kafka"}
+    own = {*IMAGE_ENVIRONMENT, *(f"INDEXFEED_{name}" for name in ("INBOX", "PORT", "KAFKA_PORT", "MAVEN_MIRROR"))}
+    assert own.union(*passed.values()) == {f"INDEXFEED_{name.upper()}" for name in Settings.model_fields}
+    for secret, roles in (("SOURCE_PASSWORD", {"watch"}), ("NOTIFY", {"notify"}), ("TOKEN", {"serve", "demo"})):
+        assert {name for name in passed if f"INDEXFEED_{secret}" in passed[name]} == roles
+
+
 def start(service, name, **more):
     container = SERVICES[name]
     given = {key: value for key, value in container["environment"].items() if value}
@@ -52,9 +61,10 @@ def test_the_compose_files_own_commands_carry_a_file_through(service):
     roles = [start(service, name, INDEXFEED_PREFIX=service.prefix) for name in ("watch", "process", "serve")]
     with listening() as receiver:
         told = {"INDEXFEED_NOTIFY": receiver.url, "INDEXFEED_NOTIFY_QUIET_SECONDS": "0.2", "no_proxy": "127.0.0.1"}
+        told["INDEXFEED_STALL_SECONDS"] = "16"  # a trouble is told after a quarter of that
         start(service, "notify", INDEXFEED_PREFIX=service.prefix, **told)
         push_a_file(service, roles[2])
-        assert until(lambda: receiver.bodies)[0]["message"].startswith("J143: ")
+        assert "J143" in until(lambda: receiver.bodies)[0]["message"]
 
 
 @pytest.mark.scenarios

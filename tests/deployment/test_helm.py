@@ -66,6 +66,7 @@ EVERYTHING = MONITORED | {
     "nodeSelector": {"pool": "data"},
     "tolerations": [{"key": "data", "operator": "Exists"}],
 }
+INGRESS = {"enabled": True, "host": "feed.example"}
 PAUSED = LEAST | {
     "watcher": {"paused": True},
     "podSecurityContext": {"runAsUser": None, "runAsGroup": None},
@@ -165,15 +166,43 @@ def test_only_sync_gets_the_databases_password(render):
 
 def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_gets_that(render):
     sources = {"urls": ["sftp://me@portal.example/Index Values"], "existingSecret": "portal"}
-    found = pods(render(LEAST | {"inbox": {}, "sources": sources}))
+    found = pods(objects := render(LEAST | {"inbox": {}, "sources": sources}))
+    (claim,) = (its["metadata"] for its in of_kind(objects, "PersistentVolumeClaim"))
+    assert claim["annotations"] == {"helm.sh/resource-policy": "keep"}
     assert found["watcher"]["containers"][0]["args"] == ["watch", "--source", *sources["urls"]]
     assert found["watcher"]["volumes"] == [
         {"name": "source", "secret": {"secretName": "portal"}},
-        {"name": "fetched", "emptyDir": {}},
+        {"name": "fetched", "persistentVolumeClaim": {"claimName": claim["name"]}},
     ]
-    kept = pods(render(LEAST | {"sources": sources | {"existingClaim": "spool"}}))["watcher"]
-    assert {"name": "fetched", "persistentVolumeClaim": {"claimName": "spool"}} in kept["volumes"]
+    for given, volume in (
+        ({"existingClaim": "spool"}, {"persistentVolumeClaim": {"claimName": "spool"}}),
+        ({"volume": {"emptyDir": {}}}, {"emptyDir": {}}),
+    ):
+        objects = render(LEAST | {"sources": sources | given})
+        assert {"name": "fetched"} | volume in pods(objects)["watcher"]["volumes"]
+        assert not of_kind(objects, "PersistentVolumeClaim")
     assert [role for role, pod in found.items() if "portal" in str(pod)] == ["watcher"]
+
+
+@pytest.mark.parametrize(
+    ("api", "variable"),
+    [
+        ({}, {"INDEXFEED_TOKENS_FILE": "/tokens"}),
+        ({"ingress": INGRESS | {"allowWithoutTls": True}}, {"INDEXFEED_TOKENS_FILE": "/tokens"}),
+        ({"ingress": {"allowWithoutToken": True, "host": "unused"}}, {"INDEXFEED_TOKENS_FILE": "/tokens"}),
+        ({"hostsWithoutToken": ["a", "b"]}, {"INDEXFEED_HOSTS_WITHOUT_TOKEN": "a,b"}),
+        (
+            {"ingress": INGRESS | {"tlsSecret": "site", "allowWithoutToken": True}},
+            {"INDEXFEED_HOSTS_WITHOUT_TOKEN": "feed.example"},
+        ),
+    ],
+)
+def test_the_chart_makes_a_token_unless_it_is_told_to_do_without(render, api, variable):
+    pod = pods(objects := render(LEAST | {"api": api}))["api"]
+    assert {v["name"]: v["value"] for v in pod["containers"][0]["env"] if "TOKEN" in v["name"]} == variable
+    mounted = [volume["secret"]["secretName"] for volume in pod["volumes"] if "secret" in volume]
+    assert mounted == [secret["metadata"]["name"] for secret in of_kind(objects, "Secret")]
+    assert bool(mounted) is ("INDEXFEED_TOKENS_FILE" in variable)
 
 
 @pytest.mark.parametrize("way", ["--set image.tag=20261224", ""])
@@ -221,7 +250,9 @@ def test_the_network_policy_lets_in_only_whom_it_names_and_out_only_to_kafka(ren
         (LEAST | {"inbox": {}}, "inbox.existingClaim"),
         (LEAST | {"kafka": LEAST["kafka"] | {"securityProtocol": "SASL_SSL"}}, "kafka.sasl.existingSecret"),
         (LEAST | {"kafka": LEAST["kafka"] | {"partitons": 2}}, "partitons"),
-        (LEAST | {"api": {"ingress": {"enabled": True, "host": "feed.example"}}}, "licensed"),
+        (LEAST | {"api": {"ingress": INGRESS}}, "api.ingress.tlsSecret"),
+        (LEAST | {"api": {"ingress": INGRESS | {"tlsSecret": "a"}, "hostsWithoutToken": ["*"]}}, "needs a token"),
+        (LEAST | {"api": {"service": {"type": "NodePort"}, "hostsWithoutToken": ["*"]}}, "needs a token"),
         (LEAST | {"sources": {"urls": ["sftp://me@portal.example"]}}, "sources.existingSecret"),
         (LEAST | {"sources": {"urls": ["sftp://me:password@portal.example"], "existingSecret": "a"}}, "urls"),
         (LEAST | {"sync": {"url": "postgresql://me:password@db/a"}}, "sync/url"),

@@ -6,6 +6,7 @@ The tests of the release `core` are one story, in the order of this file.
 import datetime as dt
 import json
 import re
+import shlex
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -194,12 +195,15 @@ def test_the_last_release_is_upgraded_and_rolled_back_beside_another_team_whose_
         capped.answers("/indices/J300", name)
 
     capped = Release(core.site, "capped", "dc")
-    core.cluster.apply(secret("capped-token", token=capped.token))
     old = capped.values["image"] | {"tag": images.RELEASE}
-    capped.install(released / "helm/indexfeed", image=old, api=SMALL | {"token": {"existingSecret": "capped-token"}})
+    capped.install(released / "helm/indexfeed", image=old, api=SMALL)
     takes(DAYS[0])
     assert capped.upgrade(f"image.tag={images.TAG},kafka.prefix=capped-typo", check=False).returncode
-    capped.upgrade(f"image.tag={images.TAG}")
+    (command,) = re.findall(r"kubectl -n \S+ (get secret .*)", capped.upgrade(f"image.tag={images.TAG}").stdout)
+    capped.answers("/indices", status=401)
+    capped.token = core.cluster.kubectl(*shlex.split(command)).stdout
+    capped.upgrade("calendar.deadline=21:00")
+    assert core.cluster.kubectl(*shlex.split(command)).stdout == capped.token
     takes(DAYS[1])
     until(lambda: f'"date":"{DAYS[1]}"' in capped.call("indexfeed", "events", "--type", "IndexReady").stdout)
     capped.call("indexfeed", "verify")

@@ -65,10 +65,16 @@ def test_compose_takes_a_file_to_the_api(engine):
     engine("up", "-d", "--no-build", program="podman-compose", cwd=project)
 
     (published,) = services["services"]["serve"]["ports"]
-    assert reaches_the_api(inbox, f"http://{published.rpartition(':')[0]}")
+    assert reaches_the_api(inbox, url := f"http://{published.rpartition(':')[0]}")
+    assert get(f"{url}/indices", headers={"Host": "elsewhere.example"}).status_code == 403
     for name, service in services["services"].items():  # this podman-compose would garble their quotes
         check = ["exec", f"indexfeed_{name}_1", *service["healthcheck"]["test"][1:]]
         until(lambda check=check: engine(*check, check=False).returncode == 0)
+
+
+def test_the_image_does_not_serve_without_a_token(engine, service):
+    done = engine("run", "--network=none", f"-e=INDEXFEED_BROKER={service.broker}", IMAGE, "serve", check=False)
+    assert done.returncode == 2 and "the data is licensed" in done.stderr
 
 
 def test_the_image_syncs_a_database(engine, service):
@@ -86,7 +92,13 @@ def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):
         server.put({"a.csv": tracker()})
         settings = {"broker": service.broker, "prefix": service.prefix, "host": "127.0.0.1", "health_port": 0}
         options = [f"-e=INDEXFEED_{name.upper()}={value}" for name, value in (settings | server.settings).items()]
-        options += ["--network=host", "--read-only", "--passwd=false", f"-v={server.folder}:{server.folder}:ro"]
+        options += [
+            "--network=host",
+            "--read-only",
+            "--passwd=false",
+            "--tmpfs=/data:mode=1777",
+            f"-v={server.folder}:{server.folder}:ro",
+        ]
         engine("run", "-d", "--name=watch", *options, IMAGE, "watch")
         assert until(lambda: service.values("files"))[0]["origin"] == server.url
 

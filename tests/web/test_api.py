@@ -89,7 +89,7 @@ def test_files_come_newest_first_with_their_rejections(month):
 def test_corrections_of_one_index_and_only_those_that_change_a_figure(month):
     everything, (changed,) = (answer(month, f"/corrections?index=j200{more}") for more in ("", "&changed=true"))
     assert {correction["index_code"] for correction in everything} == {"J200"} and len(everything) > 10
-    assert changed["changes"][0] == {"field": "board", "old": "SIM", "new": "FIX"}
+    assert changed["changes"][0] == {"field": "board", "old": "TST", "new": "FIX"}
 
 
 @pytest.mark.scenarios
@@ -208,6 +208,20 @@ def test_a_bad_parameter_is_named(month, path, status, named):
 def test_without_a_token_only_loopback_names_are_answered_and_nothing_can_be_written(month):
     assert get(f"{month.api.url}/indices", headers={"Host": "elsewhere.example"}).status_code == 403
     assert httpx.post(f"{month.api.url}/indices", trust_env=False).status_code == 405
+
+
+@pytest.mark.parametrize("command", ["serve", "run", "demo"])
+def test_beyond_loopback_it_does_not_start_without_a_token(service, command):
+    done = service.call(command, host="0.0.0.0", port=0)
+    assert done.returncode == 2 and "the data is licensed" in done.stderr
+    assert not [name for name in service.admin.list_topics(timeout=30).topics if name.startswith(service.prefix)]
+
+
+@pytest.mark.parametrize(("hosts", "other"), [("Feed.example", 403), ("*", 200)])
+def test_told_to_do_without_a_token_it_answers_to_the_named_hosts(month, hosts, other):
+    with month.start("serve", hosts_without_token=hosts).ready() as api:
+        asked = ("feed.example:80", "localhost", "elsewhere.example")
+        assert [get(f"{api.url}/indices", headers={"Host": host}).status_code for host in asked] == [200, 200, other]
 
 
 def test_a_token_guards_all_data_but_not_the_probes(month):

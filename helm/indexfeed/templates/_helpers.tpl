@@ -38,8 +38,23 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 {{- merge (dict "name" "backup") ($backup.volume | default (dict "persistentVolumeClaim" (dict "claimName" $backup.existingClaim))) | toJson }}
 {{- end }}
 
-{{- define "indexfeed.hasToken" -}}
+{{- define "indexfeed.isGivenAToken" -}}
 {{ or .Values.api.token.existingSecret (.Values.api.tokens | default dict).existingSecret | default "" }}
+{{- end }}
+
+{{/* With commas. Empty if the API has a token. */}}
+{{- define "indexfeed.hostsWithoutToken" -}}
+{{- if not (include "indexfeed.isGivenAToken" .) }}
+{{- $ingress := .Values.api.ingress }}
+{{- append (.Values.api.hostsWithoutToken | default list) (and $ingress.enabled $ingress.allowWithoutToken $ingress.host) | compact | join "," }}
+{{- end }}
+{{- end }}
+
+{{/* The name of the Secret that the chart makes, if it makes one. */}}
+{{- define "indexfeed.ownToken" -}}
+{{- if not (or (include "indexfeed.isGivenAToken" .) (include "indexfeed.hostsWithoutToken" .)) }}
+{{- include "indexfeed.name" . }}-token
+{{- end }}
 {{- end }}
 
 {{/* A hook's metadata. Takes a dict: root, name, on, and optionally weight and keep. */}}

@@ -1,6 +1,7 @@
 {{- $api := .Values.api }}
-{{- if and (ne $api.service.type "ClusterIP") (not (include "indexfeed.hasToken" .)) }}
-{{- fail "the data is licensed: a Service that is reachable from outside needs api.tokens.existingSecret or api.token.existingSecret" }}
+{{- $open := include "indexfeed.hostsWithoutToken" . }}
+{{- if and $open (ne $api.service.type "ClusterIP") }}
+{{- fail "the data is licensed: a Service that is reachable from outside needs a token" }}
 {{- end }}
 {{- $env := list (printf "- {name: INDEXFEED_READY_WITH_HISTORY, value: %q}" (toString (ne (toString $api.readyWithHistory) "false"))) }}
 {{- $mounts := list }}
@@ -8,7 +9,10 @@
 {{- with $api.token.existingSecret }}
 {{- $env = append $env (include "indexfeed.fromSecret" (list "INDEXFEED_TOKEN" . $api.token.key)) }}
 {{- end }}
-{{- with ($api.tokens | default dict).existingSecret }}
+{{- with $open }}
+{{- $env = append $env (printf "- {name: INDEXFEED_HOSTS_WITHOUT_TOKEN, value: %q}" .) }}
+{{- end }}
+{{- with ($api.tokens | default dict).existingSecret | default (include "indexfeed.ownToken" .) }}
 {{- $env = append $env "- {name: INDEXFEED_TOKENS_FILE, value: /tokens}" }}
 {{- $mounts = list (dict "name" "tokens" "mountPath" "/tokens" "readOnly" true) }}
 {{- $volumes = list (dict "name" "tokens" "secret" (dict "secretName" .)) }}

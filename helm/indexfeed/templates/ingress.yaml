@@ -1,7 +1,10 @@
 {{- $ingress := .Values.api.ingress }}
 {{- if $ingress.enabled }}
-{{- if not (or (include "indexfeed.hasToken" .) $ingress.allowWithoutToken) }}
-{{- fail "the data is licensed: set api.tokens.existingSecret, api.token.existingSecret, or api.ingress.allowWithoutToken" }}
+{{- if and (include "indexfeed.hostsWithoutToken" .) (not $ingress.allowWithoutToken) }}
+{{- fail "the data is licensed: an Ingress needs a token, or api.ingress.allowWithoutToken" }}
+{{- end }}
+{{- if not (or $ingress.tlsSecret $ingress.allowWithoutTls) }}
+{{- fail "the data is licensed: an Ingress needs api.ingress.tlsSecret, or api.ingress.allowWithoutTls" }}
 {{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress

@@ -27,10 +27,8 @@
 {{- $mounts = append $mounts (dict "name" "source" "mountPath" "/source" "readOnly" true) }}
 {{- $volumes = append $volumes (dict "name" "source" "secret" (dict "secretName" $secret)) }}
 {{- $mounts = append $mounts (dict "name" "fetched" "mountPath" "/data") }}
-{{- $fetched := dict "emptyDir" dict }}
-{{- with $sources.existingClaim }}
-{{- $fetched = dict "persistentVolumeClaim" (dict "claimName" .) }}
-{{- end }}
+{{- $claim := $sources.existingClaim | default (print (include "indexfeed.name" .) "-fetched") }}
+{{- $fetched := $sources.volume | default (dict "persistentVolumeClaim" (dict "claimName" $claim)) }}
 {{- $volumes = append $volumes (merge (dict "name" "fetched") $fetched) }}
 {{- if $sources.oldSsh }}
 {{- $env = append $env "- {name: INDEXFEED_SOURCE_OLD_SSH, value: \"true\"}" }}
@@ -50,7 +48,26 @@
   "root" . "role" "watcher" "replicas" (ternary 0 1 .Values.watcher.paused) "strategy" "Recreate"
   "args" $args "env" (join "\n" $env)
   "resources" .Values.watcher.resources
-  "fsGroup" (and $sources.existingClaim .Values.podSecurityContext.runAsGroup)
+  "fsGroup" (and $sources.urls .Values.podSecurityContext.runAsGroup)
   "groups" $inbox.supplementalGroups
   "mounts" $mounts
   "volumes" $volumes) }}
+{{- if and $sources.existingClaim $sources.volume }}
+{{- fail "set at most one of sources.existingClaim and sources.volume" }}
+{{- else if and $sources.urls (not (or $sources.existingClaim $sources.volume)) }}
+---
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: {{ include "indexfeed.name" . }}-fetched
+  labels:
+    {{- include "indexfeed.labels" . | nindent 4 }}
+  annotations:
+    helm.sh/resource-policy: keep  # it may hold the only copy of a file
+spec:
+  accessModes: [ReadWriteOnce]
+  {{- with $sources.storageClass }}
+  storageClassName: {{ quote . }}
+  {{- end }}
+  resources: {requests: {storage: 1Gi}}
+{{- end }}

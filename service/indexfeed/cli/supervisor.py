@@ -7,6 +7,7 @@ import time
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import typer
@@ -34,10 +35,13 @@ class Service:
         self.settings = settings
         self.roles: dict[str, Child] = {}
         self._kafka = kafka
-        self._tokens = Tokens(settings)
         self._stopping = stopping
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"
+
+    @cached_property
+    def _tokens(self) -> Tokens:
+        return Tokens(self.settings)
 
     def wait_for(self, condition: Callable[[], object]) -> None:
         while not condition():
@@ -84,6 +88,7 @@ def running(settings: Settings, meanwhile: Callable[[], None] = lambda: None) ->
     """Start everything, calling `meanwhile` while Kafka starts. Ctrl-C or SIGTERM leaves the block quietly."""
     logs.configure("run", settings.log_level)
     sources(settings)
+    Tokens(settings)
     security.client_options(settings)
     with listen(settings.host, settings.port) as listener:
         settings = settings.model_copy(update={"port": listener.getsockname()[1]})

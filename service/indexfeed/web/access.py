@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from ipaddress import ip_address
 
 from fastapi.routing import APIRoute
 from starlette.requests import Request
@@ -11,7 +10,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from indexfeed.web.response_cache import root_of
-from indexfeed.web.tokens import Tokens
+from indexfeed.web.tokens import Tokens, is_loopback
 
 log = logging.getLogger(__name__)
 
@@ -21,14 +20,14 @@ class _Revoked(Exception):
 
 
 class Access:
-    """Middleware for the paths that start as one of `routes` does. `host` is the address that the API listens on."""
+    """Middleware for the paths that start as one of `routes` does. `hosts` are those served without any token."""
 
-    def __init__(self, app: ASGIApp, routes: Sequence[APIRoute], tokens: Tokens, host: str) -> None:
+    def __init__(self, app: ASGIApp, routes: Sequence[APIRoute], tokens: Tokens, hosts: Sequence[str]) -> None:
         self._app = app
         self._routes = routes
         self._roots = {route.path.split("/")[1] for route in routes}
         self._tokens = tokens
-        self._is_local = _is_loopback(host)
+        self._hosts = {host.lower() for host in hosts}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -39,9 +38,9 @@ class Access:
             await self._app(scope, receive, send)
         elif self._tokens.are_needed:
             await self._with_token(scope, receive, send)
-        # A web page elsewhere could reach a loopback server through a name of its own that points here.
-        elif self._is_local and not _is_loopback(Request(scope).url.hostname or ""):
-            words = "Host: without a token, the API answers only to localhost"
+        # A web page elsewhere could reach the API through a name of its own that points here.
+        elif not (is_loopback(host := Request(scope).url.hostname or "") or self._hosts & {host, "*"}):
+            words = "Host: without a token, the API answers only to localhost and to INDEXFEED_HOSTS_WITHOUT_TOKEN"
             await JSONResponse({"detail": words}, 403)(scope, receive, send)
         else:
             await self._app(scope, receive, send)
@@ -77,10 +76,3 @@ class Access:
         route = next((route.path for route in self._routes if route.path_regex.match(scope["path"])), "-")
         fields = {"name": name or "-", "method": scope["method"], "route": route, "status": status}
         log.info("%s %s %s %d", *fields.values(), extra={"fields": fields})
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")

@@ -14,6 +14,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Scope
 
 from indexfeed.answers.verdicts import Clock
+from indexfeed.commas import listed
 from indexfeed.errors import SetupError, Unanswerable, Unknown
 from indexfeed.runtime.health import Health
 from indexfeed.runtime.probes import PROBES, probe
@@ -74,7 +75,7 @@ def create_app(serving: Serving, health: Health) -> FastAPI:
             )
             return lane_of(scope, Clock(serving.settings).due) if causes_work else None
 
-        return Access(Lanes(cache, lane), routes, tokens, serving.settings.host)
+        return Access(Lanes(cache, lane), routes, tokens, listed(serving.settings.hosts_without_token))
 
     app.add_middleware(guarded)
 
@@ -103,7 +104,7 @@ def create_app(serving: Serving, health: Health) -> FastAPI:
     async def cannot_answer(request: Request, error: SetupError) -> Response:
         status = {Unanswerable: 409, Unknown: 404}.get(type(error), 422)
         return JSONResponse(
-            {"detail": f"code: {error}" if status == 404 else str(error)}, status, serving.stale_header()
+            {"detail": f"code: {error}" if status == 404 else str(error)}, status, serving.warning_headers()
         )
 
     @app.exception_handler(sqlite3.DatabaseError)

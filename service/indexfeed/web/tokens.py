@@ -4,8 +4,10 @@ import logging
 import os
 import re
 import secrets
+from ipaddress import ip_address
 from pathlib import Path
 
+from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 from indexfeed.settings import Settings
 
@@ -26,6 +28,11 @@ class Tokens:
         self._named: list[tuple[str, str]] = []
         if self._path and not (os.access(self._path, os.R_OK) and self.valid()):
             raise SetupError(f"INDEXFEED_TOKENS_FILE: {self._path} cannot be read, or has no line such as NAME=TOKEN")
+        if not (self.are_needed or is_loopback(settings.host) or listed(settings.hosts_without_token)):
+            raise SetupError(
+                f"the data is licensed, and on {settings.host} anyone could read it: set INDEXFEED_TOKEN or"
+                " INDEXFEED_TOKENS_FILE. To do without, name the API's hosts in INDEXFEED_HOSTS_WITHOUT_TOKEN"
+            )
 
     def name_of(self, given: str) -> str | None:
         names = [name for name, token in self.valid() if secrets.compare_digest(given.encode(), token.encode())]
@@ -53,6 +60,13 @@ class Tokens:
                 else:  # never quoted, as it may be a token
                     log.error("%s line %d is not used: expected %s", path, number, "NAME=TOKEN, or in a folder a TOKEN")
         return found
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
 
 
 def _files(path: Path) -> dict[Path, tuple[int, int, int]]:
