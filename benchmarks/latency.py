@@ -73,6 +73,7 @@ def to_the_signal(bench: Bench) -> None:
         count = 0
         for day, files in zip(days, evenings(dt.date.fromisoformat(days[-1]), 41, 1, Calendar(), ["DF"]), strict=True):
             service.set_clock(day)
+            time.sleep(0.2)  # the roles look at the set clock twenty times a second
             last = {name: files.pop(name) for name in list(files) if name.startswith("dfo")}
             load(service, files, count)
             count += len(files) + 1

@@ -163,9 +163,10 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path, monkey
         with chromium() as browser, page_of(browser) as page:
             page.goto(re.search(r"Open (\S+)", demo.log)[1])
             expect(page.locator("#verdict h2")).to_have_text("Ready to trade on")
+            expect(page.locator("#simulated")).to_be_visible()
         assert re.search(r"J200 +Simulated Top 40 .*% +ready", demo.log)
         assert re.search(r"\w+\.(txt|csv) replaced J\w+'s \w+ of \d{4}-", demo.log)
-        assert '"warning"' not in demo.log
+        assert '"warning"' not in demo.log and "to the topics demo.*" in demo.log
         assert "indexfeed" in get(re.search(r"Open (\S+)", demo.log)[1]).text
         assert get(re.search(r"curl (\S+)", demo.log)[1]).text.count("\n") == 41
         shown = on_a_terminal("state", "J200")
@@ -173,10 +174,13 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path, monkey
         assert indexfeed("rebalance", "J203", "--nav", 1).returncode == indexfeed("status").returncode == 0
         assert "Simulated All Share" in on_a_terminal("state") and "Received (UTC)" in on_a_terminal("files")
 
-        inbox = Path(re.search(r"cp YOUR_FILE (\S+)", demo.log)[1])
+        inbox = Path(re.search(r"Its inbox is (\S+),", demo.log)[1])
         with Running([*INDEXFEED, "events", "--index", "J143", "--follow"], tmp_path / "followed") as following:
-            (inbox / "own.csv").write_text(tracker())
+            (inbox / "real.csv").write_text(tracker("9.0", day="07/12/2026"))
+            (inbox / "own.csv").write_text(tracker(day="07/12/2026").replace("Kiaat", "Kiaat (simulated)"))
             until(lambda: following.log.count('"file":"own.csv"') == 3)
+            demo.logs("real.csv line 1: its figures are real")
+            assert "real.csv" not in following.log
         assert demo.stop() == 0 and not inbox.exists()
 
 

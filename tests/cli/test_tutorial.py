@@ -36,9 +36,7 @@ def undated(text):
     return " ".join(re.sub(r"20\d\d-\d\d-\d\d( [\d:]{8})?|20\d{6}(?=\.txt)", "DATE", text).split())
 
 
-@pytest.fixture(
-    params=["2026-12-08T09:00", "2026-12-08T21:00", "2026-12-26T12:00"], ids=["morning", "night", "weekend"]
-)
+@pytest.fixture(params=["2026-12-08T09:00", "2026-12-26T21:00"], ids=["a morning", "a weekend night"])
 def environment(service, request):
     service.set_clock(request.param)
     return service.environment | {
@@ -55,7 +53,8 @@ def test_the_readme(service, environment):
     start = "\n".join([f"cd {service.folder}", *before]).replace("indexfeed run", "exec indexfeed run")
     service.launch(["sh", "-ec", start], environment, 0).logs("ready: ")
     service.decoded(len(list((service.folder / "trial" / "inbox").iterdir())))
-    for command in sorted(others, key=lambda command: "rebalance" not in command):  # which waits for the last file
+    until(lambda: b"wait" not in service.call("status").stdout)
+    for command in others:
         status, shown = on_a_terminal(command, service.folder, os.environ | environment)
         assert status == 0 and shown.strip(), (command, shown[-1500:])
     assert len(others) == 7

@@ -1,5 +1,6 @@
 """Today's code on the topics and the data folder that a release wrote. `make_fixture` says what they hold."""
 
+import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -8,7 +9,7 @@ import pytest
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
 from indexfeed.state.current import RULES
-from tests.support.decoding import Result
+from tests.support.decoding import Result, unmarked
 from tests.support.service import Service, get, json_lines, until
 from tests.support.signals import hold_their_promises
 from tests.support.stream import standing_ids
@@ -24,6 +25,11 @@ def facts(state):
         e for e in state.get("forecast", {}).get("amendments", ()) if e["effective_date"] > state["divisor"]["date"]
     ]
     return kept | ({"forecast": state["forecast"] | {"amendments": entries}} if entries else {})
+
+
+def marked(content):
+    """A release's simulator left valuations without a mark."""
+    return re.sub(rb"(V0\d{3}20261210) {11}", rb"\1SIM SIM SIM", content)
 
 
 @pytest.mark.scenarios
@@ -70,6 +76,11 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
         assert get(f"{api.url}/indices/J3EQ/history").json()[-1]["source"]["file"] == "dtv20261209-resent.txt"
 
         evening = {path.name: path.read_bytes() for path in sorted((tmp_path / "next").iterdir())}
+        # With the month of X1, most of its files have no mark, and it goes on as an archive of real ones.
+        as_it_holds, other = (unmarked, marked) if "X1" in states else (marked, unmarked)
+        evening = {
+            name: as_it_holds(content) for name, content in evening.items() if name[:3] not in ("dxr", "dzp", "rti")
+        }
         service.drop(evening)
         service.decoded(len(before["files"]) + len(evening))
         assert sorted(event["id"] for event in service.values("events")[len(events) :]) == sorted(
@@ -79,6 +90,10 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
         for code in ("J140", "J3EQ", "J251"):
             assert (after[code]["close"]["date"], after[code]["prior_close"]) == ("2026-12-10", states[code]["close"])
             assert "failed" not in {check["status"] for check in after[code]["checks"]}
+        assert (
+            "these topics hold"
+            in service.ingest({"other": other(evening["dtv20261210.txt"].replace(b"TST", b"SIM"))}, "--wait").stderr
+        )
         verified = service.call("verify")
         assert verified.returncode == 0, verified.stdout
 
@@ -118,4 +133,7 @@ def test_an_upgrade_signals_no_valid_evening_again_and_its_signals_still_count(t
         old = ready["J140"]
         (orders,) = json_lines(service.call("rebalance", "J140", "--nav", 10**6, "--digest", old["digest"]))
         assert (len(old["digest"]), len(orders["digest"]), orders["revision"]) == (84, 64, old["revision"])
-        assert service.call("verify").returncode == 0 and service.values("readiness") == before
+        assert service.call("verify").returncode == 0
+        assert [(s["type"], s["index_code"]) for s in service.values("readiness")[len(before) :]] == [
+            ("IndexOverdue", "X1")  # whose last tracker is of the evening before
+        ]

@@ -30,7 +30,7 @@ def test_an_evening_is_one_message_and_so_is_a_correction_of_58_indices(service)
         assert evening["title"] == f"indexfeed {service.prefix}: 58 indices ready" and evening["type"] == "success"
         assert evening["message"].endswith("and 46 more: ready for 2026-12-15")
 
-        service.ingest({"resent": files["dfv20261215.txt"].replace(b"SIM SIM SIM", b"FIX SIM SIM")})
+        service.ingest({"resent": files["dfv20261215.txt"].replace(b"TST TST TST", b"FIX FIX FIX")})
         until(lambda: len(server.bodies) > 1)
         assert len([c for c in service.values("corrections") if c["changes"]]) == 58
         heading, change = server.bodies[1]["message"].splitlines()

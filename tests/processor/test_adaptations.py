@@ -143,11 +143,11 @@ def test_4_offsets_are_committed_past_transaction_markers(service, kept):
 
 FREEZE_BEFORE_WRITING = """
 commit = state_writer.StateWriter._commit
-def freeze(self, stale, files):
+def freeze(self, stale, *rest):
     if stale.states:
         state_writer.StateWriter._commit = commit
         os.kill(os.getpid(), signal.SIGSTOP)
-    return commit(self, stale, files)
+    return commit(self, stale, *rest)
 state_writer.StateWriter._commit = freeze
 """
 UNFENCED_TABLES = """

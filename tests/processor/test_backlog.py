@@ -35,7 +35,7 @@ def test_a_fault_between_folding_and_committing_loses_and_repeats_nothing(servic
     files = all_files(20, ("DF",))
     wrong = next(name for name in files if name.startswith("dfv20261210"))
     worker = service.start("process", patched(SMALL_LOADS.format(fault=FAULTS[fault]))).ready()
-    service.ingest(files | {"correction": files[wrong].replace(b"SIM SIM SIM", b"FIX FIX FIX")})
+    service.ingest(files | {"correction": files[wrong].replace(b"TST TST TST", b"FIX FIX FIX")})
     if fault == "a crash":
         assert worker.process.wait() == 9
         service.start("process")

@@ -84,7 +84,7 @@ def test_while_its_disk_is_full_files_are_decoded_and_the_states_wait_and_say_so
     until(lambda: get(f"{api.url}/indices").headers.get("Indexfeed-Stale") == STALE)
     assert get(f"{worker.url}/readyz").text == "the store's disk is full\n" and worker.status("/healthz") == 200
     assert service.states()["J200"]["close"]["date"] == "2026-12-07"
-    until(lambda: b"! process  the store's disk is full" in service.call("status").stdout)
+    until(lambda: b"! process  the disk of the processor's store is full" in service.call("status").stdout)
     (small_disk / "filler").unlink()
     assert_takes_one_more(service, "next")
     until(lambda: b"disk" not in service.call("status").stdout)

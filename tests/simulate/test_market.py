@@ -82,9 +82,3 @@ def test_evenings_with_mishaps_end_as_without_them_once_the_strays_are_withdrawn
 
 def test_the_seed_decides_the_market():
     assert simulated.__wrapped__(2, ("DT",), 5) == simulated(2, ("DT",), 5) != simulated(2, ("DT",), 6)
-
-
-def test_files_say_that_they_are_simulated_wherever_they_have_a_name_or_a_board():
-    silent = {name[:-12] for name, content in all_files(1, None).items() if b"sim" not in content.lower()}
-    assert all(name.endswith(("v", "t")) or name == "dxr" for name in silent)
-    assert "dfv" not in silent

@@ -118,7 +118,7 @@ def history():
     """A month of one small index, with corrections and a damaged list."""
     files = list(all_files(24, ("DT",)).values())
     corrections = [
-        content.replace(b"Simulated", b"Corrected").replace(b"(simulated)", b"(corrected)") for content in files[::3]
+        content.replace(b"Simulated", b"Corrected").replace(b"(imaginary)", b"(corrected)") for content in files[::3]
     ]
     damaged = [content[:-100] for content in files[-5:]]
     results = [

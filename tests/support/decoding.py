@@ -70,8 +70,19 @@ class Result:
 
 @cache
 def simulated(days=1, products=("DF",), seed=1, end=dt.date(2026, 12, 15)):
-    """Each evening's files by name. `products=None` is all of them."""
-    return list(evenings(end, days, seed, CALENDAR, products or PRODUCTS))
+    """Each evening's files by name, without their marks, so that they mix with a test's own. `products=None` is all."""
+    return [
+        {name: unmarked(content) for name, content in files.items()}
+        for files in evenings(end, days, seed, CALENDAR, products or PRODUCTS)
+    ]
+
+
+def unmarked(content):
+    return (
+        content.replace(b"SIM SIM SIM", b"TST TST TST")
+        .replace(b"(simulated)", b"(imaginary)")
+        .replace(b"Simulated data", b"Imaginary data")
+    )
 
 
 def all_files(*arguments, **options):

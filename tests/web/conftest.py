@@ -35,7 +35,7 @@ def month(broker, tmp_path_factory):
         files = FILES | trouble()
         corrected = next(name for name in files if name.startswith("dfv20261210"))
         service.ingest(files)
-        service.ingest({"correction.txt": files[corrected].replace(b"SIM SIM SIM", b"FIX FIX FIX")})
+        service.ingest({"correction.txt": files[corrected].replace(b"TST TST TST", b"FIX FIX FIX")})
         service.decoded(len(files) + 1)
         service.folded()
         service.api = service.start("serve").ready()

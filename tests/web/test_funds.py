@@ -90,9 +90,9 @@ def test_the_calendar_has_each_event_once_with_its_indices(month):
 
 
 def test_search_by_name_ticker_code_or_isin(month):
-    for text in ("aloe GOLD sim", "zaaa", "C90000", "ZZSIM0000000"):
+    for text in ("aloe GOLD imag", "zaaa", "C90000", "ZZSIM0000000"):
         (match,) = answer(month, f"/securities?q={text}")
-        assert (match["isin"], match["name"], match["alpha_code"]) == ("ZZSIM0000000", "Aloe Gold (simulated)", "ZAAA")
+        assert (match["isin"], match["name"], match["alpha_code"]) == ("ZZSIM0000000", "Aloe Gold (imaginary)", "ZAAA")
     assert answer(month, "/securities?q=%25") == [] and get(f"{month.api.url}/securities?q=").status_code == 422
 
 

@@ -56,7 +56,7 @@ def test_the_cloudevents_sdk_reads_the_headers(month):
     ("number", "expected"),
     [
         (0, r"J143 Kiaat, Oribi & Co 2026-12-17 240\.000000 cents\n"),
-        (1, r"(2026-1[12]-\d\d \d+\.\d{8}\n){19}largest: .+ \(simulated\) \d+\.\d{6}\n"),
+        (1, r"(2026-1[12]-\d\d \d+\.\d{8}\n){19}largest: .+ \(imaginary\) \d+\.\d{6}\n"),
         (2, r"J203 divisor from 2026-11-23 \d+\.\d{6}\n"),
     ],
 )

@@ -70,6 +70,7 @@ def findings(running: Roles, answers: Answers) -> list[Finding]:
     undecoded = sum(not file.is_decoded for file in waiting)
     lag = f"lag: {undecoded:,} files to decode, {running.unjudged_events:,} events to judge"
     return [
+        *[Finding("data", words.SIMULATED)] * answers.is_simulated(),
         *_watchers(running, queries),
         Finding(
             "process", f"{f'{processors} running' if processors else 'no processor is running'}; {lag}", not processors
@@ -78,7 +79,7 @@ def findings(running: Roles, answers: Answers) -> list[Finding]:
         *([_waiting(waiting, verdicts, processors)] if waiting or answers.staleness() == WAITS else []),
         *_rejected(queries, verdicts),
         *_evening(verdicts),
-        *_overdue(queries, verdicts),
+        *_overdue(queries.business_dates(running.judged.files), verdicts),
     ]
 
 
@@ -150,12 +151,11 @@ def _evening(verdicts: Verdicts) -> Iterator[Finding]:
         yield Finding("failed", f"{name}: {words.some(codes)}. In {codes[0]}: {message}", True, name, is_signalled)
 
 
-def _overdue(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
+def _overdue(dates: dict[str, str], verdicts: Verdicts) -> Iterator[Finding]:
     due, codes = verdicts.clock.due, verdicts.overdue_indices()
     if codes:
         is_signalled = all(verdicts.signal(code, due) for code in codes)
         yield Finding("overdue", f"the deadline of {due} has passed for {words.some(codes)}", True, due, is_signalled)
-    dates = queries.business_dates()
     late = [name for name, is_late in verdicts.overdue_families(dates).items() if is_late and name != "any"]
     if late := [name for name in late if name.upper() not in {verdicts.indices[c]["family"].upper() for c in codes}]:
         yield Finding("overdue", f"the families {words.some(late)} are not in for {due}", True, f"families {due}")

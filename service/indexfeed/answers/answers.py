@@ -27,8 +27,11 @@ from indexfeed.portfolio.preview import preview
 from indexfeed.portfolio.rebalance import Fund, rebalance
 from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
+from indexfeed.state.signals import is_simulated
 from indexfeed.state.view import FIRST_DAY, When
+from indexfeed.state.words import SIMULATED
 from indexfeed.subscriber import codes
+from indexfeed.subscriber.states import warned
 
 _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
 _MOST_DAYS = 731
@@ -49,6 +52,15 @@ class Answers:
         hold, queries = self._hold(), self.queries
         clock = Clock(queries.settings)
         return Verdicts(queries.settings, clock, queries.summaries(), queries.signals(clock.oldest_valid), hold)
+
+    def is_simulated(self) -> bool:
+        return any("simulated" in index for index in self.queries.summaries())
+
+    def warn(self, warn: Callable[[str], None]) -> None:
+        """Of what must be said beside any answer."""
+        if self.is_simulated():
+            warn(SIMULATED)
+        warned(self.staleness(), warn)
 
     def state(self, code: str, when: When) -> wire.IndexState:
         state: wire.IndexState | None
@@ -120,6 +132,7 @@ class Answers:
         )
         accepted = [check for check in state["checks"] if "accepted" in check]
         answer["notes"] += [f"The check {c['name']} fails, and was accepted by {c['accepted']}." for c in accepted]
+        answer["notes"] += [f"Not for trading: {SIMULATED}."] * is_simulated(state)
         self._evenings = {key: evening}
         return answer | self._standing_of(state, when, verdicts)
 
@@ -206,7 +219,8 @@ class Answers:
     def _standing_of(self, state: wire.IndexState, when: When, verdicts: Verdicts) -> Json:
         overdue = {"overdue": verdicts.is_overdue(state["index_code"])} if when.is_now else {}
         stale = {"stale": why} if (why := self.staleness()) else {}
-        return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue | stale
+        simulated = {"simulated": True} if is_simulated(state) else {}
+        return ({"readiness": state["readiness"]} if "readiness" in state else {}) | overdue | stale | simulated
 
     def closes(self, code: str, first: str, last: str, when: When) -> list[wire.IndexClosed]:
         """The close that stands on each day, oldest first."""

@@ -34,7 +34,6 @@ from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.store.database import is_full
 from indexfeed.store.filling import fill, if_long, in_thread
 from indexfeed.store.quota import Quota
-from indexfeed.subscriber import states
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
 _Result = TypeVar("_Result")
@@ -126,7 +125,7 @@ async def ask(
 ) -> _Result:
     """Of all history. The store is kept in the data folder, so each use reads only what is new.
 
-    `topic` is one more that the question needs. `warn` is told if the answer is stale.
+    `topic` is one more that the question needs. `warn` is told if the answer is stale or simulated.
     """
     kinds = dict.fromkeys(("state", topic, "events", "reports"))  # what is read of each is covered by those after it
     with ExitStack() as stack:
@@ -139,7 +138,7 @@ async def ask(
                             with progress() as tell:
                                 answers = await reader.read(progress=tell)
                         answer = question(answers)
-                        states.warned(answers.staleness(), warn)
+                        answers.warn(warn)
                         return answer
             except sqlite3.DatabaseError as error:
                 if afresh or is_full(error):

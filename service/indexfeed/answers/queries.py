@@ -181,14 +181,22 @@ class Queries:
             rows = [row for place in offsets.items() for row in db.execute(query, place)]
         return [Waits(at, day or "", bool(is_decoded)) for at, day, is_decoded in sorted(rows, key=itemgetter(0))]
 
-    def business_dates(self) -> dict[str, str]:
-        """By family, the day of its newest close; or of its newest file, if no close has come."""
+    def business_dates(self, judged: Offsets) -> dict[str, str]:
+        """By family, the day of its newest close; or of its newest file, if no close has come.
+
+        A file from the offsets `judged` on does not count yet: an open transaction may hide it from every subscriber.
+        """
+        waiting = {file.received_at for file in self.files_from(judged)}
         query = "SELECT day, received_at, sha256 FROM family_days WHERE family = ? ORDER BY has_closes DESC, day DESC"
         found = {}
         with self._open() as db:
             reports = _withdrawals(db)
             for (family,) in db.execute("SELECT DISTINCT family FROM family_days").fetchall():
-                days = (day for day, *delivery in db.execute(query, (family,)) if not reports.withdrawal_of(*delivery))
+                days = (
+                    day
+                    for day, at, sha256 in db.execute(query, (family,))
+                    if at not in waiting and not reports.withdrawal_of(at, sha256)
+                )
                 if day := next(days, None):
                     found[family] = day
         return found

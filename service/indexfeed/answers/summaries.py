@@ -6,6 +6,7 @@ from typing import NotRequired, TypedDict, cast
 from indexfeed.model import wire
 from indexfeed.model.parts import DAILY
 from indexfeed.state.endings import RETIRED_AFTER
+from indexfeed.state.signals import is_simulated
 from indexfeed.trading_days import Calendar
 
 
@@ -21,6 +22,7 @@ class Summary(TypedDict):
     constituent_count: NotRequired[int]
     retired: NotRequired[bool]
     empty: NotRequired[bool]
+    simulated: NotRequired[bool]
     readiness: NotRequired[wire.Readiness]
     failed_checks: list[wire.Check]
 
@@ -37,6 +39,7 @@ def summary_of(state: wire.IndexState) -> Summary:
         "parts": [part for part in DAILY if part in state],
         "retired": state.get("retired"),
         "empty": state.get("empty"),
+        "simulated": is_simulated(state) or None,
         "readiness": state.get("readiness"),
         "failed_checks": [c for c in state["checks"] if c["status"] == "failed" and "accepted" not in c],
     }

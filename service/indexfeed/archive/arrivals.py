@@ -30,6 +30,8 @@ class Arrival:
     """Set if the file says that. A file that only has the bytes of one accepts nothing."""
     known_date: str | None = None
     replayed_from: str | None = None
+    is_among_simulated: bool | None = None
+    """Set when the file is archived, unless `is_copy`."""
     is_copy: bool = False
 
     @classmethod
@@ -47,6 +49,7 @@ class Arrival:
             acceptance=manifest.get("acceptance"),
             known_date=manifest.get("file_date"),
             replayed_from=manifest.get("replayed_from"),
+            is_among_simulated=manifest.get("simulated"),
             is_copy=True,
         )
 
@@ -87,6 +90,7 @@ class Arrival:
             refusal=file.refusal and {"reason": file.refusal.reason, "message": file.refusal.message},
             warnings=self.warnings or None,
             replayed_from=self.replayed_from,
+            simulated=self.is_among_simulated,
             withdrawal=self.withdrawal,
             acceptance=self.acceptance,
         )

@@ -15,6 +15,7 @@ from itertools import chain, repeat
 
 import orjson
 
+from indexfeed.archive import realness
 from indexfeed.archive.admission import Admission
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.cut_copies import Heads
@@ -44,6 +45,7 @@ class Archive(FencedWriter):
         """Kept only with `repeats`."""
         self.register = Register()
         self._heads = Heads()
+        self._realness = realness.Realness()
         self._read = kafka.topics["files"].beginning()
         self._sightings_read = kafka.topics["sightings"].beginning()
         self.written: dict[int, int] = {}
@@ -79,12 +81,26 @@ class Archive(FencedWriter):
         self._by_others.clear()
         return tried
 
+    async def until_writable(self) -> None:
+        """Waits out any outage."""
+
+        async def attempt() -> None:
+            async with self._transaction(0, is_divisible=False) as transaction:
+                await transaction.now(self._kafka.topic("service"))
+
+        await self._run(attempt)
+
     async def _commit(self, arrivals: Sequence[Arrival]) -> None:
         by_partition: dict[int, list[Arrival]] = defaultdict(list)
         for arrival in arrivals:
             by_partition[self._kafka.topics["raw"].partition_of(_feed(arrival.file.name))].append(arrival)
+        new = [arrival for arrival in arrivals if not arrival.is_copy]
+        is_simulated = await self._realness.is_simulated(self._reader.file) if new else None
+        for arrival in new:
+            is_simulated = realness.is_simulated(arrival.file) if is_simulated is None else is_simulated
+            arrival.is_among_simulated = is_simulated
         async with self._transaction(sum(map(_size, arrivals)), is_divisible=len(arrivals) > 1) as transaction:
-            if new := [arrival for arrival in arrivals if not arrival.is_copy]:
+            if new:
                 now = await transaction.now(self._kafka.topic("service"))
                 for arrival in new:
                     arrival.received_at = self._time_for(arrival, now)
@@ -155,6 +171,7 @@ class Archive(FencedWriter):
     def _remember(self, manifest: wire.Manifest) -> None:
         self.register.note_manifest(manifest)
         self._heads.add(manifest)
+        self._realness.note(manifest)
         self._lost.discard(delivery := delivery_of(manifest))
         if self._repeats:
             self._deliveries.add(delivery)

@@ -16,6 +16,7 @@ from indexfeed.cli import display
 from indexfeed.cli.files import write_files
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
+from indexfeed.errors import SetupError
 from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
@@ -30,11 +31,8 @@ def run_demo(options: dict[str, Any]) -> None:
     given = Settings.load(**options)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="indexfeed-demo-")))
-        # On someone's own broker or data, invented figures stay away from the real prefix.
-        keeps = "data_dir" in given.model_fields_set
         defaults = {
             "data_dir": scratch / "data",
-            "prefix": "demo" if given.broker or keeps else "jse",
             "log_level": "warning",
             "settle_seconds": 0.5,
             "deadline": time.max,
@@ -42,6 +40,7 @@ def run_demo(options: dict[str, Any]) -> None:
         unset = {name: value for name, value in defaults.items() if name not in given.model_fields_set}
         settings = given.model_copy(
             update=unset
+            | {"prefix": options["prefix"] or "demo"}  # not INDEXFEED_PREFIX, which names the real topics
             | {"inbox": scratch / "inbox", "source": "", "include": "", "exclude": "", "notify": None, "parts": ""}
         )
         (scratch / "inbox").mkdir()
@@ -50,7 +49,9 @@ def run_demo(options: dict[str, Any]) -> None:
         service = stack.enter_context(running(settings, meanwhile=lambda: files.update(_fill_inbox(settings))))
         corrected = _correct(service, files, scratch / "inbox")
         service.wait_for(lambda: _has_caught_up(service, list(files)))
-        _present(service, len(files) + 1, corrected)
+        _present(
+            service, len(files) + 1, corrected, is_named=not given.model_fields_set.isdisjoint(("broker", "prefix"))
+        )
         service.wait_for(lambda: False)
 
 
@@ -77,6 +78,8 @@ def _correct(service: Service, right: dict[str, bytes], inbox: Path) -> str:
 
     def is_published(content: bytes) -> bool:
         entries = orjson.loads(service.get("/files?rejections=0&limit=1000") or b"[]")
+        if any(entry.get("simulated") is False for entry in entries):
+            raise SetupError(f"the topics {service.settings.prefix}.* hold real files; give the demo another --prefix")
         return hashlib.sha256(content).hexdigest() in (entry["sha256"] for entry in entries)
 
     def corrections() -> list[Any]:
@@ -107,16 +110,18 @@ def _verdicts(service: Service) -> dict[str, Any]:
     return {index["index_code"]: index.get("tonight", {}) for index in orjson.loads(service.get("/indices") or b"[]")}
 
 
-def _present(service: Service, file_count: int, corrected: str) -> None:
+def _present(service: Service, file_count: int, corrected: str, *, is_named: bool) -> None:
+    """`is_named` is whether commands must be told where the topics are."""
     settings = service.settings
     verdicts = _verdicts(service)
     display.show_indices((orjson.loads(service.get(f"/indices/{c}") or b"{}"), verdicts.get(c)) for c in _HEADLINES)
     command = "indexfeed" if shutil.which("indexfeed") == sys.argv[0] else os.path.relpath(sys.argv[0])
     if command.endswith("__main__.py"):
         command = f"{sys.executable} -m indexfeed"
-    where = f" --broker {settings.broker} --prefix {settings.prefix}" if settings.prefix != "jse" else ""
+    where = f" --broker {settings.broker} --prefix {settings.prefix}" * is_named
     text = (
-        f"These figures are simulated. They went as {file_count} files through Kafka at {settings.broker}.\n"
+        f"These figures are simulated. They went as {file_count} files to the topics {settings.prefix}.*"
+        f" at {settings.broker}.\n"
         f"{corrected}\n\n"
         f"Open {service.address} in a browser, or try in another terminal:\n"
         f"  {command} state J200{where}\n"
@@ -126,8 +131,8 @@ def _present(service: Service, file_count: int, corrected: str) -> None:
         f"  {command} status{where}\n"
         f"  {command} corrections{where}\n"
         f"  {command} events --type IndexReady --index J200{where}\n"
-        f"  curl {service.address}/indices/J200/constituents.csv\n"
-        f"  cp YOUR_FILE {settings.inbox}/\n\n"
+        f"  curl {service.address}/indices/J200/constituents.csv\n\n"
+        f"Its inbox is {settings.inbox}, for simulated files only.\n"
         "Ctrl-C stops everything."
     )
     say(*text.split("\n"))

@@ -94,7 +94,6 @@ def state(
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.state import words
-    from indexfeed.subscriber.states import warned
 
     when = funds.when(as_of, known_at)
 
@@ -106,7 +105,7 @@ def state(
         if not when.is_now:
             return await own_store.ask(kafka, read, warn, progress)
         async with own_store.tonight(kafka) as reader:
-            warned((answers := await reader.read()).staleness(), warn)
+            (answers := await reader.read()).warn(warn)
             return read(answers)
 
     states, verdicts = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)

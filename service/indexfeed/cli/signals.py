@@ -71,6 +71,8 @@ def wait(
         say(*(f"{code}: not ready for {day}; {v['reason']}" for code, v in found.items() if v["status"] != "ready"))
         raise typer.Exit(1 if any(verdict["status"] == "failed" for verdict in found.values()) else 3)
     say(f"{words.some(chosen)}: ready for {day}")
+    if any("simulated" in verdicts.indices[code] for code in chosen):
+        warn(words.SIMULATED)
     if not sys.stdout.isatty():
         lines = ({"index_code": c, "readiness": verdicts.indices[c]["readiness"], "tonight": found[c]} for c in chosen)
         emit(map(orjson.dumps, lines))

@@ -1,5 +1,6 @@
 """The one way from a plain file to its messages, for the command line and the service alike."""
 
+from indexfeed.formats import sniff
 from indexfeed.formats.assembly import assemble
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.findings import Decoded, Fault, Findings
@@ -11,13 +12,19 @@ from indexfeed.trading_days import Calendar
 
 
 def decode(
-    file: PlainFile, calendar: Calendar, received_at: str | None = None, most_bytes: int | None = None
+    file: PlainFile,
+    calendar: Calendar,
+    received_at: str | None = None,
+    most_bytes: int | None = None,
+    *,
+    may_be_simulated: bool = True,
 ) -> Decoded:
     """Any bytes give events or rejections. The result depends on the arguments alone."""
     if file.refusal:
         return refuse(file, file.refusal, received_at)
-    findings = Findings(file.name, file.sha256, received_at, most_bytes)
     try:
+        is_simulated = may_be_simulated and sniff.is_simulated(file.content)
+        findings = Findings(file.name, file.sha256, received_at, most_bytes, is_simulated)
         text = split_lines(file.content)
         if not any(line.strip() for line in text.lines):
             raise Refused("empty_file", "the file is empty")

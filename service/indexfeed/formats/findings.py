@@ -50,7 +50,10 @@ def encoded_report(report: wire.AnyReport) -> Encoded:
 
 
 class Findings:
-    def __init__(self, name: str, sha256: str, received_at: str | None, most_bytes: int | None = None) -> None:
+    def __init__(
+        self, name: str, sha256: str, received_at: str | None, most_bytes: int | None = None, is_simulated: bool = False
+    ) -> None:
+        self._is_simulated = is_simulated
         self._most_bytes = most_bytes or limits.OUTPUT_BYTES
         self._name = name
         self._sha256 = sha256
@@ -191,4 +194,6 @@ class Findings:
             source["file_date"] = file_date
         if self._received_at:
             source["received_at"] = self._received_at
+        if self._is_simulated:
+            source["simulated"] = True
         return source

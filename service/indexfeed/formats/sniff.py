@@ -1,4 +1,4 @@
-"""What the watcher may know of a file without decoding it: its date, and whether it looks whole."""
+"""What the watcher may know of a file without decoding it: its date, and whether it looks whole or is simulated."""
 
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.fixed_width import reader as fixed_width
@@ -6,6 +6,8 @@ from indexfeed.formats.ftse_csv import reader as ftse_csv
 from indexfeed.formats.text import split_lines
 
 HEAD_BYTES = 2048
+SIMULATED = (b"SIM SIM SIM", b"(simulated)", b"Simulated data: every figure is invented")
+"""Every file that `simulate` writes has one of these: as its venue or a filler, in a name, or as its heading."""
 
 
 def file_date(content: bytes) -> str | None:
@@ -15,6 +17,12 @@ def file_date(content: bytes) -> str | None:
         return fixed_width.first_run_date(lines) or ftse_csv.heading_date(lines)
     except Exception:  # decoding will meet the same fault and report it; the archive must not stop
         return None
+
+
+def is_simulated(content: bytes) -> bool:
+    """Also if only a part of it is, or it has been saved again in another encoding."""
+    head = "\n".join(split_lines(content[:HEAD_BYTES]).lines).encode(errors="replace")
+    return any(mark in bytes_ for bytes_ in (head, content) for mark in SIMULATED)
 
 
 def product(content: bytes) -> str:

@@ -43,6 +43,7 @@ class Answer(Model):
     readiness: Readiness | None = optional("Of the state behind this answer.")
     overdue: bool | None = optional("Whether a later evening's files should have come; only of a current answer.")
     stale: str | None = optional("Why the answer may be out of date, if it may.")
+    simulated: bool | None = optional("Present if the figures are invented.")
 
 
 class Rebalance(Answer):

@@ -41,6 +41,7 @@ class Source(Model):
     line: int | None = optional("The record's first line, from 1; in a rejection, the line at fault.")
     file_date: dt.date | None = optional("The file's run date or heading date.")
     received_at: dt.datetime | None = optional("When the file was archived, in UTC.")
+    simulated: bool | None = optional("Present if the file's figures are invented.")
 
 
 class Message(Stored):

@@ -58,6 +58,7 @@ class Manifest(Stored):
     head: str | None = optional("Digest of its first bytes, by which a cut copy of it is found.")
     keeps_line_ends: bool | None = optional("Set if each line keeps its own end, as in a large file with CR alone.")
     warnings: list[str] | None = optional("What was irregular about the delivery; its report repeats them.")
+    simulated: bool | None = optional("Whether the archive is one of simulated files, if a file has settled that.")
     replayed_from: str | None = optional("The prefix that a replay copied this file from.")
     withdrawal: Withdrawal | None = optional("Set if this takes back the file with this SHA-256. It has no lines.")
     acceptance: Acceptance | None = optional("Set if `indexfeed accept` wrote the file, whose one line says the same.")

@@ -17,6 +17,7 @@ class Signal(Stored):
     valid_until: dt.datetime | None = optional(
         "17:00 in Johannesburg on the next trading day, in UTC. After it, or without it, the message is history."
     )
+    simulated: bool | None = optional("Present if the figures are invented.")
 
 
 class ReadyMember(Model):

@@ -9,6 +9,7 @@ class Source(TypedDict):
     line: NotRequired[int]
     file_date: NotRequired[str]
     received_at: NotRequired[str]
+    simulated: NotRequired[bool]
 
 
 class IndexClosed(TypedDict):
@@ -635,6 +636,7 @@ class IndexReady(TypedDict):
     date: str
     sequence: int
     valid_until: NotRequired[str]
+    simulated: NotRequired[bool]
     revision: int
     digest: str
     parts: list[str]
@@ -655,6 +657,7 @@ class IndexInDoubt(TypedDict):
     date: str
     sequence: int
     valid_until: NotRequired[str]
+    simulated: NotRequired[bool]
     missing: list[str]
     failed: list[str]
     note: NotRequired[str]
@@ -668,6 +671,7 @@ class IndexOverdue(TypedDict):
     date: str
     sequence: int
     valid_until: NotRequired[str]
+    simulated: NotRequired[bool]
     missing: list[str]
     note: NotRequired[str]
 
@@ -763,6 +767,7 @@ class Manifest(TypedDict):
     head: NotRequired[str]
     keeps_line_ends: NotRequired[bool]
     warnings: NotRequired[list[str]]
+    simulated: NotRequired[bool]
     replayed_from: NotRequired[str]
     withdrawal: NotRequired[Withdrawal]
     acceptance: NotRequired[Acceptance]

@@ -32,6 +32,7 @@ class Burst:
     def __init__(self) -> None:
         self._signals: dict[tuple[str, str, str], wire.AnySignal] = {}
         self._corrections = words.Corrections(_MOST_CHANGES)
+        self._is_simulated = False
         self.begun: dict[str, str] = {}
         self.ended: dict[str, str] = {}
         """Troubles that need a person, or no longer do: the words of each, by its key."""
@@ -41,6 +42,7 @@ class Burst:
 
     def add(self, record: ConsumerRecord) -> None:
         message: Any = parsed(record.value) or {}
+        self._is_simulated |= "simulated" in message or "simulated" in message.get("source", ())
         if message.get("type") == "CorrectionApplied":
             self._corrections.add(envelopes.time_of(record.headers), message)
         elif message.get("type") in SIGNAL_TYPES:
@@ -69,8 +71,9 @@ class Burst:
         body = [line for its in (troubles, lines) for line in _first(its, "`indexfeed status`")]
         body += _first(changed, "`indexfeed corrections`")
         is_bad = self.begun or any(signal["type"] != "IndexReady" for signal in self._signals.values())
+        sender = f"indexfeed {prefix}" + " (simulated)" * self._is_simulated
         return Notification(
-            f"indexfeed {prefix}: {', '.join(counts + ['figures changed'] * bool(changed))}",
+            f"{sender}: {', '.join(counts + ['figures changed'] * bool(changed))}",
             "\n".join(map(_one_line, body)),
             "failure" if is_bad else "warning" if changed else "success",
         )

@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from indexfeed.archive import realness
 from indexfeed.archive.reader import Archived
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode, refuse
@@ -46,7 +47,10 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
             decoded = Findings(file.name, file.sha256, received_at).finish(1)
             decoded.report["acceptance"] = manifest["acceptance"]
         else:
-            decoded = decode(file, kafka.settings.calendar, received_at)
+            realness.check(file, manifest)
+            decoded = decode(
+                file, kafka.settings.calendar, received_at, may_be_simulated=manifest.get("simulated", False)
+            )
         _check_dates(kafka, decoded.report, received_at)
         _check_sizes(kafka, decoded)
     except Refused as refusal:

@@ -101,7 +101,7 @@ class Signaller:
         statuses = {
             e: status_on(e) for e in sorted({*evenings, *self._history.signalled_evenings(code, moment.evening)})
         }
-        signals = Signals(code, self._history, self._calendar, clock)
+        signals = Signals(code, self._history, self._calendar, clock, is_simulated=bool(newest and newest.is_simulated))
         for evening, status in statuses.items():
             signals.take_back(evening, status, is_held_up=moment.is_held_up)
         taken_back = len(signals.due)

@@ -120,7 +120,7 @@ def processor() -> Processor:
 @cache
 def notifier() -> Notifier:
     return Notifier(
-        Counter("indexfeed_notifications", "Tries to tell a receiver: sent or failed", ["receiver", "outcome"]),
+        Counter("indexfeed_notifications", "Tries to tell: sent, failed or refused", ["receiver", "outcome"]),
         Gauge("indexfeed_receiver_up", "0 if the last try to tell a receiver failed", ["receiver"]),
     )
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from functools import cache
 from typing import Any
 
 from indexfeed.formats.fixed_width.fields import Field, Line
@@ -11,6 +12,7 @@ from indexfeed.formats.fixed_width.record_types import RecordType
 from indexfeed.model import Json
 
 _VENUE = {"board": "SIM", "market": "SIM", "listing_exchange": "SIM"}
+_MARK = " ".join(_VENUE.values())
 _NUMERIC = ("count", "decimal")
 
 
@@ -51,7 +53,17 @@ def _line(
     number = f"{sequence:02}" if kind.header.sequenced else ""
     middle = f"{kind.name:3}{sub_type}{number}{run_date.isoformat().replace('-', '')}"
     at = kind.header.type_at - 1
-    return _filled(start[:at].ljust(at) + middle + start[at + len(middle) :], layout, record)
+    line = _filled(start[:at].ljust(at) + middle + start[at + len(middle) :], layout, record)
+    if (filler := _filler(kind.header, layout)) is None:
+        return line
+    return line[:filler] + _MARK + line[filler + len(_MARK) :]
+
+
+@cache
+def _filler(header: headers.Header, layout: Line) -> int | None:
+    """Where a line without a venue has room for the mark of a simulated file, if it has."""
+    at, fields = header.date_at + 7, (*header.line.fields, *layout.fields)
+    return None if any(f.start - 1 < at + len(_MARK) and f.start - 1 + f.width > at for f in fields) else at
 
 
 def _filled(line: str, layout: Line, record: Json) -> str:

@@ -86,14 +86,14 @@ def exchange_rates(market: Market) -> Iterator[Json]:
 
 
 def dividend_points(market: Market) -> Iterator[Json]:
-    name = "Simulated Dividend Points"
+    name = "Dividend Points (simulated)"
     yield _coded("TDIV") | {"index_name": name, "points": market.indices[0].xd_year_to_date}
 
 
 def risk_targets(market: Market) -> Iterator[Json]:
     for risk in (10, 15, 20):
         level = 1000 + market.indices[0].total_return * risk / 100
-        yield _coded(f"JR{risk}") | {"index_name": f"Simulated {risk}% Risk Target", "level": level}
+        yield _coded(f"JR{risk}") | {"index_name": f"{risk}% Risk Target (simulated)", "level": level}
 
 
 def _coded(code: str) -> Json:

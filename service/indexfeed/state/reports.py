@@ -42,6 +42,7 @@ class FileReport(NamedTuple):
     coverage: tuple[Coverage, ...] = ()
     is_withdrawal: bool = False
     acceptance: wire.Acceptance | None = None
+    is_simulated: bool = False
 
     @property
     def file(self) -> str:
@@ -63,7 +64,9 @@ def report_of(report: wire.AnyReport | None) -> FileReport | None:
         if report["type"] != "FileDecoded":
             return found._replace(is_withdrawal=True)
         coverage = tuple(_coverage(report, found.received_at, found.file))
-        return found._replace(coverage=coverage, acceptance=report.get("acceptance"))
+        return found._replace(
+            coverage=coverage, acceptance=report.get("acceptance"), is_simulated="simulated" in source
+        )
     except (LookupError, TypeError, AttributeError):
         return None
 

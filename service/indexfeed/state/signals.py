@@ -41,6 +41,10 @@ class History(Protocol):
         """From `first` on."""
 
 
+def is_simulated(state: wire.IndexState) -> bool:
+    return any("simulated" in cast(Json, state)[part]["source"] for part in DAILY if part in state)
+
+
 class Status(NamedTuple):
     """What decides an index's signals."""
 
@@ -49,11 +53,14 @@ class Status(NamedTuple):
     is_empty: bool
     received_at: str
     """Of its newest daily part."""
+    is_simulated: bool
 
     @classmethod
     def of(cls, state: wire.IndexState) -> "Status":
         times = (cast(Json, state)[part]["source"].get("received_at", "") for part in DAILY if part in state)
-        return cls(state["readiness"], "retired" in state, "empty" in state, max(times, default=""))
+        return cls(
+            state["readiness"], "retired" in state, "empty" in state, max(times, default=""), is_simulated(state)
+        )
 
 
 class Deadline(NamedTuple):
@@ -67,9 +74,12 @@ class Signals:
     Each method takes an evening, and the index's status without any later evening's files; None if it then has none.
     """
 
-    def __init__(self, code: str, history: History, calendar: Calendar, clock: str) -> None:
+    def __init__(
+        self, code: str, history: History, calendar: Calendar, clock: str, *, is_simulated: bool = False
+    ) -> None:
         """`clock` is the time of receipt of the last file judged."""
         self._code, self._history, self._calendar, self._clock = code, history, calendar, clock
+        self._is_simulated = is_simulated
         self.due: list[Published] = []
 
     def take_back(self, evening: str, status: Status | None, *, is_held_up: bool = False) -> None:
@@ -165,6 +175,8 @@ class Signals:
             } | fields
 
         last = self.due[-1] if self.due else self._history.last_signal(self._code)
+        if self._is_simulated or (last and "simulated" in last.signal):
+            fields = fields | {"simulated": True}
         signal = numbered(sequence := last.signal["sequence"] if last else 0)
         is_a_repeat = last and last.is_aborted and signal | {"members": None} == {**last.signal, "members": None}
         self.due.append(Published(at, cast(wire.AnySignal, signal if is_a_repeat else numbered(sequence + 1))))

@@ -7,6 +7,7 @@ from indexfeed.model import wire
 from indexfeed.model.parts import IN_WORDS
 from indexfeed.state.figures import Fields, plain
 
+SIMULATED = "these figures are simulated"
 _CODES_NAMED = 8
 _HAPPENED = {"withdrawn": "withdrawn", "restored": "restored"}
 

@@ -17,12 +17,14 @@ class Waiting:
         self._kafka = kafka
         self.ends = Ends(kafka, uncommitted=True)
         self._settled: Offsets | None = None
+        self.judged: Offsets = {}
+        """The offsets of the first manifests that were waiting at the last look."""
 
     async def look(self) -> Offsets | None:
         """Where the archive ends; or None if a file is waiting, or is just being archived."""
         ends = (await self.ends.of("files"))["files"]
         if ends != self._settled:
-            done = await judged(self._kafka)
+            self.judged = (done := await judged(self._kafka)).files
             self._settled = ends if done.is_signalled and not done.lacks(ends) else None
         return self._settled
 

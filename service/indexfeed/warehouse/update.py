@@ -27,6 +27,7 @@ from indexfeed.state.current import RULES
 from indexfeed.state.precedence import NEARBY_DAYS
 from indexfeed.state.reports import FileReport, Reports
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View, When
+from indexfeed.state.words import SIMULATED
 from indexfeed.store import partless
 from indexfeed.store.loader import Loader, Stands, reports_after
 from indexfeed.store.store import Store
@@ -84,6 +85,8 @@ class Updater:
             self._report_count += 1
             self._loader.reports.add(report)
             self._reports[report.received_at, report.sha256] = report
+        if not self._position and any(report.is_simulated for report in self._reports.values()):
+            log.warning(SIMULATED)
         with self._database.transaction() as transaction:
             transaction.prepare()
         with self._database.transaction() as transaction:

@@ -131,7 +131,7 @@ def fund_routes(serving: Serving) -> APIRouter:
                 raise HTTPException(507, f"the table cannot be written out: {error.strerror or error}") from None
             unless_sent.pop_all()
         headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.tell())}
-        return _Download(file, headers | serving.stale_header(), _KINDS[ending])
+        return _Download(file, headers | serving.warning_headers(), _KINDS[ending])
 
     return router
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from indexfeed.answers.follower import Follower
 from indexfeed.kafka import security
 from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.cursor import Offsets
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
 _KINDS = ("state", "readiness", "reports", "events")
@@ -29,6 +30,10 @@ class Holding:
     def why_for_long(self) -> str | None:
         """The same, once it has lasted longer than a file usually takes."""
         return self.why if time.monotonic() > self._since + PATIENCE_SECONDS else None
+
+    @property
+    def judged(self) -> Offsets:
+        return self._waiting.judged if self._waiting else {}
 
     async def run(self, kafka: Kafka) -> None:
         self.kafka, self._waiting = kafka, Waiting(kafka)

@@ -52,6 +52,7 @@ class IndexSummary(Model):
     constituent_count: int | None = optional("Lines of stock at that close.")
     retired: bool | None = optional("Present if its files have gone on without it.")
     empty: bool | None = optional("Present if it has lost its last member.")
+    simulated: bool | None = optional("Present if its figures are invented.")
     readiness: Readiness | None = optional("Whether its newest evening's files are all in, and agree.")
     overdue: bool = Field(False, description="Whether it lacks a part of the last evening whose deadline has passed.")
     tonight: Tonight | None = optional("Whether it can be traded on now. Left out if it has no daily part.")

@@ -130,7 +130,11 @@ def data_routes(serving: Serving) -> APIRouter:
     def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
         """Whether the last trading day's files have all come."""
         need("reports", "state")
-        dates, verdicts, inbox = queries.business_dates(), answers.verdicts(), serving.settings.inbox
+        dates, verdicts, inbox = (
+            queries.business_dates(serving.holding.judged),
+            answers.verdicts(),
+            serving.settings.inbox,
+        )
         late = [family for family, is_late in verdicts.overdue_families(dates).items() if is_late]
         codes = verdicts.overdue_indices()
         more: Json = {

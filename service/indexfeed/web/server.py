@@ -94,7 +94,7 @@ async def serve(settings: Settings, health: Health) -> None:
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():
-                await asyncio.to_thread(_measure, answers, follower)
+                await asyncio.to_thread(_measure, answers, follower, holding)
             return {"serve": await follower.backlog(kafka)}
 
         guard = Guard(kafka)
@@ -106,10 +106,10 @@ async def serve(settings: Settings, health: Health) -> None:
         await serving
 
 
-def _measure(answers: Answers, follower: Follower) -> None:
+def _measure(answers: Answers, follower: Follower, holding: Holding) -> None:
     measured = metrics.api()
     try:
-        verdicts, dates = answers.verdicts(), answers.queries.business_dates()
+        verdicts, dates = answers.verdicts(), answers.queries.business_dates(holding.judged)
         followed = verdicts.followed.values()
         failed = Counter(check["name"] for index in followed for check in index["failed_checks"])
         for name in (*CHECK_NAMES, "state_size", "fold"):

@@ -27,14 +27,15 @@ class Serving:
     def answer(
         self, body: bytes | str, headers: dict[str, str] | None = None, kind: str = "application/json"
     ) -> Response:
-        return Response(body, media_type=kind, headers=(headers or {}) | self.stale_header())
+        return Response(body, media_type=kind, headers=(headers or {}) | self.warning_headers())
 
     def moment(self) -> Hashable:
         """All that an answer depends on besides its question."""
         return self.follower.version, self.answers.staleness(), Clock(self.settings).key
 
-    def stale_header(self) -> dict[str, str]:
-        return {"Indexfeed-Stale": why} if (why := self.answers.staleness()) else {}
+    def warning_headers(self) -> dict[str, str]:
+        stale = {"Indexfeed-Stale": why} if (why := self.answers.staleness()) else {}
+        return stale | ({"Indexfeed-Simulated": "true"} if self.answers.is_simulated() else {})
 
     def go_signal(self, index: Summary, when: When) -> dict[str, str]:
         """The headers that say whether an answer of this index can be traded on."""

@@ -72,6 +72,7 @@ async function load() {
   const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
   const isFirst = $("main").hidden;
   $("main").hidden = false;
+  $("simulated").hidden = !indices.some((index) => index.simulated);
   ifChanged("problems", [indices.map((index) => index.failed_checks), rejected], () => {
     $("problems").replaceChildren(...problems(indices, rejected));
     $("attention").hidden = !$("problems").children.length;
