@@ -28,8 +28,8 @@ def facts(state):
 
 
 def marked(content):
-    """A release's simulator left valuations without a mark."""
-    return re.sub(rb"(V0\d{3}20261210) {11}", rb"\1SIM SIM SIM", content)
+    """A release's simulator left some valuations and trackers without a mark."""
+    return re.sub(rb"([VT]0\d{3}20261210) {11}", rb"\1SIM SIM SIM", content)
 
 
 @pytest.mark.scenarios

@@ -30,12 +30,12 @@ def test_an_evening_is_one_message_and_so_is_a_correction_of_58_indices(service)
         assert evening["title"] == f"indexfeed {service.prefix}: 58 indices ready" and evening["type"] == "success"
         assert evening["message"].endswith("and 46 more: ready for 2026-12-15")
 
-        service.ingest({"resent": files["dfv20261215.txt"].replace(b"TST TST TST", b"FIX FIX FIX")})
+        service.ingest({"resent": files["dfv20261215.txt"].replace(b"TST TST TST", b"FIX TST TST")})
         until(lambda: len(server.bodies) > 1)
         assert len([c for c in service.values("corrections") if c["changes"]]) == 58
         heading, change = server.bodies[1]["message"].splitlines()
         assert heading.endswith("and 50 more: close of 2026-12-15 corrected, and resent stands")
-        assert change.startswith("  board from SIM to FIX in J200 ") and len(server.bodies) == 2
+        assert change.startswith("  board from TST to FIX in J200 ") and len(server.bodies) == 2
 
 
 @pytest.mark.scenarios
