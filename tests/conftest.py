@@ -79,7 +79,8 @@ def rafi_all_share():
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    with LocalKafka(tmp_path_factory.mktemp("kafka"), 0) as kafka:
+    unflushed = {"log.flush.interval.messages": str(2**62)}  # nothing here must outlast a power cut
+    with LocalKafka(tmp_path_factory.mktemp("kafka"), 0, properties=unflushed) as kafka:
         yield kafka.address
 
 

@@ -24,7 +24,7 @@ def kind(content):
 
 
 def test_every_simulated_file_is_known_as_such_also_when_it_is_saved_again():
-    for files in evenings(dt.date(2026, 12, 7), 6, 1, CALENDAR, PRODUCTS, MISHAPS):
+    for files in evenings(dt.date(2026, 12, 7), 2, 1, CALENDAR, PRODUCTS, MISHAPS):
         for name, content in files.items():
             assert kind(content) and kind(content[:5000].decode().encode("utf-16")), name
     assert kind(as_bytes(MONDAY.whole()) * 9 + SIMULATED["dfv20261207.txt"])

@@ -96,7 +96,7 @@ def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):
             "--network=host",
             "--read-only",
             "--passwd=false",
-            "--tmpfs=/data:mode=1777",
+            "-e=INDEXFEED_DATA_DIR=/tmp",
             f"-v={server.folder}:{server.folder}:ro",
         ]
         engine("run", "-d", "--name=watch", *options, IMAGE, "watch")
