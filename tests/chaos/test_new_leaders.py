@@ -29,6 +29,6 @@ def test_a_worker_finds_the_new_leaders_after_a_rebalance(tmp_path):
         service.start("process", **settings).ready()
         worker.logs(r"decoding partitions \[\d, \d, \d\],")
         service.ingest(files := all_files(1, ("DC", "DQ", "DT", "csv")), **settings)
-        assert {record.partition() for record in service.records("files")} == set(range(6))
         service.decoded(len(files))
+        assert {record.partition() for record in service.records("files")} == set(range(6))
         assert service.folded() == fold_all(service.messages())
