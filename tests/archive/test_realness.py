@@ -78,13 +78,17 @@ def test_an_archive_of_simulated_files_says_so_everywhere_and_keeps_a_real_file_
     assert "its figures are real" in service.ingest({"real": MONDAY.whole()}, "--wait").stderr
     assert service.call("files", "--export", "real").stdout == as_bytes(MONDAY.whole())
 
+    service.ingest({"resent": SIMULATED["dfv20261207.txt"].replace(b"SIM SIM SIM", b"FIX SIM SIM", 2)})
+    until(lambda: service.values("corrections"))
+
     assert all(signal["simulated"] for signal in service.values("readiness", "IndexReady"))
     assert all(event["source"]["simulated"] for event in service.values("events"))
     for path in ("indices", "indices/J200/constituents.csv", "tables/closes.parquet", "dividends"):
         until(lambda path=path: get(f"{api.url}/{path}").headers.get("Indexfeed-Simulated") == "true")
     (fund := tmp_path / "fund.csv").write_text("Ticker,Quantity\nZAAA,1\n")
     for command in (
-        "wait J200", "status", "state", "calendar", f"export closes --out {tmp_path}/closes.parquet",
+        "wait J200", "status", "state", "calendar", "corrections",
+        f"export closes --out {tmp_path}/closes.parquet",
         f"rebalance J200 --holdings {fund} --cash 1000000 --out {tmp_path}/orders.csv",
     ):  # fmt: skip
         done = service.call(*command.split())

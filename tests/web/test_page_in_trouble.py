@@ -40,7 +40,7 @@ def in_words(day):
 def test_an_empty_installation_says_where_to_put_files_and_how_to_try_it(feed, page):
     page.goto(feed.url)
     expect(page.locator("#verdict")).to_contain_text(f"Put the JSE's files into {feed.inbox}")
-    expect(page.locator("#verdict")).to_contain_text(f"indexfeed simulate --days 3 --out {feed.inbox}")
+    expect(page.locator("#verdict")).to_contain_text("indexfeed demo")
 
 
 def test_a_review_evening_has_forty_members_and_names_who_joins_and_leaves(feed, page):

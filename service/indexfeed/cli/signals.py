@@ -168,11 +168,14 @@ def corrections(
     selection = events.Selection(options.codes(index), ["CorrectionApplied"], None, options.from_time("since", since))
 
     async def work(kafka: "Kafka") -> "Corrections":
-        found = words.Corrections(_MOST_CHANGES)
+        found, is_simulated = words.Corrections(_MOST_CHANGES), False
         await states.staleness(kafka, warn)
         async for records in events.events(kafka, selection, {}, follow=False, kind="corrections", warn=warn):
             for record in records:
-                found.add(envelopes.time_of(record.headers), orjson.loads(record.value))
+                found.add(envelopes.time_of(record.headers), correction := orjson.loads(record.value))
+                is_simulated |= "simulated" in correction.get("source", ())
+        if is_simulated:
+            warn(words.SIMULATED)
         return found
 
     if not (found := with_kafka(work, broker=broker, prefix=prefix)):

@@ -51,6 +51,8 @@ class FileReport(NamedTuple):
     @property
     def source(self) -> wire.Source:
         source: wire.Source = {"file": self.name, "sha256": self.sha256, "received_at": self.received_at}
+        if self.is_simulated:
+            source["simulated"] = True
         return {**source, "file_date": self.file_date} if self.file_date else source
 
 

@@ -18,7 +18,7 @@ function welcome(inbox) {
   return [
     el("h2", {}, "No files have come yet"),
     el("p", {}, "Put the JSE's files into ", inbox ? el("code", {}, inbox) : "the watcher's inbox", ", or give the watcher a server with ", el("code", {}, "--source"), "."),
-    el("p", {}, "To try it with invented figures, run ", el("code", {}, `indexfeed simulate --days 3 --out ${inbox ?? "INBOX"}`), ". What is published stays, so do that only on a trial installation."),
+    el("p", {}, "To try it with invented figures, run ", el("code", {}, "indexfeed demo"), ". It has topics of its own: those that hold simulated files take no real ones."),
   ];
 }
 
