@@ -30,7 +30,7 @@ def oldest():
         *project["optional-dependencies"]["parquet"],
         *project["optional-dependencies"]["postgres"],
     ]
-    return [re.sub(r">=([\d.]+)[^;]*", r"==\1", requirement) for requirement in declared]
+    return [re.sub(r">=([\w.]+)[^;]*", r"==\1", requirement) for requirement in declared]
 
 
 @pytest.mark.installs
