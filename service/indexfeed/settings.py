@@ -9,7 +9,7 @@ from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validato
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from indexfeed.errors import SetupError
-from indexfeed.model.bought import Bought
+from indexfeed.model.bought import BoughtParts
 from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.trading_days import Calendar
 
@@ -169,12 +169,12 @@ class Settings(BaseSettings):
     @field_validator("parts")
     @classmethod
     def _are_parts(cls, value: str) -> str:
-        Bought.parse(value)
+        BoughtParts.parse(value)
         return value
 
     @property
-    def bought(self) -> Bought:
-        return Bought.parse(self.parts)
+    def bought(self) -> BoughtParts:
+        return BoughtParts.parse(self.parts)
 
     def last_deadline(self, now: datetime | None = None) -> datetime:
         """The last that has passed, in South African time. Its date is the last evening whose files are due."""

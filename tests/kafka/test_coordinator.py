@@ -6,6 +6,7 @@ import os
 import pytest
 from aiokafka import TopicPartition
 
+from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.local_kafka.broker import LocalKafka
 from indexfeed.settings import Settings
@@ -31,7 +32,7 @@ async def first_answer(kafka):
     """Asks from before the broker listens, so as to meet it while it loads."""
     while True:
         try:
-            return await kafka.committed("fund", "events")
+            return await coordinator.committed(kafka, "fund", "events")
         except Exception as error:
             assert "Coordinator" not in repr(error) and "LoadInProgress" not in repr(error)
             await asyncio.sleep(0.01)

@@ -9,7 +9,7 @@ import orjson
 import pytest
 
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
-from indexfeed.model.bought import Bought
+from indexfeed.model.bought import BoughtParts
 from indexfeed.model.indices import parts_of
 from indexfeed.model.messages import parse_message
 from indexfeed.model.parts import part_of
@@ -401,7 +401,7 @@ def test_an_index_that_only_markers_name_does_not_wait_for_a_close_for_ever():
 )
 def test_a_slip_in_the_parts_is_refused(text, why):
     with pytest.raises(ValueError, match=why):
-        Bought.parse(text)
+        BoughtParts.parse(text)
 
 
 @pytest.mark.scenarios

@@ -2,14 +2,14 @@
 
 DIES_BETWEEN_TRANSACTIONS = """
 import os
-from indexfeed.processor.fold import Fold
-batch = Fold.batch
+from indexfeed.processor.judge import Judge
+batch = Judge.batch
 def broken_off(self, _, *rest):
     for commit in batch(self, 1, *rest):
         yield commit
         if commit.corrections and not commit.is_last:
             os._exit(9)
-Fold.batch = broken_off
+Judge.batch = broken_off
 """
 """Each index gets a transaction of its own, and the process dies after the first one that has a correction."""
 
@@ -21,15 +21,15 @@ StateWriter.follow = lambda *_: asyncio.Future()
 
 STOPS_AS_IT_JUDGES = """
 import os, signal
-from indexfeed.processor.fold import Fold
-batch = Fold.batch
+from indexfeed.processor.judge import Judge
+batch = Judge.batch
 def stopping(self, *arguments):
     for commit in batch(self, *arguments):
         if commit.signals:
-            Fold.batch = batch
+            Judge.batch = batch
             os.kill(os.getpid(), signal.SIGSTOP)
         yield commit
-Fold.batch = stopping
+Judge.batch = stopping
 """
 """Once, between working out its first signal and writing it."""
 

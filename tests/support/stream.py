@@ -1,16 +1,16 @@
-"""Files and withdrawals through the decoder, a store and the processor's own `Fold`. Lists stand in for the topics."""
+"""Files and withdrawals through the decoder, a store and the processor's own `Judge`. Lists stand in for the topics."""
 
 import random
 from typing import NamedTuple
 
 import orjson
 
-from indexfeed.model.bought import Bought
+from indexfeed.model.bought import BoughtParts
 from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.state import IndexState
-from indexfeed.processor.fold import Fold
-from indexfeed.processor.position import Position, position_in
-from indexfeed.processor.signaller import Moment
+from indexfeed.processor.checkpoint import Checkpoint, checkpoint_in
+from indexfeed.processor.judge import Judge
+from indexfeed.processor.signaller import SignalContext
 from indexfeed.store.store import Store
 from tests.support.decoding import CALENDAR, Result, as_records, fold_all, is_index_event, received
 
@@ -106,9 +106,9 @@ class Published:
         self.heard, self.evening = [], evening
         """The signals of aborted transactions too."""
         self.events, self.reports, self.corrections, self.readiness = [], [], [], []
-        self.times, self.bought = {"corrections": [], "readiness": []}, Bought.parse(parts)
+        self.times, self.bought = {"corrections": [], "readiness": []}, BoughtParts.parse(parts)
         self._committed = []
-        self.states, self.position, self.store = {}, Position(), Store()
+        self.states, self.position, self.store = {}, Checkpoint(), Store()
 
     def receive(self, *deliveries):
         for delivery in deliveries:
@@ -126,17 +126,17 @@ class Published:
         self._fill()
         start = self.store.offsets("heard").get(0, 0)
         self.store.add("heard", self._signals(range(start, len(self.heard))))
-        self.fold = Fold(self.store, CALENDAR, lambda _: True, 10**8, 10**8, self.bought)
+        self.fold = Judge(self.store, CALENDAR, lambda _: True, 10**8, 10**8, self.bought)
         self.fold.resume(self.states, self.position)
         self.publish(**options)
 
     def publish(self, transactions=None, most_bytes=10**8, is_aborted=False, **moment):
         """With `is_aborted`, one more than so many `transactions` is written, and never committed."""
         self._fill()
-        commits = list(self.fold.batch(most_bytes, Moment(self.oldest_valid, **moment)))
+        commits = list(self.fold.batch(most_bytes, SignalContext(self.oldest_valid, **moment)))
         for commit in commits[:transactions]:
             for code, value, headers in commit.states:
-                self.states[code.decode()], self.position = value, position_in(headers)
+                self.states[code.decode()], self.position = value, checkpoint_in(headers)
             self.states = {code: value for code, value in self.states.items() if value}
             self.corrections += [orjson.loads(each.message.value) for each in commit.corrections]
             self.times["corrections"] += [each.at for each in commit.corrections]

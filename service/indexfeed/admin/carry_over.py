@@ -12,7 +12,7 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, manifests
 from indexfeed.errors import NoSuchTopic, SetupError
-from indexfeed.kafka import service_settings
+from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import topic_ends
 from indexfeed.settings import Settings
@@ -52,7 +52,7 @@ async def carry_over(source: Kafka, into: Settings, since: str | None, progress:
         copies = (await copy_of(manifest) for manifest in lacking)
         await publish_copies(target, copies, lambda done: progress("copying", done, len(lacking)))
     # On the way back, decoding is left to the release that is returned to.
-    if ours[first].get("replayed_from") == old and not await target.has_processors():
+    if ours[first].get("replayed_from") == old and not await coordinator.has_processors(target):
         target = await Kafka.connect(
             service_settings.applied(into, await service_settings.published(target), unless_given=True), create=True
         )

@@ -13,7 +13,7 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.copying import Progress, publish_copies
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
-from indexfeed.kafka import service_settings
+from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, topic_ends
 from indexfeed.processor.decoder import Decoder
@@ -48,7 +48,7 @@ async def replay(source: Kafka, into: Settings, offsets: Offsets, since: str | N
         if manifest.get("replayed_from") != prefix:
             raise SetupError(f"{into.prefix} holds files that were not replayed from {prefix}; choose an unused prefix")
         copied.add(delivery_of(manifest))
-    if await target.has_processors():
+    if await coordinator.has_processors(target):
         raise SetupError(f"processors are running on {into.prefix}, so it is live; choose an unused prefix")
     wanted = [
         manifest

@@ -12,6 +12,7 @@ from indexfeed.answers.answers import Answers
 from indexfeed.answers.queries import Queries, Waits
 from indexfeed.answers.verdicts import Verdicts
 from indexfeed.archive.judged import Judged, judged
+from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import Json
@@ -53,14 +54,19 @@ class Roles(NamedTuple):
 async def roles(kafka: Kafka) -> Roles:
     watchers, notes = None, list[str]()
     with suppress(GroupAuthorizationFailedError):
-        notes = [commit.metadata for commit in (await kafka.commits(kafka.watch_group, "files")).values()]
-        watchers = await kafka.member_count(kafka.watch_group)
+        notes = [commit.metadata for commit in (await coordinator.commits(kafka, kafka.watch_group, "files")).values()]
+        watchers = await coordinator.member_count(kafka, kafka.watch_group)
     troubles = sorted({each for note in notes for each in (parsed(note.encode()) or {}).get("troubles", ())})
-    done = kafka.topics["events"].beginning() | await kafka.committed(kafka.process_group, "events")
+    done = kafka.topics["events"].beginning() | await coordinator.committed(kafka, kafka.process_group, "events")
     async with aclosing(LagMeter(kafka, "events")) as events:
         lag = await events.behind(done)
     return Roles(
-        watchers, bool(notes), troubles, await kafka.member_count(kafka.process_group), lag, await judged(kafka)
+        watchers,
+        bool(notes),
+        troubles,
+        await coordinator.member_count(kafka, kafka.process_group),
+        lag,
+        await judged(kafka),
     )
 
 

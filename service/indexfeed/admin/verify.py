@@ -20,7 +20,7 @@ from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.judged import judged
 from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.formats.limits import Refused
-from indexfeed.kafka import service_settings
+from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
 from indexfeed.model import Json
@@ -177,11 +177,13 @@ async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
         files = await topic_ends(kafka, "files")
         is_busy = not (done := await judged(kafka)).is_signalled or done.lacks(files)
         ends = {kind: await topic_ends(kafka, kind) for kind in kinds}
-        if (progress := (ends["reports"], done, await kafka.committed(kafka.process_group, "events"))) != before:
+        if (
+            progress := (ends["reports"], done, await coordinator.committed(kafka, kafka.process_group, "events"))
+        ) != before:
             deadline, before = time.monotonic() + _STANDSTILL_SECONDS, progress
         has_landed = all([ends[kind] == await topic_ends(kafka, kind, uncommitted=True) for kind in ends])
         is_quiet = ends["files"] == files and has_landed and not is_busy
-        if is_quiet or time.monotonic() > deadline or (has_landed and not await kafka.has_processors()):
+        if is_quiet or time.monotonic() > deadline or (has_landed and not await coordinator.has_processors(kafka)):
             return ends
         await asyncio.sleep(0.2)
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from indexfeed.archive.decoded import decoded_deliveries
 from indexfeed.archive.judged import judged
 from indexfeed.archive.reader import Archived, delivery_of, manifests
+from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
 from indexfeed.model import wire
@@ -50,7 +51,7 @@ async def until_applied(kafka: Kafka) -> bool:
     """Waits until all that has been archived has its states. False as soon as no processor runs to make them."""
     archived = await topic_ends(kafka, "files", uncommitted=True)
     while (await judged(kafka)).lacks(archived):
-        if not await kafka.has_processors():
+        if not await coordinator.has_processors(kafka):
             return False
         await asyncio.sleep(0.1)
     # To the very end, as a processor's progress can be seen a moment before the states of its transaction.

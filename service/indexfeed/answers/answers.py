@@ -12,7 +12,7 @@ import orjson
 from indexfeed.answers import tables
 from indexfeed.answers.arrow_tables import Rows
 from indexfeed.answers.funds import digest_of
-from indexfeed.answers.queries import Allowance, Queries
+from indexfeed.answers.queries import AnswerQuota, Queries
 from indexfeed.answers.summaries import newest_evening, summary_of
 from indexfeed.answers.verdicts import Clock, Verdict, Verdicts
 from indexfeed.errors import SetupError, Unanswerable, Unknown
@@ -226,24 +226,24 @@ class Answers:
         """The close that stands on each day, oldest first."""
         with self.queries.facts(when) as (loader, view):
             closes = sorted(loader.standing(code, view, ["close"], first, last))
-            allowance = Allowance(self.queries.most_bytes / 2, "ask for fewer days")
-            return [loader.shown(close) for close in closes if allowance.spend(loader.body(close.place))]
+            quota = AnswerQuota(self.queries.most_bytes / 2, "ask for fewer days")
+            return [loader.shown(close) for close in closes if quota.spend(loader.body(close.place))]
 
     def calendar(self, choice: tables.Choice, when: When) -> list[Json]:
         """Dividends or amendments. Without a first day it starts after the newest evening, unless the last is past."""
         tickers, summaries, expected = Tickers(), [], list[Json]()
-        allowance = Allowance(self.queries.most_bytes, "ask for fewer days or indices, or use /tables")
+        quota = AnswerQuota(self.queries.most_bytes, "ask for fewer days or indices, or use /tables")
         for state in self._each_state(when):
             tickers.learn(stocks_in(state))
             summaries.append(summary_of(state))
             if choice.table == "amendments" and (not choice.indices or state["index_code"] in choice.indices):
-                expected += (calendar.slim(entry, allowance.spend) for entry in _expected(state))
+                expected += (calendar.slim(entry, quota.spend) for entry in _expected(state))
         coming = days_after(newest_evening(summaries) or FIRST_DAY, 1)
         if choice.first == FIRST_DAY and choice.last >= coming:
             choice = choice._replace(first=coming)
         _, _, first, last = choice
         with self.queries.facts(when) as (loader, view):
-            events = [calendar.slim(event, allowance.spend) for event in tables.events(loader, view, choice)]
+            events = [calendar.slim(event, quota.spend) for event in tables.events(loader, view, choice)]
         if choice.table == "dividends":
             return calendar.dividends(events, tickers)
         final = (event | {"expected": False} for event in events)
@@ -259,7 +259,7 @@ class Answers:
         wanted, records = text.upper().split(), defaultdict(list)
         if not wanted:
             raise SetupError("q: give a name, ticker, constituent code or ISIN")
-        stocks, allowance = self.queries.stocks, Allowance(self.queries.most_bytes / 2, "q: give more letters")
+        stocks, quota = self.queries.stocks, AnswerQuota(self.queries.most_bytes / 2, "q: give more letters")
         code_of = {s["isin"]: s["constituent_code"] for s in stocks() if "isin" in s and "constituent_code" in s}
 
         def key_of(stock: Json) -> Any:
@@ -268,7 +268,7 @@ class Answers:
         once = self.queries.stock_of(wanted[0])[0] if len(wanted) == 1 else set()
         likely = once | {key_of(s) for s in stocks() if any(wanted[0] in s.get(name, "").upper() for name in _SEARCHED)}
         for stock in (stock for stock in stocks() if key_of(stock) in likely):
-            allowance.spend(orjson.dumps(stock))
+            quota.spend(orjson.dumps(stock))
             records[key_of(stock)].append(stock)
         found = []
         for key, each in records.items():

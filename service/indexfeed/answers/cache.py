@@ -19,9 +19,9 @@ from indexfeed.portfolio.identities import members_of, stocks_in
 from indexfeed.state.figures import Fields
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import packed
+from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.store.filling import is_filled_from
-from indexfeed.store.partless import WholeStore
-from indexfeed.store.quota import Quota
+from indexfeed.store.statistics import WholeStore
 from indexfeed.store.store import Message
 
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
@@ -59,7 +59,7 @@ class Cache(WholeStore):
         ) WITHOUT ROWID;
     """
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: Quota | None = None) -> None:
+    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: DiskQuota | None = None) -> None:
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
         super().__init__(path, afresh=afresh, quota=quota)

@@ -16,7 +16,7 @@ class Table(NamedTuple):
     event: type[BaseModel]
     first_columns: str
     parts: tuple[str, ...] = ()
-    """The parts of the state whose rules say which events stand. Without any, `store.partless` says."""
+    """The parts of the state whose rules say which events stand. Without any, `store.statistics` says."""
     entries: str = ""
     """The event's list, if each of its entries is a row."""
 

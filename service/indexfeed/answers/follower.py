@@ -14,13 +14,14 @@ from aiokafka import ConsumerRecord
 from indexfeed.answers.cache import Cache, Change
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security, service_settings
-from indexfeed.kafka.connection import POLL_RECORDS, UNREACHABLE, Kafka
+from indexfeed.kafka.connection import POLL_RECORDS, Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, in_loads
 from indexfeed.kafka.lag import LagMeter
+from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.model.service import ServiceSettings
 from indexfeed.runtime.health import Backlog
 from indexfeed.store.database import is_full
-from indexfeed.store.quota import Quota
+from indexfeed.store.disk_quota import DiskQuota
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class _CacheLost(Exception):
 
 
 class Follower:
-    def __init__(self, path: Path, quota: Quota | None = None, *, may_inherit: bool = False) -> None:
+    def __init__(self, path: Path, quota: DiskQuota | None = None, *, may_inherit: bool = False) -> None:
         """With `may_inherit`, the API may serve what the cache of an earlier run holds."""
         self._path = path
         self._quota = quota

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from indexfeed.commas import listed
 from indexfeed.errors import SetupError
-from indexfeed.formats.holdings import Position, of_pairs, read_holdings
+from indexfeed.formats.holdings import HoldingsRow, of_pairs, read_holdings
 from indexfeed.formats.sheets import MOST_BYTES
 from indexfeed.portfolio.rebalance import Fund
 
@@ -69,7 +69,7 @@ def digest_of(given: str | None) -> str | None:
     return given and given.lower()
 
 
-def _positions(holdings: Holdings, account: str | None, keep: Collection[str]) -> list[Position]:
+def _positions(holdings: Holdings, account: str | None, keep: Collection[str]) -> list[HoldingsRow]:
     if isinstance(holdings, bytes):
         return read_holdings(holdings, "holdings", account, keep)
     if isinstance(holdings, Upload):

@@ -32,8 +32,8 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets
 from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.store.database import is_full
+from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.store.filling import fill, if_long, in_thread
-from indexfeed.store.quota import Quota
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
 _Result = TypeVar("_Result")
@@ -132,7 +132,7 @@ async def ask(
         path, afresh = await asyncio.to_thread(_place, kafka, stack), False
         while True:
             try:
-                with closing(Cache(path, afresh=afresh, quota=Quota.of(kafka.settings))) as cache:
+                with closing(Cache(path, afresh=afresh, quota=DiskQuota.of(kafka.settings))) as cache:
                     if await cache.is_filled_from(kafka, kinds):
                         async with aclosing(Reader(kafka, cache, kinds, ["readiness"])) as reader:
                             with progress() as tell:

@@ -34,7 +34,7 @@ given_up: ContextVar[threading.Event | None] = ContextVar("given_up", default=No
 """Once that is set, the queries of this context raise `sqlite3.OperationalError`."""
 
 
-class Allowance:
+class AnswerQuota:
     """The stored bytes that one answer may be made of. Parsed, they take several times as much."""
 
     def __init__(self, most_bytes: float, advice: str) -> None:
@@ -113,7 +113,7 @@ class Queries:
         with self._open() as db, closing(db.execute(query, (since, *codes))) as rows:
             bodies = (unpacked(body) for (body,) in rows)
             chosen = islice((b for b in bodies if not only_news or words.is_news(orjson.loads(b))), limit)
-            return list(map(Allowance(self.most_bytes, "lower `limit`").spend, chosen))
+            return list(map(AnswerQuota(self.most_bytes, "lower `limit`").spend, chosen))
 
     def first_received_at(self) -> str | None:
         with self._open() as db:
@@ -157,7 +157,7 @@ class Queries:
             + " ORDER BY received_at DESC LIMIT ?"
         )
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
-        found, allowance = [], Allowance(self.most_bytes / 2, "lower `limit` or `rejections`")
+        found, quota = [], AnswerQuota(self.most_bytes / 2, "lower `limit` or `rejections`")
         with self._open() as db:
             reports = _withdrawals(db)
             for at, sha256, manifest in db.execute(query, (before, since, limit)).fetchall():
@@ -167,7 +167,7 @@ class Queries:
                 if withdrawal := reports.withdrawal_of(at, sha256):
                     entry["withdrawn"] = _report(db, withdrawal.received_at, sha256, "FileWithdrawn")
                 entry["rejections"] = [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]
-                allowance.spend(orjson.dumps(entry))
+                quota.spend(orjson.dumps(entry))
                 found.append(entry)
         return found
 

@@ -20,7 +20,7 @@ from indexfeed.model.indices import ALL_SHARE
 from indexfeed.model.times import days_after
 from indexfeed.portfolio.identities import Tickers
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View
-from indexfeed.store import partless
+from indexfeed.store import statistics
 from indexfeed.store.loader import Loader, Stands
 from indexfeed.subscriber import codes
 
@@ -106,7 +106,9 @@ def rows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: Non
     table = TABLES[choice.table]
     of_members = frozenset([*table.entry_fields, "source_line"] if table.entries else ())
     return Rows(
-        columns(choice.table), partial(_of_parts if table.parts else _partless, loader, view, choice, tell), of_members
+        columns(choice.table),
+        partial(_of_parts if table.parts else _statistics, loader, view, choice, tell),
+        of_members,
     )
 
 
@@ -146,11 +148,11 @@ def _of_parts(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterato
             yield from map(window.as_json, window.standing)
 
 
-def _partless(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
+def _statistics(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
     table = TABLES[choice.table]
-    days = partless.days(loader.db, table.event.__name__, choice.first, choice.last)
+    days = statistics.days(loader.db, table.event.__name__, choice.first, choice.last)
     for done, day in enumerate(days, 1):
-        for event in partless.standing(loader.db, view, table.event.__name__, day):
+        for event in statistics.standing(loader.db, view, table.event.__name__, day):
             if not choice.indices or event["index_code"] in choice.indices:
                 yield orjson.dumps(flat_event(table, event))
         tell(done, len(days))

@@ -7,8 +7,8 @@ from math import inf
 
 from indexfeed.answers import own_store
 from indexfeed.answers.verdicts import Verdicts
-from indexfeed.kafka import security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.outages import Outage
 from indexfeed.subscriber import codes as known_codes
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS
 
@@ -36,12 +36,9 @@ async def wait(
             if time.monotonic() >= deadline:
                 break
             await asyncio.sleep(_AGAIN_SECONDS)
-            try:
-                verdicts, is_away = (await reader.read(0)).verdicts(), False
-            except UNREACHABLE as error:
-                if mistake := security.refusal(error, kafka.settings):
-                    raise mistake from None
-                if not is_away:
-                    warn("Kafka does not answer; waiting for it")
-                is_away = True
+            with Outage(kafka.settings) as outage:
+                verdicts = (await reader.read(0)).verdicts()
+            if outage.error and not is_away:
+                warn("Kafka does not answer; waiting for it")
+            is_away = bool(outage.error)
     return verdicts

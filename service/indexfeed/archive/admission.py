@@ -33,17 +33,17 @@ class Admission:
 
     async def judge(self, arrivals: Sequence[Arrival], is_overtaken: Callable[[Arrival], bool]) -> None:
         for number, arrival in enumerate(arrivals):  # in the draft, each is later than all before it
-            verdict, at = self._register.judge(arrival), f"2200-01-01T00:00:00.{number:06}Z"
-            if verdict == "read before" or (verdict == "back" and is_overtaken(arrival)):
+            novelty, at = self._register.judge(arrival), f"2200-01-01T00:00:00.{number:06}Z"
+            if novelty == "read before" or (novelty == "back" and is_overtaken(arrival)):
                 continue
-            if verdict in ("new", "back") or (verdict == "copy" and _is_a_failure(arrival.file)):
-                if verdict == "back":
+            if novelty in ("new", "back") or (novelty == "copy" and _is_a_failure(arrival.file)):
+                if novelty == "back":
                     words = f"{arrival.file.name} has gone back to bytes that it had corrected, so those stand again"
                     arrival.warnings = list(dict.fromkeys([*arrival.warnings, words]))
                 self.admitted[arrival] = admitted = await self._unless_cut(arrival)
                 self._register.note_manifest(admitted.manifest(0, []) | {"received_at": at})
                 continue
-            if verdict == "withdrawn":
+            if novelty == "withdrawn":
                 log.warning("%s has the bytes of a withdrawn file; `ingest --force` restores it", arrival.file.name)
             self.sighted.append(arrival)
             self._register.note_sighting(arrival.sighting(at))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import orjson
 
+from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets
 from indexfeed.model import FORMAT_VERSION
@@ -39,7 +40,7 @@ class Judged(NamedTuple):
 
 async def judged(kafka: Kafka) -> Judged:
     """By all state writers together."""
-    commits = await kafka.commits(kafka.process_group, "events")
+    commits = await coordinator.commits(kafka, kafka.process_group, "events")
     each = [
         Judged.in_metadata(commits[p].metadata if p in commits else None) for p in kafka.topics["events"].beginning()
     ]

@@ -9,7 +9,7 @@ from typing import Literal
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.model import wire
 
-Verdict = Literal["read before", "same", "new", "back", "copy", "withdrawn"]
+Novelty = Literal["read before", "same", "new", "back", "copy", "withdrawn"]
 """That very file has been read before; or it has the same bytes as at the last look; or the bytes are new; or it has
 gone back to them from newer ones of the same day; or they are known, or known and withdrawn."""
 
@@ -44,7 +44,7 @@ class Register:
     def has_read(self, fingerprint: str) -> bool:
         return self._is(_version_of(fingerprint), fingerprint)
 
-    def judge(self, arrival: Arrival) -> Verdict:
+    def judge(self, arrival: Arrival) -> Novelty:
         if arrival.fingerprint and self.has_read(arrival.fingerprint):
             return "read before"
         # Only the name is known of a file that 863a183 archived, or that was mounted elsewhere.

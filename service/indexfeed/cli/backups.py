@@ -47,6 +47,7 @@ def restore(
     from indexfeed.archive import backup as backups
     from indexfeed.archive.backup_folder import BackupFolder
     from indexfeed.cli.connecting import with_kafka
+    from indexfeed.kafka import coordinator
 
     source = BackupFolder(folder)
     with progress() as tell:
@@ -61,7 +62,7 @@ def restore(
     async def work(kafka: "Kafka") -> str:
         with progress() as tell:
             done = await backups.restore(kafka, source, entries, tell)
-            if not await kafka.has_processors():
+            if not await coordinator.has_processors(kafka):
                 await catch_up(kafka, done.total, tell)
         return f"{plural(done.new, 'file')} restored; {kafka.settings.prefix} holds {done.total:,}"
 

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import uvloop
 
 from indexfeed.errors import SetupError
-from indexfeed.kafka import security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.outages import Outage
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.runtime import logs
 
@@ -22,10 +22,9 @@ def with_kafka(
     logs.configure("cli", "warning", plain=True)
 
     async def connected() -> Result:
-        return await work(await Kafka.connect(settings, create=create, archive_only=archive_only))
+        with Outage(settings) as outage:
+            return await work(await Kafka.connect(settings, create=create, archive_only=archive_only))
+        raise SetupError(f"lost Kafka at {settings.broker}: {outage.error!r}")
 
-    try:
-        with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
-            return runner.run(connected())
-    except UNREACHABLE as error:
-        raise security.refusal(error, settings) or SetupError(f"lost Kafka at {settings.broker}: {error!r}") from None
+    with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
+        return runner.run(connected())

@@ -86,6 +86,7 @@ def ingest(
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.delivery import ingest as ingesting
     from indexfeed.delivery import named, walking
+    from indexfeed.kafka import coordinator
     from indexfeed.settings import Settings
     from indexfeed.subscriber import files
 
@@ -105,7 +106,7 @@ def ingest(
             say("warning: no file was found; names such as *.part, *.md5 and .* are passed over")
         if kafka.topics["files"].is_new:
             say(f"warning: the topics {kafka.settings.prefix}.* are new: they did not exist until now. Check --prefix.")
-        if not await kafka.has_processors():
+        if not await coordinator.has_processors(kafka):
             say(f"warning: nothing processes {kafka.settings.prefix}.*; events come once `indexfeed process` runs")
         if not wait:
             return bool(tally.problems)

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
+from indexfeed.delivery.conflicting_files import ConflictingFiles
 from indexfeed.delivery.named import read_each
-from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.walking import Found
 from indexfeed.kafka.connection import Kafka
 
@@ -34,7 +34,7 @@ async def ingest(kafka: Kafka, files: list[Found], tally: Ingested, step: Callab
 
     async with aclosing(Archive(kafka, repeats=force)) as archive:
         await archive.open()
-        batches = intake.in_transactions(arrivals(), Rivals(archive.register.has_bytes))
+        batches = intake.in_transactions(arrivals(), ConflictingFiles(archive.register.has_bytes))
         while batch := await asyncio.to_thread(next, batches, None):
             published = await archive.publish(batch)
             tally.published += len(published)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.loads import loads_of
-from indexfeed.delivery.rivals import Rivals
+from indexfeed.delivery.conflicting_files import ConflictingFiles
 from indexfeed.delivery.walking import Found, digest
 from indexfeed.formats import sniff
 from indexfeed.formats.containers import PlainFile, unpack
@@ -27,5 +27,7 @@ def arrivals(file: Found, content: bytes) -> list[Arrival]:
     return found
 
 
-def in_transactions(arrivals: Iterable[Arrival], rivals: Rivals) -> Iterator[list[Arrival]]:
-    return (load.entries for load in loads_of(rivals.marked(arrivals), lambda arrival: len(arrival.file.content)))
+def in_transactions(arrivals: Iterable[Arrival], conflicting_files: ConflictingFiles) -> Iterator[list[Arrival]]:
+    return (
+        load.entries for load in loads_of(conflicting_files.marked(arrivals), lambda arrival: len(arrival.file.content))
+    )

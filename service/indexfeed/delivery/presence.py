@@ -7,11 +7,14 @@ Their metadata says what a person must put right.
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 
 import orjson
+from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import GroupAuthorizationFailedError
 
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.kafka.connection import Kafka, stop
+from indexfeed.kafka.outages import Outage
 from indexfeed.model import FORMAT_VERSION
 
 log = logging.getLogger(__name__)
@@ -24,23 +27,25 @@ async def show_presence(kafka: Kafka, troubles: Callable[[], list[str]]) -> None
     while True:
         consumer = kafka.consumer(group_id=kafka.watch_group, auto_offset_reset="latest", session_timeout_ms=10_000)
         try:
-            consumer.subscribe([kafka.topics["files"].name])
-            await consumer.start()
-            while True:
-                said = [trouble[:_CHARACTERS] for trouble in troubles()[:_TROUBLES]]
-                note = orjson.dumps({"format_version": FORMAT_VERSION, "troubles": said}).decode()
-                await consumer.commit(
-                    {place: (await consumer.position(place), note) for place in consumer.assignment()}
+            with Outage(kafka.settings):
+                with suppress(GroupAuthorizationFailedError):
+                    await _stay(kafka, consumer, troubles)
+                log.warning(
+                    "`status` cannot tell that this watcher runs: the ACLs deny the group %s", kafka.watch_group
                 )
-                while await consumer.getmany():
-                    pass
-                await asyncio.sleep(2)
-        except GroupAuthorizationFailedError:
-            log.warning("`status` cannot tell that this watcher runs: the ACLs deny the group %s", kafka.watch_group)
-            return
-        except (*UNREACHABLE, asyncio.CancelledError):
-            if is_cancelled():
-                raise
+                return
         finally:
             await stop(consumer)
         await asyncio.sleep(1)
+
+
+async def _stay(kafka: Kafka, consumer: AIOKafkaConsumer, troubles: Callable[[], list[str]]) -> None:
+    consumer.subscribe([kafka.topics["files"].name])
+    await consumer.start()
+    while True:
+        said = [trouble[:_CHARACTERS] for trouble in troubles()[:_TROUBLES]]
+        note = orjson.dumps({"format_version": FORMAT_VERSION, "troubles": said}).decode()
+        await consumer.commit({place: (await consumer.position(place), note) for place in consumer.assignment()})
+        while await consumer.getmany():
+            pass
+        await asyncio.sleep(2)

@@ -15,9 +15,9 @@ from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.writer import Archive
 from indexfeed.delivery import intake
 from indexfeed.delivery.changes import Changes
+from indexfeed.delivery.conflicting_files import ConflictingFiles
 from indexfeed.delivery.inbox import Inbox
 from indexfeed.delivery.presence import show_presence
-from indexfeed.delivery.rivals import Rivals
 from indexfeed.delivery.sources.base import Source, Version
 from indexfeed.delivery.sources.configured import sources
 from indexfeed.delivery.spool import report_strays
@@ -93,7 +93,7 @@ class _Watch:
         await asyncio.gather(self._loop(), *([self._changes.follow(self._folder)] if self._folder else []))
 
     async def _loop(self) -> None:
-        inbox, rivals = self.inbox, Rivals(self._archive.register.has_bytes)
+        inbox, conflicting_files = self.inbox, ConflictingFiles(self._archive.register.has_bytes)
         while True:
             changed = await self._changes.take(
                 min(inbox.next_scan, inbox.next_due() or inbox.next_scan) - time.monotonic()
@@ -101,7 +101,7 @@ class _Watch:
             await self._in_thread(self._look, changed)
             if (is_due := inbox.is_due()) and not self._folder:
                 await self._archive.until_writable()  # until then, the server keeps its files better than we do
-            batches = intake.in_transactions(inbox.take(may_read=is_due), rivals)
+            batches = intake.in_transactions(inbox.take(may_read=is_due), conflicting_files)
             while batch := await self._in_thread(next, batches, None):
                 _count(batch, await self._archive.publish(batch))
                 self.batch_count += 1

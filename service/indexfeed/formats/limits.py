@@ -20,7 +20,7 @@ MEMBERS_TIMES_INDICES = 50_000
 INDICES_IN_ALL = 3_000
 STATE_BYTES = 4 * MIB
 STATE_BYTES_IN_ALL = 48 * MIB
-"""These three are of all files together; see `processor.room`."""
+"""These three are of all files together; see `processor.quota`."""
 COVERAGE_BYTES = 400_000
 REJECTIONS_LISTED = 1_000
 WARNINGS_LISTED = 200

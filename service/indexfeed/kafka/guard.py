@@ -8,8 +8,10 @@ from contextlib import AsyncExitStack
 from aiokafka import TopicPartition
 
 from indexfeed.errors import StartOver
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.cursor import Offsets
+from indexfeed.kafka.outages import Outage
+from indexfeed.kafka.topics import check_again
 from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
@@ -30,16 +32,14 @@ class Guard:
     async def run(self) -> None:
         """Raises `SetupError` for a topic that would lose history, and `StartOver` for one that has changed."""
         while True:
-            try:
+            with Outage(self._kafka.settings):
                 async with asyncio.timeout(30):
                     await self._look()
-            except (*UNREACHABLE, asyncio.CancelledError):
-                if is_cancelled():
-                    raise
             await asyncio.sleep(min(_INTERVAL_SECONDS, self._kafka.settings.stall_seconds / 4))
 
     async def _look(self) -> None:
-        await self._kafka.check_topics()
+        async with self._kafka.admin() as admin:
+            await check_again(admin, self._kafka.topics)
         places = [TopicPartition(t.name, p) for t in self._kafka.topics.values() for p in range(t.partitions)]
         passed = list(self._written.items())
         for kind, offsets in self._reached.items():

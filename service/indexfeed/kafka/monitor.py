@@ -4,7 +4,12 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled
+from aiokafka.errors import NotEnoughReplicasError
+
+from indexfeed.errors import SetupError
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.greeting import greet
+from indexfeed.kafka.outages import Outage
 from indexfeed.runtime import metrics
 from indexfeed.runtime.health import Backlog, Health
 
@@ -18,22 +23,34 @@ async def monitor(kafka: Kafka, health: Health, measure: Callable[[], Awaitable[
     lost = False
     while True:
         try:
-            async with asyncio.timeout(20):
-                backlogs = await measure()
-                if lost or health.stands_still(backlogs):
-                    await kafka.check_writable()
-                health.note(backlogs)
-            if lost:
+            with Outage(kafka.settings) as outage:
+                async with asyncio.timeout(20):
+                    backlogs = await measure()
+                    if lost or health.stands_still(backlogs):
+                        await _check_writable(kafka)
+                    health.note(backlogs)
+            if outage.error:
+                health.note_outage()
+            if outage.error and not lost:
+                log.warning("the broker does not answer (%s); waiting for it", type(outage.error).__name__)
+            elif lost and not outage.error:
                 log.info("the broker is back")
-            lost = False
-        except (*UNREACHABLE, asyncio.CancelledError) as error:
-            if is_cancelled():
-                raise
-            if not lost:
-                log.warning("the broker does not answer (%s); waiting for it", type(error).__name__)
-            lost = True
-            health.note_outage()
+            lost = bool(outage.error)
+        except SetupError:
+            raise
         except Exception:
             log.exception("cannot measure the backlog")
         metrics.common().broker_up.set(health.broker_up)
         await asyncio.sleep(min(_INTERVAL_SECONDS, health.stall_seconds / 4))
+
+
+async def _check_writable(kafka: Kafka) -> None:
+    """Raises if too few brokers are up. The rest may still answer every question, and without a quorum of
+    controllers they even list the dead as alive."""
+    async with kafka.admin() as admin:
+        brokers, described = (await admin.describe_cluster())["brokers"], await admin.describe_topics()
+    await asyncio.gather(*(greet(broker["host"], broker["port"], kafka.options) for broker in brokers))
+    ours = {topic.name for topic in kafka.topics.values()}
+    for partition in (p for topic in described if topic["topic"] in ours for p in topic["partitions"]):
+        if partition["leader"] < 0 or len(partition["isr"]) < min(2, len(partition["replicas"]) - 1):
+            raise NotEnoughReplicasError

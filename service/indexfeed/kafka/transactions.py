@@ -21,9 +21,9 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import MessageSizeTooLargeError
 
 from indexfeed.errors import SetupError
-from indexfeed.kafka import security
 from indexfeed.kafka.batches import Batch, Outgoing, batches
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.kafka.connection import Kafka, stop
+from indexfeed.kafka.outages import Outage
 from indexfeed.kafka.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -129,26 +129,25 @@ class FencedWriter:
             failures = 0
             while not self._resigned:
                 try:
-                    if self._producer is None:
-                        await self._take_over()
-                    return await work()
+                    with Outage(self._kafka.settings) as outage:
+                        if self._producer is None:
+                            await self._take_over()
+                        return await work()
+                    error = outage.error
                 except Resigned:
                     raise
-                except SetupError:
+                except (SetupError, asyncio.CancelledError):
                     await self._drop()  # or the next caller would find it half recovered
                     raise
-                except (Exception, asyncio.CancelledError) as error:
-                    await self._drop()
-                    if is_cancelled():
-                        raise
-                    if mistake := security.refusal(error, self._kafka.settings):
-                        raise mistake from None
-                    failures += 1
-                    if failures & (failures - 1) == 0:  # ever more rarely
-                        surprise = not isinstance(error, (*UNREACHABLE, AssertionError))
-                        log.warning("%s starts over after %r", self._id, error, exc_info=surprise)
-                    # At random, so that two writers that fence each other fall out of step.
-                    await asyncio.sleep(random.uniform(0, min(0.1 * 2 ** min(failures, 5), 2)))
+                except Exception as surprise:
+                    error = surprise
+                await self._drop()
+                failures += 1
+                if failures & (failures - 1) == 0:  # ever more rarely
+                    is_expected = outage.error or isinstance(error, AssertionError)
+                    log.warning("%s starts over after %r", self._id, error, exc_info=None if is_expected else error)
+                # At random, so that two writers that fence each other fall out of step.
+                await asyncio.sleep(random.uniform(0, min(0.1 * 2 ** min(failures, 5), 2)))
             raise Resigned
 
     @asynccontextmanager

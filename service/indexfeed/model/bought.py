@@ -8,13 +8,13 @@ from indexfeed.model.parts import DAILY, PARTS
 
 
 @dataclass(frozen=True)
-class Bought:
+class BoughtParts:
     by_family: dict[str, frozenset[str]]
     """Those under the empty name are of every other family."""
 
     @classmethod
     @cache
-    def parse(cls, text: str) -> "Bought":
+    def parse(cls, text: str) -> "BoughtParts":
         """Reads `close,divisor;DF:close,constituents`. A family's name holds up to the next name or semicolon."""
         found: dict[str, frozenset[str]] = {}
         for group in text.split(";"):
@@ -37,4 +37,4 @@ class Bought:
         return next((self.by_family[name] for name in (*map(str.upper, families), "") if name in self.by_family), None)
 
 
-NOT_SAID = Bought({})
+NOT_SAID = BoughtParts({})

@@ -32,7 +32,7 @@ STATELESS_TYPES = frozenset({"IndexRangeReported", "IndexTradingReported", "Memb
 """Events that can change no state, so a reader may skip them unparsed."""
 REFERENCE_TYPES = frozenset({"ExchangeRateQuoted", "InstrumentSnapshotTaken"})
 """Events that are about no index."""
-PARTLESS_TYPES = STATELESS_TYPES | REFERENCE_TYPES | {"IndexNamed", "IndexSnapshotTaken"}
+STATISTICS_TYPES = STATELESS_TYPES | REFERENCE_TYPES | {"IndexNamed", "IndexSnapshotTaken"}
 """Events that feed no part of a state, and that no correction tells of."""
 SIGNAL_TYPES: Final = ("IndexReady", "IndexInDoubt", "IndexOverdue")
 

@@ -8,16 +8,15 @@ hears what it has missed.
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 
 import orjson
 from aiokafka import AIOKafkaProducer
 
-from indexfeed.kafka import envelopes, security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled, stop
+from indexfeed.kafka import coordinator, envelopes
+from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.cursor import Cursor, topic_ends
+from indexfeed.kafka.outages import Outage
 from indexfeed.model import FORMAT_VERSION
 from indexfeed.model.stored import parsed
 from indexfeed.notify.receivers import Receiver
@@ -36,19 +35,6 @@ class Place:
     """The troubles that the receiver knows of, as `Troubles.lasting` has them."""
 
 
-@asynccontextmanager
-async def outlasting_kafka(kafka: Kafka) -> AsyncIterator[None]:
-    """If Kafka is away, the block ends with a pause. A refusal that waiting cannot cure is raised."""
-    try:
-        yield
-    except (*UNREACHABLE, asyncio.CancelledError) as error:
-        if is_cancelled():
-            raise
-        if mistake := security.refusal(error, kafka.settings):
-            raise mistake from None
-        await asyncio.sleep(1)
-
-
 class Places:
     def __init__(self, kafka: Kafka, receivers: list[Receiver]) -> None:
         self._kafka, self._receivers = kafka, receivers
@@ -60,11 +46,11 @@ class Places:
 
     async def load(self) -> None:
         """Waits for Kafka. A new receiver's place is saved before it counts as started."""
-        while not self.of:
-            async with outlasting_kafka(self._kafka):
-                self.of = await self._read()
         while not self._saved:
-            await self.save()
+            with Outage(self._kafka.settings):
+                self.of = self.of or await self._read()
+                await self.save()
+            await asyncio.sleep(not self._saved)
 
     async def renew(self) -> None:
         """Keeps the group alive whatever the receivers do, and makes up for a `save` that failed."""
@@ -74,15 +60,16 @@ class Places:
 
     async def save(self) -> None:
         """Does not wait for a Kafka that is away, since people are to be told of just that."""
-        async with outlasting_kafka(self._kafka), asyncio.timeout(_SAVE_SECONDS), self._saving:
-            message = orjson.dumps({"format_version": FORMAT_VERSION, "places": self.of})
-            behind = {kind: _furthest_behind([place.offsets[kind] for place in self.of.values()]) for kind in KINDS}
-            if message != self._saved:
-                await self._publish(message)
-                self._saved = message
-            for kind, offsets in behind.items():
-                async with Cursor(self._kafka, kind, offsets, group=self._group) as cursor:
-                    await cursor.commit(offsets)
+        with Outage(self._kafka.settings):
+            async with asyncio.timeout(_SAVE_SECONDS), self._saving:
+                message = orjson.dumps({"format_version": FORMAT_VERSION, "places": self.of})
+                behind = {kind: _furthest_behind([place.offsets[kind] for place in self.of.values()]) for kind in KINDS}
+                if message != self._saved:
+                    await self._publish(message)
+                    self._saved = message
+                for kind, offsets in behind.items():
+                    async with Cursor(self._kafka, kind, offsets, group=self._group) as cursor:
+                        await cursor.commit(offsets)
 
     async def _publish(self, message: bytes) -> None:
         producer = AIOKafkaProducer(**self._kafka.options, acks="all")
@@ -103,7 +90,10 @@ class Places:
                         saved = {key: Place(its["offsets"], its["told"]) for key, its in message["places"].items()}
         places = {r.target_key: Place({}, saved.get(r.target_key, Place({})).told) for r in self._receivers}
         for kind in KINDS:
-            ends, committed = await topic_ends(self._kafka, kind), await self._kafka.committed(self._group, kind)
+            ends, committed = (
+                await topic_ends(self._kafka, kind),
+                await coordinator.committed(self._kafka, self._group, kind),
+            )
             if saved and not committed:
                 log.warning("Kafka has lost the group %s in %s; going on from the saved places", self._group, kind)
             elif not committed and any(ends.values()):

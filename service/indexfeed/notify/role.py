@@ -16,9 +16,10 @@ from indexfeed.kafka.cursor import Cursor
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
+from indexfeed.kafka.outages import Outage
 from indexfeed.notify.burst import Burst
 from indexfeed.notify.letter import Letter
-from indexfeed.notify.places import KINDS, Places, outlasting_kafka
+from indexfeed.notify.places import KINDS, Places
 from indexfeed.notify.receivers import Receiver, receivers
 from indexfeed.notify.troubles import Troubles
 from indexfeed.runtime import metrics
@@ -61,16 +62,21 @@ class _Teller:
     async def run(self) -> None:
         log.info("telling receiver %s of signals and changed figures", self._receiver.name)
         while True:
-            async with outlasting_kafka(self._kafka), AsyncExitStack() as clients:
-                self._read, self.untold = deepcopy(self._place.offsets), 0
-                self._cursors = {
-                    kind: await clients.enter_async_context(
-                        Cursor(self._kafka, kind, dict(enumerate(self._read[kind])), wait_ms=500)
-                    )
-                    for kind in KINDS
-                }
-                while True:
-                    await self._tell(await self._next_burst())
+            with Outage(self._kafka.settings):
+                await self._follow()
+            await asyncio.sleep(1)
+
+    async def _follow(self) -> None:
+        async with AsyncExitStack() as clients:
+            self._read, self.untold = deepcopy(self._place.offsets), 0
+            self._cursors = {
+                kind: await clients.enter_async_context(
+                    Cursor(self._kafka, kind, dict(enumerate(self._read[kind])), wait_ms=500)
+                )
+                for kind in KINDS
+            }
+            while True:
+                await self._tell(await self._next_burst())
 
     async def _next_burst(self) -> Burst:
         burst = Burst()

@@ -7,8 +7,8 @@ import time
 from indexfeed.admin import status
 from indexfeed.admin.status import Finding
 from indexfeed.answers import own_store
-from indexfeed.kafka import security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka, is_cancelled
+from indexfeed.kafka.connection import Kafka
+from indexfeed.kafka.outages import Outage
 
 _AFRESH_SECONDS = 3_600
 """So that the store holds only the last days."""
@@ -30,13 +30,9 @@ class Troubles:
 
     async def run(self) -> None:
         while True:
-            try:
+            with Outage(self._kafka.settings) as outage:
                 await self._follow()
-            except (*UNREACHABLE, asyncio.CancelledError) as error:
-                if is_cancelled():
-                    raise
-                if mistake := security.refusal(error, self._kafka.settings):
-                    raise mistake from None
+            if outage.error:
                 self._note([status.KAFKA_IS_AWAY])
                 await asyncio.sleep(1)
 

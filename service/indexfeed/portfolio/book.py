@@ -7,12 +7,12 @@ from decimal import Decimal
 from fractions import Fraction
 
 from indexfeed.errors import BadHoldings, Unanswerable
-from indexfeed.formats.holdings import Position, plain_code
+from indexfeed.formats.holdings import HoldingsRow, plain_code
 from indexfeed.portfolio.confirming import Prices, confirm_dates
 from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.night import Line, Night
 from indexfeed.portfolio.overnight import Outcome
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields
 
@@ -66,13 +66,13 @@ def of_the_index(night: Night, nav: Decimal) -> Book:
 
 
 def of_a_fund(
-    evening: Evening, positions: Sequence[Position], keep: Collection[str], *, is_at_open: bool, adds_rows: bool
+    evening: Evening, positions: Sequence[HoldingsRow], keep: Collection[str], *, is_at_open: bool, adds_rows: bool
 ) -> tuple[Book, dict[str, str]]:
     """Also returns the stocks that are kept out of it, each with the name that `keep` gave."""
     book, kept, night = Book(is_whole=True), dict[str, str](), evening.night
     names = {plain_code(name): name for name in keep}
     confirm_dates(night, positions, is_at_open=is_at_open)
-    rows: dict[str, tuple[Fields, list[Position]]] = {}
+    rows: dict[str, tuple[Fields, list[HoldingsRow]]] = {}
     for position in positions:
         codes = sorted(map(plain_code, position.codes), key=lambda code: not _ISIN.fullmatch(code))
         if position.quantity is None:
@@ -104,7 +104,7 @@ def of_a_fund(
     return book, kept
 
 
-def _on_several_rows(member: Fields, rows: list[Position]) -> BadHoldings:
+def _on_several_rows(member: Fields, rows: list[HoldingsRow]) -> BadHoldings:
     """They may be a summary and its lots, trades, or two stocks with one ticker."""
     others = ", ".join(re.sub(r".* (?=line \d+$)|^holdings$", "", row.place) or row.codes[0] for row in rows[1:10])
     return BadHoldings(
@@ -113,7 +113,7 @@ def _on_several_rows(member: Fields, rows: list[Position]) -> BadHoldings:
     )
 
 
-def _member(evening: Evening, position: Position, codes: list[str]) -> Fields:
+def _member(evening: Evening, position: HoldingsRow, codes: list[str]) -> Fields:
     for code in codes:
         index = next((index for index in evening.indices() if code in index.by_code), None)
         if index:

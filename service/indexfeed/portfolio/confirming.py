@@ -9,11 +9,11 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from indexfeed.errors import BadHoldings
-from indexfeed.formats.holdings import Amount, Position
+from indexfeed.formats.holdings import Amount, HoldingsRow
 from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.lists import rounded
 from indexfeed.portfolio.night import Line, Night
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.figures import Fields
 
 _LEEWAY = Decimal("0.07")
@@ -23,7 +23,7 @@ _TICK = Decimal("0.01")
 _RAND = ("ZAR", "ZAC", "ZAX")
 
 
-def confirm_dates(night: Night, positions: Iterable[Position], *, is_at_open: bool) -> None:
+def confirm_dates(night: Night, positions: Iterable[HoldingsRow], *, is_at_open: bool) -> None:
     evening, opens = dt.date.fromisoformat(night.closing_date), dt.date.fromisoformat(night.date)
     for dated in {dated.text: dated for position in positions for dated in position.dates}.values():
         is_of_the_open = opens in dated.days(opens)
@@ -44,7 +44,7 @@ class Prices:
         self._units: dict[tuple[int, str], set[Decimal]] = {}
         """Those that have fitted a column so far. One row in cents among rand is a consolidation of 100 to 1."""
 
-    def confirm(self, position: Position, member: Fields) -> None:
+    def confirm(self, position: HoldingsRow, member: Fields) -> None:
         currencies = (*_RAND, member.get("currency"), self._evening.night.currency)
         if len(position.currency) == 3 and position.currency.isalpha() and position.currency not in currencies:
             raise BadHoldings(
@@ -65,7 +65,7 @@ class Prices:
             if amounts and not any(self._fits(position, amount, ours, other) for amount in amounts):
                 raise self._refusal(position, amounts[0], ours, other)
 
-    def _fits(self, position: Position, amount: Amount, ours: Line, other: Line | None) -> bool:
+    def _fits(self, position: HoldingsRow, amount: Amount, ours: Line, other: Line | None) -> bool:
         key = amount.column.at, position.currency
         units = self._units.get(key, set(amount.column.units))
         fitting = {unit for unit in units if _is_near(position, amount, unit, ours, _LEEWAY, _TICK)}
@@ -81,7 +81,7 @@ class Prices:
             self._units[key] = fitting
         return bool(fitting)
 
-    def _refusal(self, position: Position, amount: Amount, ours: Line, other: Line | None) -> BadHoldings:
+    def _refusal(self, position: HoldingsRow, amount: Amount, ours: Line, other: Line | None) -> BadHoldings:
         night = self._evening.night
         price = f"{night.currency} {rounded(ours.price, 2)}"
         side = f"opens at {price} on {night.date}" if self._is_at_open else f"closed at {price} on {night.closing_date}"
@@ -97,7 +97,7 @@ class Prices:
 
 
 def _is_near(
-    position: Position, amount: Amount, unit: Decimal, line: Line, leeway: Decimal, tick: Decimal = Decimal(0)
+    position: HoldingsRow, amount: Amount, unit: Decimal, line: Line, leeway: Decimal, tick: Decimal = Decimal(0)
 ) -> bool:
     """In the index's currency or the stock's own, and allowing for the figure's rounding."""
     shares = 1 if amount.column.is_price else position.quantity or 0

@@ -8,7 +8,7 @@ from indexfeed.errors import Unanswerable
 from indexfeed.model import Json, wire
 from indexfeed.portfolio.identities import Tickers, identity
 from indexfeed.portfolio.lists import closing_cap, closing_list, holdings, key_for, refuse_failed, rounded, words
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.figures import Fields, in_points
 from indexfeed.trading_days import Calendar
 

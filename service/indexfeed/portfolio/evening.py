@@ -18,7 +18,7 @@ from indexfeed.portfolio.lists import rate
 from indexfeed.portfolio.night import Line, Night, tonight
 from indexfeed.portfolio.overnight import Outcome, Overnight, doubt, price_factor
 from indexfeed.state.amended import Amended
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.endings import stock_of
 from indexfeed.state.figures import Fields, plain
 from indexfeed.trading_days import Calendar

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from indexfeed.errors import Unanswerable
 from indexfeed.model import wire
 from indexfeed.state.checks.caps import CAPPED, GROSS, NET, STYLE_CAPS, factor_of, net_holds_factor
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.figures import Fields, printed, total
 
 _STYLE_SHARES = ("value_pct", "growth_pct")

@@ -10,7 +10,7 @@ from indexfeed.portfolio import notes
 from indexfeed.portfolio.in_kind import Gain
 from indexfeed.portfolio.night import Night
 from indexfeed.state.amended import Amended
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.endings import last_evening_before_effect
 from indexfeed.state.figures import Fields
 

@@ -15,7 +15,7 @@ from indexfeed.errors import Unanswerable
 from indexfeed.portfolio import in_kind, mergers, notes
 from indexfeed.portfolio.in_kind import Gain, Loss
 from indexfeed.portfolio.night import Line, Night
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.figures import Fields, Figure, padded, printed
 
 SPLITS = ("SB", "CN", "CI")

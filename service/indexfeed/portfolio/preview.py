@@ -15,7 +15,7 @@ from indexfeed.portfolio.night import Line, Night, priced
 from indexfeed.portfolio.overnight import SPLITS, price_factor
 from indexfeed.state.amended import TERMS, Amended, by_stock
 from indexfeed.state.checks.caps import STYLE_CAPS
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 from indexfeed.state.endings import last_evening_before_effect, stock_of
 from indexfeed.state.figures import Fields, plain
 from indexfeed.state.recent import SHOWN_DAYS

@@ -9,7 +9,7 @@ from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from indexfeed.errors import Unanswerable
-from indexfeed.formats.holdings import Position
+from indexfeed.formats.holdings import HoldingsRow
 from indexfeed.model import Json
 from indexfeed.portfolio import book, orders
 from indexfeed.portfolio.book import Book
@@ -19,7 +19,7 @@ from indexfeed.portfolio.lists import rounded
 from indexfeed.portfolio.night import Line
 from indexfeed.portfolio.overnight import Outcome, Overnight, doubt
 from indexfeed.portfolio.preview import Preview
-from indexfeed.state.checks.verdicts import label
+from indexfeed.state.checks.results import label
 
 _ZERO = Decimal(0)
 _MUCH_CASH = Decimal("0.01")
@@ -29,7 +29,7 @@ _NOMINAL_PRICE = Decimal("0.01")
 class Fund(NamedTuple):
     """A fund with a book of its own."""
 
-    positions: Sequence[Position]
+    positions: Sequence[HoldingsRow]
     cash: Decimal = _ZERO
     is_at_open: bool = False
     """Whether the positions and the cash already have tonight's corporate actions in them."""

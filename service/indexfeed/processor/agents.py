@@ -19,10 +19,11 @@ from faust.types import StreamT
 from indexfeed.archive.reader import parse_manifest
 from indexfeed.errors import StartOver
 from indexfeed.kafka import security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
+from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.kafka.transactions import FencedWriter, Resigned
 from indexfeed.processor import faust_adaptations as adapted
 from indexfeed.processor import preflight

@@ -29,7 +29,7 @@ from indexfeed.model import wire
 from indexfeed.processor.attempts import Attempts
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.packing import Packed, Read, pack
-from indexfeed.processor.room import exact_room
+from indexfeed.processor.quota import exact_quota
 from indexfeed.processor.undecoded import find_undecoded
 from indexfeed.runtime import metrics
 from indexfeed.runtime.cores import ForkedPool
@@ -129,15 +129,15 @@ class Decoder(FencedWriter):
             packed = await (self._pack(share, pool) if share else self._pack_alone(files[0]))
             if before:
                 await before
-            if not self._take_room(packed):
+            if not self._take_quota(packed):
                 if len(share) > 1:
                     most = 1
                     continue
-                self._room = await exact_room(self._kafka)
-                if refusal := self._room.refusal(report := _reports(packed)[0]):
+                self._quota = await exact_quota(self._kafka)
+                if refusal := self._quota.refusal(report := _reports(packed)[0]):
                     packed = await self._pack([_refused(files[0], refusal)], None)
                 else:
-                    self._room.add(report)
+                    self._quota.add(report)
             await self._commit(packed)
             if not share and (manifest := files[0][1]):
                 self._attempts.forget(delivery_of(manifest))
@@ -146,11 +146,11 @@ class Decoder(FencedWriter):
     def _deaths(self, file: Read) -> int:
         return self._attempts.deaths(delivery_of(file[1])) if file[1] else 0
 
-    def _take_room(self, packed: Packed) -> bool:
+    def _take_quota(self, packed: Packed) -> bool:
         for report in _reports(packed):
-            if self._room.refusal(report):
+            if self._quota.refusal(report):
                 return False
-            self._room.add(report)
+            self._quota.add(report)
         return True
 
     def _start(self, files: list[Read], pool: Executor | None) -> asyncio.Future[Packed]:
@@ -205,7 +205,7 @@ class Decoder(FencedWriter):
     async def _recover(self, clients: AsyncExitStack) -> None:
         undecoded = await find_undecoded(self._kafka, self._partition)
         self.watermark, self._decoded, self.lost = undecoded.watermark, undecoded.decoded, undecoded.lost
-        self._room = undecoded.room
+        self._quota = undecoded.quota
         self._attempts.look(self._decoded)
         cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
         self._manifests = await clients.enter_async_context(cursor)

@@ -5,7 +5,7 @@ from contextlib import aclosing
 from aiokafka import ConsumerRecord
 
 from indexfeed.errors import SetupError
-from indexfeed.kafka import envelopes
+from indexfeed.kafka import coordinator, envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, topic_ends
 from indexfeed.model import wire
@@ -19,7 +19,7 @@ async def check(kafka: Kafka) -> None:
     names = {kind: topic.name for kind, topic in kafka.topics.items()}
     # Each before the topic that it depends on, since other processors may be at work.
     events, reports = await _first_messages(kafka, "events"), await _first_messages(kafka, "reports")
-    committed = await kafka.committed(group := kafka.process_group, "events")
+    committed = await coordinator.committed(kafka, group := kafka.process_group, "events")
     ends = {kind: await topic_ends(kafka, kind, uncommitted=True) for kind in ("raw", "files", "events", "reports")}
     is_empty = {kind for kind, found in ends.items() if not any(found.values())}
     if events and "reports" in is_empty:

@@ -19,7 +19,7 @@ from indexfeed.trading_days import Calendar
 log = logging.getLogger(__name__)
 
 
-class Moment(NamedTuple):
+class SignalContext(NamedTuple):
     """What a batch must know that the store does not say."""
 
     evening: str
@@ -59,14 +59,14 @@ class Signaller:
         self._earlier: dict[str, dict[str, Status | None]] = {}
         """By index, a cache of its status on the valid evenings before its newest."""
         self._held_back: set[str] = set()
-        self._moment = Moment("", is_all_in=False)
+        self._context = SignalContext("", is_all_in=False)
 
-    def begin(self, moment: Moment) -> set[str]:
+    def begin(self, context: SignalContext) -> set[str]:
         """Starts a batch. Returns the indices to ask `due` about, besides those whose state is made anew."""
-        before, self._moment = self._moment, moment
-        if (moment.deadline, moment.evening) != (before.deadline, before.evening):
+        before, self._context = self._context, context
+        if (context.deadline, context.evening) != (before.deadline, before.evening):
             self._held_back.update(self._newest)
-        return set(self._held_back) if moment.is_all_in or (moment.is_held_up and not before.is_held_up) else set()
+        return set(self._held_back) if context.is_all_in or (context.is_held_up and not before.is_held_up) else set()
 
     def hold_back(self, codes: Iterable[str]) -> None:
         """Of indices whose signals were due, and were not sent."""
@@ -77,13 +77,15 @@ class Signaller:
         known = self._earlier.pop(code, {})
         if state:
             self._newest[code] = Status.of(state)
-            self._earlier[code] = {day: its for day, its in known.items() if self._moment.evening <= day < changed_from}
+            self._earlier[code] = {
+                day: its for day, its in known.items() if self._context.evening <= day < changed_from
+            }
         else:
             self._newest.pop(code, None)
 
     def due(self, code: str, state: bytes | None, clock: str) -> list[TimedSignal]:
         """`state` is the one last noted, as it is published."""
-        moment, newest, state_as_of = self._moment, self._newest.get(code), cache(partial(self._state_as_of, code))
+        context, newest, state_as_of = self._context, self._newest.get(code), cache(partial(self._state_as_of, code))
         last = newest.readiness["date"] if newest else ""
 
         def status_on(evening: str) -> Status | None:
@@ -97,20 +99,20 @@ class Signaller:
             return cast(wire.IndexState, state_as_of(evening) if evening < last else orjson.loads(state or b""))
 
         # Today's files may come before the close. Only a simulation has evenings between those and its newest.
-        evenings = {moment.evening, self._calendar.trading_days_after(moment.evening, 1), max(last, moment.evening)}
+        evenings = {context.evening, self._calendar.trading_days_after(context.evening, 1), max(last, context.evening)}
         statuses = {
-            e: status_on(e) for e in sorted({*evenings, *self._history.signalled_evenings(code, moment.evening)})
+            e: status_on(e) for e in sorted({*evenings, *self._history.signalled_evenings(code, context.evening)})
         }
         signals = Signals(code, self._history, self._calendar, clock, is_simulated=bool(newest and newest.is_simulated))
         for evening, status in statuses.items():
-            signals.take_back(evening, status, is_held_up=moment.is_held_up)
+            signals.take_back(evening, status, is_held_up=context.is_held_up)
         taken_back = len(signals.due)
-        if moment.is_all_in:
+        if context.is_all_in:
             for evening, status in statuses.items():
                 signals.bring_up_to_date(evening, status, partial(state_on, evening))
-            if moment.deadline and moment.deadline.evening >= moment.evening:
-                signals.check_deadline(moment.deadline, status_on(moment.deadline.evening))
-        (self._held_back.discard if moment.is_all_in else self._held_back.add)(code)
+            if context.deadline and context.deadline.evening >= context.evening:
+                signals.check_deadline(context.deadline, status_on(context.deadline.evening))
+        (self._held_back.discard if context.is_all_in else self._held_back.add)(code)
         return [
             TimedSignal(at, f"{code} is {words.of_signal(signal)}", self._encoded(signal), number < taken_back)
             for number, (at, signal, _) in enumerate(signals.due)

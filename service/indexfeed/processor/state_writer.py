@@ -1,4 +1,4 @@
-"""Keeps one partition of the state table: reads the topics into its store, and commits what its `Fold` makes of them.
+"""Keeps one partition of the state table: reads the topics into its store, and commits what its `Judge` makes of them.
 
 Guarantee: each correction and signal is committed once, and never before the state that it belongs to. The position
 advances only in the last transaction of a batch. All is written through a fenced writer, so a worker that wakes from a
@@ -17,7 +17,7 @@ from functools import partial
 from aiokafka import ConsumerRecord
 
 from indexfeed.archive.judged import Judged
-from indexfeed.kafka import envelopes, service_settings
+from indexfeed.kafka import coordinator, envelopes, service_settings
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, read_all, topic_ends
@@ -26,9 +26,9 @@ from indexfeed.kafka.transactions import FencedWriter, Resigned, Transaction
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import as_text
 from indexfeed.processor import preflight
-from indexfeed.processor.fold import Commit, Correction, Fold
-from indexfeed.processor.position import Position, position_in
-from indexfeed.processor.signaller import Moment, TimedSignal
+from indexfeed.processor.checkpoint import Checkpoint, checkpoint_in
+from indexfeed.processor.judge import Commit, Correction, Judge
+from indexfeed.processor.signaller import SignalContext, TimedSignal
 from indexfeed.processor.store_file import StoreFile, StoreUnusable
 from indexfeed.processor.waiting import Waiting
 from indexfeed.runtime import metrics
@@ -101,7 +101,9 @@ class StateWriter(FencedWriter):
         self.is_ready = False
         clients.callback(self._release)
         kafka, events = self._kafka, self._kafka.topics["events"]
-        self._seen, metadata = (await kafka.commits(kafka.process_group, "events")).get(self._partition, (0, ""))
+        self._seen, metadata = (await coordinator.commits(kafka, kafka.process_group, "events")).get(
+            self._partition, (0, "")
+        )
         self._judged, self._renew_at = Judged.in_metadata(metadata), 0.0
         if self._partition == 0 and await service_settings.published(kafka) != service_settings.of(kafka.settings):
             async with self._transaction(0, is_divisible=False) as transaction:
@@ -112,7 +114,7 @@ class StateWriter(FencedWriter):
             await self._read_events(await topic_ends(self._kafka, "events", uncommitted=True))
             await self._read_to_the_end("reports", self._reports)
             await self._read_announced(clients)
-            self._fold = Fold(
+            self._fold = Judge(
                 self._store,
                 kafka.settings.calendar,
                 lambda code: events.partition_of(code) == self._partition,
@@ -120,7 +122,7 @@ class StateWriter(FencedWriter):
                 kafka.topics["readiness"].largest_value,
                 kafka.settings.bought,
             )
-            position = Position() if last_headers is None else position_in(last_headers)
+            position = Checkpoint() if last_headers is None else checkpoint_in(last_headers)
             events_offset = envelopes.events_offset_of(last_headers or ())
             await in_thread(lambda: self._fold.resume(states, position, events_offset))
             self._waiting = Waiting(kafka, self._partition, self._fold.is_reported)
@@ -243,7 +245,7 @@ class StateWriter(FencedWriter):
         self._fold.look()
         reached = await self._waiting.reached(await self._events.position(self._partition))
         evening, deadline = self._was = self._clock()
-        moment = Moment(evening, self._stored, reached.is_all, deadline, reached.is_held_up)
+        moment = SignalContext(evening, self._stored, reached.is_all, deadline, reached.is_held_up)
         received_at, ends = self._fold.first_received_at(), defaultdict[str, dict[int, int]](dict)
         troubles = [_needs_a_replay(days)] if (days := self._fold.late_closures()) else []
         judged = Judged(reached.files or self._judged.files, reached.is_all, troubles)

@@ -15,8 +15,8 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.settings import Settings
 from indexfeed.store.claims import claim
 from indexfeed.store.database import is_full
+from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.store.filling import in_thread, is_filled_from
-from indexfeed.store.quota import Quota
 from indexfeed.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ class StoreFile:
 
     def __init__(self, settings: Settings, partition: int) -> None:
         self._partition = partition
-        self._quota = Quota.of(settings)
+        self._quota = DiskQuota.of(settings)
         self._lock = ExitStack()
         self._store: Store | None = None
         self._is_spoilt = False

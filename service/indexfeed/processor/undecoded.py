@@ -11,7 +11,7 @@ from indexfeed.archive.reader import delivery_of, parse_manifest
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
 from indexfeed.model.stored import parsed
-from indexfeed.processor.room import Room
+from indexfeed.processor.quota import StateQuota
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Undecoded:
     """Deliveries that need no decoding, should they be met from there on."""
     lost: set[Delivery]
     """Deliveries that were decoded from this partition, and that the archive no longer has."""
-    room: Room
+    quota: StateQuota
 
 
 async def find_undecoded(kafka: Kafka, partition: int) -> Undecoded:
@@ -32,13 +32,13 @@ async def find_undecoded(kafka: Kafka, partition: int) -> Undecoded:
     # To the very end: another decoder's open transaction may stand before our last report.
     reported = decoded_deliveries(kafka, await topic_ends(kafka, "reports", uncommitted=True))
     here = b'"manifest":{"partition":%d,' % partition
-    decoded, withdrawals, room = {}, set(), Room()
+    decoded, withdrawals, quota = {}, set(), StateQuota()
     async for delivery, report in reported:
         decoded[delivery] = here in report
         if report.startswith(b'{"type":"FileWithdrawn"'):
             withdrawals.add(delivery)
         elif found := parsed(report):
-            room.add(found)
+            quota.add(found)
     lost = {delivery for delivery, is_of_here in decoded.items() if is_of_here}
     ends, first = await topic_ends(kafka, "files"), None
     async for record in read_all(kafka, "files", ends=ends):
@@ -55,4 +55,4 @@ async def find_undecoded(kafka: Kafka, partition: int) -> Undecoded:
             sha256[:12],
             received_at,
         )
-    return Undecoded(ends[partition] if first is None else first, set(decoded), lost, room)
+    return Undecoded(ends[partition] if first is None else first, set(decoded), lost, quota)

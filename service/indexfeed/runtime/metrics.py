@@ -28,7 +28,7 @@ class Watcher(NamedTuple):
     lines: Counter
     present: Gauge
     unreadable: Gauge
-    rivals: Counter
+    conflicting_files: Counter
     source_up: Gauge
     source_failures: Counter
     source_polled: Gauge

@@ -7,11 +7,11 @@ from typing import Any, cast
 from indexfeed.model import FORMAT_VERSION, wire
 from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
 from indexfeed.state import checks, digest, endings, forecasts
-from indexfeed.state.checks.verdicts import Evidence
+from indexfeed.state.checks.results import Evidence
 from indexfeed.state.facts import Fact
 from indexfeed.state.ledger import read
 from indexfeed.state.precedence import PartVersion
-from indexfeed.state.readiness import Evening, newest_evening, readiness
+from indexfeed.state.readiness import EveningParts, newest_evening, readiness
 from indexfeed.state.recent import Recent
 from indexfeed.state.weights import with_weights
 
@@ -85,7 +85,7 @@ class _Current:
         evening = newest_evening(recent, state["forecast"]["date"] if "forecast" in state else None)
         if is_retired:
             state["retired"] = True
-            evening = Evening(evening.date, set(), [part for part in DAILY if part in evening.usual], set(), [])
+            evening = EveningParts(evening.date, set(), [part for part in DAILY if part in evening.usual], set(), [])
         elif is_empty:
             state["empty"] = True
             evening.missing = [part for part in evening.missing if part != "opening"]

@@ -14,7 +14,7 @@ _FIRST_EVENING = "on its first evening it waits for all parts of its family; nam
 
 
 @dataclass
-class Evening:
+class EveningParts:
     date: str
     usual: set[str]
     """The daily parts that are bought; or if that is not said, that the index has had on any of its last eleven
@@ -30,7 +30,7 @@ class Evening:
     """Whether nothing tells yet which parts are bought."""
 
 
-def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
+def newest_evening(recent: Recent, forecast_day: str | None) -> EveningParts:
     standing, first = recent.standing, recent.evenings[0] if recent.evenings else ""
 
     def counted(versions: list[PartVersion]) -> list[PartVersion]:
@@ -66,7 +66,7 @@ def newest_evening(recent: Recent, forecast_day: str | None) -> Evening:
         # A five-day file names only the indices that have something coming, so any of the family will do.
         covered = {coverage.family for coverage in standing.view.coverage_on(date) if coverage.part == "forecast"}
         missing += [] if covered & families else ["forecast"]
-    return Evening(date, usual, missing, apart - tonight.keys(), damaged, bought, is_first)
+    return EveningParts(date, usual, missing, apart - tonight.keys(), damaged, bought, is_first)
 
 
 def _leading(versions: list[PartVersion]) -> PartVersion:
@@ -99,7 +99,9 @@ def _to_be_had(recent: Recent, own: PartVersion, evening: str) -> frozenset[str]
     return parts - {coverage.part for coverage in tonight if coverage.part in SERIES and coverage.leaves_out(code)}
 
 
-def readiness(evening: Evening, checks: list[wire.Check], awaited: set[str], parts: dict[str, str]) -> wire.Readiness:
+def readiness(
+    evening: EveningParts, checks: list[wire.Check], awaited: set[str], parts: dict[str, str]
+) -> wire.Readiness:
     """`parts` has the digests of the evening's parts. Without a daily one among them, it is not ready."""
     failed = [check["name"] for check in checks if check["status"] == "failed" and "accepted" not in check]
     missing = [*evening.missing, *sorted(awaited)]

@@ -155,7 +155,7 @@ class Reports:
     def coverage_of(self, report: FileReport) -> list[Coverage]:
         return [coverage for file in self.files_of(report) for coverage in file.coverage]
 
-    def of_rival_files(self, report: FileReport) -> set[Coverage]:
+    def of_other_deliveries(self, report: FileReport) -> set[Coverage]:
         """What other deliveries say of the same series and days. A resend may take that away."""
         return {
             other

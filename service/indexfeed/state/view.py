@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from indexfeed.model.bought import NOT_SAID, Bought
+from indexfeed.model.bought import NOT_SAID, BoughtParts
 from indexfeed.model.indices import HOME_FAMILIES
 from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.times import days_after
@@ -33,7 +33,7 @@ class When(NamedTuple):
 class View:
     """Answers as if the files that do not count had never come. Make a new one when a report has been added."""
 
-    def __init__(self, reports: Reports, when: When, calendar: Calendar, bought: Bought = NOT_SAID) -> None:
+    def __init__(self, reports: Reports, when: When, calendar: Calendar, bought: BoughtParts = NOT_SAID) -> None:
         self._reports = reports
         self.calendar = calendar
         self.bought = bought

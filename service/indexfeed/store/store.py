@@ -18,7 +18,7 @@ from indexfeed.state import digest
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
 from indexfeed.state.reports import report_of
 from indexfeed.store.database import append, connect, loaded, packed
-from indexfeed.store.quota import Quota
+from indexfeed.store.disk_quota import DiskQuota
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class Store:
         "signals": "code, sequence, partition, offset, day, at, is_aborted",
     }
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: Quota | None = None) -> None:
+    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: DiskQuota | None = None) -> None:
         """Without a path, it is temporary. Raises `sqlite3.DatabaseError` if the file is damaged or of another kind."""
         self.db = connect(path, self.SCHEMA, self._KEYS, afresh=afresh)
         self._quota = quota if path else None

@@ -14,8 +14,9 @@ from aiokafka.errors import TopicAuthorizationFailedError
 
 from indexfeed.errors import SetupError
 from indexfeed.kafka import envelopes
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets
+from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.model import Json
 from indexfeed.model.messages import TOPIC_MODELS
 from indexfeed.model.stored import parsed

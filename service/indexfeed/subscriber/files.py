@@ -8,7 +8,7 @@ from typing import NotRequired, cast
 from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, manifests
 from indexfeed.errors import SetupError
 from indexfeed.formats.containers import PlainFile
-from indexfeed.kafka import envelopes
+from indexfeed.kafka import coordinator, envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, read_all
 from indexfeed.model import wire
@@ -90,7 +90,7 @@ async def outcomes(kafka: Kafka, hashes: Collection[str], patience: float) -> di
             while awaited:
                 records = await cursor.poll(seconds=0.5)
                 awaited.difference_update(envelopes.time_of(record.headers) for record in records)
-                if records or await kafka.has_processors():
+                if records or await coordinator.has_processors(kafka):
                     seen_running = time.monotonic()
                 elif time.monotonic() > seen_running + patience:
                     raise SetupError(

@@ -14,18 +14,19 @@ from aiokafka import ConsumerRecord
 from aiokafka.errors import CommitFailedError
 
 from indexfeed.errors import SetupError
-from indexfeed.kafka import envelopes, security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka import coordinator, envelopes
+from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
+from indexfeed.kafka.outages import Outage
 from indexfeed.subscriber import events
 
-Position = dict[str, dict[int, int]]
+TopicOffsets = dict[str, dict[int, int]]
 """For each topic and partition, the offset of the next message."""
 
 
 class Read(NamedTuple):
     records: list[ConsumerRecord]
-    position: Position
+    position: TopicOffsets
     commit: Callable[[], Awaitable[None]]
 
 
@@ -66,15 +67,15 @@ class _Reader:
     def __init__(self, kafka: Kafka, group: str) -> None:
         self._kafka = kafka
         self._group = group
-        self._ends: Position = {}
-        self._stored: Position = {}
+        self._ends: TopicOffsets = {}
+        self._stored: TopicOffsets = {}
         self.cursors: dict[str, Cursor] = {}
-        self.position: Position = {}
-        self.committed: Position = {}
+        self.position: TopicOffsets = {}
+        self.committed: TopicOffsets = {}
 
     async def open(self, kind: str, start: dict[int, int], stack: AsyncExitStack) -> None:
         cursor = self.cursors[kind] = await stack.enter_async_context(Cursor(self._kafka, kind, group=self._group))
-        stored = self._stored[kind] = await self._kafka.committed(self._group, kind)
+        stored = self._stored[kind] = await coordinator.committed(self._kafka, self._group, kind)
         self._ends[kind] = await cursor.ends()
         self.position[kind] = events.starting_at(self._kafka, kind, stored | start, self._ends[kind])
         self.committed[kind] = dict(self.position[kind])
@@ -101,19 +102,18 @@ class _Reader:
             self.position[kind] |= {partition: record.offset + 1 for partition, record in last.items()}
         return records
 
-    async def commit(self, position: Position) -> None:
-        try:
+    async def commit(self, position: TopicOffsets) -> None:
+        with Outage(self._kafka.settings) as outage:
             for kind, offsets in position.items():
                 # All partitions each time, as Kafka forgets an offset that has not been committed for a week.
                 moved = {partition: max(at, self.committed[kind][partition]) for partition, at in offsets.items()}
-                stored = await self._kafka.committed(self._group, kind)
+                stored = await coordinator.committed(self._kafka, self._group, kind)
                 if any(at != self._stored[kind].get(partition) for partition, at in stored.items()):
                     raise CommitFailedError
                 await self.cursors[kind].commit(moved)
                 self._stored[kind] |= moved
                 self.committed[kind] |= moved
-        except CommitFailedError:
-            raise SetupError(f"another subscriber is using the group {self._group}; give each its own") from None
-        except UNREACHABLE as error:
-            mistake = security.refusal(error, self._kafka.settings)
-            raise mistake or SetupError(f"cannot commit for the group {self._group}: {error!r}") from None
+        if isinstance(outage.error, CommitFailedError):
+            raise SetupError(f"another subscriber is using the group {self._group}; give each its own")
+        if outage.error:
+            raise SetupError(f"cannot commit for the group {self._group}: {outage.error!r}")

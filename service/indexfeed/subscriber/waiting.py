@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from indexfeed.archive.judged import judged
+from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Ends, Offsets
 
@@ -31,7 +32,7 @@ class Waiting:
     async def settled(self, seconds: float = PATIENCE_SECONDS) -> Offsets | None:
         """The same, after giving the processors some seconds if any run."""
         deadline = time.monotonic() + seconds
-        if (ends := await self.look()) is None and seconds > 0 and await self._kafka.has_processors():
+        if (ends := await self.look()) is None and seconds > 0 and await coordinator.has_processors(self._kafka):
             while ends is None and time.monotonic() < deadline:
                 await asyncio.sleep(0.1)
                 ends = await self.look()

@@ -41,7 +41,7 @@ _GONE = "unnest(%s::text[], %s::date[]) AS gone (code, day)"
 _FOR_GOOD = re.compile(r"password|pg_hba|does not exist|permission denied|certificate|invalid \w+", re.I)
 
 
-class Position(NamedTuple):
+class SyncVersion(NamedTuple):
     version: int
     made_by: str
 
@@ -165,19 +165,19 @@ class Transaction:
                     self._rows(f"CREATE INDEX {name} ON indexfeed.{table} ({', '.join(its)})")
                     self._rows(f"ANALYZE indexfeed.{table} ({', '.join(its)})")
 
-    def position(self) -> Position:
+    def position(self) -> SyncVersion:
         ((format_version, *position),) = self._rows(
             "SELECT format_version, version, made_by FROM indexfeed.sync_position"
         )
         if format_version > FORMAT_VERSION:
             raise SetupError(f"the database was filled in format {format_version}; upgrade indexfeed")
-        return Position(*position)
+        return SyncVersion(*position)
 
     def deliveries(self) -> set[Delivery]:
         in_words = """to_char(received_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
         return set(self._rows(f"SELECT {in_words}, sha256 FROM indexfeed.sync_files"))
 
-    def advance(self, position: Position, deliveries: Iterable[Delivery]) -> None:
+    def advance(self, position: SyncVersion, deliveries: Iterable[Delivery]) -> None:
         self._copy("sync_files", as_csv(deliveries))
         self._rows("UPDATE indexfeed.sync_position SET version = %s, made_by = %s", *position)
 

@@ -12,18 +12,19 @@ from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.errors import SetupError
 from indexfeed.kafka import security, service_settings
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
+from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
 from indexfeed.store.claims import claim
 from indexfeed.store.database import is_full
+from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.store.filling import fill, if_long, in_thread, is_filled_from
-from indexfeed.store.partless import WholeStore
-from indexfeed.store.quota import Quota
+from indexfeed.store.statistics import WholeStore
 from indexfeed.warehouse.database import Away, Database
 from indexfeed.warehouse.update import Behind, Updated, Updater
 
@@ -74,7 +75,7 @@ class Sync:
             path = claim(
                 kafka.settings.data_dir / "cache", f"{kafka.settings.prefix}-sync", held.enter_context(ExitStack())
             )
-        store = await in_thread(lambda: WholeStore(path, afresh=afresh, quota=Quota.of(kafka.settings)))
+        store = await in_thread(lambda: WholeStore(path, afresh=afresh, quota=DiskQuota.of(kafka.settings)))
         self._store = held.enter_context(closing(store))
         if not await is_filled_from(kafka, store, _KINDS):
             raise sqlite3.DatabaseError("it was filled from other topics")

@@ -28,10 +28,10 @@ from indexfeed.state.precedence import NEARBY_DAYS
 from indexfeed.state.reports import FileReport, Reports
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View, When
 from indexfeed.state.words import SIMULATED
-from indexfeed.store import partless
+from indexfeed.store import statistics
 from indexfeed.store.loader import Loader, Stands, reports_after
 from indexfeed.store.store import Store
-from indexfeed.warehouse.database import Database, Held, Pair, Position, Transaction, as_csv
+from indexfeed.warehouse.database import Database, Held, Pair, SyncVersion, Transaction, as_csv
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ class Updater:
         self._made_by = _digest(topics, RULES, _ROWS, settings.closures, [list(columns(table)) for table in TABLES])
         self._reports: dict[Delivery, FileReport] = {}
         self._report_count = 0
-        self._position: Position | None = None
+        self._position: SyncVersion | None = None
         self._done: set[Delivery] = set()
 
     def update(self, progress: Progress) -> Updated:
@@ -105,7 +105,7 @@ class Updater:
             periods = self._periods(new) if is_trusted and len(new) <= _MOST_FILES else [(FIRST_DAY, LAST_DAY)]
             rows = sum(self._update(transaction, table, *period, progress) for period in periods for table in TABLES)
             if periods or new:
-                position = Position(position.version + 1, self._made_by)
+                position = SyncVersion(position.version + 1, self._made_by)
                 transaction.advance(position, [(report.received_at, report.sha256) for report in new])
                 transaction.add_indices()
             transaction.note_up_to_date()
@@ -118,7 +118,7 @@ class Updater:
         for report in reports:
             days.update(coverage.day for coverage in loader.reports.coverage_of(report))
             days.update(day for chunk in loader.chunks_of(report.file) for day, _, _ in loader.contents(chunk))
-            days.update(partless.days_of_file(loader.db, report.file))
+            days.update(statistics.days_of_file(loader.db, report.file))
         periods = _joined((days_after(day, -_REACH_DAYS), days_after(day, _REACH_DAYS)) for day in days)
         # A dividend stands only under the last tracker that gives it, however much later that is.
         earlier = {day for period in periods for day in loader.other_tracker_days(*period)}
@@ -129,7 +129,9 @@ class Updater:
         view = _OfReportedFiles(self._loader.reports, When(), self._settings.calendar, self._settings.bought)
         tell = partial(progress, table) if last == LAST_DAY else lambda *_: None
         count, start = 0, first
-        for end, pieces in (self._of_parts if TABLES[table].parts else self._partless)(view, table, first, last, tell):
+        for end, pieces in (self._of_parts if TABLES[table].parts else self._statistics)(
+            view, table, first, last, tell
+        ):
             count += _replace(transaction, table, pieces, transaction.held(table, start, end))
             start = days_after(end, 1)
         return count + _replace(transaction, table, {}, transaction.held(table, start, last))
@@ -152,13 +154,13 @@ class Updater:
         inputs = [(s.received_at, s.line, s.is_borrowed) for own in standing for s in (own, *window.openings_for(own))]
         return _Piece(_digest(self._made_by, inputs), partial(map, window.as_json, standing))
 
-    def _partless(
+    def _statistics(
         self, view: View, table: str, first: str, last: str, tell: tables.Tell
     ) -> Iterator[tuple[str, dict[Pair, _Piece]]]:
         event_type = TABLES[table].event.__name__
-        for done, day in enumerate(days := partless.days(self._loader.db, event_type, first, last), 1):
+        for done, day in enumerate(days := statistics.days(self._loader.db, event_type, first, last), 1):
             pairs = defaultdict[Pair, list[Json]](list)
-            for event in partless.standing(self._loader.db, view, event_type, day):
+            for event in statistics.standing(self._loader.db, view, event_type, day):
                 pairs[event.get("index_code", ""), day].append(event)
             yield (
                 day,

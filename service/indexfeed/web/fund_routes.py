@@ -38,7 +38,7 @@ def fund_routes(serving: Serving) -> APIRouter:
     async def on_the_last_signal(when: When, work: Callable[[], Json]) -> Json:
         serving.need("state", "readiness", "events", "reports")
         if not when.known_at:
-            await serving.holding.read_to_the_end()
+            await serving.freshness.read_to_the_end()
         return await asyncio.to_thread(work)
 
     def trades(answer: Json, *, as_csv: bool = False) -> Response:

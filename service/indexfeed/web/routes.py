@@ -14,7 +14,7 @@ from indexfeed import commas
 from indexfeed.admin import status
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.summaries import followed, newest_evening, summary_of
-from indexfeed.kafka.connection import UNREACHABLE
+from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.model import Json, wire
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.events import IndexClosed
@@ -131,7 +131,7 @@ def data_routes(serving: Serving) -> APIRouter:
         """Whether the last trading day's files have all come."""
         need("reports", "state")
         dates, verdicts, inbox = (
-            queries.business_dates(serving.holding.judged),
+            queries.business_dates(serving.freshness.judged),
             answers.verdicts(),
             serving.settings.inbox,
         )
@@ -150,7 +150,7 @@ def data_routes(serving: Serving) -> APIRouter:
         """What `indexfeed status` says."""
         found = [status.KAFKA_IS_AWAY]
         with suppress(*UNREACHABLE):
-            if kafka := serving.holding.kafka:
+            if kafka := serving.freshness.kafka:
                 need("state", "readiness", "files", "reports")
                 roles = await asyncio.wait_for(status.roles(kafka), _KAFKA_SECONDS)
                 found = await asyncio.to_thread(status.findings, roles, answers)

@@ -28,9 +28,9 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.store.quota import Quota
+from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.web.app import create_app
-from indexfeed.web.holding import Holding
+from indexfeed.web.freshness import Freshness
 from indexfeed.web.serving import Serving
 
 log = logging.getLogger(__name__)
@@ -51,8 +51,8 @@ async def serve(settings: Settings, health: Health) -> None:
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # uvicorn would wait for ever for a client to take what is buffered
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 60_000)
     path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
-    follower = Follower(path, Quota.of(settings), may_inherit=settings.serve_stale)
-    queries, holding = Queries(path, settings, _ANSWER_BYTES), Holding(follower)
+    follower = Follower(path, DiskQuota.of(settings), may_inherit=settings.serve_stale)
+    queries, freshness = Queries(path, settings, _ANSWER_BYTES), Freshness(follower)
 
     def adopt(said: ServiceSettings) -> None:
         queries.settings = service_settings.applied(settings, said)
@@ -72,7 +72,7 @@ async def serve(settings: Settings, health: Health) -> None:
             return "the cache is catching up"
         if guard and guard.held_up:
             return f"a transaction stays open on {guard.held_up[0]}"
-        return holding.why_for_long
+        return freshness.why_for_long
 
     health.needs_broker = not settings.serve_stale
     needed = _READY_WITH | ({"events"} if settings.ready_with_history else set())
@@ -80,8 +80,8 @@ async def serve(settings: Settings, health: Health) -> None:
         follower.caught_up | follower.inherited >= needed and (settings.serve_stale or not follower.is_out_of_room)
     )
     metrics.api().stale.set_function(lambda: bool(staleness()))
-    answers = Answers(queries, staleness, lambda: staleness() or holding.why)
-    app = create_app(Serving(answers, follower, holding), health)
+    answers = Answers(queries, staleness, lambda: staleness() or freshness.why)
+    app = create_app(Serving(answers, follower, freshness), health)
     server = _Server(
         uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=3)
     )
@@ -94,11 +94,11 @@ async def serve(settings: Settings, health: Health) -> None:
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():
-                await asyncio.to_thread(_measure, answers, follower, holding)
+                await asyncio.to_thread(_measure, answers, follower, freshness)
             return {"serve": await follower.backlog(kafka)}
 
         guard = Guard(kafka)
-        following = follower.run(kafka), holding.run(kafka)
+        following = follower.run(kafka), freshness.run(kafka)
         await asyncio.gather(*following, guard.run(), monitor(kafka, health, backlog), asyncio.shield(serving))
     finally:
         follower.dismiss_listeners()
@@ -106,10 +106,10 @@ async def serve(settings: Settings, health: Health) -> None:
         await serving
 
 
-def _measure(answers: Answers, follower: Follower, holding: Holding) -> None:
+def _measure(answers: Answers, follower: Follower, freshness: Freshness) -> None:
     measured = metrics.api()
     try:
-        verdicts, dates = answers.verdicts(), answers.queries.business_dates(holding.judged)
+        verdicts, dates = answers.verdicts(), answers.queries.business_dates(freshness.judged)
         followed = verdicts.followed.values()
         failed = Counter(check["name"] for index in followed for check in index["failed_checks"])
         for name in (*CHECK_NAMES, "state_size", "fold"):

@@ -11,14 +11,14 @@ from indexfeed.answers.summaries import Summary
 from indexfeed.answers.verdicts import Clock
 from indexfeed.settings import Settings
 from indexfeed.state.view import When
-from indexfeed.web.holding import Holding
+from indexfeed.web.freshness import Freshness
 
 
 @dataclass(frozen=True)
 class Serving:
     answers: Answers
     follower: Follower
-    holding: Holding
+    freshness: Freshness
 
     @property
     def settings(self) -> Settings:

@@ -32,7 +32,7 @@ class Amount(NamedTuple):
     readings: tuple[Decimal, ...]
 
 
-class Position(NamedTuple):
+class HoldingsRow(NamedTuple):
     place: str
     """Its file and line."""
     codes: tuple[str, ...]
@@ -43,7 +43,9 @@ class Position(NamedTuple):
     currency: str = ""
 
 
-def read_holdings(content: bytes, name: str, account: str | None = None, keep: Collection[str] = ()) -> list[Position]:
+def read_holdings(
+    content: bytes, name: str, account: str | None = None, keep: Collection[str] = ()
+) -> list[HoldingsRow]:
     """A stock on two rows gives two positions. A row that `keep` names needs no quantity that can be read."""
     tables = _tables(content, name)
     if len(tables) > 1 and account is None:
@@ -56,10 +58,10 @@ def read_holdings(content: bytes, name: str, account: str | None = None, keep: C
     return list(_positions(one_account(entries, account, name), set(map(plain_code, keep))))
 
 
-def of_pairs(pairs: Iterable[tuple[object, object]]) -> list[Position]:
+def of_pairs(pairs: Iterable[tuple[object, object]]) -> list[HoldingsRow]:
     """Of codes and quantities that a program gives."""
     return [
-        Position("holdings", (str(code),), numbers.quantity(str(quantity), ".", f"holdings: {code}"))
+        HoldingsRow("holdings", (str(code),), numbers.quantity(str(quantity), ".", f"holdings: {code}"))
         for code, quantity in pairs
     ]
 
@@ -96,7 +98,7 @@ def _tables(content: bytes, name: str) -> list[tuple[Sheet, Header]]:
     )
 
 
-def _positions(entries: list[Entry], keep: set[str]) -> Iterator[Position]:
+def _positions(entries: list[Entry], keep: set[str]) -> Iterator[HoldingsRow]:
     rows = [entry for entry in entries if not entry.is_remark and not _kept_as(entry, keep)]
     mark = numbers.decimal_mark(
         [text for entry in rows for text in entry.row.filled(entry.header.quantities)],
@@ -110,26 +112,26 @@ def _positions(entries: list[Entry], keep: set[str]) -> Iterator[Position]:
         if entry.is_remark:
             yield from _remark(entry)
         elif kept := _kept_as(entry, keep):
-            yield Position(place, codes or (kept,), 0, entry.dates)
+            yield HoldingsRow(place, codes or (kept,), 0, entry.dates)
             total += _quantity_if_any(entry, mark)
         elif codes:
             quantity = _quantity(entry, mark)
             held, total = held + 1, total + quantity
             currency = "".join(row.filled(header.currencies)[:1]).upper()
-            yield Position(place, codes, quantity, entry.dates, tuple(_amounts(row, header, mark)), currency)
+            yield HoldingsRow(place, codes, quantity, entry.dates, tuple(_amounts(row, header, mark)), currency)
         elif _quantity(entry, mark) != total or held < 2 or not _has_only_figures(entry):
             quantity_text = row.filled(header.quantities)[0]
             raise BadHoldings(f"{place}: the quantity {quantity_text} has no ISIN, ticker or constituent code")
 
 
-def _remark(entry: Entry) -> Iterator[Position]:
+def _remark(entry: Entry) -> Iterator[HoldingsRow]:
     filled = list(filter(None, entry.row.cells))
     if len(filled) == 1 and _LIKE_A_ROW.search(_LIKE_RAND.sub("", filled[0])):
         raise BadHoldings(
             f"{entry.place}: it is not split like the header; has it another separator, or an open quote?"
         )
     for code in entry.row.filled(entry.header.codes):
-        yield Position(entry.place, (re.sub(r" [\d ,.]+$", "", code[:100]),), None)
+        yield HoldingsRow(entry.place, (re.sub(r" [\d ,.]+$", "", code[:100]),), None)
 
 
 def _kept_as(entry: Entry, keep: set[str]) -> str | None:

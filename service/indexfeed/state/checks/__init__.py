@@ -1,6 +1,6 @@
 """Whether an evening's files agree with each other.
 
-A check is a function of the `Evidence` that gives a `Verdict` or raises `Lacking`. To add one, write it and give
+A check is a function of the `Evidence` that gives a `CheckResult` or raises `Lacking`. To add one, write it and give
 it a row in `_CHECKS`.
 """
 
@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple, TypeAlias, cast
 
 from indexfeed.model import Json, wire
 from indexfeed.state.checks import arrivals, dividends, levels, members, trackers
-from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict
+from indexfeed.state.checks.results import CheckResult, Evidence, Lacking
 
 
 class _Check(NamedTuple):
-    run: Callable[[Evidence], Verdict]
+    run: Callable[[Evidence], CheckResult]
     part: Literal["close", "divisor", "constituents", "opening"] | None
     """The part whose date it bears; by default it bears the evening's."""
     trouble: str

@@ -3,10 +3,10 @@
 from datetime import date
 
 from indexfeed.model.parts import IN_WORDS
-from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, summary
+from indexfeed.state.checks.results import CheckResult, Evidence, Lacking, summary
 
 
-def completeness(evidence: Evidence) -> Verdict:
+def completeness(evidence: Evidence) -> CheckResult:
     evening = evidence.evening
     if not evening.damaged and not evening.usual:
         raise Lacking("an evening's files")
@@ -15,27 +15,27 @@ def completeness(evidence: Evidence) -> Verdict:
     return summary(faults, f"no file of {evening.date} has a rejection that bears on this index")
 
 
-def close_date(evidence: Evidence) -> Verdict:
+def close_date(evidence: Evidence) -> CheckResult:
     day = date.fromisoformat(evidence.close()["date"])
     is_open = evidence.calendar.is_open(day)
-    return Verdict(is_open, f"{day}, a {day:%A}, is {'a' if is_open else 'no'} trading day")
+    return CheckResult(is_open, f"{day}, a {day:%A}, is {'a' if is_open else 'no'} trading day")
 
 
-def trading_days(evidence: Evidence) -> Verdict:
+def trading_days(evidence: Evidence) -> CheckResult:
     close, prior = evidence.close(), evidence.prior_close()
     first = evidence.day_after(prior)
     if first >= close["date"]:
-        return Verdict(True, f"no trading day lies between the closes of {prior['date']} and {close['date']}")
+        return CheckResult(True, f"no trading day lies between the closes of {prior['date']} and {close['date']}")
     if evidence.was_emptied(prior["date"]):
-        return Verdict(True, f"the index had no members between the closes of {prior['date']} and {close['date']}")
+        return CheckResult(True, f"the index had no members between the closes of {prior['date']} and {close['date']}")
     last = evidence.calendar.eve_of(close["date"])
     missing = first if first == last else f"{first} to {last}"
-    return Verdict(False, f"no close for {missing}, between those of {prior['date']} and {close['date']}")
+    return CheckResult(False, f"no close for {missing}, between those of {prior['date']} and {close['date']}")
 
 
-def list_freshness(evidence: Evidence) -> Verdict:
+def list_freshness(evidence: Evidence) -> CheckResult:
     """A list that has not come yet is `missing` in the readiness. This fails if it has come, and cannot stand."""
     closed, listed = evidence.close()["date"], evidence.listed("constituents")["date"]
     if listed < closed and all(part != "constituents" for part, _ in evidence.evening.damaged):
         raise Lacking(f"the constituent list of {closed}")
-    return Verdict(listed >= closed, f"the constituent list is of {listed} and the close of {closed}")
+    return CheckResult(listed >= closed, f"the constituent list is of {listed} and the close of {closed}")

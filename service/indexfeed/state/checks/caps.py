@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from indexfeed.model import wire
 from indexfeed.model.indices import HOME_FAMILIES
-from indexfeed.state.checks.verdicts import Lacking, Verdict, compare, value
+from indexfeed.state.checks.results import CheckResult, Lacking, compare, value
 from indexfeed.state.figures import Fields, Figure, printed, total
 from indexfeed.state.precedence import IN_DOLLARS
 
@@ -65,7 +65,7 @@ def currency_of(divisor: wire.DivisorAnnounced, state: wire.IndexState) -> str:
     return state["close"].get("currency", "ZAR") if "close" in state else "ZAR"
 
 
-def against_sum(words: str, cap: str, currency: str | None, listed: wire.WeightedList) -> Verdict:
+def against_sum(words: str, cap: str, currency: str | None, listed: wire.WeightedList) -> CheckResult:
     members = listed["members"]
     if currency and listed.get("market_cap_currency", currency) != currency:
         raise Lacking("members' market caps in the currency of the index")

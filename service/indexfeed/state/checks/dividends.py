@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from indexfeed.model import wire
 from indexfeed.state.amended import Amended
 from indexfeed.state.checks.caps import currency_of, family_of, is_held_down, may_have_factors
-from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, compare, given, label, summary, value
+from indexfeed.state.checks.results import CheckResult, Evidence, Lacking, compare, given, label, summary, value
 from indexfeed.state.endings import stock_of
 from indexfeed.state.facts import subject_of
 from indexfeed.state.figures import Fields, Figure, in_xd, padded, printed, total
@@ -17,7 +17,7 @@ _LEAST_COUNTED = 0.02
 """Of a stock's free float, by an index that holds stocks down. An amount in cents makes it seem 0.01 at most."""
 
 
-def each_xd(evidence: Evidence) -> Verdict:
+def each_xd(evidence: Evidence) -> CheckResult:
     """XD = amount x shares x investability / new divisor, as FTSE's own RAFI 40 example bears out.
 
     Its RAFI All Share example divides by the previous divisor. Both leave the stock's factor out, and the documents
@@ -100,7 +100,7 @@ def _members(dividend: wire.ExDividendScheduled, state: wire.IndexState) -> list
     return [member for listed in lists for member in listed["members"] if stock_of(member) == stock_of(dividend)]
 
 
-def xd_sum(evidence: Evidence) -> Verdict:
+def xd_sum(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     stated, day = value(tracker, "xd_points"), tracker["date"]
     held = evidence.state["dividends"]
@@ -116,8 +116,8 @@ def xd_sum(evidence: Evidence) -> Verdict:
     is_too_much = is_held_down(tracker) and float(stated) > total(readings[0]).value
     if due and not in_xd(stated).agrees(total(readings[0])) and may_have_factors(tracker) and not is_too_much:
         readings.append([in_xd(d["xd_points"]).times(_factor(d, evidence.state)) for d in due])
-    verdicts = [compare(f"XD {stated}", in_xd(stated), f"the sum of {len(r)} dividends", total(r)) for r in readings]
-    return max(verdicts, key=lambda verdict: verdict.passed)
+    results = [compare(f"XD {stated}", in_xd(stated), f"the sum of {len(r)} dividends", total(r)) for r in readings]
+    return max(results, key=lambda result: result.passed)
 
 
 def _factor(dividend: wire.ExDividendScheduled, state: wire.IndexState) -> Figure:
@@ -126,7 +126,7 @@ def _factor(dividend: wire.ExDividendScheduled, state: wire.IndexState) -> Figur
     raise Lacking(f"a list with the factor of {label(dividend)}, which a dividend's own XD may leave out")
 
 
-def close_xd(evidence: Evidence) -> Verdict:
+def close_xd(evidence: Evidence) -> CheckResult:
     close = evidence.close()
     tracker = evidence.tracker(close["date"])
     if not tracker:

@@ -1,11 +1,11 @@
 """Checks of an index's own figures: level, divisor, and the step from one close to the next."""
 
 from indexfeed.model import wire
-from indexfeed.state.checks.verdicts import Evidence, Lacking, Verdict, all_of, compare, given, value
+from indexfeed.state.checks.results import CheckResult, Evidence, Lacking, all_of, compare, given, value
 from indexfeed.state.figures import Fields, Figure, in_points, in_xd, padded, printed
 
 
-def level(evidence: Evidence) -> Verdict:
+def level(evidence: Evidence) -> CheckResult:
     close = evidence.close()
     cap = value(close, "market_cap_millions")
     # The day's own tracker announces the divisor, and the next one repeats it.
@@ -22,7 +22,7 @@ def level(evidence: Evidence) -> Verdict:
     )
 
 
-def divisor_change(evidence: Evidence) -> Verdict:
+def divisor_change(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     if given(tracker, "previous_constituent_count") != given(tracker, "new_constituent_count") and not (
         given(tracker, "previous_market_cap_millions") and given(tracker, "new_market_cap_millions")
@@ -36,7 +36,7 @@ def divisor_change(evidence: Evidence) -> Verdict:
     return compare(f"{words[0]} = {levels[0].value:.6f}", levels[0], words[1], levels[1])
 
 
-def divisor_chain(evidence: Evidence) -> Verdict:
+def divisor_chain(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     before = evidence.tracker(evidence.calendar.eve_of(tracker["date"]))
     if not (before and given(tracker, "previous_divisor")):
@@ -48,11 +48,11 @@ def divisor_chain(evidence: Evidence) -> Verdict:
     return compare(f"previous divisor {previous}", printed(previous), words, printed(announced))
 
 
-def daily_change(evidence: Evidence) -> Verdict:
+def daily_change(evidence: Evidence) -> CheckResult:
     return _change(*_consecutive_closes(evidence), "level", "change_pct")
 
 
-def total_return(evidence: Evidence) -> Verdict:
+def total_return(evidence: Evidence) -> CheckResult:
     prior, close = _consecutive_closes(evidence)
     now, before = value(close, "total_return_level"), value(prior, "total_return_level")
     tracker = None if "xd_today" in close else evidence.tracker(close["date"])
@@ -69,10 +69,10 @@ def total_return(evidence: Evidence) -> Verdict:
         compare(f"total return {now}", in_points(now), f"{before} x {words}", in_points(before).times(growth))
         for words, growth in growths.items()
     ]
-    verdicts = [max(readings, key=lambda reading: reading.passed)]
+    results = [max(readings, key=lambda reading: reading.passed)]
     if "total_return_change_pct" in close:
-        verdicts.append(_change(prior, close, "total_return_level", "total_return_change_pct"))
-    return all_of(verdicts)
+        results.append(_change(prior, close, "total_return_level", "total_return_change_pct"))
+    return all_of(results)
 
 
 def _consecutive_closes(evidence: Evidence) -> tuple[wire.IndexClosed, wire.IndexClosed]:
@@ -82,7 +82,7 @@ def _consecutive_closes(evidence: Evidence) -> tuple[wire.IndexClosed, wire.Inde
     return prior, close
 
 
-def _change(prior: Fields, close: Fields, level: str, change: str) -> Verdict:
+def _change(prior: Fields, close: Fields, level: str, change: str) -> CheckResult:
     stated = value(close, change)
     derived = in_points(close[level]).over(in_points(prior[level])).minus(Figure(1, 0)).scaled(100)
     words = f"({close[level]} / {prior[level]} - 1) x 100"

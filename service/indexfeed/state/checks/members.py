@@ -15,7 +15,17 @@ from indexfeed.state.checks.caps import (
     factor_of,
     net_holds_factor,
 )
-from indexfeed.state.checks.verdicts import DailyList, Evidence, Lacking, Verdict, compare, given, label, summary, value
+from indexfeed.state.checks.results import (
+    CheckResult,
+    DailyList,
+    Evidence,
+    Lacking,
+    compare,
+    given,
+    label,
+    summary,
+    value,
+)
 from indexfeed.state.figures import Fields, Figure, padded, printed, total
 from indexfeed.state.weights import FACTORS, own_weights
 
@@ -23,22 +33,22 @@ _CAP_TERMS = ("price", "shares", "currency", "investability_pct", GROSS, NET, CA
 _STYLE_WEIGHTS = {f"{half}_index_weight_pct": f"{half}_market_cap_millions" for half in ("value", "growth")}
 
 
-def member_count(evidence: Evidence) -> Verdict:
+def member_count(evidence: Evidence) -> CheckResult:
     close, listed = evidence.close(), evidence.listed("constituents")
     if listed["date"] != close["date"] or not listed["complete"]:
         raise Lacking(f"a complete constituent list of {close['date']}")
     count, found = value(close, "constituent_count"), len(listed["members"])
-    return Verdict(count == found, f"the close counts {count} constituents and the list has {found}")
+    return CheckResult(count == found, f"the close counts {count} constituents and the list has {found}")
 
 
-def market_cap_sum(evidence: Evidence) -> Verdict:
+def market_cap_sum(evidence: Evidence) -> CheckResult:
     close = evidence.close()
     if not (listed := evidence.own_list("constituents", close["date"])):
         raise Lacking(f"the index's own complete constituent list of {close['date']}")
     return against_sum("market cap", value(close, "market_cap_millions"), close.get("currency"), listed)
 
 
-def caps(part: DailyList, evidence: Evidence) -> Verdict:
+def caps(part: DailyList, evidence: Evidence) -> CheckResult:
     listed = evidence.listed(part)
     members: list[Fields] = list(listed["members"])
     factored, currency = net_holds_factor(members), listed.get("market_cap_currency", "ZAR")
@@ -81,7 +91,7 @@ def _cap_steps(member: Fields, currency: str, factored: bool) -> Iterator[tuple[
         yield CAPPED, [NET, "capping_factor"], printed(member[NET]).times(printed(member["capping_factor"]))
 
 
-def weights(part: DailyList, evidence: Evidence) -> Verdict:
+def weights(part: DailyList, evidence: Evidence) -> CheckResult:
     """A column of weights may be of a wider index than this one, but must be in proportion to the caps."""
     listed = evidence.listed(part)
     made: Counter[str] = Counter()

@@ -7,11 +7,11 @@ from typing import Any
 from indexfeed.model import Json, wire
 from indexfeed.state.amended import TERMS, Amended, by_stock
 from indexfeed.state.checks.caps import against_sum, currency_of, may_have_factors
-from indexfeed.state.checks.verdicts import (
+from indexfeed.state.checks.results import (
+    CheckResult,
     DailyList,
     Evidence,
     Lacking,
-    Verdict,
     all_of,
     compare,
     given,
@@ -24,21 +24,21 @@ from indexfeed.state.figures import Fields, Figure, printed, total
 from indexfeed.state.weights import FACTORS
 
 
-def against_close(evidence: Evidence) -> Verdict:
+def against_close(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
-    eve, verdicts = evidence.calendar.eve_of(tracker["date"]), []
+    eve, results = evidence.calendar.eve_of(tracker["date"]), []
     if (close := evidence.state.get("close")) and close["date"] == eve:
         evidence.cite(close)
         if given(tracker, "previous_constituent_count") and given(close, "constituent_count"):
-            verdicts.append(_count("previous", tracker, "the close's", close["constituent_count"]))
+            results.append(_count("previous", tracker, "the close's", close["constituent_count"]))
         if given(tracker, "previous_market_cap_millions") and given(close, "market_cap_millions"):
             cap, closed = tracker["previous_market_cap_millions"], close["market_cap_millions"]
-            verdicts.append(compare(f"previous cap {cap}", printed(cap), "the close's", printed(closed)))
-    verdicts += _against_list(evidence, tracker, "previous", "constituents", eve)
-    return all_of(verdicts, f"the tracker's previous count or cap, and the close or complete list of {eve}")
+            results.append(compare(f"previous cap {cap}", printed(cap), "the close's", printed(closed)))
+    results += _against_list(evidence, tracker, "previous", "constituents", eve)
+    return all_of(results, f"the tracker's previous count or cap, and the close or complete list of {eve}")
 
 
-def against_opening(evidence: Evidence) -> Verdict:
+def against_opening(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     lacking = f"the tracker's new count or cap, and the index's own complete opening list of {tracker['date']}"
     return all_of(_against_list(evidence, tracker, "new", "opening", tracker["date"]), lacking)
@@ -46,7 +46,7 @@ def against_opening(evidence: Evidence) -> Verdict:
 
 def _against_list(
     evidence: Evidence, tracker: wire.DivisorAnnounced, side: str, part: DailyList, day: str
-) -> Iterator[Verdict]:
+) -> Iterator[CheckResult]:
     if listed := evidence.own_list(part, day):
         if given(tracker, f"{side}_constituent_count"):
             yield _count(side, tracker, "the list's", len(listed["members"]))
@@ -55,22 +55,22 @@ def _against_list(
                 yield against_sum(f"{side} cap", value(tracker, cap), currency_of(tracker, evidence.state), listed)
 
 
-def _count(side: str, tracker: Fields, whose: str, count: int) -> Verdict:
+def _count(side: str, tracker: Fields, whose: str, count: int) -> CheckResult:
     stated = tracker[f"{side}_constituent_count"]
-    return Verdict(stated == count, f"the {side} count is {stated} and {whose} is {count}")
+    return CheckResult(stated == count, f"the {side} count is {stated} and {whose} is {count}")
 
 
-def counts(evidence: Evidence) -> Verdict:
+def counts(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     before, after = value(tracker, "previous_constituent_count"), value(tracker, "new_constituent_count")
     if not (before and after):
         raise Lacking("the number of members before and after")
     moves = [amended.move for amended in by_stock(evidence.amendments(tracker["date"]), stock_of).values()]
     words = f"the count goes from {before} to {after}, with {moves.count(1)} added and {moves.count(-1)} deleted"
-    return Verdict(after - before == sum(moves), words)
+    return CheckResult(after - before == sum(moves), words)
 
 
-def caps(evidence: Evidence) -> Verdict:
+def caps(evidence: Evidence) -> CheckResult:
     tracker = evidence.divisor()
     amendments = _all_amendments(evidence, tracker["date"])
     if not (given(tracker, "previous_market_cap_millions") and given(tracker, "new_market_cap_millions")):
@@ -118,7 +118,7 @@ def _cap(terms: Fields, amendment: Fields, currency: str) -> Figure:
     return cap
 
 
-def opening_list(evidence: Evidence) -> Verdict:
+def opening_list(evidence: Evidence) -> CheckResult:
     closing, opening = evidence.listed("constituents"), evidence.listed("opening")
     day = opening["date"]
     if day != evidence.day_after(closing) or not (closing["complete"] and opening["complete"]):

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from indexfeed.settings import Settings
 
 
-class Quota(NamedTuple):
+class DiskQuota(NamedTuple):
     folder: Path
     most_bytes: int
 
     @classmethod
-    def of(cls, settings: Settings) -> "Quota | None":
+    def of(cls, settings: Settings) -> "DiskQuota | None":
         return cls(settings.data_dir, settings.data_limit) if settings.data_limit else None
 
     def check(self, db: sqlite3.Connection, coming_bytes: int) -> None:

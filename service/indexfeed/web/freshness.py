@@ -5,16 +5,16 @@ import time
 from contextlib import suppress
 
 from indexfeed.answers.follower import Follower
-from indexfeed.kafka import security
-from indexfeed.kafka.connection import UNREACHABLE, Kafka
+from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets
+from indexfeed.kafka.outages import Outage
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
 _KINDS = ("state", "readiness", "reports", "events")
 _AGAIN_SECONDS = 1
 
 
-class Holding:
+class Freshness:
     def __init__(self, follower: Follower) -> None:
         self._follower = follower
         self.kafka: Kafka | None = None
@@ -46,9 +46,11 @@ class Holding:
 
     async def read_to_the_end(self) -> None:
         """Guarantee: afterwards either `why` is set, or the cache has all that had been archived before the call."""
-        try:
+        if not (self.kafka and self._waiting):
+            return None
+        with Outage(self.kafka.settings):
             async with asyncio.timeout(2 * PATIENCE_SECONDS):
-                while self._waiting:
+                while True:
                     count, patience = self._file_count, self._since - time.monotonic() if self.why else 0
                     if not await self._waiting.settled(PATIENCE_SECONDS + patience):
                         return self._hold(WAITS)
@@ -57,10 +59,7 @@ class Holding:
                         await asyncio.sleep(0.01)
                     if count == self._file_count:
                         return self._hold(None)
-        except UNREACHABLE as error:
-            if mistake := self.kafka and security.refusal(error, self.kafka.settings):
-                raise mistake from None
-            self._hold("Kafka does not answer, or the cache is catching up")
+        return self._hold("Kafka does not answer, or the cache is catching up")
 
     def _on_files(self) -> None:
         self._file_count += 1

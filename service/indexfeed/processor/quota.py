@@ -19,7 +19,7 @@ from indexfeed.model.stored import parsed
 from indexfeed.state.reports import Reports, report_of
 
 
-class Room:
+class StateQuota:
     """It may be told of a file twice, or of a withdrawn one. It then refuses too much, never too little."""
 
     def __init__(self) -> None:
@@ -67,9 +67,9 @@ class Room:
                 yield self._fullest, code, size
 
 
-async def exact_room(kafka: Kafka) -> Room:
+async def exact_quota(kafka: Kafka) -> StateQuota:
     """From every partition's reports, without the files that have been withdrawn."""
-    ends, room = await topic_ends(kafka, "reports", uncommitted=True), Room()
+    ends, room = await topic_ends(kafka, "reports", uncommitted=True), StateQuota()
     stored = (value async for _, value in decoded_deliveries(kafka, ends) if b'"type":"FileWithdrawn"' in value)
     withdrawals = Reports([found async for value in stored if (found := report_of(parsed(value)))])
     async for delivery, value in decoded_deliveries(kafka, ends):

@@ -21,11 +21,11 @@ from indexfeed.archive.decoded import Delivery
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.model import wire
-from indexfeed.model.bought import NOT_SAID, Bought
+from indexfeed.model.bought import NOT_SAID, BoughtParts
 from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.stored import Encoded, to_json
-from indexfeed.processor.position import Position
-from indexfeed.processor.signaller import Moment, Signaller, TimedSignal
+from indexfeed.processor.checkpoint import Checkpoint
+from indexfeed.processor.signaller import SignalContext, Signaller, TimedSignal
 from indexfeed.state import corrections
 from indexfeed.state.current import Memo
 from indexfeed.state.ledger import Ledger
@@ -76,7 +76,7 @@ class _Change(NamedTuple):
     part: str | None
 
 
-class Fold:
+class Judge:
     def __init__(
         self,
         store: Store,
@@ -84,7 +84,7 @@ class Fold:
         is_ours: Callable[[str], bool],
         largest_state: int,
         largest_signal: int,
-        bought: Bought = NOT_SAID,
+        bought: BoughtParts = NOT_SAID,
     ) -> None:
         """`is_ours` says whether an index's events come to this store. Call `resume` first."""
         self._db = store.db
@@ -101,7 +101,7 @@ class Fold:
         """These two wait to be judged. The reports are in the order of receipt."""
         self._last_chunk = self._report_count = 0
 
-    def resume(self, states: dict[str, bytes], position: Position | None, events_offset: int = 0) -> None:
+    def resume(self, states: dict[str, bytes], position: Checkpoint | None, events_offset: int = 0) -> None:
         """Goes on from the published `states`, and the `position` and `events_offset` in the last of them.
 
         `position` is None if other rules wrote it. The store must hold all that the topics held after the last commit,
@@ -111,14 +111,14 @@ class Fold:
         self.look()
         published = [row for row in self._loader.corrections_by_index() if self._is_ours(row[0])]
         correction_count = sum(count for _, count, _ in published)
-        position = position or Position(self._clock_of_batch(""), None)
+        position = position or Checkpoint(self._clock_of_batch(""), None)
         judged = [report for report in self._reports if report.received_at <= position.clock]
         count = len(judged) + sum(chunk.events for chunk in self._chunks if chunk.received_at <= position.clock)
         if (count, correction_count) == (position.messages, position.corrections):
             self._chunks = [chunk for chunk in self._chunks if chunk.received_at > position.clock]
             self._reports = deque(report for report in self._reports if report.received_at > position.clock)
         else:
-            position = Position(position.clock, None, correction_count)
+            position = Checkpoint(position.clock, None, correction_count)
         self.position = position
         self._states = dict(states)
         # A batch that broke off has published some indices' corrections. Judging them as of earlier would undo those.
@@ -146,7 +146,9 @@ class Fold:
         """Of the new events, other than those that come out of turn or are judged again."""
         return min((c.received_at for c in self._chunks if c.received_at > self.position.clock), default=None)
 
-    def batch(self, most_bytes: int, moment: Moment, tick: Callable[[], None] = lambda: None) -> Iterator[Commit]:
+    def batch(
+        self, most_bytes: int, context: SignalContext, tick: Callable[[], None] = lambda: None
+    ) -> Iterator[Commit]:
         """Judges all that is new, which must be whole files. Calls `tick` for each index.
 
         Before the next batch, every commit must have succeeded, and its corrections and signals must be in the store.
@@ -160,9 +162,9 @@ class Fold:
         changed_from = min(self._evenings(changes, reports), default="")
         self._view = cache(lambda when: View(self._loader.reports, when, self._calendar, self._bought))
         self._now = When(known_at=clock)
-        has_shifted = self._events_offset > moment.events_offset  # as in a copy of the topics
-        self._events_offset = min(self._events_offset, moment.events_offset)
-        owed = self.signaller.begin(moment)
+        has_shifted = self._events_offset > context.events_offset  # as in a copy of the topics
+        self._events_offset = min(self._events_offset, context.events_offset)
+        owed = self.signaller.begin(context)
         commit, states, drafts = Commit(), dict[str, bytes | None](), list[_Due]()
         for code in sorted(outdated | owed):
             tick()
@@ -186,7 +188,10 @@ class Fold:
         if not states and self._states and (has_moved or before.messages is None):
             states = dict([min(self._states.items(), key=lambda item: len(item[1]))])  # only to carry the position
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
-        self.position, self._events_offset = Position(clock, messages, self.position.corrections), moment.events_offset
+        self.position, self._events_offset = (
+            Checkpoint(clock, messages, self.position.corrections),
+            context.events_offset,
+        )
         commit.is_last = True
         yield self._finished(commit, states, drafts, tick)
 
@@ -246,7 +251,7 @@ class Fold:
             for number in self._loader.chunks_of(report.file) if report.is_withdrawal else ():
                 note(report.received_at, self._loader.contents(number))
             # A file that is sent again may take rows from an index that it has no event for.
-            for other in self._loader.reports.of_rival_files(report):
+            for other in self._loader.reports.of_other_deliveries(report):
                 note(report.received_at, [(other.day, other.part, filter(self._is_ours, other.indices or ()))])
         return found
 

@@ -14,7 +14,7 @@ import orjson
 
 from indexfeed.kafka import envelopes
 from indexfeed.model import Json
-from indexfeed.model.parts import PARTLESS_TYPES
+from indexfeed.model.parts import STATISTICS_TYPES
 from indexfeed.model.stored import ID_DIGITS
 from indexfeed.state.view import View
 from indexfeed.store.database import append, packed, unpacked
@@ -31,36 +31,36 @@ class WholeStore(Store):
     """A store that also has these events, and so all that the tables need."""
 
     SCHEMA: ClassVar[str] = f"""{Store.SCHEMA}
-        CREATE TABLE partless (type TEXT, day TEXT, received_at TEXT, file TEXT, body BLOB);
-        CREATE INDEX partless_by_day ON partless (type, day);
-        CREATE INDEX partless_by_file ON partless (file, day);
+        CREATE TABLE statistics (type TEXT, day TEXT, received_at TEXT, file TEXT, body BLOB);
+        CREATE INDEX statistics_by_day ON statistics (type, day);
+        CREATE INDEX statistics_by_file ON statistics (file, day);
     """
-    _KEYS: ClassVar[dict[str, str]] = Store._KEYS | {"partless": "type, day, received_at, file"}
+    _KEYS: ClassVar[dict[str, str]] = Store._KEYS | {"statistics": "type, day, received_at, file"}
 
     def _add(self, kind: str, messages: Sequence[Message]) -> None:
         super()._add(kind, messages)
         alike = defaultdict[tuple[bytes, ...], list[bytes]](list)
         for message in messages if kind in ("events", "reference") else ():
             event_type = envelopes.type_of(message.headers)  # a copy of the topic may have dropped it
-            head = _HEAD.match(message.value or b"") if not event_type or event_type in PARTLESS_TYPES else None
-            if head and head[1].decode() in PARTLESS_TYPES:
+            head = _HEAD.match(message.value or b"") if not event_type or event_type in STATISTICS_TYPES else None
+            if head and head[1].decode() in STATISTICS_TYPES:
                 alike[head.group(1, 3, 4, 2)].append(head.string)
         rows = [(*map(bytes.decode, key), packed(b"\n".join(its), is_rarely_read=True)) for key, its in alike.items()]
-        append(self.db, "partless", rows)
+        append(self.db, "statistics", rows)
 
 
 def days(db: sqlite3.Connection, event_type: str, first: str, last: str) -> list[str]:
-    query = "SELECT DISTINCT day FROM partless WHERE type = ? AND day BETWEEN ? AND ? ORDER BY day"
+    query = "SELECT DISTINCT day FROM statistics WHERE type = ? AND day BETWEEN ? AND ? ORDER BY day"
     return [day for (day,) in db.execute(query, (event_type, first, last))]
 
 
 def days_of_file(db: sqlite3.Connection, file: str) -> list[str]:
-    return [day for (day,) in db.execute("SELECT day FROM partless WHERE file = ?", (file,))]
+    return [day for (day,) in db.execute("SELECT day FROM statistics WHERE file = ?", (file,))]
 
 
 def standing(db: sqlite3.Connection, view: View, event_type: str, day: str) -> list[Json]:
     found: dict[tuple[object, ...], Json] = {}
-    query = "SELECT received_at, file, body FROM partless WHERE type = ? AND day = ? ORDER BY received_at, rowid"
+    query = "SELECT received_at, file, body FROM statistics WHERE type = ? AND day = ? ORDER BY received_at, rowid"
     for received_at, file, body in db.execute(query, (event_type, day)).fetchall():
         for event in map(orjson.loads, unpacked(body).split(b"\n") if view.has_file(received_at, file) else ()):
             subject = event["id"].split("-", 2)[2], *map(event.get, _SUBJECT)

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from indexfeed.model import wire
 from indexfeed.state.figures import Fields, Figure
-from indexfeed.state.readiness import Evening
+from indexfeed.state.readiness import EveningParts
 from indexfeed.trading_days import Calendar
 
 DailyList: TypeAlias = Literal["constituents", "opening"]
@@ -19,7 +19,7 @@ class Lacking(Exception):
     """An input is missing. Its argument completes the sentence 'needs ...'."""
 
 
-class Verdict(NamedTuple):
+class CheckResult(NamedTuple):
     passed: bool
     message: str
 
@@ -30,7 +30,7 @@ class Evidence:
 
     state: wire.IndexState
     calendar: Calendar
-    evening: Evening
+    evening: EveningParts
     borrowed: Collection[str]
     """Lists that hold another family's figures."""
     subscribed: Collection[str]
@@ -103,23 +103,23 @@ def label(stock: Fields) -> str:
     return str(stock.get("name") or stock.get("constituent_code") or stock.get("isin"))
 
 
-def compare(stated: str, given: Figure, derivation: str, derived: Figure) -> Verdict:
+def compare(stated: str, given: Figure, derivation: str, derived: Figure) -> CheckResult:
     """`stated` and `derivation` are words with their figures, such as 'level 5000.00'."""
     passed = given.agrees(derived)
-    return Verdict(
+    return CheckResult(
         passed,
         f"{stated} {'agrees with' if passed else 'differs from'} {derivation} = {derived.value:.6f}"
         f" (tolerance {given.tolerance(derived):.8f})",
     )
 
 
-def all_of(verdicts: Iterable[Verdict], lacking: str = "") -> Verdict:
+def all_of(results: Iterable[CheckResult], lacking: str = "") -> CheckResult:
     """Words the steps that failed, or else those that were made. If none was, the check lacks something."""
-    if not (made := list(verdicts)):
+    if not (made := list(results)):
         raise Lacking(lacking)
     return summary([v.message for v in made if not v.passed], "; ".join(v.message for v in made))
 
 
-def summary(faults: list[str], all_well: str) -> Verdict:
+def summary(faults: list[str], all_well: str) -> CheckResult:
     more = [f"and {len(faults) - _NAMED} more"] if len(faults) > _NAMED else []
-    return Verdict(not faults, "; ".join(faults[:_NAMED] + more) or all_well)
+    return CheckResult(not faults, "; ".join(faults[:_NAMED] + more) or all_well)

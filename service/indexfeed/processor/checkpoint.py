@@ -15,7 +15,7 @@ from indexfeed.state import current
 _HEADER = "indexfeed_position"
 
 
-class Position(NamedTuple):
+class Checkpoint(NamedTuple):
     clock: str = ""
     """The latest time of receipt of anything that has been judged."""
     messages: int | None = 0
@@ -28,7 +28,7 @@ class Position(NamedTuple):
         return _HEADER, orjson.dumps({"format_version": FORMAT_VERSION, "rules": current.RULES, **self._asdict()})
 
 
-def position_in(headers: Iterable[tuple[str, bytes]]) -> Position | None:
+def checkpoint_in(headers: Iterable[tuple[str, bytes]]) -> Checkpoint | None:
     """None unless today's rules wrote the message."""
     saved = parsed(dict(headers).get(_HEADER)) or {}
-    return Position(*(saved[name] for name in Position._fields)) if saved.get("rules") == current.RULES else None
+    return Checkpoint(*(saved[name] for name in Checkpoint._fields)) if saved.get("rules") == current.RULES else None

@@ -3,7 +3,7 @@
 import pytest
 
 from indexfeed.formats import limits
-from indexfeed.processor.room import Room
+from indexfeed.processor.quota import StateQuota
 from tests.support.csv_files import tracker
 from tests.support.fan_out import closes, codes
 from tests.support.service import patched
@@ -15,7 +15,7 @@ def report(month="2026-12", rows=None, **largest):
 
 def test_an_index_counts_with_its_largest_event_and_its_fullest_month(monkeypatch):
     monkeypatch.setattr(limits, "STATE_BYTES", 1000)
-    room = Room()
+    room = StateQuota()
     for month in ("2026-10", "2026-11", "2026-12", "2026-12"):
         room.add(report(month, {"J200": 100}, J200=400))
     # 400 and 200 are taken. Half of the other 400 may be added.
@@ -26,7 +26,7 @@ def test_an_index_counts_with_its_largest_event_and_its_fullest_month(monkeypatc
 
 def test_files_that_take_all_they_may_leave_room_for_the_usual_growth(monkeypatch):
     monkeypatch.setattr(limits, "STATE_BYTES_IN_ALL", 1000)
-    room = Room()
+    room = StateQuota()
     for code, size in (("J200", 200), ("X1", 400), ("X2", 200)):
         assert not room.refusal(report(**{code: size})) and room.refusal(report(**{code: size + 1, "X3": 300}))
         room.add(report(**{code: size}))

@@ -24,7 +24,7 @@ _ANY = ""
 """Stands for the indices of a file that is too large to decode here."""
 
 
-class Rivals:
+class ConflictingFiles:
     """Copying sets a file's times, so they are weak evidence of which of two is the correction."""
 
     def __init__(self, is_known: Callable[[str], bool]) -> None:
@@ -47,7 +47,7 @@ class Rivals:
         self._size += len(arrival.file.content)
         if words := self._products[sniff.product(arrival.file.content)].against(arrival.file):
             log.warning("%s", words)
-            metrics.watcher().rivals.inc()
+            metrics.watcher().conflicting_files.inc()
             arrival.warnings.append(words)
 
 
@@ -66,17 +66,17 @@ class _Product:
         said = _said_by(file)
         self._said = before | said
         for key, (digest, _) in said.items():
-            other, rival = before.get(key) or before.get(_ANY) or said[key]
+            other, earlier = before.get(key) or before.get(_ANY) or said[key]
             if key == _ANY and before:
-                other, rival = next(iter(before.values()))
+                other, earlier = next(iter(before.values()))
             how = f"disagree on {key}" if _ANY not in (*before, key) else "are too large to compare"
             if (
                 other != digest
-                and rival.name != file.name
-                and not (is_start(file.content, of=rival.content) or is_start(rival.content, of=file.content))
+                and earlier.name != file.name
+                and not (is_start(file.content, of=earlier.content) or is_start(earlier.content, of=file.content))
             ):
                 return (
-                    f"{file.name} and {rival.name} were ready together and {how}. Only their times and"
+                    f"{file.name} and {earlier.name} were ready together and {how}. Only their times and"
                     f" names put {file.name} last, so that it stands; if it is the wrong one, `indexfeed withdraw` it"
                 )
         return None
