@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import backlog, decade, decoding, funds, latency, limits, scale, sources, warehouse
+from benchmarks import backlog, decade, decoding, funds, history, latency, limits, scale, sources, warehouse
 from benchmarks.harness import Bench
 from indexfeed.local_kafka.broker import LocalKafka
 
@@ -24,6 +24,7 @@ SECTIONS = {
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,
     "limits": limits.under_the_charts_limits,
+    "history": history.tenfold,
     "decade": decade.ten_years,
     "warehouse": warehouse.ten_years,
 }

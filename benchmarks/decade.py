@@ -21,6 +21,7 @@ from benchmarks.harness import (
     Bench,
     Files,
     caught_up,
+    gigabytes,
     is_report,
     line_count,
     load,
@@ -94,11 +95,11 @@ def _load(bench: Bench, service: Any, command: list[str], files: Files) -> tuple
     )
     show_ratio("to state against to events", to_state / to_events, most=1.3 * is_judged)
     show_memory("loading", roles, 300 * is_judged)
-    show("on disk: Kafka", f"{_gigabytes(bench.folder / 'kafka', f'{service.prefix}.*/*'):.2f} GB")
-    cache = _gigabytes(service.folder / "data", "cache/*")
+    show("on disk: Kafka", f"{gigabytes(bench.folder / 'kafka', f'{service.prefix}.*/*'):.2f} GB")
+    cache = gigabytes(service.folder / "data", "cache/*")
     show("on disk: the cache", f"{cache:.2f} GB", "0.5 GB" * is_judged, cache <= 0.5 or not is_judged)
     if is_judged:
-        show("on disk: the processor's store", f"{_gigabytes(service.folder / 'data', 'store/*'):.2f} GB")
+        show("on disk: the processor's store", f"{gigabytes(service.folder / 'data', 'store/*'):.2f} GB")
     return roles, to_state
 
 
@@ -136,10 +137,6 @@ def _behind_a_live_month(bench: Bench, files: Files, in_order: float) -> None:
         show("to state", f"{seconds:.0f} s")
         show_ratio("against a load in order", seconds / in_order, most=1.3)
         show_memory("loading", roles)
-
-
-def _gigabytes(folder: Path, pattern: str) -> float:
-    return sum(path.stat().st_blocks * 512 for path in folder.rglob(pattern)) / 1e9
 
 
 def _ask(api: Any) -> dict[str, float]:

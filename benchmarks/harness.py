@@ -26,7 +26,7 @@ from tests.support.service import INDEXFEED, Service
 ROOT = Path(__file__).resolve().parent.parent
 PEERS = [str(ROOT / ".venv-peers/bin/python")]
 PEER_ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT / "service")}
-RELEASE = "d5a418a"
+RELEASE = "4d6746a"
 INDICES = 58
 ROLES = ("watch", "process", "serve")
 Files = dict[str, bytes]
@@ -79,6 +79,10 @@ def _peak_bytes(process: psutil.Process) -> int:
     found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
     assert found
     return int(found[1]) * 1024
+
+
+def gigabytes(folder: Path, pattern: str) -> float:
+    return sum(path.stat().st_blocks * 512 for path in folder.rglob(pattern)) / 1e9
 
 
 def caught_up(roles: list[Any]) -> None:

@@ -51,8 +51,7 @@ def test_wherever_the_decoders_offsets_are_moved_each_file_is_decoded_once(servi
     service.ingest({"a": tracker("1.0")})
     service.decoded(1), service.folded(), worker.stop()
     service.ingest({"b": tracker("2.0")})
-    for group in ("decoded", "process"):
-        move_group(service, group, "files", {"the start": 0, "the end": end_of(service, "files")}.get(offset, 999))
+    move_group(service, "process", "files", {"the start": 0, "the end": end_of(service, "files")}.get(offset, 999))
     service.start("process")
     service.decoded(2)
     service.ingest({"c": tracker("3.0")})

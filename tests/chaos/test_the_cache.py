@@ -78,8 +78,8 @@ def test_a_damaged_cache_gives_no_wrong_answer_and_is_rebuilt(service):
 def test_the_cache_of_other_topics_is_never_served_as_stale(service):
     slow_to_check = """
 import asyncio, pathlib
-from indexfeed.answers.cache import Cache
-check = Cache.is_filled_from
+from indexfeed.store import replica
+check = replica.still_has
 
 async def slow(*arguments):
     print("checking the cache", flush=True)
@@ -87,7 +87,7 @@ async def slow(*arguments):
         await asyncio.sleep(0.05)
     return await check(*arguments)
 
-Cache.is_filled_from = slow
+replica.still_has = slow
 """
     service.start("process")
     service.ingest({"a": tracker()})

@@ -7,8 +7,11 @@ import pytest
 from tests.compatibility.public_names import public_names
 from tests.support.outside import ROOT
 
+REMOVED = {"field IndexState.standings"}
+"""Each has its upgrade step in CHANGELOG.md."""
+
 
 @pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("*.names")), ids=lambda path: path.stem)
 def test_no_public_name_is_gone(release):
     released = set(release.read_text().splitlines())
-    assert len(released) > 500 and released - public_names(ROOT) == set()
+    assert len(released) > 500 and released - public_names(ROOT) == REMOVED

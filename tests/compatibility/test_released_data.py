@@ -55,7 +55,7 @@ def test_all_is_found_whole_nothing_is_published_again_and_the_next_evening_is_t
                 watcher.ready().metric('indexfeed_files_received_total{outcome="duplicate"}') == len(before["files"])
             )
         )
-        until(lambda: all(state["standings"] == {"rules": str(RULES)} for state in service.states().values()))
+        until(lambda: all("standings" not in state for state in service.states().values()))
         assert service.folded().keys() == states.keys()
         assert published() == before
         assert json_lines(service.call("events")) == events
@@ -128,7 +128,7 @@ def test_an_upgrade_signals_no_valid_evening_again_and_its_signals_still_count(t
         before = service.values("readiness")
         ready = {s["index_code"]: s for s in before if (s["type"], s["date"]) == ("IndexReady", "2026-12-09")}
         service.start("process").ready()
-        until(lambda: all(state["standings"] == {"rules": str(RULES)} for state in service.states().values()))
+        until(lambda: all("standings" not in state for state in service.states().values()))
         assert service.call("wait", *ready, "--evening", "2026-12-09", "--timeout", 60).returncode == 0
         old = ready["J140"]
         (orders,) = json_lines(service.call("rebalance", "J140", "--nav", 10**6, "--digest", old["digest"]))

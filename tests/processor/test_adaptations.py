@@ -13,7 +13,7 @@ pytestmark = pytest.mark.scenarios
 IMPORTS = """
 import asyncio, os, signal
 from indexfeed.kafka import transactions
-from indexfeed.processor import decoder, faust_adaptations as adapted, state_writer
+from indexfeed.processor import decode, faust_adaptations as adapted, state_writer
 """
 
 both_ways = pytest.mark.parametrize(
@@ -53,7 +53,7 @@ async def bare(self, *_, **__):
         yield transactions.Transaction(producer, "none")
 from indexfeed.kafka import batches
 batches._IS_TRANSACTIONAL = 0
-decoder.Decoder._transaction = bare
+decode.Decoder._transaction = bare
 """
 
 
@@ -86,11 +86,11 @@ def test_2_an_aborted_manifest_is_not_taken_for_a_sign_of_a_changed_archive(serv
 
 
 TELLS = """
-check = decoder.Decoder.check_passed
+check = decode.Decoder.check_passed
 def telling(self, offset, manifest):
     check(self, offset, manifest)
     print("woken by", manifest["name"], flush=True)
-decoder.Decoder.check_passed = telling
+decode.Decoder.check_passed = telling
 """
 # Faust clears its queues just after this seek. Fetching first, while the agent is busy, makes its race certain.
 SLOW_SEEK = """
@@ -105,12 +105,12 @@ async def slow(self):
         await asyncio.sleep(0.01)
     print("has sought", flush=True)
     sought.append(True)
-catch_up, sought = decoder.Decoder.catch_up, []
+catch_up, sought = decode.Decoder.catch_up, []
 async def busy(self, end=None):
     while end and not sought:
         await asyncio.sleep(0.01)
     await catch_up(self, end)
-decoder.Decoder.catch_up = busy
+decode.Decoder.catch_up = busy
 adapted.ConsumerThread.getmany, adapted.Consumer.perform_seek = counted, slow
 """
 NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lambda self, value: None)"

@@ -13,9 +13,9 @@ pytestmark = pytest.mark.scenarios
 SMALL_LOADS = """
 import os
 from indexfeed.kafka import cursor
-from indexfeed.processor import fold, state_writer
+from indexfeed.processor import judge, state_writer
 cursor._LOAD_BYTES, state_writer._READING_SECONDS = 2_000_000, 0
-batch, batches = fold.Judge.batch, []
+batch, batches = judge.Judge.batch, []
 
 def failing(self, *arguments):
     for commit in batch(self, *arguments):
@@ -25,7 +25,7 @@ def failing(self, *arguments):
             {fault}
         yield commit
 
-fold.Judge.batch = failing
+judge.Judge.batch = failing
 """
 FAULTS = {"a crash": "os._exit(9)", "a lost connection": "raise ConnectionError"}
 

@@ -57,7 +57,8 @@ def test_each_correction_is_published_once_through_a_crash_new_rules_and_lost_to
     assert worker.stop() == 0
 
     worker = service.start("process", patched(OTHER_RULES))
-    until(lambda: service.states()["J200"] == states["J200"] | {"standings": {"rules": str(RULES + 1)}})
+    until(lambda: b'"rules":%d' % (RULES + 1) in dict(service.records("state")[-1].headers())["indexfeed_position"])
+    assert service.states() == states
     assert worker.stop() == 0
 
     service.admin.delete_topics([f"{service.prefix}.state"])[f"{service.prefix}.state"].result()

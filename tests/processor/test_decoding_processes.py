@@ -12,8 +12,8 @@ FILES = {name: tracker(f"{number}.0") for number, name in enumerate("abcde", 1)}
 FIRST_IS_SLOWEST = """
 import os, time
 from indexfeed.archive import loads
-from indexfeed.processor import decoder, packing
-loads.TRANSACTION_FILES, outcome, commit = 1, packing.outcome, decoder.Decoder._commit
+from indexfeed.processor import decode, packing
+loads.TRANSACTION_FILES, outcome, commit = 1, packing.outcome, decode.Decoder._commit
 
 def slow(kafka, manifest, file):
     open({folder!r} + "/began " + file.name, "w").close()
@@ -22,7 +22,7 @@ def slow(kafka, manifest, file):
     return outcome(kafka, manifest, file)
 
 async def failing_once(self, packed):
-    decoder.Decoder._commit = commit
+    decode.Decoder._commit = commit
     raise ConnectionError
 
 packing.outcome = slow
@@ -73,7 +73,7 @@ def assert_each_once_in_order(service):
     assert service.folded()["J143"]["divisor"]["source"]["file"] == "e"
 
 
-@pytest.mark.parametrize("fault", ["", "decoder.Decoder._commit = failing_once"])
+@pytest.mark.parametrize("fault", ["", "decode.Decoder._commit = failing_once"])
 def test_a_file_that_is_decoded_sooner_is_not_committed_before_an_earlier_one(service, tmp_path, fault):
     service.ingest(FILES)
     worker = service.start("process", patched(FIRST_IS_SLOWEST.format(folder=str(tmp_path)) + fault))

@@ -24,7 +24,10 @@ def held(name, has_work):
         return await real(self, work, *rest)
     setattr(StateWriter, name, step)
 """
-STEPS = {"storing": "held('_store_events', bool)", "committing": "held('_commit', lambda commit: commit.states)"}
+STEPS = {
+    "storing": "held('_read_events', lambda ends: ends[0])",
+    "committing": "held('_commit', lambda commit: commit.states)",
+}
 
 
 @pytest.mark.parametrize("step", STEPS)

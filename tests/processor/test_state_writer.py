@@ -11,8 +11,8 @@ from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.transactions import Resigned
 from indexfeed.model.stored import Encoded
-from indexfeed.processor.state_writer import StateWriter
-from indexfeed.processor.store_file import StoreFile
+from indexfeed.processor.state_writer import StateWriter, replica_for
+from indexfeed.processor.waiting import WaitingFiles
 from indexfeed.settings import Settings
 from tests.state.test_against_the_reference import agrees_with_the_reference, random_year
 from tests.support import clock
@@ -57,8 +57,11 @@ async def in_random_batches(service, deliveries, chance):
     while deliveries:
         if chance.random() < 0.5:
             shutil.rmtree(service.folder / "store", ignore_errors=True)
-        with closing(StoreFile(settings, 0)) as file:
-            async with aclosing(writer := StateWriter(kafka, 0, table := {}, file)):
+        with closing(replica_for(settings, 0)) as replica:
+            async with (
+                WaitingFiles.open(kafka) as files,
+                aclosing(writer := StateWriter(kafka, 0, table := {}, replica, files)),
+            ):
                 following = asyncio.create_task(writer.follow(lambda _: asyncio.sleep(0)))
                 await until(lambda writer=writer: writer.is_ready)
                 for _ in range(chance.randint(1, 12)):

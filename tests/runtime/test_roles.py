@@ -74,7 +74,7 @@ def test_metrics_json_logs_and_sigterm(service):
     ("role", "fault", "stuck"),
     [
         ("process", "state_writer.StateWriter._publish = lambda *_: asyncio.Future()", "the stage tables"),
-        ("process", "decoder.Decoder._commit = lambda *_: threading.Event().wait()", "the event loop"),
+        ("process", "decode.Decoder._commit = lambda *_: threading.Event().wait()", "the event loop"),
         ("watch", "inbox.Inbox.scan = lambda *_: threading.Event().wait()", "the stage inbox"),
     ],
 )
@@ -82,7 +82,7 @@ def test_metrics_json_logs_and_sigterm(service):
 def test_a_stuck_role_fails_its_probe_and_then_exits(service, role, fault, stuck):
     service.ingest({"a": tracker()})
     imports = "import asyncio, threading\nfrom indexfeed.delivery import inbox\n"
-    imports += "from indexfeed.processor import decoder, state_writer\n"
+    imports += "from indexfeed.processor import decode, state_writer\n"
     running = service.start(role, patched(imports + fault), stall_seconds=2)
     until(lambda: running.status("/healthz") == 503)
     assert running.process.wait() == 1 and f"{stuck} has made no progress" in running.log

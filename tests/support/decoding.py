@@ -15,9 +15,8 @@ from indexfeed.model.times import as_text
 from indexfeed.runtime.metrics import REJECTION_REASONS
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.state.ledger import Ledger
-from indexfeed.state.reports import Reports
 from indexfeed.state.view import View, When
-from indexfeed.store.loader import Loader, reports_after
+from indexfeed.store.loader import Loader
 from indexfeed.store.store import Store
 from indexfeed.trading_days import Calendar
 
@@ -109,7 +108,7 @@ def stored(messages, store=None):
     messages, store = list(messages), store or Store()
     store.add("events", as_records(list(filter(is_index_event, messages))))
     store.add("reports", as_records([message for message in messages if "family" not in message]))
-    loader = Loader(store.db, Reports(reports_after(store.db, 0)))
+    loader = Loader(store.db)
     return loader, View(loader.reports, When(), CALENDAR)
 
 

@@ -13,7 +13,6 @@ from indexfeed.answers.funds import fund_of
 from indexfeed.answers.queries import Queries
 from indexfeed.model.answers import Rebalance
 from indexfeed.settings import Settings
-from indexfeed.state.reports import Reports
 from indexfeed.state.signals import Signals, Status
 from indexfeed.state.view import When
 from indexfeed.store.loader import Loader
@@ -120,7 +119,7 @@ def answers_of(messages, cache=None):
     cache.add("state", records)
     for state in states:
         evening = state["readiness"]["date"]
-        signals = Signals(state["index_code"], Loader(cache.db, Reports()), CALENDAR, "")
+        signals = Signals(state["index_code"], Loader(cache.db), CALENDAR, "")
         signals.take_back(evening, Status.of(state))
         signals.bring_up_to_date(evening, Status.of(state), lambda state=state: state)
         due = [published.signal for published in signals.due]

@@ -137,7 +137,8 @@ class Published:
         for commit in commits[:transactions]:
             for code, value, headers in commit.states:
                 self.states[code.decode()], self.position = value, checkpoint_in(headers)
-            self.states = {code: value for code, value in self.states.items() if value}
+                if not value:
+                    del self.states[code.decode()]
             self.corrections += [orjson.loads(each.message.value) for each in commit.corrections]
             self.times["corrections"] += [each.at for each in commit.corrections]
             self._committed += range(len(self.heard), len(self.heard) + len(commit.signals))

@@ -6,14 +6,13 @@ The decision is a file of one line, so it is listed, backed up, replayed and wit
 import getpass
 import hashlib
 from collections.abc import Collection
-from contextlib import aclosing
 from datetime import UTC, datetime
 
 import orjson
 
 from indexfeed.answers.answers import Answers
+from indexfeed.archive import decisions
 from indexfeed.archive.arrivals import Arrival
-from indexfeed.archive.writer import Archive
 from indexfeed.errors import SetupError, Unanswerable
 from indexfeed.formats.containers import PlainFile
 from indexfeed.kafka.connection import Kafka
@@ -60,8 +59,7 @@ async def accept(kafka: Kafka, acceptance: wire.Acceptance) -> str:
     """Returns the name of its file."""
     sha256 = hashlib.sha256(content := orjson.dumps(acceptance) + b"\n").hexdigest()
     file = PlainFile(f"acceptance-{acceptance['evening']}-{sha256[:8]}.json", sha256, content)
-    async with aclosing(Archive(kafka, repeats=True)) as archive:
-        await archive.publish([Arrival(file, acceptance=acceptance, known_date=acceptance["evening"])])
+    await decisions.archive(kafka, Arrival(file, acceptance=acceptance, known_date=acceptance["evening"]))
     return file.name
 
 

@@ -1,4 +1,4 @@
-"""Builds a fresh set of topics from the archive: copy it, decode it, fold it.
+"""Builds a fresh set of topics from the archive: copy it, decode it, judge it.
 
 The new prefix gets an archive of its own, so the roles can move there and the old topics can go.
 Each step keeps its place in the new topics, so a replay that is run again does only what is left.
@@ -16,10 +16,10 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, topic_ends
-from indexfeed.processor.decoder import Decoder
+from indexfeed.processor.decode import Decoder
 from indexfeed.processor.outcomes import Outcome, Withdrawn
-from indexfeed.processor.state_writer import StateWriter
-from indexfeed.processor.store_file import StoreFile
+from indexfeed.processor.state_writer import StateWriter, replica_for
+from indexfeed.processor.waiting import WaitingFiles
 from indexfeed.settings import Settings
 from indexfeed.subscriber import events
 
@@ -67,12 +67,13 @@ async def replay(source: Kafka, into: Settings, offsets: Offsets, since: str | N
 
 async def catch_up(target: Kafka, total: int, progress: Progress) -> Replayed:
     """Does the processors' work on an archive of `total` files."""
-    replayed = await _decode(target, total, progress)
-    await _fold(target, progress)
+    async with WaitingFiles.open(target) as files:
+        replayed = await _decode(target, files, total, progress)
+        await _judge(target, files, progress)
     return replayed
 
 
-async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
+async def _decode(target: Kafka, files: WaitingFiles, total: int, progress: Progress) -> Replayed:
     replayed = Replayed()
 
     def count(decoded: Outcome) -> None:
@@ -83,29 +84,31 @@ async def _decode(target: Kafka, total: int, progress: Progress) -> Replayed:
         replayed.rejections += decoded.report["rejection_count"]
         progress("decoding", replayed.files, total)
 
-    decoders = [Decoder(target, partition, count) for partition in range(target.topics["files"].partitions)]
+    decoders = [Decoder(target, partition, files, count) for partition in range(target.topics["files"].partitions)]
     async with AsyncExitStack() as clients:
         # All take over at once, since one may have to read past a transaction that another left open.
         for decoder in decoders:
             clients.push_async_callback(decoder.aclose)
         await asyncio.gather(*(decoder.open() for decoder in decoders))
-        # To the very end, as the marker of the copy's last commit may still be on its way.
-        for partition, end in (await topic_ends(target, "files", uncommitted=True)).items():
-            await decoders[partition].catch_up(end)
+        ends = await topic_ends(target, "files", uncommitted=True)
+        for partition, decoder in enumerate(decoders):
+            while (await files.reported())["files"][partition] < ends[partition]:
+                await decoder.catch_up()
+                await files.catch_up(lambda: None)
     return replayed
 
 
-async def _fold(target: Kafka, progress: Progress) -> None:
+async def _judge(target: Kafka, files: WaitingFiles, progress: Progress) -> None:
     """A state writer that takes over brings its partition up to date."""
     ends = await topic_ends(target, "events", uncommitted=True)
     done = dict.fromkeys(ends, 0)
 
     def tell(partition: int, offset: int) -> None:
         done[partition] = offset
-        progress("folding", sum(done.values()), sum(ends.values()))
+        progress("judging", sum(done.values()), sum(ends.values()))
 
     for partition in ends:
-        with closing(StoreFile(target.settings, partition)) as file:
-            async with aclosing(StateWriter(target, partition, {}, file)) as writer:
+        with closing(replica_for(target.settings, partition)) as replica:
+            async with aclosing(StateWriter(target, partition, {}, replica, files)) as writer:
                 writer.on_progress = partial(tell, partition)
                 await writer.open()

@@ -1,7 +1,7 @@
 """The service on one screen, and whether a person is needed. `status`, `notify` and the API all say the same."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import aclosing, suppress
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from aiokafka.errors import GroupAuthorizationFailedError
 
 from indexfeed.answers.answers import Answers
+from indexfeed.answers.own_store import MOST_FILES
 from indexfeed.answers.queries import Queries, Waits
 from indexfeed.answers.verdicts import Verdicts
 from indexfeed.archive.judged import Judged, judged
@@ -22,8 +23,6 @@ from indexfeed.state import words
 from indexfeed.subscriber.waiting import WAITS
 
 _NAMED = 5
-_MOST_FILES = 2_000
-"""Of those since the last evening that was due, the newest are looked at. An evening of every family has 160."""
 
 
 class Finding(NamedTuple):
@@ -85,7 +84,7 @@ def findings(running: Roles, answers: Answers) -> list[Finding]:
         *([_waiting(waiting, verdicts, processors)] if waiting or answers.staleness() == WAITS else []),
         *_rejected(queries, verdicts),
         *_evening(verdicts),
-        *_overdue(queries.business_dates(running.judged.files), verdicts),
+        *_overdue(running.judged.business_dates, verdicts),
     ]
 
 
@@ -118,8 +117,8 @@ def _rejected(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
     """Files since the last evening that was due, unless they have been withdrawn or sent again whole."""
     first = as_text(datetime.combine(datetime.fromisoformat(verdicts.clock.due), time(), SOUTH_AFRICA))
     mended, rejected = set[object](), list[Json]()
-    oldest = queries.files(_MOST_FILES, "9", True, 0, first)[-1:]
-    for entry in queries.files(_MOST_FILES, "9", False, 1, oldest[0]["received_at"]) if oldest else ():
+    oldest = queries.files(MOST_FILES, "9", True, 0, first)[-1:]
+    for entry in queries.files(MOST_FILES, "9", False, 1, oldest[0]["received_at"]) if oldest else ():
         if "report" in entry and "withdrawn" not in entry:
             covered = {(coverage["series"], coverage["date"]) for coverage in entry["report"].get("coverage", ())}
             if not entry["report"]["rejection_count"]:
@@ -157,7 +156,7 @@ def _evening(verdicts: Verdicts) -> Iterator[Finding]:
         yield Finding("failed", f"{name}: {words.some(codes)}. In {codes[0]}: {message}", True, name, is_signalled)
 
 
-def _overdue(dates: dict[str, str], verdicts: Verdicts) -> Iterator[Finding]:
+def _overdue(dates: Mapping[str, str], verdicts: Verdicts) -> Iterator[Finding]:
     due, codes = verdicts.clock.due, verdicts.overdue_indices()
     if codes:
         is_signalled = all(verdicts.signal(code, due) for code in codes)

@@ -22,20 +22,18 @@ from indexfeed.archive.reader import ArchiveReader, delivery_of, manifests
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets, read_all, topic_ends
+from indexfeed.kafka.cursor import Offsets, in_loads, read_all, topic_ends
 from indexfeed.model import Json
 from indexfeed.model.stored import Encoded, parsed
 from indexfeed.processor.outcomes import outcome
 from indexfeed.state import corrections
 from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
-from indexfeed.state.reports import Reports
 from indexfeed.state.signals import Signals, Status
 from indexfeed.state.size import fitted
 from indexfeed.state.validity import oldest_valid_evening
 from indexfeed.state.view import View, When
-from indexfeed.store.filling import fill
-from indexfeed.store.loader import Loader, reports_after
+from indexfeed.store.loader import Loader
 from indexfeed.store.store import Store
 from indexfeed.subscriber.states import states
 
@@ -101,7 +99,7 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
         for verified.files, manifest in enumerate(archived, 1):
             file, delivery = await reader.file(manifest), delivery_of(manifest)
             messages = outcome(kafka, manifest, replace(file, refusal=refusals.get(delivery, file.refusal))).messages()
-            if delivery in without_lines:  # as d5a418a wrote its lists
+            if delivery in without_lines:  # as an earlier release wrote its lists
                 messages = [message._replace(value=_LINES.sub(b"}", message.value)) for message in messages]
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
@@ -119,19 +117,19 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
 
         if expected or checksums:
             verified.differences += await _name_messages(kafka, ends, expected | {key: {} for key in checksums})
-        loader = Loader(store.db, Reports(reports_after(store.db, 0)))
+        loader = Loader(store.db)
         view = View(loader.reports, When(), kafka.settings.calendar, kafka.settings.bought)
         limit = kafka.topics["state"].largest_value
         made = ((code, loader.state(Ledger(code, loader), view)) for code in loader.codes())
         folded = {code: fitted(state, limit) for code, state in made if state}
         verified.states = len(folded)
         verified.differences += (wrong := _name_states(folded, await states(kafka, ends["state"])))
-        if "corrections" in ends:
-            verified.differences += await _name_corrections(kafka, ends["corrections"], loader, view)
-        if "readiness" in ends:
-            async with Cursor(kafka, "readiness") as cursor:
-                await fill(store, "readiness", cursor, ends["readiness"])
-            verified.differences += _name_signals(loader, view, folded, {difference["key"] for difference in wrong})
+        verified.differences += await _name_corrections(kafka, ends["corrections"], loader, view)
+        async for records in in_loads(
+            [record] async for record in read_all(kafka, "readiness", ends=ends["readiness"])
+        ):
+            store.add("readiness", records)
+        verified.differences += _name_signals(loader, view, folded, {difference["key"] for difference in wrong})
     return verified
 
 
@@ -171,8 +169,7 @@ def _name_signals(loader: Loader, view: View, folded: dict[str, bytes], wrong_st
 
 async def _snapshot(kafka: Kafka) -> dict[str, dict[int, int]]:
     """The ends of all topics at a moment when running processors have nothing left to do."""
-    deadline, before, kinds = 0.0, None, [*_OUTPUTS, "state", "files"]
-    kinds += [kind for kind in ("corrections", "readiness") if kafka.topics[kind].partitions]
+    deadline, before, kinds = 0.0, None, [*_OUTPUTS, "state", "files", "corrections", "readiness"]
     while True:
         files = await topic_ends(kafka, "files")
         is_busy = not (done := await judged(kafka)).is_signalled or done.lacks(files)
@@ -282,5 +279,5 @@ def _differing_parts(expected: bytes, found: bytes) -> list[str]:
     if isinstance(readiness := theirs.get("readiness"), dict):  # stored states may have no digest, or an unhashed one
         digests = {name: ours["readiness"].get(name) for name in ("digest", "part_digests")}
         readiness |= upgraded(readiness["digest"]) if "digest" in readiness else digests
-    # `standings` says only which release's rules made the state.
+    # Only states that an earlier release stored have `standings`.
     return sorted(part for part in (ours.keys() | theirs.keys()) - {"standings"} if ours.get(part) != theirs.get(part))

@@ -3,30 +3,21 @@
 import asyncio
 from collections import defaultdict
 
-from indexfeed.archive.decoded import decoded_deliveries
+from indexfeed.answers.files import entry_of
 from indexfeed.archive.judged import judged
-from indexfeed.archive.reader import Archived, delivery_of, manifests
+from indexfeed.archive.reader import Archived
 from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import read_all, topic_ends
-from indexfeed.model import wire
-from indexfeed.model.stored import parsed
 from indexfeed.state import words
-from indexfeed.state.reports import FileReport, Reports
-
-
-async def is_withdrawn(kafka: Kafka, manifest: Archived) -> bool:
-    """Whether the archive has a withdrawal of this delivery, which the processors may not have reported yet."""
-    archived = [m async for m in manifests(kafka) if "withdrawal" in m]
-    withdrawals = Reports(FileReport(*delivery_of(m), m["name"], "", is_withdrawal=True) for m in archived)
-    return bool(withdrawals.withdrawal_of(*delivery_of(manifest)))
 
 
 async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
     """Lines for the operator: the file's events by type, and the parts, days and indices that it gives."""
     if acceptance := manifest.get("acceptance"):
         return [f"{acceptance['user']}'s acceptance for {words.some(acceptance['indices'])} on {acceptance['evening']}"]
-    report = await _report_of(kafka, manifest)
+    # The published one. Decoding the file here might end this process as it has ended the decoder.
+    report = (await entry_of(kafka, manifest)).get("report")
     if not report:
         return ["It has not been decoded yet."]
     days: dict[str, set[str]] = defaultdict(set)
@@ -39,12 +30,6 @@ async def effects(kafka: Kafka, manifest: Archived) -> list[str]:
         when = " to ".join(dict.fromkeys((min(days[part]), max(days[part]))))
         lines.append(f"{part} of {when}: {words.some(codes) or 'no index'}")
     return lines
-
-
-async def _report_of(kafka: Kafka, manifest: Archived) -> wire.FileDecoded | None:
-    """The published one. Decoding the file here might end this process as it has ended the decoder."""
-    reports = decoded_deliveries(kafka, await topic_ends(kafka, "reports"))
-    return next(iter([parsed(report) async for delivery, report in reports if delivery == delivery_of(manifest)]), None)
 
 
 async def until_applied(kafka: Kafka) -> bool:

@@ -35,6 +35,7 @@ from indexfeed.subscriber.states import warned
 
 _SEARCHED = ("alpha_code", "tidm", "constituent_code", "isin", "name")
 _MOST_DAYS = 731
+_ISIN_LENGTH = 12
 
 
 class Answers:
@@ -203,10 +204,7 @@ class Answers:
         return closing["date"] if has_come else None
 
     def tickers(self, state: wire.IndexState, when: When) -> Tickers:
-        """The tickers of a state's stocks. One that is being deleted has its ticker only in the last opening list."""
         tickers = Tickers(stocks_in(state))
-        if not all(map(tickers.of, stocks_in(state))):
-            tickers.learn(opening["members"] if (opening := self._opening_before(state, when)) else ())
         if when.is_now and not all(map(tickers.of, stocks_in(state))):
             tickers.learn(self.queries.stocks())
         return tickers
@@ -265,7 +263,7 @@ class Answers:
         def key_of(stock: Json) -> Any:
             return stock.get("constituent_code") or code_of.get(stock.get("isin"), stock.get("isin"))
 
-        once = self.queries.stock_of(wanted[0])[0] if len(wanted) == 1 else set()
+        once = self.queries.stock_of(wanted[0])[0] if len(wanted) == 1 and len(wanted[0]) == _ISIN_LENGTH else set()
         likely = once | {key_of(s) for s in stocks() if any(wanted[0] in s.get(name, "").upper() for name in _SEARCHED)}
         for stock in (stock for stock in stocks() if key_of(stock) in likely):
             quota.spend(orjson.dumps(stock))

@@ -1,26 +1,22 @@
 """The store of the API and the commands. Beside the facts, it has the states, their stocks, and the files."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
 import orjson
 
 from indexfeed.answers.summaries import summary_of
-from indexfeed.archive.reader import delivery_of, parse_manifest
+from indexfeed.archive.reader import Archived, delivery_of, parse_manifest
 from indexfeed.kafka import envelopes
-from indexfeed.kafka.connection import Kafka
-from indexfeed.model import Json
 from indexfeed.model.parts import SIGNAL_TYPES
 from indexfeed.model.stored import parsed
-from indexfeed.model.times import local_day
 from indexfeed.portfolio.identities import members_of, stocks_in
 from indexfeed.state.figures import Fields
-from indexfeed.state.reports import report_of
 from indexfeed.store.database import packed
 from indexfeed.store.disk_quota import DiskQuota
-from indexfeed.store.filling import is_filled_from
+from indexfeed.store.reports import last_id
 from indexfeed.store.statistics import WholeStore
 from indexfeed.store.store import Message
 
@@ -44,8 +40,6 @@ class Cache(WholeStore):
         CREATE INDEX by_stock ON holdings (stock);
         CREATE TABLE isins (isin TEXT PRIMARY KEY, first_chunk INTEGER);
         CREATE INDEX by_time ON corrections (at);
-        CREATE INDEX by_delivery ON reports (received_at, sha256);
-        CREATE INDEX withdrawals ON reports (type) WHERE type = 'FileWithdrawn';
         CREATE TABLE manifests (
             received_at TEXT, sha256 TEXT, partition INTEGER, offset INTEGER, day TEXT, body BLOB,
             PRIMARY KEY (received_at, sha256)
@@ -53,30 +47,21 @@ class Cache(WholeStore):
         CREATE INDEX by_position ON manifests (partition, offset);
         CREATE TABLE rejections (received_at TEXT, sha256 TEXT, body BLOB);
         CREATE INDEX by_file ON rejections (received_at, sha256);
-        CREATE TABLE family_days (
-            family TEXT, has_closes INTEGER, day TEXT, received_at TEXT, sha256 TEXT,
-            PRIMARY KEY (family, has_closes, day, received_at, sha256)
-        ) WITHOUT ROWID;
     """
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: DiskQuota | None = None) -> None:
-        if path:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        super().__init__(path, afresh=afresh, quota=quota)
+    def __init__(self, path: Path | None = None, quota: DiskQuota | None = None) -> None:
+        super().__init__(path, quota)
         self.changes: list[Change] = []
         """What the last `add` brought, for those who listen."""
         self._isins = {isin.encode() for (isin,) in self.db.execute("SELECT isin FROM isins")}
         self._held: dict[str, int] = {}
         """For each index, a hash of its rows in `holdings`."""
 
-    async def is_filled_from(self, kafka: Kafka, kinds: Iterable[str]) -> bool:
-        """If only the states are no longer where they were, it forgets them, as compaction alone can do that."""
-        if not await is_filled_from(kafka, self, ["state"]):
-            self._held = {}
-            with self.db:
-                for rows in ("states", "holdings", "offsets WHERE kind = 'state'", "caught_up WHERE kind = 'state'"):
-                    self.db.execute(f"DELETE FROM {rows}")
-        return await is_filled_from(kafka, self, [kind for kind in kinds if kind != "state"])
+    def keep_only_states(self, keys: Collection[bytes]) -> None:
+        with self.db:
+            for (code,) in self.db.execute("SELECT code FROM states").fetchall():
+                if code.encode() not in keys:
+                    self._drop(code)
 
     def caught_up(self, broker: str | None = None) -> set[str]:
         """The topics that have ever been read to their end; with `broker`, only if that was at this address."""
@@ -84,8 +69,8 @@ class Cache(WholeStore):
 
     def undecoded(self) -> int:
         """Roughly how many files have no report yet."""
-        query = "SELECT (SELECT count(*) FROM manifests) - (SELECT count(*) FROM reports)"
-        return int(self.db.execute(query).fetchone()[0])
+        query = "SELECT ifnull(max(rowid), 0) FROM manifests"
+        return int(self.db.execute(query).fetchone()[0]) - last_id(self.db)
 
     def note_caught_up(self, kind: str, broker: str | None) -> None:
         with self.db:
@@ -109,14 +94,17 @@ class Cache(WholeStore):
             state = parsed(message.value)
             if state and "checks" in state:
                 summary = orjson.dumps(summary_of(state))
-                row = code, packed(summary), packed((message.value or b"").lstrip())
+                row = code, packed(summary), packed((message.value or b"").lstrip(), is_rarely_read=True)
                 self.db.execute("REPLACE INTO states VALUES (?, ?, ?)", row)
                 self._hold(code, stocks_in(state), members_of(state))
                 yield "state", summary
             else:
-                self.db.execute("DELETE FROM states WHERE code = ?", (code,))
-                self._hold(code, (), ())
+                self._drop(code)
                 yield "removal", orjson.dumps({"index_code": code})
+
+    def _drop(self, code: str) -> None:
+        self.db.execute("DELETE FROM states WHERE code = ?", (code,))
+        self._hold(code, (), ())
 
     def _hold(self, code: str, stocks: Iterable[Fields], members: Iterable[Fields]) -> None:
         present = set(map(id, members))
@@ -128,12 +116,16 @@ class Cache(WholeStore):
             self._held[code] = digest
 
     def _manifests(self, messages: Sequence[Message]) -> Iterator[Change]:
-        for manifest in filter(None, map(parse_manifest, messages)):
-            if "withdrawal" not in manifest:
-                row = *delivery_of(manifest), *manifest["position"].values(), manifest.get("file_date")
-                body = orjson.dumps(manifest)
-                self.db.execute("REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", (*row, packed(body)))
-                yield "file", body
+        return (("file", body) for body in self.add_manifests(filter(None, map(parse_manifest, messages))))
+
+    def add_manifests(self, manifests: Iterable[Archived]) -> list[bytes]:
+        """Returns them as JSON."""
+        files = {orjson.dumps(manifest): manifest for manifest in manifests if "withdrawal" not in manifest}
+        rows = (
+            (*delivery_of(m), *m["position"].values(), m.get("file_date"), packed(body)) for body, m in files.items()
+        )
+        self.db.executemany("REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", rows)
+        return list(files)
 
     def _reports(self, messages: Sequence[Message]) -> Iterator[Change]:
         for value in (message.value or b"" for message in messages):
@@ -141,20 +133,8 @@ class Cache(WholeStore):
             if report and report.get("type") == "RecordRejected":
                 row = report["source"]["received_at"], report["source"]["sha256"], packed(value)
                 self.db.execute("INSERT INTO rejections VALUES (?, ?, ?)", row)
-            elif (found := report_of(report)) and found.is_withdrawal:
-                yield "withdrawal", value
-            elif found:
-                self._add_family_days(report)
-                yield "report", value
-
-    def _add_family_days(self, report: Json) -> None:
-        source, types = report["source"], report["event_counts"].keys()
-        delivery = source["received_at"], source["sha256"]
-        # A CSV tracker bears tomorrow's date, and must not pass for tomorrow's files.
-        received = local_day(source["received_at"]).isoformat()
-        for family, day in report["families"].items():
-            row = family, "IndexClosed" in types, min(day, received), *delivery
-            self.db.execute("REPLACE INTO family_days VALUES (?, ?, ?, ?, ?)", row)
+            elif report and report.get("type") in ("FileDecoded", "FileWithdrawn"):
+                yield "report" if report["type"] == "FileDecoded" else "withdrawal", value
 
 
 def _announced(messages: Sequence[Message]) -> Iterator[Change]:

@@ -1,54 +1,37 @@
-"""A store for commands and the Python API."""
+"""A store for commands and the Python API.
 
-import asyncio
-import fcntl
-import sqlite3
+A question about tonight reads only the states, tonight's signals and the newest files. Only one about the past builds a
+store of all history, which is kept in the data folder.
+"""
+
 from collections.abc import AsyncIterator, Callable, Collection
-from contextlib import (
-    AbstractContextManager,
-    AsyncExitStack,
-    ExitStack,
-    aclosing,
-    asynccontextmanager,
-    closing,
-    nullcontext,
-)
+from contextlib import AbstractContextManager, aclosing, asynccontextmanager, closing, nullcontext, suppress
 from datetime import datetime, timedelta
-from functools import partial
-from pathlib import Path
 from typing import TypeVar
-
-from aiokafka import ConsumerRecord
 
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.cache import Cache
-from indexfeed.answers.queries import Queries
+from indexfeed.answers.queries import NeedsHistory, Queries
 from indexfeed.answers.verdicts import Clock
+from indexfeed.archive import newest
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.judged import judged
-from indexfeed.errors import SetupError
 from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Offsets
-from indexfeed.model.times import SOUTH_AFRICA
-from indexfeed.store.database import is_full
-from indexfeed.store.disk_quota import DiskQuota
-from indexfeed.store.filling import fill, if_long, in_thread
+from indexfeed.model.times import SOUTH_AFRICA, as_text
+from indexfeed.store.replica import Replica
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
-_Result = TypeVar("_Result")
+MOST_FILES = 1_000
+"""Of tonight's files, only the newest are looked at. An evening of every family has 160."""
 _READINGS = 3
+_Result = TypeVar("_Result")
 
 
 class Reader:
-    """Reads some topics into a cache. Of those in `recent`, it leaves out what no longer bears on tonight."""
-
-    def __init__(self, kafka: Kafka, cache: Cache, kinds: Collection[str], recent: Collection[str]) -> None:
-        self._kafka, self._cache, self._kinds, self._recent = kafka, cache, kinds, recent
-        self._queries = Queries(cache.db, kafka.settings)
-        self._waiting = Waiting(kafka)
-        self._cursors: dict[str, Cursor] = {}
-        self._clients = AsyncExitStack()
+    def __init__(self, kafka: Kafka, replica: Replica[Cache], kinds: Collection[str], waiting: Waiting) -> None:
+        self._kafka, self._replica, self._kinds, self._waiting = kafka, replica, kinds, waiting
+        self._queries = Queries(replica.store.db, kafka.settings, has_history="events" in kinds)
 
     async def read(self, patience: float = PATIENCE_SECONDS, progress: Progress = lambda *_: None) -> Answers:
         """Guarantee: the answers are stale unless they cover every file that was archived before it returned."""
@@ -58,61 +41,50 @@ class Reader:
             # A commit's progress can be seen a moment before its states, and an event before its report.
             ends = await self._waiting.ends.of(*self._kinds)
             for kind in self._kinds:
-                cursor = await self._cursor(kind)
-                await self._fill(kind, cursor, ends[kind] if archived else await self._readable(kind), progress)
+                # While a file is waiting, a transaction may stay open for long. Only the events' reports wait for it.
+                if not archived and kind == "reports" and "events" in self._kinds:
+                    await self._replica.catch_up(kind, (await self._waiting.ends.of(kind))[kind], progress)
+                else:
+                    await self._replica.catch_up(kind, ends[kind] if archived else None, progress)
             if not archived or await self._waiting.look() == archived:
                 return Answers(self._queries, lambda: None if archived else WAITS)  # noqa: B023 - the loop ends here
         return Answers(self._queries, lambda: WAITS)
 
-    async def aclose(self) -> None:
-        await asyncio.gather(self._clients.aclose(), self._waiting.aclose())
-
-    async def _readable(self, kind: str) -> Offsets:
-        """While a file is waiting, a transaction may stay open for long. Only the events' reports must wait for it."""
-        if kind == "reports" and "events" in self._kinds:
-            return (await self._waiting.ends.of(kind))[kind]
-        return await self._cursors[kind].ends()
+    async def skip_the_past(self) -> None:
+        """With a day to spare for clocks that differ. A signal that is missed all the same is only a reason to wait."""
+        await self._read_settings()
+        replica, clock, days = self._replica, Clock(self._queries.settings), self._queries.settings.days_ahead + 1
+        first = datetime.fromisoformat(min(clock.oldest_valid, clock.due)).replace(tzinfo=SOUTH_AFRICA) - timedelta(
+            days
+        )
+        if "readiness" in self._kinds:
+            start = await replica.cursor("readiness").offsets_since(first.timestamp())
+            replica.skip_to("readiness", {p: max(at, replica.offsets["readiness"][p]) for p, at in start.items()})
+        if "files" in self._kinds:
+            start, ends = await replica.cursor("files").ends(), await replica.cursor("reports").ends()
+            files, done = await newest.newest_files(self._kafka, MOST_FILES, as_text(first)), await judged(self._kafka)
+            start |= {file["position"]["partition"]: file["position"]["offset"] for file in files}
+            replica.skip_to("files", {p: min(at, done.files[p]) for p, at in start.items()})
+            await replica.add("reports", await newest.reports_of(self._kafka, files, ends))
+            replica.skip_to("reports", ends)
 
     async def _read_settings(self) -> None:
-        if self._kafka.topics["service"].partitions:
-            async for records in (await self._cursor("service")).until():
-                self._queries.settings = service_settings.applied(
-                    self._queries.settings, service_settings.last_in(records)
-                )
+        async for records in self._replica.cursor("service").until():
+            self._queries.settings = service_settings.applied(self._queries.settings, service_settings.last_in(records))
 
-    async def _cursor(self, kind: str) -> Cursor:
-        if kind not in self._cursors:
-            start = self._kafka.topics[kind].beginning() | (stored := self._cache.offsets(kind))
-            cursor = await self._clients.enter_async_context(Cursor(self._kafka, kind, start, wait_ms=500))
-            if kind in self._recent:
-                for partition, offset in (await self._start_of_tonight(kind, cursor)).items():
-                    cursor.seek(partition, max(offset, stored.get(partition, 0)))
-            self._cursors[kind] = cursor
-        return self._cursors[kind]
 
-    async def _start_of_tonight(self, kind: str, cursor: Cursor) -> Offsets:
-        """With a day to spare for clocks that differ. A signal that is missed all the same is only a reason to wait."""
-        clock, days = Clock(self._queries.settings), self._queries.settings.days_ahead + 1
-        first = datetime.fromisoformat(min(clock.oldest_valid, clock.due)).replace(tzinfo=SOUTH_AFRICA)
-        start = await cursor.offsets_since((first - timedelta(days=days)).timestamp())
-        done = (await judged(self._kafka)).files if kind == "files" else start
-        return {partition: min(offset, done[partition]) for partition, offset in start.items()}
-
-    async def _fill(self, kind: str, cursor: Cursor, ends: Offsets, progress: Progress) -> None:
-        if kind != "state":
-            return await fill(self._cache, kind, cursor, ends, if_long(progress))
-        latest: dict[bytes, ConsumerRecord] = {}  # most of them have been replaced, and need no parsing
-        async for records in cursor.until(ends):
-            latest |= {record.key: record for record in records}
-        return await in_thread(partial(self._cache.add, kind, sorted(latest.values(), key=lambda r: r.offset)))
+@asynccontextmanager
+async def _reader(kafka: Kafka, replica: Replica[Cache], kinds: Collection[str]) -> AsyncIterator[Reader]:
+    async with replica.reading(kafka, ("service", *kinds)), aclosing(Waiting(kafka)) as waiting:
+        await (reader := Reader(kafka, replica, kinds, waiting)).skip_the_past()
+        yield reader
 
 
 @asynccontextmanager
 async def tonight(kafka: Kafka, *, with_files: bool = False) -> AsyncIterator[Reader]:
     """Of the states and the valid evenings' signals, in a temporary store; `with_files`, also of their files."""
-    recent = ("readiness", *("files", "reports") * with_files)
-    with closing(Cache()) as cache:
-        async with aclosing(Reader(kafka, cache, ("state", *recent), recent)) as reader:
+    with closing(Replica(kafka.settings, Cache)) as replica, replica.naming_its_errors():
+        async with _reader(kafka, replica, ("state", "readiness", *("files", "reports") * with_files)) as reader:
             yield reader
 
 
@@ -122,38 +94,30 @@ async def ask(
     warn: Callable[[str], None],
     progress: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(lambda *_: None),
     topic: str = "events",
+    *,
+    is_of_the_past: bool = False,
 ) -> _Result:
-    """Of all history. The store is kept in the data folder, so each use reads only what is new.
+    """`topic` is one more that a question about the past needs. `warn` is told if the answer is stale or simulated.
 
-    `topic` is one more that the question needs. `warn` is told if the answer is stale or simulated.
+    `is_of_the_past` only saves the try with tonight's figures.
     """
-    kinds = dict.fromkeys(("state", topic, "events", "reports"))  # what is read of each is covered by those after it
-    with ExitStack() as stack:
-        path, afresh = await asyncio.to_thread(_place, kafka, stack), False
-        while True:
-            try:
-                with closing(Cache(path, afresh=afresh, quota=DiskQuota.of(kafka.settings))) as cache:
-                    if await cache.is_filled_from(kafka, kinds):
-                        async with aclosing(Reader(kafka, cache, kinds, ["readiness"])) as reader:
-                            with progress() as tell:
-                                answers = await reader.read(progress=tell)
-                        answer = question(answers)
-                        answers.warn(warn)
-                        return answer
-            except sqlite3.DatabaseError as error:
-                if afresh or is_full(error):
-                    for file in path.parent.glob(f"{path.name}*") if path else ():  # a role may need the room
-                        file.unlink(missing_ok=True)
-                    raise SetupError(f"cannot use the store {path} ({error}); set INDEXFEED_DATA_DIR") from None
-            afresh = True
 
+    def answered(answers: Answers) -> _Result:
+        answer = question(answers)
+        answers.warn(warn)
+        return answer
 
-def _place(kafka: Kafka, stack: ExitStack) -> Path | None:
-    """Waits for any other user. A pod may have no folder to write to, and then the store is temporary."""
-    path = kafka.settings.data_dir / "cache" / f"{kafka.settings.prefix}.sqlite"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        fcntl.flock(stack.enter_context(path.with_suffix(".lock").open("w")), fcntl.LOCK_EX)
-        return path
-    except OSError:
-        return None
+    if not is_of_the_past:
+        with suppress(NeedsHistory):
+            async with tonight(kafka) as reader:
+                return answered(await reader.read())
+
+    async def from_history() -> _Result:
+        # What is read of each topic is covered by those after it.
+        async with _reader(kafka, replica, dict.fromkeys(("state", topic, "events", "reports"))) as reader:
+            with progress() as tell:
+                answers = await reader.read(progress=tell)
+        return answered(answers)
+
+    with closing(Replica(kafka.settings, Cache, f"cache/{kafka.settings.prefix}")) as replica:
+        return await replica.keep(from_history, wait=False)

@@ -21,10 +21,10 @@ from indexfeed.kafka.cursor import Offsets
 from indexfeed.model import Json, wire
 from indexfeed.settings import Settings
 from indexfeed.state import words
-from indexfeed.state.reports import FileReport, Reports, report_of
 from indexfeed.state.view import View, When
 from indexfeed.store.database import identity, loaded, unpacked
-from indexfeed.store.loader import Loader, reports_after
+from indexfeed.store.loader import Loader
+from indexfeed.store.reports import StoredReports
 from indexfeed.trading_days import Calendar
 
 _CHUNKS_SEARCHED = 500
@@ -47,6 +47,10 @@ class AnswerQuota:
         return body
 
 
+class NeedsHistory(Exception):
+    """The question is about the past, and the cache has only tonight."""
+
+
 class Waits(NamedTuple):
     received_at: str
     file_date: str
@@ -54,13 +58,15 @@ class Waits(NamedTuple):
 
 
 class Queries:
-    def __init__(self, cache: Path | sqlite3.Connection, settings: Settings, most_bytes: float = inf) -> None:
+    def __init__(
+        self, cache: Path | sqlite3.Connection, settings: Settings, most_bytes: float = inf, *, has_history: bool = True
+    ) -> None:
         """With a path, any thread may ask while another fills the cache. `most_bytes` bounds an answer's list."""
         self.most_bytes = most_bytes
         self._cache = cache
         self.settings = settings
         """The service's, once they are known."""
-        self._read: tuple[int, list[FileReport], Reports] = 0, [], Reports()
+        self._has_history = has_history
 
     @property
     def calendar(self) -> Calendar:
@@ -95,9 +101,8 @@ class Queries:
 
     @contextmanager
     def facts(self, when: When) -> Iterator[tuple[Loader, View]]:
-        with self._open() as db:
-            reports = self._reports(db)
-            yield Loader(db, reports), View(reports, when, self.calendar, self.settings.bought)
+        with self._open(of_the_past=True) as db:
+            yield (loader := Loader(db)), View(loader.reports, when, self.calendar, self.settings.bought)
 
     def stocks(self) -> Iterator[Json]:
         """Each record of a stock in any state, with `index_code` and `is_member`. The most current come first."""
@@ -116,18 +121,8 @@ class Queries:
             return list(map(AnswerQuota(self.most_bytes, "lower `limit`").spend, chosen))
 
     def first_received_at(self) -> str | None:
-        with self._open() as db:
+        with self._open(of_the_past=True) as db:
             return cast(str | None, db.execute("SELECT min(received_at) FROM reports").fetchone()[0])
-
-    def _reports(self, db: sqlite3.Connection) -> Reports:
-        """Each is parsed once. The result never changes, since another thread may be using it."""
-        of_cache, read, reports = self._read
-        (count,) = db.execute("SELECT ifnull(max(id), 0) FROM reports").fetchone()
-        if (of_cache, len(read)) != (identity(db), count):
-            kept = read[:count] if of_cache == identity(db) else []
-            read = kept + reports_after(db, len(kept))
-            self._read = identity(db), read, (reports := Reports(read))
-        return reports
 
     def stock_of(self, isin: str) -> tuple[set[str], list[str]]:
         """The constituent codes that go with an ISIN, and the indices whose states mention either."""
@@ -139,37 +134,44 @@ class Queries:
 
     def _earlier_stocks(self, db: sqlite3.Connection, isin: str) -> list[str | None]:
         """The constituent code is a stock's lasting key, by which an ISIN that it once had still finds it."""
+        if not self._has_history:
+            raise NeedsHistory
         query = "SELECT body FROM chunks WHERE id >= (SELECT first_chunk FROM isins WHERE isin = ?) LIMIT ?"
         for (body,) in db.execute(query, (isin, _CHUNKS_SEARCHED)):
             for value in unpacked(body).split(b"\n"):
                 if b'"isin":"%b"' % isin.encode() in value:
                     event = orjson.loads(value)
                     source, rows = event["source"], event.get("members") or event.get("amendments") or [event]
-                    if not _withdrawals(db).withdrawal_of(source["received_at"], source["sha256"]):
+                    if not StoredReports(db).withdrawals.of(source["received_at"], source["sha256"]):
                         return [row.get("constituent_code") for row in rows if row.get("isin") == isin]
         return []
 
     def files(self, limit: int, before: str, only_rejected: bool, rejections_each: int, since: str = "") -> list[Json]:
         """Newest first, each as `indexfeed files` prints it."""
-        query = (
-            "SELECT received_at, sha256, body FROM manifests WHERE received_at < ? AND received_at >= ?"
-            + (" AND received_at IN (SELECT received_at FROM rejections)" if only_rejected else "")
-            + " ORDER BY received_at DESC LIMIT ?"
-        )
+        which = "received_at < ? AND received_at >= ?"
+        which += " AND received_at IN (SELECT received_at FROM rejections)" * only_rejected
+        found = self._files(f"{which} ORDER BY received_at DESC LIMIT ?", (before, since, limit), rejections_each)
+        quota = AnswerQuota(self.most_bytes / 2, "lower `limit` or `rejections`")
+        return [entry for entry in found if quota.spend(orjson.dumps(entry))]
+
+    def each_file(self) -> Iterator[Json]:
+        """Oldest first, with all their rejections."""
+        return self._files("1 ORDER BY received_at", (), -1)
+
+    def _files(self, which: str, values: tuple[object, ...], rejections_each: int) -> Iterator[Json]:
         of_file = "SELECT body FROM rejections WHERE received_at = ? AND sha256 = ? LIMIT ?"
-        found, quota = [], AnswerQuota(self.most_bytes / 2, "lower `limit` or `rejections`")
         with self._open() as db:
-            reports = _withdrawals(db)
-            for at, sha256, manifest in db.execute(query, (before, since, limit)).fetchall():
+            withdrawals = StoredReports(db).withdrawals
+            for at, sha256, manifest in db.execute(
+                f"SELECT received_at, sha256, body FROM manifests WHERE {which}", values
+            ):
                 entry = loaded(manifest)
                 if report := _report(db, at, sha256, "FileDecoded"):
                     entry["report"] = report
-                if withdrawal := reports.withdrawal_of(at, sha256):
-                    entry["withdrawn"] = _report(db, withdrawal.received_at, sha256, "FileWithdrawn")
+                if withdrawn_at := withdrawals.of(at, sha256):
+                    entry["withdrawn"] = _report(db, withdrawn_at, sha256, "FileWithdrawn")
                 entry["rejections"] = [loaded(body) for (body,) in db.execute(of_file, (at, sha256, rejections_each))]
-                quota.spend(orjson.dumps(entry))
-                found.append(entry)
-        return found
+                yield entry
 
     def files_from(self, offsets: Offsets) -> list[Waits]:
         """Those at these offsets of the manifests and after them, oldest first."""
@@ -186,23 +188,15 @@ class Queries:
 
         A file from the offsets `judged` on does not count yet: an open transaction may hide it from every subscriber.
         """
-        waiting = {file.received_at for file in self.files_from(judged)}
-        query = "SELECT day, received_at, sha256 FROM family_days WHERE family = ? ORDER BY has_closes DESC, day DESC"
-        found = {}
+        first_waiting = min((file.received_at for file in self.files_from(judged)), default="9")
         with self._open() as db:
-            reports = _withdrawals(db)
-            for (family,) in db.execute("SELECT DISTINCT family FROM family_days").fetchall():
-                days = (
-                    day
-                    for day, at, sha256 in db.execute(query, (family,))
-                    if at not in waiting and not reports.withdrawal_of(at, sha256)
-                )
-                if day := next(days, None):
-                    found[family] = day
-        return found
+            last = db.execute("SELECT max(received_at) FROM reports WHERE received_at < ?", (first_waiting,)).fetchone()
+            return StoredReports(db).business_dates(last[0] or "")
 
     @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
+    def _open(self, *, of_the_past: bool = False) -> Iterator[sqlite3.Connection]:
+        if of_the_past and not self._has_history:
+            raise NeedsHistory
         if isinstance(self._cache, sqlite3.Connection):
             yield self._cache
             return
@@ -211,11 +205,6 @@ class Queries:
                 db.set_progress_handler(event.is_set, 200)
             db.execute("BEGIN")
             yield db
-
-
-def _withdrawals(db: sqlite3.Connection) -> Reports:
-    rows = db.execute("SELECT body FROM reports WHERE type = 'FileWithdrawn'")
-    return Reports(report for (body,) in rows if (report := report_of(loaded(body))))
 
 
 def _report(db: sqlite3.Connection, received_at: str, sha256: str, kind: str) -> Json | None:

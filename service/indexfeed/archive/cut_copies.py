@@ -5,11 +5,11 @@ A fixed-width file has no end marker, so such a copy would pass for a correction
 
 import codecs
 import hashlib
-from collections import defaultdict
 from collections.abc import Iterator
 
 import orjson
 
+from indexfeed.archive.register_file import RegisterFile
 from indexfeed.model import wire
 
 _HEAD_BYTES = 256
@@ -49,18 +49,15 @@ def _plain(content: bytes) -> bytes:
 class Heads:
     """The archive's files by their date and head, with just enough of each manifest to read it."""
 
-    def __init__(self) -> None:
-        self._by_date: dict[str, list[tuple[str | None, int, bytes]]] = defaultdict(list)
+    def __init__(self, file: RegisterFile | None = None) -> None:
+        self._file = file or RegisterFile()
 
     def add(self, manifest: wire.Manifest) -> None:
         if "file_date" in manifest and "last_offset" in manifest:
             brief = orjson.dumps({name: value for name, value in manifest.items() if name in _TO_READ_IT})
-            # Copied, as orjson's own bytes keep a kilobyte each.
-            self._by_date[manifest["file_date"]].append(
-                (manifest.get("head"), manifest["size"], bytes(bytearray(brief)))
-            )
+            row = manifest["file_date"], manifest.get("head"), manifest["size"], brief
+            self._file.ask("INSERT INTO heads VALUES (?, ?, ?, ?)", *row)
 
     def may_start_with(self, content: bytes, file_date: str, head: str | None) -> Iterator[wire.Manifest]:
-        for other, size, brief in reversed(self._by_date.get(file_date, ())):
-            if (other == head or None in (other, head)) and size > len(_plain(content).rstrip(_BLANK)):
-                yield orjson.loads(brief)
+        query = "SELECT manifest FROM heads WHERE day = ? AND ifnull(head = ?, 1) AND size > ? ORDER BY rowid DESC"
+        return map(orjson.loads, self._file.ask(query, file_date, head, len(_plain(content).rstrip(_BLANK))))

@@ -4,7 +4,7 @@ A state writer commits its offset in the events with each batch, and a `Judged` 
 for others to read: the writer never goes by them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import orjson
@@ -23,6 +23,8 @@ class Judged(NamedTuple):
     """Whether the signals agree with those states. They are held back while a further file is waiting."""
     troubles: Sequence[str] = ()
     """What a person must put right."""
+    business_dates: Mapping[str, str] = {}
+    """By family, the day of its newest close; or of its newest file, if no close has come."""
 
     def lacks(self, ends: Offsets) -> bool:
         """Whether a file that was archived before these offsets is waiting for its states."""
@@ -35,7 +37,9 @@ class Judged(NamedTuple):
     @classmethod
     def in_metadata(cls, metadata: str | None) -> "Judged":
         said = parsed((metadata or "").encode()) or {}
-        return cls(dict(enumerate(said.get("files", ()))), said.get("is_signalled", False), said.get("troubles", ()))
+        return cls(
+            dict(enumerate(said.get("files", ()))), **{name: said[name] for name in cls._fields[1:] if name in said}
+        )
 
 
 async def judged(kafka: Kafka) -> Judged:
@@ -51,4 +55,5 @@ async def judged(kafka: Kafka) -> Judged:
         },
         all(one.is_signalled for one in each),
         sorted({trouble for one in each for trouble in one.troubles}),
+        each[0].business_dates,
     )

@@ -4,14 +4,10 @@ Guarantee: a file's lines and manifest are committed together, and each delivery
 write share one transactional id, so whoever writes has read every manifest before its own.
 """
 
-import asyncio
 import logging
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
-from datetime import UTC, datetime, timedelta
-from itertools import chain, repeat
+from datetime import datetime, timedelta
 
 import orjson
 
@@ -22,17 +18,17 @@ from indexfeed.archive.cut_copies import Heads
 from indexfeed.archive.decoded import Delivery, decoded_deliveries
 from indexfeed.archive.reader import ArchiveReader, delivery_of, parse_manifest, sightings
 from indexfeed.archive.register import Register
+from indexfeed.archive.register_file import RegisterFile
+from indexfeed.archive.writing import time_after, write
 from indexfeed.errors import SetupError, StartOver
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, topic_ends
-from indexfeed.kafka.transactions import FencedWriter, Transaction
+from indexfeed.kafka.transactions import FencedWriter
 from indexfeed.model import wire
 from indexfeed.model.times import as_text
 
 log = logging.getLogger(__name__)
-
-_NO_HEADERS: list[tuple[str, bytes]] = []
 
 
 class Archive(FencedWriter):
@@ -41,10 +37,7 @@ class Archive(FencedWriter):
     def __init__(self, kafka: Kafka, *, repeats: bool = False) -> None:
         super().__init__(kafka, "archive")
         self._repeats = repeats
-        self._deliveries: set[Delivery] = set()
-        """Kept only with `repeats`."""
-        self.register = Register()
-        self._heads = Heads()
+        self.register, self._heads = Register(file := RegisterFile()), Heads(file)
         self._realness = realness.Realness()
         self._read = kafka.topics["files"].beginning()
         self._sightings_read = kafka.topics["sightings"].beginning()
@@ -66,7 +59,9 @@ class Archive(FencedWriter):
         async def attempt() -> None:
             admission = Admission(self.register, self._heads, self._reader.file)
             if self._repeats:
-                await admission.force([a for a in arrivals if (a.received_at, a.file.sha256) not in self._deliveries])
+                await admission.force(
+                    [a for a in arrivals if not self.register.has_delivery(a.received_at, a.file.sha256)]
+                )
             else:
                 await admission.judge(arrivals, lambda arrival: bool(self._overtaking(arrival)))
             tried.update(admission.admitted)
@@ -91,9 +86,6 @@ class Archive(FencedWriter):
         await self._run(attempt)
 
     async def _commit(self, arrivals: Sequence[Arrival]) -> None:
-        by_partition: dict[int, list[Arrival]] = defaultdict(list)
-        for arrival in arrivals:
-            by_partition[self._kafka.topics["raw"].partition_of(_feed(arrival.file.name))].append(arrival)
         new = [arrival for arrival in arrivals if not arrival.is_copy]
         is_simulated = await self._realness.is_simulated(self._reader.file) if new else None
         for arrival in new:
@@ -104,26 +96,11 @@ class Archive(FencedWriter):
                 now = await transaction.now(self._kafka.topic("service"))
                 for arrival in new:
                     arrival.received_at = self._time_for(arrival, now)
-            written = await asyncio.gather(*(self._write(transaction, *share) for share in by_partition.items()))
-        for partition, (manifests, last) in zip(by_partition, written, strict=True):
-            self.written[partition] = last + 1
-            self._read[partition] = last + 1
+            written = await write(self._kafka, transaction, arrivals)
+        for partition, (manifests, last) in written.items():
+            self.written[partition] = self._read[partition] = last + 1
             for manifest in manifests:
                 self._remember(manifest)
-
-    async def _write(
-        self, transaction: Transaction, partition: int, arrivals: list[Arrival]
-    ) -> tuple[list[wire.Manifest], int]:
-        """Returns the manifests, and the offset of the last."""
-        raw, files = self._kafka.topics["raw"], [(a.file.sha256.encode(), a.lines()) for a in arrivals]
-        raw_messages = chain.from_iterable(zip(repeat(key), lines, repeat(_NO_HEADERS)) for key, lines in files)
-        offsets = await transaction.write(raw, partition, raw_messages)
-        manifests, at = [], 0
-        for arrival, (_, lines) in zip(arrivals, files, strict=True):
-            manifests.append(arrival.manifest(partition, offsets[at : at + len(lines)]))
-            at += len(lines)
-        messages = ((m["sha256"].encode(), orjson.dumps(m), envelopes.JSON) for m in manifests)
-        return manifests, (await transaction.write(self._kafka.topics["files"], partition, messages))[-1]
 
     async def _commit_sightings(self, arrivals: list[Arrival]) -> None:
         """After the batch's files, since a zip's fingerprint says that all its members are archived."""
@@ -141,9 +118,7 @@ class Archive(FencedWriter):
             present = await topic_ends(self._kafka, "files", uncommitted=True)
             if any(present[partition] < offset for partition, offset in self.written.items()):
                 raise StartOver(f"{self._kafka.topics['files'].name} has lost its last messages")
-        if not self._has_read:
-            reported = decoded_deliveries(self._kafka, await topic_ends(self._kafka, "reports"))
-            self._lost = {delivery async for delivery, _ in reported}
+        reported = await topic_ends(self._kafka, "reports")
         async with Cursor(self._kafka, "files", self._read) as cursor:
             ends = await cursor.ends()
             async for records in cursor.until(ends):
@@ -161,7 +136,10 @@ class Archive(FencedWriter):
             raise SetupError(
                 f"{self._kafka.topics['raw'].name} is empty, so it was deleted; restore a backup under another prefix"
             )
-        self._read, self._has_read, self._lost = ends, True, set(self._lost)
+        if not self._has_read:
+            decoded = (delivery async for delivery, _ in decoded_deliveries(self._kafka, reported))
+            self._lost = {delivery async for delivery in decoded if not self.register.has_delivery(*delivery)}
+        self._read, self._has_read = ends, True
         self._reader = ArchiveReader(self._kafka, clients)
         if not self._repeats:
             async for sighting in sightings(self._kafka, self._sightings_read):
@@ -172,9 +150,7 @@ class Archive(FencedWriter):
         self.register.note_manifest(manifest)
         self._heads.add(manifest)
         self._realness.note(manifest)
-        self._lost.discard(delivery := delivery_of(manifest))
-        if self._repeats:
-            self._deliveries.add(delivery)
+        self._lost.discard(delivery_of(manifest))
         self._latest = max(self._latest, manifest["received_at"])
 
     def _overtaking(self, arrival: Arrival) -> wire.Manifest | None:
@@ -195,18 +171,9 @@ class Archive(FencedWriter):
         return self._next_time(now)
 
     def _next_time(self, now: float) -> str:
-        """Times never go back, so `now` must not be from a clock that is ahead: all later files would bear it."""
-        time = datetime.fromtimestamp(now, UTC)
-        if self._latest:
-            time = max(time, datetime.fromisoformat(self._latest) + timedelta(microseconds=1))
-        self._latest = as_text(time)
+        self._latest = time_after(self._latest, now)
         return self._latest
 
 
 def _size(arrival: Arrival) -> int:
     return len(arrival.file.content)
-
-
-def _feed(name: str) -> str:
-    """A file's name without its folder and date, which keeps each feed's files in one partition."""
-    return re.sub(r"\d{2,}", "", name.rpartition("/")[2].lower())

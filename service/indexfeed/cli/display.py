@@ -15,7 +15,7 @@ from indexfeed.state import words
 
 if TYPE_CHECKING:
     from indexfeed.answers.verdicts import Verdict
-    from indexfeed.subscriber.files import Entry
+    from indexfeed.model import Json
 
 _LARGEST_SHOWN = 10
 
@@ -80,7 +80,7 @@ def show_index(state: wire.IndexState, verdict: "Verdict | None") -> None:
     )
 
 
-def show_files(files: Sequence["Entry"]) -> None:
+def show_files(files: Sequence["Json"]) -> None:
     rows = []
     for file in files:
         report = file.get("report")

@@ -20,7 +20,7 @@ from indexfeed.model.times import SOUTH_AFRICA
 
 if TYPE_CHECKING:
     from indexfeed.kafka.connection import Kafka
-    from indexfeed.subscriber.files import Entry
+    from indexfeed.model import Json
 
 _SHOWN = 10
 
@@ -83,12 +83,12 @@ def ingest(
     partitions: Partitions = None,
 ) -> None:
     """Publish files now, in the order of their own dates."""
+    from indexfeed.answers import files
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.delivery import ingest as ingesting
     from indexfeed.delivery import named, walking
     from indexfeed.kafka import coordinator
     from indexfeed.settings import Settings
-    from indexfeed.subscriber import files
 
     tally, counter = ingesting.Ingested(), itertools.count(1)
     chosen = Settings.load(include=include, exclude=exclude)
@@ -117,7 +117,7 @@ def ingest(
     raise typer.Exit(int(with_kafka(work, create=True, broker=broker, prefix=prefix, partitions=partitions)))
 
 
-def _tell_outcome(name: str, entry: "Entry") -> bool:
+def _tell_outcome(name: str, entry: "Json") -> bool:
     """Returns whether any of the file does not count."""
     report = entry["report"]
     known_as = "" if entry["name"] == name else f", as {entry['name']}"
@@ -142,22 +142,22 @@ def withdraw(
 ) -> None:
     """Take a file back: every answer becomes what it would be without it. `ingest --force` restores it."""
     from indexfeed.admin import withdrawing
-    from indexfeed.archive import withdrawal
+    from indexfeed.archive import decisions
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.subscriber import files
 
     why = options.reason(reason)
 
     async def work(kafka: "Kafka") -> str:
-        manifest = await files.the_one(kafka, file)
+        manifest, is_withdrawn = await files.the_one(kafka, file)
         say(f"{manifest['name']}, SHA-256 {manifest['sha256'][:12]}, received {manifest['received_at'][:19]}Z")
-        if await withdrawing.is_withdrawn(kafka, manifest):
+        if is_withdrawn:
             return "It has been withdrawn already."
         for effect in await withdrawing.effects(kafka, manifest):
             say(f"  {effect}")
         if dry_run:
             return "Nothing was changed."
-        await withdrawal.withdraw(kafka, manifest, why)
+        await decisions.withdraw(kafka, manifest, why)
         say("The withdrawal is in the archive. Waiting for the states; Ctrl-C ends the wait only.")
         if await withdrawing.until_applied(kafka):
             restoring = " To restore the file, publish it with `indexfeed ingest --force`."

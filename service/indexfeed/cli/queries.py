@@ -102,11 +102,7 @@ def state(
         return answers.marked(found), answers.verdicts() if when.is_now else None
 
     async def work(kafka: "Kafka") -> "tuple[list[wire.IndexState], Verdicts | None]":
-        if not when.is_now:
-            return await own_store.ask(kafka, read, warn, progress)
-        async with own_store.tonight(kafka) as reader:
-            (answers := await reader.read()).warn(warn)
-            return read(answers)
+        return await own_store.ask(kafka, read, warn, progress, is_of_the_past=not when.is_now)
 
     states, verdicts = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
     if not sys.stdout.isatty():
@@ -128,6 +124,7 @@ def files(
     prefix: Prefix = None,
 ) -> None:
     """List the files that arrived and how each went: a table on a terminal, JSON Lines in a pipe."""
+    from indexfeed.answers.files import listed as listed_files
     from indexfeed.cli import display
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.subscriber import files as topic_reader
@@ -139,8 +136,12 @@ def files(
             )
         )
         return
-    entries = with_kafka(topic_reader.files, broker=broker, prefix=prefix)[-(limit or 0) :]
-    if sys.stdout.isatty():
-        display.show_files(entries)
-    else:
-        emit(map(orjson.dumps, entries))
+
+    async def show(kafka: "Kafka") -> None:
+        async with listed_files(kafka, limit) as entries:
+            if sys.stdout.isatty():
+                display.show_files(list(entries))
+            else:
+                emit(map(orjson.dumps, entries))
+
+    with_kafka(show, broker=broker, prefix=prefix)

@@ -78,12 +78,12 @@ def watch(**given: Any) -> None:
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
     settings = begin("process", given)
-    from indexfeed.processor import agents
+    from indexfeed.processor import app
     from indexfeed.runtime import cores
     from indexfeed.runtime.running import run_role
 
     pool = cores.ForkedPool(settings.decode_processes) if settings.decode_processes else None
-    run_role(partial(agents.process, pool=pool), settings, usual_probe_port=8082)
+    run_role(partial(app.process, pool=pool), settings, usual_probe_port=8082)
 
 
 @_takes("data_dir", "port", "partitions", "closures")

@@ -134,7 +134,7 @@ def accept(
         def draft(answers: "Answers") -> "tuple[wire.Acceptance, list[str]]":
             return accepting.drafted(answers, chosen, checks, day, why)
 
-        acceptance, failures = await own_store.ask(kafka, draft, warn, topic="readiness")
+        acceptance, failures = await own_store.ask(kafka, draft, warn, topic="readiness", is_of_the_past=True)
         name = await accepting.accept(kafka, acceptance)
         say(*failures, f"Accepted by {acceptance['user']}. To take it back: indexfeed withdraw {name} --reason TEXT")
         await withdrawing.until_applied(kafka)

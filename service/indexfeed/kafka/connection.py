@@ -79,10 +79,6 @@ class Kafka:
     def watch_group(self) -> str:
         return f"{self.settings.prefix}.watch"
 
-    @property
-    def watermark_group(self) -> str:
-        return f"{self.settings.prefix}.decoded"
-
     def consumer(self, **options: Any) -> AIOKafkaConsumer:
         defaults = {
             "isolation_level": "read_committed",

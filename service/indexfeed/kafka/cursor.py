@@ -78,6 +78,9 @@ class Cursor:
         found = await self._consumer.end_offsets(list(self._consumer.assignment()))
         return {partition.partition: offset for partition, offset in found.items()}
 
+    async def first_offset(self, partition: int) -> int:
+        return int((await self._consumer.beginning_offsets([self._at(partition)]))[self._at(partition)])
+
     def known_ends(self) -> dict[int, int]:
         """The `ends` as the last fetch gave them, which costs no request."""
         return {p: self._consumer.last_stable_offset(self._at(p)) or 0 for p in self._start}
@@ -107,7 +110,7 @@ class Cursor:
     async def _out_of_range(self, place: TopicPartition, offset: int) -> None:
         """Offset 0 asks for the beginning, wherever that is now. No other position is ever moved."""
         where = f"{place.topic} partition {place.partition}"
-        first = (await self._consumer.beginning_offsets([place]))[place]
+        first = await self.first_offset(place.partition)
         if offset and first <= offset <= (await self._consumer.end_offsets([place]))[place]:
             self._consumer.seek(place, offset)  # the leader has it, so the answer came from a replica that lags
             return

@@ -53,3 +53,12 @@ def events_offset(offset: int) -> tuple[str, bytes]:
 def events_offset_of(headers: Iterable[tuple[str, bytes]]) -> int:
     """0 if an earlier release wrote the state."""
     return int(text) if (text := _text(headers, "events_offset")).isdecimal() else 0
+
+
+def key_count(count: int) -> tuple[str, bytes]:
+    """The header of a state that says how many states its partition holds once its transaction is committed."""
+    return "indexfeed_keys", b"%d" % count
+
+
+def key_count_of(headers: Iterable[tuple[str, bytes]]) -> int | None:
+    return int(text) if (text := _text(headers, "indexfeed_keys")).isdecimal() else None

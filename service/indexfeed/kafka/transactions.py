@@ -10,6 +10,7 @@ not even whether its last commit went through, and starts again from the first s
 import asyncio
 import logging
 import random
+import sqlite3
 import time
 from bisect import bisect_right
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
@@ -118,6 +119,10 @@ class FencedWriter:
         """Never take the transactional id back from a successor. The transaction in hand may finish."""
         self._resigned = True
 
+    def _stop_if_resigned(self) -> None:
+        if self._resigned:
+            raise Resigned
+
     async def aclose(self) -> None:
         self.resign()
         async with self._busy:
@@ -136,7 +141,7 @@ class FencedWriter:
                     error = outage.error
                 except Resigned:
                     raise
-                except (SetupError, asyncio.CancelledError):
+                except (SetupError, sqlite3.Error, asyncio.CancelledError):
                     await self._drop()  # or the next caller would find it half recovered
                     raise
                 except Exception as surprise:

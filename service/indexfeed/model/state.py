@@ -70,7 +70,6 @@ class IndexState(Stored):
     empty: Literal[True] | None = optional("Present if it has lost its last member. No files are then due for it.")
     readiness: Readiness | None = optional("Of its newest evening's files. Left out only by an earlier release.")
     checks: list[Check] = Field(description="Whether the files behind this state agree.")
-    standings: dict[str, str] = Field(description="The fold's own notes; opaque.")
     stale: str | None = optional(
         "Why the state may be out of date. Only commands and functions add it; no topic has it."
     )

@@ -901,7 +901,6 @@ class IndexState(TypedDict):
     empty: NotRequired[Literal[True]]
     readiness: NotRequired[Readiness]
     checks: list[Check]
-    standings: dict[str, str]
     stale: NotRequired[str]
 
 

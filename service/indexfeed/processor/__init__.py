@@ -1,4 +1,5 @@
-"""The `process` role. `agents` runs a `decoder` for each partition of files, and a `state_writer` for each of events.
+"""The `process` role. Start with `app`, the Faust app.
 
-A state writer keeps its events in a `store_file`, and commits what its `fold` makes of them, with its `position`.
+It reads the manifests in `waiting`, and runs a decoder for each partition of them: `decode`. For each partition of the
+events, a `state_writer` commits what its `judge` makes of them, to its part of the `table`.
 """

@@ -21,11 +21,11 @@ class Attempts:
         self._folder = settings.data_dir / "decoding" / settings.prefix
         self._left: dict[str, list[Path]] = {}
 
-    def look(self, decoded: Iterable[Delivery]) -> None:
-        """Finds the marks that are left over, and removes those of files that have been decoded since."""
+    def look(self, waiting: Iterable[Delivery]) -> None:
+        """Finds the marks that are left over, and removes those of files that no longer wait."""
         self._left = self._left_over()
-        for delivery in decoded if self._left else ():
-            self.forget(delivery)
+        for name in self._left.keys() - set(map(_name, waiting)):
+            _remove(self._left.pop(name))
 
     def deaths(self, delivery: Delivery) -> int:
         """As of the last `look`."""

@@ -9,7 +9,7 @@ judged as they were known when it was received.
 
 from bisect import insort
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -17,7 +17,6 @@ from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
-from indexfeed.archive.decoded import Delivery
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.model import wire
@@ -29,11 +28,11 @@ from indexfeed.processor.signaller import SignalContext, Signaller, TimedSignal
 from indexfeed.state import corrections
 from indexfeed.state.current import Memo
 from indexfeed.state.ledger import Ledger
-from indexfeed.state.reports import FileReport, Reports
+from indexfeed.state.reports import FileReport
 from indexfeed.state.size import fitted
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import View, When
-from indexfeed.store.loader import Chunk, Loader, reports_after
+from indexfeed.store.loader import Chunk, Loader
 from indexfeed.store.store import Store
 from indexfeed.trading_days import Calendar
 
@@ -87,8 +86,7 @@ class Judge:
         bought: BoughtParts = NOT_SAID,
     ) -> None:
         """`is_ours` says whether an index's events come to this store. Call `resume` first."""
-        self._db = store.db
-        self._loader = Loader(store.db, Reports())
+        self._loader = Loader(store.db)
         self._calendar = calendar
         self._bought = bought
         self._is_ours = is_ours
@@ -99,62 +97,87 @@ class Judge:
         self._chunks: list[Chunk] = []
         self._reports: deque[FileReport] = deque()
         """These two wait to be judged. The reports are in the order of receipt."""
-        self._last_chunk = self._report_count = 0
+        self._closed_days: set[str] = set()
+        """The days without trading that some file speaks of."""
 
-    def resume(self, states: dict[str, bytes], position: Checkpoint | None, events_offset: int = 0) -> None:
-        """Goes on from the published `states`, and the `position` and `events_offset` in the last of them.
+    def resume(self, table: Mapping[str, bytes], checkpoint: Checkpoint | None, events_offset: int = 0) -> None:
+        """Goes on from the published states in `table`, and the `checkpoint` and `events_offset` in the last of them.
 
-        `position` is None if other rules wrote it. The store must hold all that the topics held after the last commit,
-        corrections and signals included.
+        `checkpoint` is None if other rules wrote it. The store must hold all that the topics held after the last
+        commit, corrections and signals included. The caller puts each commit's states into the table.
         """
-        self._events_offset = events_offset
-        self.look()
-        published = [row for row in self._loader.corrections_by_index() if self._is_ours(row[0])]
+        loader, self._table, self._events_offset = self._loader, table, events_offset
+        published = [row for row in loader.corrections_by_index() if self._is_ours(row[0])]
         correction_count = sum(count for _, count, _ in published)
-        position = position or Checkpoint(self._clock_of_batch(""), None)
-        judged = [report for report in self._reports if report.received_at <= position.clock]
-        count = len(judged) + sum(chunk.events for chunk in self._chunks if chunk.received_at <= position.clock)
-        if (count, correction_count) == (position.messages, position.corrections):
-            self._chunks = [chunk for chunk in self._chunks if chunk.received_at > position.clock]
-            self._reports = deque(report for report in self._reports if report.received_at > position.clock)
+        counts = checkpoint and (loader.message_count(checkpoint.clock), correction_count)
+        if checkpoint and counts == (checkpoint.messages, checkpoint.corrections):
+            self._take(0, 0, checkpoint.clock or None)
+            self.checkpoint = checkpoint
         else:
-            position = Checkpoint(position.clock, None, correction_count)
-        self.position = position
-        self._states = dict(states)
+            self._take(0, 0)
+            self.checkpoint = Checkpoint(
+                checkpoint.clock if checkpoint else self._clock_of_batch(""), None, correction_count
+            )
+        self._note_closed(loader.reports.days())
         # A batch that broke off has published some indices' corrections. Judging them as of earlier would undo those.
         self._corrected_at = {code: at for code, _, at in published}
-        self._outdated = {*states, *self._loader.codes()}
+        self._outdated = {*table, *loader.codes()}
+
+    def look(self) -> None:
+        """Takes in what has been stored since it last looked."""
+        if self._taken != self._loader.last_ids():
+            self._take(*self._taken)
+
+    def _take(self, chunk_id: int, report_id: int, received_at: str | None = None) -> None:
+        """Lines up for judging what was stored after these; with `received_at`, only if it was received after that."""
+        self._loader.reports.refresh()
+        self._chunks += self._loader.chunks(chunk_id, received_at)
+        for report in self._loader.reports.after(report_id, received_at):
+            self._note_closed(coverage.day for coverage in report.coverage)
+            if self._reports and report < self._reports[-1]:
+                insort(self._reports, report)
+            else:
+                self._reports.append(report)
+        self._taken = self._loader.last_ids()
+
+    def _note_closed(self, days: Iterable[str]) -> None:
+        self._closed_days.update(day for day in days if not self._calendar.is_open(date.fromisoformat(day)))
 
     def lacks_a_report(self) -> bool:
         """Whether the store has events of a file without its report. Those of a CSV cannot be judged yet."""
         self.look()
-        known = self._loader.reports.deliveries
-        return any((chunk.received_at, chunk.file) not in known for chunk in self._chunks)
-
-    def is_reported(self, delivery: Delivery) -> bool:
-        """As of the last `look`."""
-        return self._loader.reports.has(*delivery)
+        known = {(report.received_at, report.file) for report in self._reports}
+        others = {(chunk.received_at, chunk.file) for chunk in self._chunks} - known
+        return not all(self._loader.reports.report(*delivery) for delivery in others)
 
     def late_closures(self) -> list[str]:
         """The days without trading that trackers or opening lists were dated when it was not yet known."""
-        reports, calendar = self._loader.reports, self._calendar
-        closed = (day for day in reports.by_day if not calendar.is_open(date.fromisoformat(day)))
-        dated = (c for day in closed for c in reports.by_day[day] if c.series[2:] in ("T", "O"))
-        return sorted({c.day for c in dated if not reports.withdrawal_of(c.received_at, c.file)})
+        reports = self._loader.reports
+        dated = (c for day in self._closed_days for c in reports.coverage(day, day) if c.series[2:] in ("T", "O"))
+        return sorted({c.day for c in dated if not reports.withdrawals.of(c.received_at, c.file)})
+
+    def business_dates(self) -> dict[str, str]:
+        """As they will be after the next batch."""
+        return self._loader.reports.business_dates(self._clock_of_batch(self.checkpoint.clock))
 
     def first_received_at(self) -> str | None:
         """Of the new events, other than those that come out of turn or are judged again."""
-        return min((c.received_at for c in self._chunks if c.received_at > self.position.clock), default=None)
+        return min((c.received_at for c in self._chunks if c.received_at > self.checkpoint.clock), default=None)
 
     def batch(
-        self, most_bytes: int, context: SignalContext, tick: Callable[[], None] = lambda: None
+        self,
+        most_bytes: int,
+        context: SignalContext,
+        tick: Callable[[], None] = lambda: None,
+        again: Collection[str] = (),
     ) -> Iterator[Commit]:
         """Judges all that is new, which must be whole files. Calls `tick` for each index.
 
+        The states of the indices in `again` are published even if they have not changed.
         Before the next batch, every commit must have succeeded, and its corrections and signals must be in the store.
         """
         self.look()
-        before, clock = self.position, self._clock_of_batch(self.position.clock)
+        before, clock = self.checkpoint, self._clock_of_batch(self.checkpoint.clock)
         chunks, self._chunks = self._chunks, []
         reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
         changes = self._changes(chunks, reports)
@@ -166,13 +189,13 @@ class Judge:
         self._events_offset = min(self._events_offset, context.events_offset)
         owed = self.signaller.begin(context)
         commit, states, drafts = Commit(), dict[str, bytes | None](), list[_Due]()
-        for code in sorted(outdated | owed):
+        for code in sorted({*outdated, *owed, *again}):
             tick()
-            value, due = self._states.get(code), list[_Due]()
+            value, due = self._table.get(code), list[_Due]()
             if code in outdated:
                 value, due = self._judge(code, changes.pop(code, []), before.clock, changed_from)
             signals = self.signaller.due(code, value, clock)
-            state = {code: value} if due or value != self._states.get(code) else {}
+            state = {code: value} if due or code in again or value != self._table.get(code) else {}
             if state or signals:
                 size = len(value or b"") + len(due) * _CORRECTION_BYTES + sum(len(s.message.value) for s in signals)
                 if commit.index_count and commit.size + size > most_bytes:
@@ -185,11 +208,11 @@ class Judge:
 
         is_out_of_turn = any(report.received_at <= before.clock for report in reports)
         has_moved = chunks or is_out_of_turn or has_shifted or any(report.is_withdrawal for report in reports)
-        if not states and self._states and (has_moved or before.messages is None):
-            states = dict([min(self._states.items(), key=lambda item: len(item[1]))])  # only to carry the position
+        if not states and self._table and (has_moved or before.messages is None):
+            states = dict([min(self._table.items(), key=lambda item: len(item[1]))])  # only to carry the checkpoint
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
-        self.position, self._events_offset = (
-            Checkpoint(clock, messages, self.position.corrections),
+        self.checkpoint, self._events_offset = (
+            Checkpoint(clock, messages, self.checkpoint.corrections),
             context.events_offset,
         )
         commit.is_last = True
@@ -212,19 +235,6 @@ class Judge:
     def _state_as_of(self, code: str, evening: str) -> wire.IndexState | None:
         when = self._now._replace(as_of=evening, is_whole_evening=True)
         return self._loader.state(self._ledgers[code], self._view(when))
-
-    def look(self) -> None:
-        """Takes in what has been stored since it last looked."""
-        for report in reports_after(self._db, self._report_count):
-            self._report_count += 1
-            self._loader.reports.add(report)
-            if self._reports and report < self._reports[-1]:
-                insort(self._reports, report)
-            else:
-                self._reports.append(report)
-        if chunks := self._loader.chunks(after=self._last_chunk):
-            self._chunks += chunks
-            self._last_chunk = chunks[-1].id
 
     def _clock_of_batch(self, clock: str) -> str:
         """A report waits for its file's events, if any are to come here, and all later reports wait behind it."""
@@ -300,12 +310,8 @@ class Judge:
             found = draft.finished(self._loader)
             message = Encoded("corrections", found["index_code"], found["type"], found["id"], to_json(found))
             commit.corrections.append(Correction(at, found["reason"], message))
-        self.position = self.position._replace(corrections=self.position.corrections + len(commit.corrections))
-        headers = [self.position.header(), envelopes.events_offset(self._events_offset)]
+        self.checkpoint = self.checkpoint._replace(corrections=self.checkpoint.corrections + len(commit.corrections))
+        headers = [self.checkpoint.header(), envelopes.events_offset(self._events_offset)]
         for code, value in states.items():
             commit.states.append((code.encode(), value, [*envelopes.JSON, *headers] if value else headers))
-            if value:
-                self._states[code] = value
-            else:
-                self._states.pop(code, None)
         return commit

@@ -16,7 +16,9 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import topic_ends
 from indexfeed.model import wire
 from indexfeed.model.stored import parsed
-from indexfeed.state.reports import Reports, report_of
+from indexfeed.state.reports import Withdrawals
+
+_MONTHS = 6
 
 
 class StateQuota:
@@ -25,19 +27,22 @@ class StateQuota:
     def __init__(self) -> None:
         self._largest: dict[str, int] = {}
         self._fullest: dict[str, int] = {}
-        self._monthly: Counter[tuple[str, str]] = Counter()
+        self._monthly: dict[str, Counter[str]] = {}
+        """Of the last few months that files have named."""
         self._total = 0
 
     def add(self, report: wire.FileDecoded) -> None:
-        if "largest_event_bytes" not in report:  # d5a418a gave no sizes
+        if "largest_event_bytes" not in report:  # an earlier release gave no sizes
             for code in (code for coverage in report.get("coverage", ()) for code in coverage["indices"]):
                 self._largest.setdefault(code, 0)
-        for sizes, code, size in list(self._growth(report)):
-            self._total += size - sizes.get(code, 0)
+        for of_its_kind, code, size in list(self._growth(report)):
+            self._total += size - of_its_kind.get(code, 0)
             self._largest.setdefault(code, 0)
-            sizes[code] = size
-        for code, size in report.get("row_bytes", {}).items():
-            self._monthly[code, _month(report)] += size
+            of_its_kind[code] = size
+        if rows := report.get("row_bytes"):
+            sizes = self._monthly[_month(report)] = self._monthly.pop(_month(report), Counter())
+            sizes.update(rows)
+            self._monthly = dict([*self._monthly.items()][-_MONTHS:])
 
     def refusal(self, report: wire.FileDecoded) -> Refused | None:
         added: Counter[str] = Counter()
@@ -63,17 +68,17 @@ class StateQuota:
             if size > self._largest.get(code, 0):
                 yield self._largest, code, size
         for code, size in report.get("row_bytes", {}).items():
-            if (size := size + self._monthly.get((code, _month(report)), 0)) > self._fullest.get(code, 0):
+            if (size := size + self._monthly.get(_month(report), Counter())[code]) > self._fullest.get(code, 0):
                 yield self._fullest, code, size
 
 
 async def exact_quota(kafka: Kafka) -> StateQuota:
     """From every partition's reports, without the files that have been withdrawn."""
     ends, room = await topic_ends(kafka, "reports", uncommitted=True), StateQuota()
-    stored = (value async for _, value in decoded_deliveries(kafka, ends) if b'"type":"FileWithdrawn"' in value)
-    withdrawals = Reports([found async for value in stored if (found := report_of(parsed(value)))])
+    stored = decoded_deliveries(kafka, ends)
+    withdrawals = Withdrawals([delivery async for delivery, value in stored if b'"type":"FileWithdrawn"' in value])
     async for delivery, value in decoded_deliveries(kafka, ends):
-        if not withdrawals.withdrawal_of(*delivery) and (report := parsed(value)):
+        if not withdrawals.of(*delivery) and (report := parsed(value)):
             room.add(report)
     return room
 

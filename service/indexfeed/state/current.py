@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, cast
 
-from indexfeed.model import FORMAT_VERSION, wire
+from indexfeed.model import FORMAT_VERSION, Json, wire
 from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
 from indexfeed.state import checks, digest, endings, forecasts
 from indexfeed.state.checks.results import Evidence
@@ -43,7 +43,6 @@ def failed_state(code: str, day: str, error: Exception) -> wire.IndexState:
         "dividends": [],
         "checks": [{"name": "fold", "status": "failed", "message": message}],
         "readiness": {"date": day, "status": "failed", "missing": [], "failed": ["fold"]},
-        "standings": {},
     }
 
 
@@ -77,6 +76,8 @@ class _Current:
         for part in () if is_retired else LISTS:
             if (listed := self._list(part, parts.get("constituents"))) and not (is_empty and part == "opening"):
                 parts[part] = listed
+        if "constituents" in parts:
+            self._name_those_that_leave(parts["constituents"], parts.get("opening"))
         rows = {part: self._rows(part) for part in ROWS}
         if not is_retired and (forecast := self._forecast(rows["amendments"], parts.get("constituents"))):
             parts["forecast"] = forecast
@@ -108,7 +109,6 @@ class _Current:
             for check in results
         ]
         state["readiness"] = readiness(evening, state["checks"], awaited, figures)
-        state["standings"] = {"rules": str(RULES)}
         return state
 
     def _last_fact(self, version: PartVersion) -> Fact:
@@ -122,6 +122,15 @@ class _Current:
                 self._shown[part] = version
                 return cast(wire.WeightedList, listed) if self._standing.is_borrowed(version) else with_weights(listed)
         return None
+
+    def _name_those_that_leave(self, closing: Json, opening: Json | None) -> None:
+        """A closing list has no tickers, and a stock that is being deleted is in no later opening list."""
+        staying = {endings.stock_of(member) for member in opening["members"]} if opening else set()
+        leaving = {endings.stock_of(m): m for m in closing["members"] if endings.stock_of(m) not in staying}
+        if leaving and (before := self._standing.on(closing["date"]).standing.get("opening")):
+            for member in self._read(self._last_fact(before))["members"]:
+                if own := leaving.get(endings.stock_of(member)):
+                    own |= {name: member[name] for name in ("alpha_code", "tidm") if name in member.keys() - own.keys()}
 
     def _rows(self, part: str) -> list[Any]:
         rows = []

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from functools import lru_cache
+from sys import intern
 from typing import Any, Protocol, TypeAlias
 
 import orjson
@@ -22,7 +23,8 @@ Versions: TypeAlias = dict[PartVersion, dict[int, Fact]]
 class Source(Protocol):
     """Where a ledger gets its facts. It must show one moment, and hold the reports of the CSVs among them."""
 
-    reports: Reports
+    @property
+    def reports(self) -> Reports: ...
 
     def feeds(self, code: str) -> Collection[Feed]:
         """All that the index has ever had."""
@@ -96,7 +98,11 @@ class Ledger:
 
     def version_of(self, fact: Fact) -> PartVersion:
         feed = fact.feed
-        series, family = self.source.reports.series_and_family(feed.kind, fact.received_at, fact.file)
+        series, family = feed.kind, intern(feed.kind[:2])
+        if feed.kind == "csv":  # whose events do not say whose it is, while its report does
+            report = self.source.reports.report(fact.received_at, fact.file)
+            first = report.coverage[0] if report and report.coverage else None
+            series, family = (first.series, first.family) if first else ("csv", "csv")
         return PartVersion._make(
             (feed.part or "", fact.day, series, family, fact.received_at, fact.file, feed.is_whole, feed.is_in_rand)
         )

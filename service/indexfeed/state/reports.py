@@ -1,10 +1,7 @@
 """What the reports say that no event can: whom a file left out, what it may have lost, and what people decided."""
 
-from bisect import insort
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
-from sys import intern
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from indexfeed.model import wire
 from indexfeed.model.stored import ID_DIGITS
@@ -75,8 +72,8 @@ def report_of(report: wire.AnyReport | None) -> FileReport | None:
 
 def _coverage(report: wire.FileDecoded, received_at: str, file: str) -> Iterator[Coverage]:
     for c in report.get("coverage", ()):
-        day, part, series, family = map(intern, (c["date"], c["part"], c["series"], c["family"]))
-        indices, named = _shared(tuple(c["indices"])), _shared(tuple(c["named"]))
+        day, part, series, family = c["date"], c["part"], c["series"], c["family"]
+        indices, named = tuple(c["indices"]), tuple(c["named"])
         yield Coverage(
             day, received_at, file, part, series, family, indices, named, tuple(c["doubted"]), c["all_doubted"]
         )
@@ -87,83 +84,35 @@ def _coverage(report: wire.FileDecoded, received_at: str, file: str) -> Iterator
                 yield Coverage(day, received_at, file, part, family + letter, family, None, (), (), False)
 
 
-@lru_cache(maxsize=1024)
-def _shared(indices: tuple[str, ...]) -> tuple[str, ...]:
-    """Returns an equal tuple that is already in memory, since years of files name the same indices."""
-    return indices
+class Withdrawals:
+    """Whoever asks "is it withdrawn?" asks here."""
 
+    def __init__(self, deliveries: Iterable[tuple[str, str]] = ()) -> None:
+        """Of each withdrawal, its time of receipt and its file's SHA-256."""
+        self._times: dict[str, list[str]] = {}
+        for received_at, sha256 in sorted(deliveries):
+            self._times.setdefault(sha256[:ID_DIGITS], []).append(received_at)
 
-class Reports:
-    """All reports, arranged for look-up. A `View` picks those that count. The order of adding does not matter."""
-
-    def __init__(self, reports: Iterable[FileReport] = ()) -> None:
-        self.deliveries: dict[tuple[str, str], FileReport] = {}
-        """By time of receipt and file."""
-        self.withdrawals: dict[str, list[FileReport]] = {}
-        """By file, oldest first."""
-        self.by_day: dict[str, list[Coverage]] = {}
-        self.by_series: dict[str, list[Coverage]] = {}
-        """Sorted by day, and then by time of receipt."""
-        self.days_in_doubt: set[str] = set()
-        self.resent: set[tuple[str, str]] = set()
-        """Each series and day that more than one delivery speaks of."""
-        self.acceptances: dict[str, list[FileReport]] = {}
-        """By evening."""
-        for report in reports:
-            self.add(report)
-
-    def add(self, report: FileReport) -> None:
-        if report.is_withdrawal:
-            insort(self.withdrawals.setdefault(report.file, []), report)
-        elif self.deliveries.setdefault((report.received_at, report.file), report) is report:
-            if report.acceptance:
-                self.acceptances.setdefault(report.acceptance["evening"], []).append(report)
-            for coverage in report.coverage:
-                of_the_day = self.by_day.setdefault(coverage.day, [])
-                if any(c.series == coverage.series and c.received_at != coverage.received_at for c in of_the_day):
-                    self.resent.add((coverage.series, coverage.day))
-                of_the_day.append(coverage)
-                insort(self.by_series.setdefault(coverage.series, []), coverage, key=day_and_time)
-                if coverage.doubted or coverage.all_doubted:
-                    self.days_in_doubt.add(coverage.day)
-
-    def has(self, received_at: str, sha256: str) -> bool:
-        """Whether the file or withdrawal that was archived at this time has been reported."""
-        file = sha256[:ID_DIGITS]
-        return (received_at, file) in self.deliveries or any(
-            withdrawal.received_at == received_at for withdrawal in self.withdrawals.get(file, ())
-        )
-
-    def withdrawal_of(self, received_at: str, sha256: str) -> FileReport | None:
-        """The first withdrawal of the file after this delivery of it. Whoever asks "is it withdrawn?" asks here."""
-        for withdrawal in self.withdrawals.get(sha256[:ID_DIGITS], ()):
-            if withdrawal.received_at > received_at:
-                return withdrawal
+    def of(self, received_at: str, sha256: str) -> str | None:
+        """When the file was first withdrawn after this delivery of it."""
+        for time in self._times.get(sha256[:ID_DIGITS], ()):
+            if time > received_at:
+                return time
         return None
 
-    def series_and_family(self, kind: str, received_at: str, file: str) -> tuple[str, str]:
-        """Events of a CSV do not say whose it is, but its report does."""
-        if kind != "csv":
-            return kind, intern(kind[:2])
-        report = self.deliveries.get((received_at, file))
-        return (report.coverage[0].series, report.coverage[0].family) if report and report.coverage else (kind, kind)
 
-    def files_of(self, report: FileReport) -> list[FileReport]:
-        """What a report brings; or of a withdrawal, what it takes back."""
-        return [r for r in self.deliveries.values() if r.sha256 == report.sha256] if report.is_withdrawal else [report]
+class Reports(Protocol):
+    """All reports, whether or not their files count. A `View` picks those that do."""
 
-    def coverage_of(self, report: FileReport) -> list[Coverage]:
-        return [coverage for file in self.files_of(report) for coverage in file.coverage]
+    withdrawals: Withdrawals
 
-    def of_other_deliveries(self, report: FileReport) -> set[Coverage]:
-        """What other deliveries say of the same series and days. A resend may take that away."""
-        return {
-            other
-            for coverage in self.coverage_of(report)
-            for other in self.by_day[coverage.day]
-            if other.series == coverage.series and other.received_at != coverage.received_at
-        }
+    def report(self, received_at: str, file: str) -> FileReport | None: ...
 
+    def coverage(self, first: str, last: str, *, newest_first: bool = False, **equal: object) -> Iterator[Coverage]:
+        """Of these days, by day and time of receipt. `equal` may give `series`, `family`, `part` or `is_doubted`."""
 
-def day_and_time(coverage: Coverage) -> tuple[str, str]:
-    return coverage.day, coverage.received_at
+    def is_resent(self, series: str, day: str) -> bool:
+        """Whether more than one delivery speaks of them."""
+
+    def acceptances(self, evening: str) -> list[FileReport]:
+        """Oldest first."""

@@ -1,8 +1,8 @@
 """The files that count for one judgement: those received by some time, dated up to some day, and not withdrawn."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from indexfeed.model.bought import NOT_SAID, BoughtParts
@@ -11,10 +11,11 @@ from indexfeed.model.parts import OF_NEXT_DAY
 from indexfeed.model.times import days_after
 from indexfeed.state.facts import Fact
 from indexfeed.state.precedence import NEARBY_DAYS
-from indexfeed.state.reports import Coverage, FileReport, Reports, day_and_time
+from indexfeed.state.reports import Coverage, FileReport, Reports
 from indexfeed.trading_days import Calendar
 
 FIRST_DAY, LAST_DAY = "1900-01-01", "2999-01-01"
+_DAYS_CACHED = 512
 
 
 class When(NamedTuple):
@@ -42,7 +43,9 @@ class View:
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
         self._is_whole_evening = when.is_whole_evening
         self._newest_days: dict[str, str] = {}
-        self._valuations: dict[tuple[str, str], list[Coverage]] = {}
+        self._is_resent = lru_cache(_DAYS_CACHED)(reports.is_resent)
+        self._acceptances = lru_cache(_DAYS_CACHED)(reports.acceptances)
+        self._coverage = lru_cache(_DAYS_CACHED)(lambda *days, **equal: list(reports.coverage(*days, **equal)))
         self._came_apart: dict[tuple[str, str], bool] = {}
 
     def counts(self, fact: Fact) -> bool:
@@ -58,19 +61,19 @@ class View:
         return received_at <= self.known_at and not self.is_withdrawn(received_at, file)
 
     def is_withdrawn(self, received_at: str, file: str) -> bool:
-        withdrawal = self._reports.withdrawal_of(received_at, file)
-        return withdrawal is not None and withdrawal.received_at <= self.known_at
+        withdrawn_at = self._reports.withdrawals.of(received_at, file)
+        return withdrawn_at is not None and withdrawn_at <= self.known_at
 
     def report(self, received_at: str, file: str) -> FileReport | None:
-        return self._reports.deliveries.get((received_at, file))
+        return self._reports.report(received_at, file)
 
     def coverage_on(self, day: str) -> list[Coverage]:
-        return list(filter(self._has, self._reports.by_day.get(day, ())))
+        return list(filter(self._has, self._coverage(day, day)))
 
     def accepted(self, code: str, evening: str, digest: str) -> dict[str, str]:
         """The checks whose failure has been accepted for these figures, each with who did so and why."""
         found: dict[str, str] = {}
-        for report in sorted(self._reports.acceptances.get(evening, ())):
+        for report in self._acceptances(evening):
             acceptance = report.acceptance
             its = acceptance and acceptance["indices"].get(code)
             if acceptance and its and its["digest"] == digest and self.has_file(report.received_at, report.file):
@@ -83,7 +86,7 @@ class View:
 
     def days_in_doubt(self, first: str, last: str) -> set[str]:
         """The days for which some file, whether or not it counts, had a rejection."""
-        return {day for day in self._reports.days_in_doubt if first <= day <= last}
+        return {coverage.day for coverage in self._coverage(first, last, is_doubted=True)}
 
     def newest_day(self, series: str) -> str:
         """The last day for which this series had a daily part or a tracker's rows that could be read."""
@@ -97,52 +100,43 @@ class View:
     def came_apart(self, series: str, part: str) -> bool:
         """Whether the series' last amendments or dividends, for any index, came in a file without a divisor."""
         if (series, part) not in self._came_apart:
-            last = next((c for c in self._newest_first(series) if c.part == part), None)
+            last = next(self._newest_first(series, part=part), None)
             report = last and self.report(last.received_at, last.file)
             self._came_apart[series, part] = bool(report and all(c.part != "divisor" for c in report.coverage))
         return self._came_apart[series, part]
 
     def valuations_before(self, family: str, day: str) -> list[Coverage]:
         """Of that day and the fortnight before."""
-        if (family, day) not in self._valuations:
-            lately = (c for count in range(NEARBY_DAYS + 1) for c in self.coverage_on(days_after(day, -count)))
-            self._valuations[family, day] = [c for c in lately if (c.part, c.family) == ("close", family)]
-        return self._valuations[family, day]
+        return list(filter(self._has, self._coverage(days_after(day, -NEARBY_DAYS), day, part="close", family=family)))
 
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""
-        known = self._reports.by_series
-        # Commit 863a183 did not report a CSV's title, so its series is just csv.
-        for name in [name for name in known if name.startswith("csv")] if series == "csv" else [series]:
-            coverage = known.get(name, [])
-            for later in coverage[bisect_right(coverage, (day, received_at), key=day_and_time) : self._end(coverage)]:
-                is_alike = later.series == series or later.family == HOME_FAMILIES.get(code)
-                if later.part == "forecast" and is_alike and self._has(later) and later.leaves_out(code):
-                    return True
+        # The first release did not report a CSV's title, so its series is just csv.
+        alike = {} if series == "csv" else {"series": series}
+        for later in self._reports.coverage(day, self._next_day, newest_first=False, part="forecast", **alike):
+            is_alike = later.series == series or (later.series[:3] == "csv" and later.family == HOME_FAMILIES.get(code))
+            is_later = (later.day, later.received_at) > (day, received_at)
+            if is_alike and is_later and self._has(later) and later.leaves_out(code):
+                return True
         return False
 
     def resent_without(
         self, code: str, part: str, series: str, day: str, delivery: tuple[str, str]
     ) -> tuple[str, str] | None:
         """The first later file that takes the place of this delivery, and has nothing of this part for the index."""
-        if (series, day) not in self._reports.resent:
+        if not self._is_resent(series, day):
             return None
         files: dict[tuple[str, str], list[Coverage]] = defaultdict(list)
-        for coverage in self._reports.by_day.get(day, ()):
-            if coverage.series == series:
-                files[coverage.received_at, coverage.file].append(coverage)
+        for coverage in self._coverage(day, day, series=series):
+            files[coverage.received_at, coverage.file].append(coverage)
         if delivery not in files:
             return None
         later = (other for other in sorted(files) if other > delivery and self.has_file(*other))
         return next((other for other in later if _drops(files[delivery], files[other], code, part)), None)
 
-    def _newest_first(self, series: str) -> Iterator[Coverage]:
-        coverage = self._reports.by_series.get(series, [])
-        return filter(self._has, map(coverage.__getitem__, reversed(range(self._end(coverage)))))
-
-    def _end(self, of_series: list[Coverage]) -> int:
-        """Where the days that are too late begin."""
-        return bisect_right(of_series, (self._next_day, "9"), key=day_and_time)
+    def _newest_first(self, series: str, **equal: str) -> Iterator[Coverage]:
+        found = self._reports.coverage(FIRST_DAY, self._next_day, newest_first=True, series=series, **equal)
+        return filter(self._has, found)
 
     def _has(self, coverage: Coverage) -> bool:
         # A fixed-width tracker or opening file is dated the evening before the day that it applies to.

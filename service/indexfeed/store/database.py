@@ -40,16 +40,13 @@ def is_full(error: Exception) -> bool:
     return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
 
 
-def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: bool) -> sqlite3.Connection:
+def connect(path: Path | None, schema: str, keys: Mapping[str, str]) -> sqlite3.Connection:
     """`keys` names the tables that only `append` writes, each with its columns other than a last, packed one.
 
     Without a path, the database is gone when it is closed. A file with another schema counts as damaged.
     """
     layout = zlib.crc32(schema.encode()) >> 1
-    if path and afresh:
-        for suffix in ("", "-wal", "-shm"):
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
-    db = sqlite3.connect(path, check_same_thread=False) if path else _temporary()
+    db = sqlite3.connect(path or "", check_same_thread=False)
     try:
         if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             db.executescript(
@@ -66,7 +63,8 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str], *, afresh: 
         db.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 3000; PRAGMA journal_size_limit = 16000000"
         )
-        db.execute("PRAGMA cache_size = -8000")  # kilobytes: room for the newest page of each feed
+        # Kilobytes: room for the newest page of each feed. A temporary database needs no folder while it fits.
+        db.execute(f"PRAGMA cache_size = -{8_000 if path else 24_000}")
     except BaseException as error:
         db.close()
         if isinstance(error, UnicodeDecodeError):
@@ -99,15 +97,3 @@ def _stored_checksum(db: sqlite3.Connection, table: str, columns: str) -> int:
     line, first = columns.replace(", ", " || ' ' || "), columns.partition(",")[0]
     groups = db.execute(f"SELECT CAST(group_concat({line}, char(10)) AS BLOB) FROM {table} GROUP BY {first}")
     return sum(_checksum(keys or b"?") for (keys,) in groups)
-
-
-def _temporary() -> sqlite3.Connection:
-    """In a file that SQLite deletes even if the process is killed; or in memory, if no folder takes that file."""
-    db = sqlite3.connect("", check_same_thread=False)
-    try:
-        # SQLite opens the file only when its cache overflows.
-        db.executescript("PRAGMA cache_size = 1; CREATE TABLE trial AS SELECT zeroblob(200000); DROP TABLE trial")
-    except sqlite3.OperationalError:
-        db.close()
-        return sqlite3.connect(":memory:", check_same_thread=False)
-    return db

@@ -17,12 +17,12 @@ from indexfeed.state import corrections, current
 from indexfeed.state.facts import Fact, Feed
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.recent import Recent
-from indexfeed.state.reports import FileReport, Reports, report_of
 from indexfeed.state.signals import Published
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import FIRST_DAY, View
 from indexfeed.state.weights import with_weights
 from indexfeed.store.database import loaded, unpacked
+from indexfeed.store.reports import StoredReports, last_id
 from indexfeed.store.store import CHUNK_EVENTS
 
 log = logging.getLogger(__name__)
@@ -51,19 +51,13 @@ class Stands(NamedTuple):
     line: int
 
 
-def reports_after(db: sqlite3.Connection, count: int) -> list[FileReport]:
-    """All but the first `count`, in the order in which they were stored."""
-    rows = db.execute("SELECT body FROM reports WHERE id > ? ORDER BY id", (count,))
-    return [report for (body,) in rows if (report := report_of(loaded(body)))]
-
-
 class Loader:
     """The `Source` of ledgers, and the `History` of signals. For one thread at a time, and the store must not change
     during a call."""
 
-    def __init__(self, db: sqlite3.Connection, reports: Reports) -> None:
+    def __init__(self, db: sqlite3.Connection) -> None:
         self.db = db
-        self.reports = reports
+        self.reports = StoredReports(db)
         self._ids: dict[Feed, int] = {}
         self._chunk = lru_cache(maxsize=_CHUNKS_CACHED)(self._read_chunk)
 
@@ -146,10 +140,20 @@ class Loader:
     def body(self, place: int) -> bytes:
         return self._chunk(place // CHUNK_EVENTS)[place % CHUNK_EVENTS]
 
-    def chunks(self, after: int = 0) -> list[Chunk]:
-        """Those with a greater id, which were stored later."""
-        query = "SELECT chunk, received_at, file, events FROM contents WHERE chunk > ? ORDER BY chunk"
-        return list(map(Chunk._make, self.db.execute(query, (after,))))
+    def chunks(self, after: int, received_at: str | None = None) -> list[Chunk]:
+        """Those with a greater id, which were stored later; with `received_at`, only if received after that."""
+        query = "SELECT chunk, received_at, file, events FROM contents WHERE chunk > ?1"
+        query += " AND (?2 IS NULL OR received_at > ?2) ORDER BY chunk"
+        return list(map(Chunk._make, self.db.execute(query, (after, received_at))))
+
+    def last_ids(self) -> tuple[int, int]:
+        """Of the chunks and the reports."""
+        return self.db.execute("SELECT ifnull(max(chunk), 0) FROM contents").fetchone()[0], last_id(self.db)
+
+    def message_count(self, received_at: str) -> int:
+        """Of the events and reports that had been received by then."""
+        counts = "(SELECT total(events) FROM contents {0}) + (SELECT count(*) FROM reports {0})"
+        return int(self.db.execute(f"SELECT {counts.format('WHERE received_at <= ?1')}", (received_at,)).fetchone()[0])
 
     def chunks_of(self, file: str) -> list[int]:
         """Of every delivery of a file."""

@@ -1,9 +1,8 @@
 """Writes events, reports, corrections and signals into a store, each together with the offset after it."""
 
 import logging
-import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import ClassVar, Protocol, TypeAlias
@@ -11,12 +10,13 @@ from typing import ClassVar, Protocol, TypeAlias
 import orjson
 
 from indexfeed.kafka import envelopes
+from indexfeed.kafka.looking_back import fingerprint
 from indexfeed.model.messages import parse_message
 from indexfeed.model.parts import SIGNAL_TYPES, STATELESS_TYPES
 from indexfeed.model.stored import parsed
 from indexfeed.state import digest
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
-from indexfeed.state.reports import report_of
+from indexfeed.store import reports
 from indexfeed.store.database import append, connect, loaded, packed
 from indexfeed.store.disk_quota import DiskQuota
 
@@ -47,29 +47,25 @@ class Message(Protocol):
     def headers(self) -> Iterable[tuple[str, bytes]]: ...
 
 
-def fingerprint(message: Message) -> int:
-    """Tells a message from another that has come to have its offset."""
-    return zlib.crc32(message.value or b"", message.timestamp % 2**32)
-
-
 class Store:
     """For one thread at a time. After an error of SQLite, close it and open it again.
 
     Any change to the text of `SCHEMA` makes existing files be rebuilt, so raise its number when only a value changes.
     """
 
-    SCHEMA: ClassVar[str] = """
-        -- 7
+    SCHEMA: ClassVar[str] = f"""
+        -- 8
+        {reports.SCHEMA}
         CREATE TABLE offsets (
             kind TEXT, partition INTEGER, next INTEGER, fingerprint INTEGER, PRIMARY KEY (kind, partition));
         CREATE TABLE chunks (id INTEGER PRIMARY KEY, body BLOB);
         CREATE TABLE contents (chunk INTEGER PRIMARY KEY, received_at TEXT, file TEXT, events INTEGER, body BLOB);
+        CREATE INDEX chunks_by_file ON contents (file);
         CREATE TABLE feeds (code TEXT, id INTEGER, body BLOB, PRIMARY KEY (code, id)) WITHOUT ROWID;
         CREATE TABLE facts (
             feed INTEGER, day TEXT, place INTEGER, received_at TEXT, body BLOB, PRIMARY KEY (feed, day, place)
         ) WITHOUT ROWID;
         CREATE TABLE ex_dates (date TEXT, day TEXT, body BLOB, PRIMARY KEY (date, day)) WITHOUT ROWID;
-        CREATE TABLE reports (id INTEGER PRIMARY KEY, received_at TEXT, sha256 TEXT, type TEXT, body BLOB);
         CREATE TABLE corrections (
             code TEXT, day TEXT, partition INTEGER, offset INTEGER, at TEXT, body BLOB,
             PRIMARY KEY (code, day, partition, offset)
@@ -87,14 +83,14 @@ class Store:
         "feeds": "code, id",
         "facts": "feed, day, place, received_at",
         "ex_dates": "date, day",
-        "reports": "id, received_at, sha256, type",
+        **reports.KEYS,
         "corrections": "code, day, partition, offset, at",
         "signals": "code, sequence, partition, offset, day, at, is_aborted",
     }
 
-    def __init__(self, path: Path | None = None, *, afresh: bool = False, quota: DiskQuota | None = None) -> None:
+    def __init__(self, path: Path | None = None, quota: DiskQuota | None = None) -> None:
         """Without a path, it is temporary. Raises `sqlite3.DatabaseError` if the file is damaged or of another kind."""
-        self.db = connect(path, self.SCHEMA, self._KEYS, afresh=afresh)
+        self.db = connect(path, self.SCHEMA, self._KEYS)
         self._quota = quota if path else None
         self.on_skipped: Callable[[Message], None] = lambda _: None
         """Told of each message on the events topic that is no event."""
@@ -105,11 +101,12 @@ class Store:
 
     def offsets(self, kind: str) -> dict[int, int]:
         """Of the next message, for each partition that has given any."""
-        return dict(self.db.execute("SELECT partition, next FROM offsets WHERE kind = ?", (kind,)))
+        return {partition: offset + 1 for partition, (offset, _) in self.last_taken(kind).items()}
 
-    def fingerprints(self, kind: str) -> dict[int, int]:
-        """Of each partition's last message."""
-        return dict(self.db.execute("SELECT partition, fingerprint FROM offsets WHERE kind = ?", (kind,)))
+    def last_taken(self, kind: str) -> dict[int, tuple[int, int]]:
+        """The offset and fingerprint of each partition's last message."""
+        rows = self.db.execute("SELECT partition, next - 1, fingerprint FROM offsets WHERE kind = ?", (kind,))
+        return {partition: (offset, mark) for partition, offset, mark in rows}
 
     def add(self, kind: str, messages: Sequence[Message]) -> None:
         """All of them or none. `kind` is their topic.
@@ -128,9 +125,11 @@ class Store:
             self._recall()  # or rows that were rolled back would never be written again
             raise
 
+    def keep_only_states(self, keys: Collection[bytes]) -> None:
+        """Forgets all other states, if it keeps any."""
+
     def _recall(self) -> None:
         self._feeds = {Feed(*loaded(body)): id_ for id_, body in self.db.execute("SELECT id, body FROM feeds")}
-        self._ex_dates = set(self.db.execute("SELECT date, day FROM ex_dates"))
 
     def _add(self, kind: str, messages: Sequence[Message]) -> None:
         if kind == "events":
@@ -138,7 +137,7 @@ class Store:
                 for chunk in _chunks(of_file):
                     self._add_chunk(chunk)
         elif kind == "reports":
-            self._add_reports(messages)
+            reports.add(self.db, (m.value or b"" for m in messages if envelopes.type_of(m.headers) != "RecordRejected"))
         elif kind == "corrections":
             self._add_corrections(messages)
         elif kind == "readiness":
@@ -163,7 +162,7 @@ class Store:
                 self.on_skipped(message)
 
     def _add_chunk(self, chunk: _Chunk) -> None:
-        number, first = self._next_id("chunks"), chunk[0][0]
+        number, first = self.db.execute("SELECT ifnull(max(id), 0) + 1 FROM chunks").fetchone()[0], chunk[0][0]
         self._add_events(number, b"\n".join([event.replace(b"\n", b" ").lstrip() for _, event in chunk]))
         facts, indices = [], defaultdict[tuple[str, str | None], dict[str, None]](dict)
         for place, (fact, _) in enumerate(chunk, number * CHUNK_EVENTS):
@@ -173,9 +172,10 @@ class Store:
         append(self.db, "facts", facts)
         contents = packed(orjson.dumps([(*key, list(codes)) for key, codes in indices.items()]))
         append(self.db, "contents", [(number, first.received_at, first.file, len(chunk), contents)])
-        ex_dates = {(ex_date_of(f.subject), f.day) for f, _ in chunk if f.feed.part == "dividends"} - self._ex_dates
-        append(self.db, "ex_dates", [(*pair, packed(orjson.dumps(pair))) for pair in ex_dates])
-        self._ex_dates |= ex_dates
+        ex_dates = {(ex_date_of(f.subject), f.day) for f, _ in chunk if f.feed.part == "dividends"}
+        query = "SELECT 1 FROM ex_dates WHERE date = ? AND day = ?"
+        new = [pair for pair in ex_dates if not self.db.execute(query, pair).fetchone()]
+        append(self.db, "ex_dates", [(*pair, packed(orjson.dumps(pair))) for pair in new])
 
     def _add_events(self, chunk: int, lines: bytes) -> None:
         """A file's lists repeat each other's stocks, so together they compress to a thirtieth."""
@@ -186,14 +186,6 @@ class Store:
             id_ = self._feeds[feed] = len(self._feeds)
             append(self.db, "feeds", [(feed.index_code, id_, packed(orjson.dumps(tuple(feed))))])
         return id_
-
-    def _add_reports(self, messages: Iterable[Message]) -> None:
-        rows, first = [], self._next_id("reports")
-        for message in messages:
-            if envelopes.type_of(message.headers) != "RecordRejected" and (found := report_of(parsed(message.value))):
-                kind = "FileWithdrawn" if found.is_withdrawal else "FileDecoded"
-                rows.append((found.received_at, found.sha256, kind, packed((message.value or b"").lstrip())))
-        append(self.db, "reports", [(id_, *row) for id_, row in enumerate(rows, first)])
 
     def _add_corrections(self, messages: Iterable[Message]) -> None:
         rows = []
@@ -212,9 +204,6 @@ class Store:
                 key = signal["index_code"], signal["sequence"], message.partition, message.offset, signal["date"]
                 rows.append((*key, envelopes.time_of(message.headers), int(are_aborted), packed(orjson.dumps(signal))))
         append(self.db, "signals", rows)
-
-    def _next_id(self, table: str) -> int:
-        return int(self.db.execute(f"SELECT ifnull(max(id), 0) + 1 FROM {table}").fetchone()[0])
 
 
 def _chunks(facts: Iterable[tuple[Fact, bytes]]) -> Iterator[_Chunk]:

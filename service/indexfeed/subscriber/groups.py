@@ -41,7 +41,7 @@ async def batches(
     warn: Callable[[str], None],
 ) -> AsyncGenerator[Read, None]:
     """Batches from the topics in `kinds`, by default events and corrections. `start` overrides the group's offsets."""
-    if group in (kafka.process_group, kafka.watermark_group) or not re.fullmatch(r"[\w.-]{1,200}", group, re.ASCII):
+    if group in (kafka.process_group, kafka.watch_group) or not re.fullmatch(r"[\w.-]{1,200}", group, re.ASCII):
         raise SetupError(
             f'cannot use the group "{group}": take a name of your own, of letters, digits, dots and dashes'
         )

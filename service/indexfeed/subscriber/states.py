@@ -5,7 +5,8 @@ from contextlib import aclosing
 
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Offsets, read_all
+from indexfeed.kafka.cursor import Offsets, topic_ends
+from indexfeed.kafka.looking_back import last_of_each_key
 from indexfeed.subscriber.waiting import WAITS, Waiting
 
 
@@ -15,10 +16,13 @@ async def states(kafka: Kafka, ends: Offsets | None = None) -> dict[str, bytes]:
 
 async def snapshot(kafka: Kafka, ends: Offsets | None = None) -> tuple[dict[str, bytes], dict[int, int]]:
     """The states, and for each partition of the events an offset before which all are in them."""
-    latest, offsets = {}, kafka.topics["events"].beginning()
-    async for record in read_all(kafka, "state", ends=ends):
-        latest[record.key], offsets[record.partition] = record.value, envelopes.events_offset_of(record.headers)
-    return {key.decode(errors="replace"): value for key, value in latest.items() if key and value}, offsets
+    found, offsets = {}, kafka.topics["events"].beginning()
+    for partition, end in (await topic_ends(kafka, "state") if ends is None else ends).items():
+        async for record in last_of_each_key(kafka, "state", partition, end):
+            offsets[partition] = offsets[partition] or envelopes.events_offset_of(record.headers)
+            if record.key and record.value:
+                found[record.key.decode(errors="replace")] = record.value
+    return dict(sorted(found.items())), offsets
 
 
 async def staleness(kafka: Kafka, warn: Callable[[str], None]) -> str | None:

@@ -173,9 +173,11 @@ class Transaction:
             raise SetupError(f"the database was filled in format {format_version}; upgrade indexfeed")
         return SyncVersion(*position)
 
-    def deliveries(self) -> set[Delivery]:
+    def deliveries(self) -> Iterator[Delivery]:
+        """In order. Read them all before anything else is asked."""
         in_words = """to_char(received_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"')"""
-        return set(self._rows(f"SELECT {in_words}, sha256 FROM indexfeed.sync_files"))
+        query = f'SELECT {in_words}, sha256 FROM indexfeed.sync_files ORDER BY received_at, sha256 COLLATE "C"'
+        return self._cursor.stream(query.encode())
 
     def advance(self, position: SyncVersion, deliveries: Iterable[Delivery]) -> None:
         self._copy("sync_files", as_csv(deliveries))

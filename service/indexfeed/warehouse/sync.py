@@ -2,28 +2,23 @@
 
 import asyncio
 import logging
-import sqlite3
-import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, ExitStack, aclosing, closing, suppress
+from contextlib import aclosing, closing
 from functools import partial
 
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.errors import SetupError
-from indexfeed.kafka import security, service_settings
+from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, read_all, topic_ends
+from indexfeed.kafka.cursor import read_all, topic_ends
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
-from indexfeed.kafka.outages import UNREACHABLE
+from indexfeed.kafka.outages import Outage
 from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
-from indexfeed.store.claims import claim
-from indexfeed.store.database import is_full
-from indexfeed.store.disk_quota import DiskQuota
-from indexfeed.store.filling import fill, if_long, in_thread, is_filled_from
+from indexfeed.store.replica import Replica, in_thread
 from indexfeed.store.statistics import WholeStore
 from indexfeed.warehouse.database import Away, Database
 from indexfeed.warehouse.update import Behind, Updated, Updater
@@ -33,74 +28,45 @@ log = logging.getLogger(__name__)
 _KINDS = ("reports", "events", "reference")
 """In this order, so that every file whose report has been read is whole."""
 _IDLE_SECONDS = 30
+"""This often it shows that the database is still up to date."""
 _RETRY_SECONDS = 2
 
 
 class Sync:
     def __init__(self, kafka: Kafka, database: Database, progress: Progress) -> None:
         self._kafka, self._database, self._progress = kafka, database, progress
+        self._replica = Replica(kafka.settings, WholeStore, f"cache/{kafka.settings.prefix}-sync.{{}}")
+        self._updater: Updater | None = None
         self.done = kafka.topics["reports"].beginning()
         """The offsets before which the database reflects every report."""
         self.trouble: str | None = "starting"
 
     async def run(self, tell: Callable[[Updated], None], *, follow: bool) -> None:
         """With `follow`, it goes on for ever, and waits out an absent broker or database."""
-        afresh = False
-        while True:
-            try:
-                async with AsyncExitStack() as held:
-                    await self._open(held, afresh)
+        settings = self._kafka.settings
+
+        async def work() -> None:
+            self._kafka, self._updater = await service_settings.adopted(self._kafka), None
+            async with self._replica.reading(self._kafka, _KINDS):
+                tell(await self._update(follow))
+                while follow:
+                    self._replica.note_success()
+                    await self._replica.poll("reports", _IDLE_SECONDS)
                     tell(await self._update(follow))
-                    while follow:
-                        afresh = False
-                        await self._until_there_is_news()
-                        tell(await self._update(follow))
-                    return
-            except sqlite3.DatabaseError as error:
-                if afresh or is_full(error):
-                    raise SetupError(f"cannot use the store in {self._kafka.settings.data_dir} ({error})") from None
-                log.warning("rebuilding the store: %s", error)
-                afresh = True
-            except UNREACHABLE as error:
-                if mistake := security.refusal(error, self._kafka.settings):
-                    raise mistake from None
-                if not follow:
-                    raise
+
+        with closing(self._replica):
+            while follow:
+                with Outage(settings):
+                    await self._replica.keep(work, wait=True)
                 await asyncio.sleep(_RETRY_SECONDS)
-
-    async def _open(self, held: AsyncExitStack, afresh: bool) -> None:
-        kafka = self._kafka = await service_settings.adopted(self._kafka)
-        path = None
-        with suppress(OSError):  # then the store is temporary
-            path = claim(
-                kafka.settings.data_dir / "cache", f"{kafka.settings.prefix}-sync", held.enter_context(ExitStack())
-            )
-        store = await in_thread(lambda: WholeStore(path, afresh=afresh, quota=DiskQuota.of(kafka.settings)))
-        self._store = held.enter_context(closing(store))
-        if not await is_filled_from(kafka, store, _KINDS):
-            raise sqlite3.DatabaseError("it was filled from other topics")
-        self._cursors = {
-            kind: await held.enter_async_context(
-                Cursor(kafka, kind, kafka.topics[kind].beginning() | store.offsets(kind), wait_ms=500)
-            )
-            for kind in _KINDS
-        }
-        self._updater: Updater | None = None
-
-    async def _until_there_is_news(self) -> None:
-        """Or until it is time to show that the database is still up to date."""
-        deadline = time.monotonic() + _IDLE_SECONDS
-        while time.monotonic() < deadline:
-            if records := await self._cursors["reports"].poll(seconds=1):
-                await in_thread(partial(self._store.add, "reports", records))
-                return
+            await self._replica.keep(work, wait=False)
 
     async def _update(self, follow: bool) -> Updated:
         lacked: set[Delivery] = set()
         while True:
             await self._read()
             self._updater = self._updater or Updater(
-                self._store, self._database, self._kafka.settings, await self._topics()
+                self._replica.store, self._database, self._kafka.settings, await self._topics()
             )
             try:
                 updated = await in_thread(partial(self._updater.update, self._progress))
@@ -119,14 +85,14 @@ class Sync:
                 self.trouble = "the database is away"
                 await asyncio.sleep(_RETRY_SECONDS)
             else:
-                self.done, self.trouble = self.done | self._store.offsets("reports"), None
+                self.done, self.trouble = dict(self._replica.offsets["reports"]), None
                 return updated
 
     async def _read(self) -> None:
-        for kind, cursor in self._cursors.items():
+        for kind in _KINDS:
             # To the very end: another decoder's open transaction may stand before the events of a reported file.
             ends = await topic_ends(self._kafka, kind, uncommitted=True)
-            await fill(self._store, kind, cursor, ends, if_long(self._progress))
+            await self._replica.catch_up(kind, ends, self._progress)
 
     async def _topics(self) -> str:
         """Their name, and when their first report was written."""

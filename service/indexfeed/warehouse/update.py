@@ -9,6 +9,9 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from heapq import merge
+from itertools import groupby, repeat
+from operator import itemgetter
 from typing import NamedTuple
 
 import orjson
@@ -25,11 +28,10 @@ from indexfeed.model.times import days_after
 from indexfeed.settings import Settings
 from indexfeed.state.current import RULES
 from indexfeed.state.precedence import NEARBY_DAYS
-from indexfeed.state.reports import FileReport, Reports
 from indexfeed.state.view import FIRST_DAY, LAST_DAY, View, When
 from indexfeed.state.words import SIMULATED
 from indexfeed.store import statistics
-from indexfeed.store.loader import Loader, Stands, reports_after
+from indexfeed.store.loader import Loader, Stands
 from indexfeed.store.store import Store
 from indexfeed.warehouse.database import Database, Held, Pair, SyncVersion, Transaction, as_csv
 
@@ -71,32 +73,29 @@ class _OfReportedFiles(View):
 class Updater:
     def __init__(self, store: Store, database: Database, settings: Settings, topics: str) -> None:
         """`topics` tells these topics from others with the same files, which a replay may have decoded otherwise."""
-        self._loader = Loader(store.db, Reports())
+        self._loader = Loader(store.db)
         self._database = database
         self._settings = settings
         self._made_by = _digest(topics, RULES, _ROWS, settings.closures, [list(columns(table)) for table in TABLES])
-        self._reports: dict[Delivery, FileReport] = {}
-        self._report_count = 0
         self._position: SyncVersion | None = None
-        self._done: set[Delivery] = set()
+        self._last_report = 0
+        """The id in the store of the last one that the database reflected at that position."""
 
     def update(self, progress: Progress) -> Updated:
-        for report in reports_after(self._loader.db, self._report_count):
-            self._report_count += 1
-            self._loader.reports.add(report)
-            self._reports[report.received_at, report.sha256] = report
-        if not self._position and any(report.is_simulated for report in self._reports.values()):
+        reports, (_, last_report) = self._loader.reports, self._loader.last_ids()
+        reports.refresh()
+        if not self._position and any(report.is_simulated for report in reports.after(last_report - _MOST_FILES)):
             log.warning(SIMULATED)
         with self._database.transaction() as transaction:
             transaction.prepare()
         with self._database.transaction() as transaction:
             position = transaction.position()
-            done = self._done if position == self._position else transaction.deliveries()
-            if foreign := done - self._reports.keys():
-                raise Behind(foreign)
+            is_known = position == self._position
+            new = _lacking(
+                reports.deliveries(self._last_report * is_known), () if is_known else transaction.deliveries()
+            )
             if self._position and position.made_by not in (self._made_by, ""):
                 raise SetupError(f"another sync, of other topics or another release, now fills {self._database.name}")
-            new = [report for delivery, report in self._reports.items() if delivery not in done]
             is_trusted = position.made_by == self._made_by
             for table in () if self._position and is_trusted else transaction.check_counts():
                 log.warning("indexfeed.%s does not have the rows that were written to it; filling it again", table)
@@ -106,16 +105,16 @@ class Updater:
             rows = sum(self._update(transaction, table, *period, progress) for period in periods for table in TABLES)
             if periods or new:
                 position = SyncVersion(position.version + 1, self._made_by)
-                transaction.advance(position, [(report.received_at, report.sha256) for report in new])
+                transaction.advance(position, new)
                 transaction.add_indices()
             transaction.note_up_to_date()
-        self._position, self._done = position, set(self._reports)
+        self._position, self._last_report = position, last_report
         return Updated(len(new), rows)
 
-    def _periods(self, reports: list[FileReport]) -> list[tuple[str, str]]:
+    def _periods(self, deliveries: list[Delivery]) -> list[tuple[str, str]]:
         """The days whose rows these files may change."""
         loader, days = self._loader, set[str]()
-        for report in reports:
+        for report in (report for delivery in deliveries for report in loader.reports.of_delivery(*delivery)):
             days.update(coverage.day for coverage in loader.reports.coverage_of(report))
             days.update(day for chunk in loader.chunks_of(report.file) for day, _, _ in loader.contents(chunk))
             days.update(statistics.days_of_file(loader.db, report.file))
@@ -173,6 +172,17 @@ class Updater:
                 },
             )
             tell(done, len(days))
+
+
+def _lacking(ours: Iterable[Delivery], theirs: Iterable[Delivery]) -> list[Delivery]:
+    """Both are in order. Raises `Behind` unless all of theirs are among ours."""
+    only: tuple[list[Delivery], list[Delivery]] = [], []
+    for delivery, its in groupby(merge(zip(ours, repeat(0)), zip(theirs, repeat(1))), key=itemgetter(0)):
+        if len(sides := [side for _, side in its]) == 1:
+            only[sides[0]].append(delivery)
+    if only[1]:
+        raise Behind(set(only[1]))
+    return only[0]
 
 
 def _replace(transaction: Transaction, table: str, pieces: dict[Pair, _Piece], held: dict[Pair, Held]) -> int:

@@ -55,8 +55,9 @@ class Freshness:
                     if not await self._waiting.settled(PATIENCE_SECONDS + patience):
                         return self._hold(WAITS)
                     ends = await self._waiting.ends.of(*_KINDS)
-                    while not await self._follower.has_stored(ends):
-                        await asyncio.sleep(0.01)
+                    for kind, offsets in ends.items():
+                        while not await self._follower.replica.has(kind, offsets):
+                            await asyncio.sleep(0.01)
                     if count == self._file_count:
                         return self._hold(None)
         return self._hold("Kafka does not answer, or the cache is catching up")

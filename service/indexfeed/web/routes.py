@@ -154,7 +154,7 @@ def data_routes(serving: Serving) -> APIRouter:
                 need("state", "readiness", "files", "reports")
                 roles = await asyncio.wait_for(status.roles(kafka), _KAFKA_SECONDS)
                 found = await asyncio.to_thread(status.findings, roles, answers)
-        found += [status.Finding("serve", "the disk of the API's cache is full", True)] * follower.is_out_of_room
+        found += [status.Finding("serve", "the disk of the API's cache is full", True)] * follower.replica.is_full
         lines = [{"topic": f.topic, "words": f.words, "needs_a_person": f.needs_a_person} for f in found]
         body = {"needs_a_person": any(f.needs_a_person for f in found), "findings": lines}
         return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
@@ -183,7 +183,7 @@ def _overdue_in_words(evening: str, families: list[str], codes: list[str]) -> st
 
 
 async def _stream(follower: Follower) -> AsyncIterator[bytes]:
-    with follower.listening() as queue:
+    with follower.listeners.listening() as queue:
         yield b": listening\n\n"
         while True:
             try:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import shutil
 import socket
 import sqlite3
 from collections import Counter
@@ -28,7 +27,6 @@ from indexfeed.runtime.health import Backlog, Health
 from indexfeed.runtime.ports import listen
 from indexfeed.settings import Settings
 from indexfeed.state.checks import CHECK_NAMES
-from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.web.app import create_app
 from indexfeed.web.freshness import Freshness
 from indexfeed.web.serving import Serving
@@ -50,23 +48,20 @@ async def serve(settings: Settings, health: Health) -> None:
     listener = listen(settings.host, settings.port)
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # uvicorn would wait for ever for a client to take what is buffered
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 60_000)
-    path = settings.data_dir / "cache" / f"{settings.prefix}-{settings.port}.sqlite"
-    follower = Follower(path, DiskQuota.of(settings), may_inherit=settings.serve_stale)
-    queries, freshness = Queries(path, settings, _ANSWER_BYTES), Freshness(follower)
+    follower = Follower(settings)
+    queries, freshness = Queries(follower.path, settings, _ANSWER_BYTES), Freshness(follower)
 
     def adopt(said: ServiceSettings) -> None:
         queries.settings = service_settings.applied(settings, said)
 
     follower.on_settings = adopt
-    for left in path.parent.glob("table-*"):  # by d5a418a, if it was killed during a download
-        shutil.rmtree(left, ignore_errors=True)
     guard: Guard | None = None
 
     def staleness() -> str | None:
         """Why answers may be out of date, if they may."""
         if not health.broker_up:
             return "Kafka is away"
-        if follower.is_out_of_room:
+        if follower.replica.is_full:
             return "the cache's disk is full"
         if follower.inherited or follower.behind or follower.is_giving_way:
             return "the cache is catching up"
@@ -77,7 +72,7 @@ async def serve(settings: Settings, health: Health) -> None:
     health.needs_broker = not settings.serve_stale
     needed = _READY_WITH | ({"events"} if settings.ready_with_history else set())
     health.is_ready = lambda: (
-        follower.caught_up | follower.inherited >= needed and (settings.serve_stale or not follower.is_out_of_room)
+        follower.caught_up | follower.inherited >= needed and (settings.serve_stale or not follower.replica.is_full)
     )
     metrics.api().stale.set_function(lambda: bool(staleness()))
     answers = Answers(queries, staleness, lambda: staleness() or freshness.why)
@@ -88,9 +83,7 @@ async def serve(settings: Settings, health: Health) -> None:
     serving = asyncio.create_task(server.serve([listener]))
     log.info("the API and page are at http://%s:%d", *listener.getsockname()[:2])
     try:
-        kafka = await Kafka.connect(
-            settings, create=True, wait=True, on_absence=lambda: follower.do_without_kafka(settings.broker)
-        )
+        kafka = await Kafka.connect(settings, create=True, wait=True, on_absence=follower.do_without_kafka)
 
         async def backlog() -> dict[str, Backlog]:
             if health.is_ready():
@@ -101,7 +94,7 @@ async def serve(settings: Settings, health: Health) -> None:
         following = follower.run(kafka), freshness.run(kafka)
         await asyncio.gather(*following, guard.run(), monitor(kafka, health, backlog), asyncio.shield(serving))
     finally:
-        follower.dismiss_listeners()
+        follower.listeners.dismiss()
         server.should_exit = True
         await serving
 

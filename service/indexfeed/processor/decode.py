@@ -1,7 +1,7 @@
 """Decodes one partition of the archive.
 
 Guarantee: each file's events, rejections and report are committed once and whole, because they share a transaction
-and a file that has a report is not decoded again. See `undecoded`. No file stops those behind it: one that the states
+and a file that has a report is not decoded again. See `waiting`. No file stops those behind it: one that the states
 have no `room` for is rejected, and so is one on which the decoder dies twice.
 """
 
@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import AsyncExitStack, suppress
+from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -19,18 +20,17 @@ from itertools import takewhile
 
 from indexfeed.archive.decoded import Delivery
 from indexfeed.archive.loads import Load
-from indexfeed.archive.reader import Archived, ArchiveReader, delivery_of, parse_manifest
+from indexfeed.archive.reader import ArchiveReader, delivery_of
 from indexfeed.errors import StartOver
 from indexfeed.formats.limits import MIB, Refused
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor
-from indexfeed.kafka.transactions import FencedWriter, Resigned
+from indexfeed.kafka.transactions import FencedWriter
 from indexfeed.model import wire
 from indexfeed.processor.attempts import Attempts
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.packing import Packed, Read, pack
 from indexfeed.processor.quota import exact_quota
-from indexfeed.processor.undecoded import find_undecoded
+from indexfeed.processor.waiting import WaitingFiles
 from indexfeed.runtime import metrics
 from indexfeed.runtime.cores import ForkedPool
 from indexfeed.state import words
@@ -47,6 +47,7 @@ class Decoder(FencedWriter):
         self,
         kafka: Kafka,
         partition: int,
+        files: WaitingFiles,
         on_commit: Callable[[Outcome], None] | None = None,
         *,
         pool: Executor | None = None,
@@ -54,70 +55,53 @@ class Decoder(FencedWriter):
         """Without a `pool`, it decodes in threads. `on_commit` gets each outcome without its events."""
         super().__init__(kafka, f"decode.{partition}")
         self._partition = partition
+        self._files = files
         self._on_commit = on_commit or _announce
         self._pool = pool
         self._attempts = Attempts(kafka.settings)
         self._most_in_hand = kafka.settings.decode_processes + 1 if pool else 1
-        self.watermark: int | None = None
-        """The offset of the next manifest; None until it has been read from Kafka."""
-        self.lost: set[Delivery] = set()
+        self._is_recovered = False
+        self.next_offset = 0
+        """The offset after the last manifest that it has taken in hand."""
 
-    async def catch_up(self, end: int | None = None) -> None:
-        """Decode at least every manifest before the offset `end`, by default all that there are.
+    @property
+    def lost(self) -> list[Delivery]:
+        """Files that were decoded from its partition, and that the archive no longer has."""
+        return self._files.lost(self._partition) if self._is_recovered else []
 
-        It reads them itself from its watermark on, so it does not matter which ones the caller saw.
-        """
+    async def catch_up(self) -> None:
+        """Decodes every file of its partition that waits."""
+        await self._run(self._decode_all)
 
-        async def work() -> None:
-            goal = (await self._manifests.ends())[self._partition] if end is None else end
-            in_hand: deque[asyncio.Task[None]] = deque()
-            try:
-                # The next loads are read while those before them are decoded and committed.
-                while in_hand or not self._resigned:
-                    is_behind = await self._manifests.position(self._partition) < goal
-                    load = await self._read_next(wait=is_behind and not in_hand)
-                    if load.entries:
-                        pool, room = (self._pool, self._most_in_hand) if load.is_shareable else (None, 0)
-                        room *= not any(map(self._deaths, load.entries))
-                        before = in_hand[-1] if in_hand else None
-                        in_hand.append(asyncio.create_task(self._publish(load.entries, pool, before)))
-                        while len(in_hand) > room:
-                            await in_hand.popleft()
-                    elif in_hand:
-                        await in_hand.popleft()
-                    elif not is_behind:
-                        return
-                raise Resigned
-            finally:
-                for task in in_hand:
-                    task.cancel()
-                await asyncio.gather(*in_hand, return_exceptions=True)
+    async def _decode_all(self) -> None:
+        """The next loads are read while those before them are decoded and committed."""
+        in_hand: deque[asyncio.Task[None]] = deque()
+        try:
+            while (load := await self._read_next()).entries or in_hand:
+                pool, room = (self._pool, self._most_in_hand) if load.is_shareable else (None, 0)
+                if load.entries:
+                    before = in_hand[-1] if in_hand else None
+                    in_hand.append(asyncio.create_task(self._publish(load.entries, pool, before)))
+                    room *= not any(map(self._deaths, load.entries))
+                else:
+                    room = len(in_hand) - 1
+                while len(in_hand) > room:
+                    await in_hand.popleft()
+        finally:
+            for task in in_hand:
+                task.cancel()
+            await asyncio.gather(*in_hand, return_exceptions=True)
 
-        if end is None or self.watermark is None or self.watermark < end:
-            await self._run(work)
-
-    async def _read_next(self, *, wait: bool) -> Load[Read]:
-        """A transaction's worth of files, or as many as there are."""
-        read = Load[Read](_INPUT_BYTES)
-        while not read.is_full:
-            if not (records := await self._manifests.poll(seconds=0.02 if wait and not read.entries else 0, most=1)):
-                break
-            manifest = parse_manifest(records[0])
-            file = await self._archive.file(manifest) if manifest and self._is_new(manifest) else None
-            read.add((records[0].offset, manifest, file), len(file.content) if file else 0)
-        return read
-
-    def check_passed(self, offset: int, manifest: wire.Manifest | None) -> None:
-        """A manifest behind the watermark must be one that is known. If not, its offset was used twice."""
-        is_passed = self.watermark is not None and offset < self.watermark
-        if is_passed and manifest and delivery_of(manifest) not in self._decoded:
-            raise StartOver(f"{self._kafka.topics['files'].name} has another file at offset {offset} than it had")
-
-    def _is_new(self, manifest: Archived) -> bool:
-        self.lost.discard(delivery := delivery_of(manifest))
-        is_new = delivery not in self._decoded
-        self._decoded.add(delivery)
-        return is_new
+    async def _read_next(self) -> Load[Read]:
+        """A transaction's worth of files, or as many as wait."""
+        self._stop_if_resigned()
+        await self._files.look()
+        load = Load[Read](_INPUT_BYTES)
+        for record, manifest in self._files.of(self._partition):
+            if record.offset >= self.next_offset and not load.is_full:
+                file, self.next_offset = await self._archive.file(manifest), record.offset + 1
+                load.add((record.offset, manifest, file), len(file.content))
+        return load
 
     async def _publish(self, files: list[Read], pool: Executor | None, before: Awaitable[None] | None) -> None:
         """Decodes at once, and commits only after all that came `before`."""
@@ -177,8 +161,7 @@ class Decoder(FencedWriter):
             try:
                 running = self._start([file], own)
                 while not (await asyncio.wait([running], timeout=0.1))[0]:
-                    if self._resigned:
-                        raise Resigned
+                    self._stop_if_resigned()
                 with suppress(BrokenExecutor):
                     return running.result()
             finally:
@@ -190,26 +173,31 @@ class Decoder(FencedWriter):
         )
 
     async def _commit(self, packed: Packed) -> None:
-        if self._resigned:
-            raise Resigned
+        """The files' events, rejections and reports. The offset is for tools that show lag; nothing here reads it."""
+        self._stop_if_resigned()
         kafka, (batches, outcomes, size, watermark) = self._kafka, packed
         async with self._transaction(size, is_divisible=len(outcomes) > 1) as transaction:
             await asyncio.gather(
                 *(transaction.send(kafka.topics[kind], at, its) for (kind, at), its in batches.items()),
-                transaction.advance(kafka.watermark_group, kafka.topics["files"], self._partition, watermark),
+                transaction.advance(kafka.process_group, kafka.topics["files"], self._partition, watermark),
             )
-        self.watermark = watermark
         for decoded in outcomes:
             self._on_commit(decoded)
 
     async def _recover(self, clients: AsyncExitStack) -> None:
-        undecoded = await find_undecoded(self._kafka, self._partition)
-        self.watermark, self._decoded, self.lost = undecoded.watermark, undecoded.decoded, undecoded.lost
-        self._quota = undecoded.quota
-        self._attempts.look(self._decoded)
-        cursor = Cursor(self._kafka, "files", {self._partition: self.watermark})
-        self._manifests = await clients.enter_async_context(cursor)
+        await self._files.catch_up(self._stop_if_resigned)
+        self.next_offset, self._quota = 0, deepcopy(self._files.quota)
+        partitions = self._kafka.topics["files"].beginning()
+        self._attempts.look(delivery_of(manifest) for p in partitions for _, manifest in self._files.of(p))
         self._archive = ArchiveReader(self._kafka, clients)
+        self._is_recovered = True
+        for received_at, sha256 in sorted(self.lost)[-5:]:
+            log.error(
+                "%s has lost the file %s, received at %s. Its events stand; publish it again with `indexfeed ingest`",
+                self._kafka.topics["files"].name,
+                sha256[:12],
+                received_at,
+            )
 
 
 def _reports(packed: Packed) -> list[wire.FileDecoded]:

@@ -66,11 +66,11 @@ def test_a_damaged_or_foreign_store_is_rebuilt_and_a_sound_one_is_not(service):
         assert ("rebuilding the store" in worker.log) == (name != "sound"), name
 
 
-def test_without_a_writable_folder_it_warns_and_goes_on(service):
+def test_without_a_writable_folder_it_refuses_to_start(service):
     (service.folder / "a file").touch()
-    worker = started_with_the_files(service, data_dir=service.folder / "a file")
-    assert "cannot keep the store in" in worker.log and "give --data-dir a writable folder" in worker.log
-    assert_takes_one_more(service, "next")
+    worker = service.start("process", data_dir=service.folder / "a file")
+    assert worker.process.wait(60) == 2
+    assert "cannot keep the store in" in worker.log and "INDEXFEED_DATA_DIR a writable folder" in worker.log
 
 
 def test_while_its_disk_is_full_files_are_decoded_and_the_states_wait_and_say_so(small_disk, service):
