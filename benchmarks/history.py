@@ -13,8 +13,8 @@ import psutil
 from benchmarks.harness import Bench, Files, caught_up, gigabytes, line_count, load, show, show_ratio
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.trading_days import Calendar
-from tests.support.receivers import webhook
-from tests.support.service import INDEXFEED, until
+from tests.support.receivers import listening
+from tests.support.service import INDEXFEED
 
 _END = dt.date(2026, 12, 15)
 _FEW = 4
@@ -29,7 +29,9 @@ _USAGE_OF_COMMAND = (
 
 def tenfold(bench: Bench) -> None:
     days = list(evenings(_END, 10 * _FEW, 1, Calendar(), PRODUCTS))
-    few, many = (_costs(bench, {n: text for day in days[-count:] for n, text in day.items()}) for count in (_FEW, len(days)))
+    few, many = (
+        _costs(bench, {n: text for day in days[-count:] for n, text in day.items()}) for count in (_FEW, len(days))
+    )
     print(" compared", flush=True)
     for what in few:
         show_ratio(what, many[what] / few[what], most=1.5 if "CPU" in what else 1.2)
@@ -37,7 +39,7 @@ def tenfold(bench: Bench) -> None:
 
 def _costs(bench: Bench, files: Files) -> dict[str, float]:
     print(f" {len(files):,} files with {line_count(files):,} lines", flush=True)
-    with bench.service() as service, webhook() as receiver:
+    with bench.service() as service, listening() as receiver:
         service.set_clock(f"{_END}T19:00")
         service.environment["INDEXFEED_NOTIFY"] = receiver.url
         roles = [service.start(role).ready() for role in ("watch", "process", "serve")]
@@ -59,7 +61,9 @@ def _of_idle_roles(service: Any) -> dict[str, float]:
     """After a restart, with all files still in the inbox."""
     roles = {name: service.start(name).ready() for name in ("watch", "process", "serve", "notify")}
     caught_up(list(roles.values()))
-    found = {f"idle {name}, memory": psutil.Process(role.process.pid).memory_info().rss / 1e6 for name, role in roles.items()}
+    found = {
+        f"idle {name}, memory": psutil.Process(role.process.pid).memory_info().rss / 1e6 for name, role in roles.items()
+    }
     for what, megabytes in found.items():
         show(what, f"{megabytes:.0f} MB")
     return found
@@ -88,5 +92,7 @@ def _of_commands(service: Any, tonight: list[str]) -> dict[str, float]:
 def _usage(service: Any, arguments: list[str]) -> tuple[float, float, float]:
     shutil.rmtree(folder := service.folder / "empty", ignore_errors=True)
     environment, started = service.environment | {"INDEXFEED_DATA_DIR": str(folder)}, time.perf_counter()
-    cpu, megabytes = orjson.loads(subprocess.check_output([sys.executable, "-c", _USAGE_OF_COMMAND, *INDEXFEED, *arguments], env=environment))
+    cpu, megabytes = orjson.loads(
+        subprocess.check_output([sys.executable, "-c", _USAGE_OF_COMMAND, *INDEXFEED, *arguments], env=environment)
+    )
     return time.perf_counter() - started, cpu, megabytes

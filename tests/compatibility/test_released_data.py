@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
-from indexfeed.state.current import RULES
 from tests.support.decoding import Result, unmarked
 from tests.support.service import Service, get, json_lines, until
 from tests.support.signals import hold_their_promises

@@ -1,19 +1,22 @@
-"""Each adaptation of Faust: the product passes a scenario, and the product without that measure fails it."""
+"""Why we depart from Faust where we do. The numbers are those of `faust_adaptations`."""
 
 import signal
+import sys
+from pathlib import Path
 
 import orjson
 import pytest
 
+from indexfeed.local_kafka.broker import LocalKafka
 from tests.support.csv_files import tracker
-from tests.support.service import patched, until
+from tests.support.service import Service, make_topics, patched, until
 
 pytestmark = pytest.mark.scenarios
 
 IMPORTS = """
 import asyncio, os, signal
 from indexfeed.kafka import transactions
-from indexfeed.processor import decode, faust_adaptations as adapted, state_writer
+from indexfeed.processor import app, decode, faust_adaptations as adapted, state_writer
 """
 
 both_ways = pytest.mark.parametrize(
@@ -45,27 +48,27 @@ async def dying(self, topic, *rest):
 transactions.Transaction.send = dying
 transactions.Transaction.advance = lambda *_: asyncio.Future()
 """
-NO_TRANSACTIONS = """
-import contextlib, aiokafka
-@contextlib.asynccontextmanager
-async def bare(self, *_, **__):
-    async with aiokafka.AIOKafkaProducer(**self._kafka.options) as producer:
-        yield transactions.Transaction(producer, "none")
-from indexfeed.kafka import batches
-batches._IS_TRANSACTIONAL = 0
-decode.Decoder._transaction = bare
-"""
 
 
-@both_ways
-def test_1_events_and_their_report_commit_together(service, kept):
-    service.ingest({"a": about("J001")})
+def test_1_our_events_and_their_report_commit_together_across_partitions(service):
+    service.ingest({"a": about("J001")}, partitions=2)
     service.put("reports", b"", b"")  # an empty reports topic beside events would be refused
-    assert worker(service, DIE_BEFORE_THE_REPORT, "" if kept else NO_TRANSACTIONS).process.wait() == 9
+    assert worker(service, DIE_BEFORE_THE_REPORT).process.wait() == 9
     assert len(service.records("events", committed=False)) == 1
     worker(service)
     last_of_all(service)
-    assert [event["index_code"] for event in service.values("events")].count("J001") == (1 if kept else 2)
+    assert [event["index_code"] for event in service.values("events")].count("J001") == 1
+
+
+def test_1_with_exactly_once_on_faust_commits_a_report_without_its_event(service):
+    make_topics(service, partitions=2)
+    command = [sys.executable, Path(__file__).with_name("plain_faust_app.py"), service.broker, service.prefix]
+    running = service.launch(command, {}, None)
+    service.put("files", b"a", b"a file")
+    until(lambda: running.process.poll() is not None or service.records("reports"))
+    assert running.process.poll() is None, running.log
+    running.kill()
+    assert len(service.records("events", committed=False)) == 1 and not service.records("events")
 
 
 def abort_a_manifest(service):
@@ -76,69 +79,57 @@ def abort_a_manifest(service):
     producer.flush(), producer.abort_transaction()
 
 
-@both_ways
-def test_2_an_aborted_manifest_is_not_taken_for_a_sign_of_a_changed_archive(service, kept):
-    service.ingest({"a": about("J001")})
-    abort_a_manifest(service)
-    service.ingest({"b": about("J002")})
-    running = worker(service, TELLS, "" if kept else "adapted.ConsumerThread.isolation_level = 'read_uncommitted'")
-    assert running.logs("woken by b|has another file at offset")[0].startswith("woken" if kept else "has another")
-
-
-TELLS = """
-check = decode.Decoder.check_passed
-def telling(self, offset, manifest):
-    check(self, offset, manifest)
-    print("woken by", manifest["name"], flush=True)
-decode.Decoder.check_passed = telling
+TELLS_WHAT_IT_FETCHES = """
+from aiokafka.consumer.fetcher import PartitionRecords
+unpack = PartitionRecords._consumer_record
+def telling(self, place, record):
+    if place.topic.endswith(".files"):
+        print("fetched", record.offset, flush=True)
+    return unpack(self, place, record)
+PartitionRecords._consumer_record = telling
 """
-# Faust clears its queues just after this seek. Fetching first, while the agent is busy, makes its race certain.
-SLOW_SEEK = """
-seek, fetch, fetches = adapted.Consumer.perform_seek, adapted.ConsumerThread.getmany, []
-async def counted(self, *arguments, **options):
-    fetches.append(found := await fetch(self, *arguments, **options))
-    return found
-async def slow(self):
-    await seek(self)
-    await self.app._fetcher.maybe_start()
-    while len(fetches) < (5 if self.held_back else 1) or not (self.held_back or any(fetches[:-1])):
-        await asyncio.sleep(0.01)
-    print("has sought", flush=True)
-    sought.append(True)
-catch_up, sought = decode.Decoder.catch_up, []
-async def busy(self, end=None):
-    while end and not sought:
-        await asyncio.sleep(0.01)
-    await catch_up(self, end)
-decode.Decoder.catch_up = busy
-adapted.ConsumerThread.getmany, adapted.Consumer.perform_seek = counted, slow
-"""
-NO_HOLDING_BACK = "adapted.Consumer.held_back = property(lambda self: False, lambda self, value: None)"
+NO_TIMER = "app._LOOK_SECONDS = 3600"
 
 
-@both_ways
-def test_3_nothing_fetched_during_recovery_is_dropped(service, kept):
-    """A file whose manifest is dropped may wait until the next one comes."""
-    service.ingest({"a": about("J001"), "b": about("J002")})
-    running = worker(service, TELLS, SLOW_SEEK, "" if kept else NO_HOLDING_BACK)
-    running.logs("has sought")
-    last_of_all(service)
-    running.logs("woken by last")
-    assert ("woken by b" in running.log) is kept
-
-
-@both_ways
-def test_4_offsets_are_committed_past_transaction_markers(service, kept):
-    without = "del adapted.Consumer._new_offset, adapted.Consumer._drain_messages"
-    running = worker(service, TELLS, "" if kept else without)
-    service.ingest({"a": about("J001")})
-    until(lambda: service.offsets("process").get((f"{service.prefix}.files", 0)))
+def test_3_the_agent_gets_each_committed_manifest_and_none_is_fetched_twice(service):
+    service.ingest({"a": about("J001")}, partitions=2)
     abort_a_manifest(service)
-    last_of_all(service)
-    running.logs("woken by last")
-    assert running.stop() == 0  # Faust commits once more as it stops
-    committed = service.offsets("process")[f"{service.prefix}.files", 0]
-    assert (committed == service.records("files")[-1].offset() + 1) is kept
+    running = worker(service, TELLS_WHAT_IT_FETCHES, NO_TIMER, "app.WaitingFiles.check = lambda _: asyncio.sleep(0)")
+    service.decoded(1), running.ready()
+    assert last_of_all(service) == {"J001"} and len(service.decoded(2)) == 2
+    assert running.log.count("fetched") == 2
+
+
+def test_3_a_manifest_that_faust_drops_is_decoded_all_the_same(service):
+    worker(service, "adapted.App.deliver = lambda *_: asyncio.sleep(0)").ready()
+    service.ingest({"a": about("J001")})
+    assert last_of_all(service) == {"J001"}
+
+
+STOPS_BEFORE_IT_JOINS = """
+start = adapted.ConsumerThread.on_start
+def stopping(self):
+    os.kill(os.getpid(), signal.SIGSTOP)
+    return start(self)
+adapted.ConsumerThread.on_start = stopping
+stop = adapted.stop
+adapted.stop = lambda client: print("could not join", flush=True) or stop(client)
+"""
+
+
+@pytest.mark.broker_faults
+def test_4_a_processor_that_is_starting_when_the_broker_dies_waits_for_it(tmp_path):
+    kafka = LocalKafka(tmp_path / "kafka", 0)
+    with Service(kafka.address, "jse", tmp_path) as service:
+        with kafka:
+            running = worker(service, STOPS_BEFORE_IT_JOINS)
+            until(lambda: running.is_frozen)
+            kafka.child.process.kill()
+        running.process.send_signal(signal.SIGCONT)
+        running.logs("could not join")
+        with kafka:
+            running.ready()
+            assert service.ingest({"a": about("J001")}, "--wait").returncode == 0
 
 
 FREEZE_BEFORE_WRITING = """
@@ -157,7 +148,7 @@ transactions.FencedWriter.__init__ = lambda self, kafka, name: start(self, kafka
 
 
 @both_ways
-def test_a_thawed_worker_cannot_put_its_stale_state_over_its_successors(service, kept):
+def test_2_a_thawed_worker_cannot_put_its_stale_state_over_its_successors(service, kept):
     service.ingest({"first": about("J001", "1.0")})
     frozen = worker(service, FREEZE_BEFORE_WRITING, "" if kept else UNFENCED_TABLES)
     service.decoded(1)
