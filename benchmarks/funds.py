@@ -4,11 +4,10 @@ import random
 import time
 
 from benchmarks.harness import Bench, show
-from indexfeed.answers.funds import fund_of
 from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.decoding import messages_of, simulated
-from tests.support.market import answers_of
+from tests.support.market import answers_of, fund_of
 
 _FUNDS = 50
 

@@ -5,6 +5,10 @@ class SetupError(Exception):
     """Something that the operator must put right, said in one sentence."""
 
 
+class BadParameter(SetupError, ValueError):
+    """A parameter of a question cannot be read."""
+
+
 class Unanswerable(SetupError):
     """An input of the answer is missing, stale or in doubt. The message names it."""
 

@@ -4,10 +4,9 @@ import stat
 
 import pytest
 
-from indexfeed.answers import exporting
+from indexfeed.answers import exporting, questions
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.cache import Cache
-from indexfeed.answers.funds import fund_of
 from indexfeed.answers.verdicts import Clock, Verdicts
 from indexfeed.errors import SetupError, Unanswerable
 from indexfeed.settings import Settings
@@ -15,7 +14,7 @@ from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.decoding import messages_of, received
 from tests.support.evenings import MONDAY, TUESDAY, Evening
-from tests.support.market import answers_of
+from tests.support.market import answers_of, fund_of
 
 FUND = fund_of(holdings={"C50": 10}, cash=500)
 NOW = When()
@@ -110,14 +109,19 @@ def test_as_of_a_valid_evening_is_no_way_past_a_doubt_but_a_way_past_a_stray():
 def test_with_a_digest_there_are_orders_for_those_figures_only():
     answers = after(MONDAY.whole(), MONDAY.divisor() + MONDAY.dividend(50, date="18/12/2026"))
     old, new = (signal["digest"] for signal in answers.queries.signals(""))
+
+    def orders(digest):
+        asked = questions.Orders.of({"holdings": {"C50": 10}, "cash": 500, "digest": digest})
+        return questions.rebalance("J200", asked).answer(answers)
+
     for digest in (new, new[:8].upper()):
-        assert answers.rebalance("J200", FUND, NOW, None, digest)["revision"] == 2
+        assert orders(digest)["revision"] == 2
     for digest in (old, old[:8]):
         with pytest.raises(Unanswerable, match=f"have the digest {new}"):
-            answers.rebalance("J200", FUND, NOW, None, digest)
+            orders(digest)
     for digest in ("", new[:7], "null"):
         with pytest.raises(SetupError, match="expected a signal's digest"):
-            answers.rebalance("J200", FUND, NOW, None, digest)
+            orders(digest)
 
 
 @clock.here("2026-12-07")

@@ -11,13 +11,12 @@ from fractions import Fraction
 import pytest
 
 from indexfeed.answers.cache import Cache
-from indexfeed.answers.funds import fund_of
 from indexfeed.errors import Unanswerable
 from indexfeed.model.answers import Rebalance
 from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.decoding import Result, received, simulated
-from tests.support.market import answers_of
+from tests.support.market import answers_of, fund_of
 
 NAV, NOW = Decimal(10**9), When()
 

@@ -7,13 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from indexfeed.answers.cache import Cache
-from indexfeed.answers.funds import fund_of
 from indexfeed.errors import SetupError, Unanswerable
 from indexfeed.portfolio.orders import Order, fill
 from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.decoding import messages_of
-from tests.support.market import A, B, C, Night, Stock, answers_of, files_of, nonzero, rebalanced, row
+from tests.support.market import A, B, C, Night, Stock, answers_of, files_of, fund_of, nonzero, rebalanced, row
 
 OUT = Stock("Z", 40)
 FILES = files_of(Night(), Night((A, B, C, OUT), (A, B, C, OUT), index="J203"))

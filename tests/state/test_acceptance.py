@@ -2,12 +2,11 @@
 
 import pytest
 
-from indexfeed.answers.funds import fund_of
 from indexfeed.errors import Unanswerable
 from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.evenings import MONDAY, TUESDAY
-from tests.support.market import answers_of
+from tests.support.market import answers_of, fund_of
 from tests.support.signals import brief
 from tests.support.stream import Stream
 

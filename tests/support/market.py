@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.cache import Cache
-from indexfeed.answers.funds import fund_of
 from indexfeed.answers.queries import Queries
+from indexfeed.answers.questions import Orders
 from indexfeed.model.answers import Rebalance
 from indexfeed.settings import Settings
 from indexfeed.state.reports import Reports
@@ -126,6 +126,10 @@ def answers_of(messages, cache=None):
         due = [published.signal for published in signals.due]
         cache.add("readiness", as_records(due, cache.offsets("readiness").get(0, 0), [""] * len(due)))
     return Answers(Queries(cache.db, Settings()), lambda: None)
+
+
+def fund_of(**given):
+    return Orders.of(given).fund()
 
 
 def rebalanced(files, code="J200", *, as_of=None, effective=None, **fund):

@@ -8,6 +8,7 @@ import pytest
 
 from indexfeed.answers import exporting
 from indexfeed.answers.columns import TABLES
+from indexfeed.answers.questions import Question
 from indexfeed.answers.tables import Choice
 from indexfeed.api.questions import _ask
 from indexfeed.state.view import When
@@ -45,7 +46,7 @@ def differences(service, database):
         return found
 
     found = {}
-    for table, (names, *expected) in _ask(service.broker, service.prefix, exported, "reference").items():
+    for table, (names, *expected) in _ask(service.broker, service.prefix, Question(exported, "reference")).items():
         query = f"SELECT {', '.join(f'{chr(34)}{name}{chr(34)}' for name in names)} FROM indexfeed.{table}"
         ours, theirs = Counter(tuple(map(as_exported, row)) for row in rows(database, query)), Counter(expected)
         if ours != theirs:

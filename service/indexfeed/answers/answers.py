@@ -11,7 +11,6 @@ import orjson
 
 from indexfeed.answers import tables
 from indexfeed.answers.arrow_tables import Rows
-from indexfeed.answers.funds import digest_of
 from indexfeed.answers.queries import AnswerQuota, Queries
 from indexfeed.answers.summaries import newest_evening, summary_of
 from indexfeed.answers.verdicts import Clock, Verdict, Verdicts
@@ -105,7 +104,7 @@ class Answers:
         self, code: str, fund: Fund | Decimal, when: When, effective: str | None = None, digest: str | None = None
     ) -> Json:
         """`effective` is a later day to preview. With `digest`, it answers only from those figures."""
-        digest, verdicts, when = digest_of(digest), self.verdicts(), when._replace(is_whole_evening=True)
+        verdicts, when = self.verdicts(), when._replace(is_whole_evening=True)
         asked = when.as_of and self.queries.calendar.eve_of(days_after(when.as_of, 1))
         is_past = when.known_at or (asked and asked < verdicts.clock.oldest_valid)
         about: Json = {"status": "preview" if effective else "past" if is_past else "ready"}

@@ -4,8 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from indexfeed.model.times import as_day, as_time
-from indexfeed.state.view import When
+from indexfeed.model.times import as_day
 
 Day = dt.date | str | None
 Time = dt.datetime | str | None
@@ -23,7 +22,3 @@ def codes(indices: Iterable[str]) -> set[str]:
 
 def day(given: Day) -> str | None:
     return as_day(str(given)[:10]) if given else None
-
-
-def when(as_of: Day, known_at: Time) -> When:
-    return When(day(as_of), as_time(known_at) if known_at else None)

@@ -6,21 +6,17 @@ African. Each raises `SetupError` if Kafka cannot be used or an index is unknown
 
 import asyncio
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from indexfeed.answers import arrow_tables, exporting, own_store, tables
-from indexfeed.answers.answers import Answers
-from indexfeed.answers.columns import TABLES
-from indexfeed.answers.funds import Holdings, fund_of
-from indexfeed.api import arguments
+from indexfeed.answers import arrow_tables, exporting, own_store, questions
+from indexfeed.answers.questions import Holdings, Question
 from indexfeed.api.arguments import Day, Time
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
-from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
 from indexfeed.model.state import IndexState
 from indexfeed.subscriber import states as state_topic
@@ -33,9 +29,10 @@ async def states(
     broker: str | None = None, *, prefix: str | None = None, as_of: Day = None, known_at: Time = None
 ) -> dict[str, IndexState]:
     """The state of every index, by code."""
-    when = arguments.when(as_of, known_at)
+    when = questions.AsOf.of({"as_of": as_of, "known_at": known_at}).when()
     if not when.is_now:
-        found = await asyncio.to_thread(_ask, broker, prefix, lambda answers: answers.marked(answers.states(when)))
+        question = Question(lambda answers: answers.marked(answers.states(when)))
+        found = await asyncio.to_thread(_ask, broker, prefix, question)
         return {state["index_code"]: IndexState.model_validate(state) for state in found}
     return (await snapshot(broker, prefix=prefix)).states
 
@@ -69,14 +66,8 @@ def table(
 ) -> Any:
     """A `pyarrow.Table` of the facts that stand, such as the closes, constituents or dividends."""
     arrow_tables.arrow()
-    choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
-    when = arguments.when(None, known_at)
-
-    def read(answers: Answers) -> Any:
-        with answers.rows(choice, when) as rows:
-            return arrow_tables.as_table(rows)
-
-    return _ask(broker, prefix, read, TABLES[name].topic)
+    asked = _selection(indices, since, until, known_at)
+    return _ask(broker, prefix, questions.table(name, asked, arrow_tables.as_table))
 
 
 def rebalance(
@@ -108,11 +99,9 @@ def rebalance(
     Raises `Unanswerable` unless the index may be traded on, and its figures are those of `digest` if that is given.
     """
     write = exporting.order_file(Path(out), holdings) if out else None
-    fund = fund_of(
-        nav, holdings, cash, holdings_at, lot, min_trade, arguments.many(keep), add_rows=add_rows, account=account
-    )
-    when, day = arguments.when(as_of, known_at), arguments.day(effective)
-    answer = _ask(broker, prefix, lambda answers: answers.rebalance(code.upper(), fund, when, day, digest), "readiness")
+    given = locals()  # the arguments have the names of the request's fields
+    asked = questions.Orders.of({name: given[name] for name in questions.Orders.model_fields if name in given})
+    answer = _ask(broker, prefix, questions.rebalance(code, asked))
     if write:
         write(answer)
     return Rebalance.model_validate(answer)
@@ -131,9 +120,8 @@ def contributions(
 
     Raises `Unanswerable` if an input is missing or stale.
     """
-    when, first = arguments.when(as_of, known_at), arguments.day(since)
-    found = _ask(broker, prefix, lambda answers: answers.contributions(code.upper(), when, first))
-    return Contributions.model_validate(found)
+    asked = questions.Since.of({"since": since, "as_of": as_of, "known_at": known_at})
+    return Contributions.model_validate(_ask(broker, prefix, questions.contributions(code, asked)))
 
 
 def dividends(
@@ -146,8 +134,8 @@ def dividends(
     known_at: Time = None,
 ) -> list[CalendarDividend]:
     """Each dividend once, by ex-date. Without `since`, those to come."""
-    found = _ask(broker, prefix, _calendar("dividends", indices, since, until, known_at))
-    return list(map(CalendarDividend.model_validate, found))
+    found = _ask(broker, prefix, questions.calendar(_selection(indices, since, until, known_at), "dividends"))
+    return list(map(CalendarDividend.model_validate, found["dividends"]))
 
 
 def amendments(
@@ -160,29 +148,23 @@ def amendments(
     known_at: Time = None,
 ) -> list[CalendarAmendment]:
     """Each amendment once, final or expected. Without `since`, those to come."""
-    found = _ask(broker, prefix, _calendar("amendments", indices, since, until, known_at))
-    return list(map(CalendarAmendment.model_validate, found))
+    found = _ask(broker, prefix, questions.calendar(_selection(indices, since, until, known_at), "amendments"))
+    return list(map(CalendarAmendment.model_validate, found["amendments"]))
 
 
 def securities(text: str, broker: str | None = None, *, prefix: str | None = None) -> list[Match]:
     """The stocks with this name, ticker, constituent code or ISIN, or a part of it."""
-    return list(map(Match.model_validate, _ask(broker, prefix, lambda answers: answers.search(text))))
+    return list(map(Match.model_validate, _ask(broker, prefix, questions.search(questions.Search.of({"q": text})))))
 
 
-def _calendar(
-    name: str, indices: Iterable[str], since: Day, until: Day, known_at: Time
-) -> Callable[[Answers], list[Json]]:
-    choice = tables.Choice.of(name, arguments.codes(indices), arguments.day(since), arguments.day(until))
-    when = arguments.when(None, known_at)
-    return lambda answers: answers.calendar(choice, when)
+def _selection(indices: Iterable[str], since: Day, until: Day, known_at: Time) -> questions.Selection:
+    return questions.Selection.of({"index": indices, "since": since, "until": until, "known_at": known_at})
 
 
-def _ask(
-    broker: str | None, prefix: str | None, question: Callable[[Answers], _Result], topic: str = "events"
-) -> _Result:
+def _ask(broker: str | None, prefix: str | None, question: Question[_Result]) -> _Result:
     async def asked() -> _Result:
         kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
-        return await own_store.ask(kafka, question, warnings.warn, topic=topic)
+        return await own_store.ask(kafka, question.answer, warnings.warn, topic=question.topic)
 
     with ThreadPoolExecutor(1) as thread:  # the caller's may have an event loop running
         return thread.submit(asyncio.run, asked()).result()

@@ -51,7 +51,7 @@ for command in (
     backups.restore,
     files.simulate,
 ):
-    app.command()(command)
+    app.command(cls=funds.Command if command.__name__ in funds.REQUESTS else None)(command)
 
 
 def _show_version(is_asked: bool) -> None:

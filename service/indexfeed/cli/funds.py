@@ -1,31 +1,74 @@
 """Commands that answer a fund's questions. Each shows a table on a terminal, and JSON in a pipe."""
 
+import inspect
 import signal
 import sys
-from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import orjson
 import typer
+from typer.core import TyperCommand
 
-from indexfeed.cli import options
-from indexfeed.cli.options import AsOf, Broker, DataDir, Indices, KnownAt, Prefix, ReadersClosures, Since, Until, option
+from indexfeed.cli.options import Broker, DataDir, Prefix, ReadersClosures, option
 from indexfeed.cli.terminal import emit, plural, progress, refusing, say, standard_output, warn
 from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
-    from indexfeed.answers.answers import Answers
-    from indexfeed.answers.tables import Choice
-    from indexfeed.kafka.connection import Kafka
+    from indexfeed.answers.questions import Question, Request
     from indexfeed.state.view import When
 
 _Result = TypeVar("_Result")
+_Request = TypeVar("_Request", bound="Request")
 Code = Annotated[str, typer.Argument(metavar="CODE", help="An index, such as J200.")]
+_WHERE = {"broker": Broker, "prefix": Prefix, "closures": ReadersClosures, "data_dir": DataDir}
+REQUESTS = {"rebalance": "Orders", "movers": "Since", "calendar": "Selection", "export": "Selection"}
+"""For each command, the class in `answers.questions` whose fields are options of it."""
+
+
+class Command(TyperCommand):
+    """Besides its function's own options, it has its request's and those that say which Kafka to ask.
+
+    They are made on first use, so that `indexfeed --help` and the other commands do not wait for pydantic.
+    """
+
+    def __init__(self, *arguments: Any, **more: Any) -> None:
+        super().__init__(*arguments, **more)
+        self._own = vars(self).pop("params")
+
+    @cached_property
+    def params(self) -> list[Any]:  # type: ignore[override]
+        return [*self._own, *_options_of(REQUESTS[str(self.name)])]
+
+    def invoke(self, context: Any) -> Any:
+        return context.invoke(self.callback, **{each.name: context.params[each.name] for each in self._own})
+
+
+def _options_of(request: str) -> list[Any]:
+    """A request's options take any text, which it then checks."""
+    from indexfeed.answers import questions
+
+    model, kinds = getattr(questions, request), dict[str, Any]()
+    # The request's own fields come before those that it inherits.
+    for name in (name for each in model.mro() for name in inspect.get_annotations(each) if name in model.model_fields):
+        field = model.model_fields[name]
+        for (metavar,) in (each for each in field.metadata if isinstance(each, questions.Option)):
+            kind = field.annotation if field.annotation in (bool, list[str]) else str
+            kinds[name] = Annotated[kind, option(name.replace("_", "-"), field.description, metavar)]
+
+    def declared() -> None:
+        """Typer makes options only from a function's signature."""
+
+    parameter = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY, default=None)
+    parameters = [parameter(name, annotation=kind) for name, kind in (kinds | _WHERE).items()]
+    vars(declared)["__signature__"] = inspect.Signature(parameters)
+    (app := typer.Typer(add_completion=False)).command()(declared)
+    return typer.main.get_command(app).params
 
 
 def export(
+    context: typer.Context,
     table: Annotated[
         str,
         typer.Argument(
@@ -36,124 +79,60 @@ def export(
     ],
     out: Annotated[Path, option("out", "The .parquet or .csv to write; - for CSV on standard output.", "FILE")],
     excel: Annotated[bool, option("excel", "Mark the CSV as UTF-8, so that Excel keeps its accents.")] = False,
-    index: Indices = None,
-    since: Since = None,
-    until: Until = None,
-    known_at: KnownAt = None,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    closures: ReadersClosures = None,
-    data_dir: DataDir = None,
 ) -> None:
     """Write a table of the facts that stand, with corrections and withdrawals applied."""
-    from indexfeed.answers import exporting
-    from indexfeed.answers.columns import TABLES
+    from indexfeed.answers import exporting, questions
+    from indexfeed.answers.arrow_tables import Rows
 
-    choice, moment, is_piped = _choice(table, index, since, until), when(None, known_at), str(out) == "-"
+    def write(rows: Rows) -> int:
+        if not is_piped:
+            return exporting.write(out, rows, for_excel=excel)
+        with standard_output() as stream:
+            return exporting.write_to(stream, ".csv", rows, for_excel=excel)
+
+    is_piped = str(out) == "-"
+    question = questions.table(table, _asked(questions.Selection, context), write, progress)
     if not is_piped:
         exporting.check_name(out)
     if excel and out.suffix.lower() == ".parquet":
         raise SetupError("--excel is for a CSV")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that the draft is removed
-
-    def write(answers: "Answers") -> int:
-        with progress() as tell, answers.rows(choice, moment, partial(tell, "writing days")) as rows:
-            if not is_piped:
-                return exporting.write(out, rows, for_excel=excel)
-            with standard_output() as stream:
-                return exporting.write_to(stream, ".csv", rows, for_excel=excel)
-
-    count = _answer(write, broker, prefix, closures, data_dir, TABLES[table].topic)
+    count = _answer(question, context.params)
     say(f"{plural(count, 'row')} written" + f" to {out}" * (not is_piped))
 
 
 def rebalance(
+    context: typer.Context,
     code: Code,
-    holdings: Annotated[
-        Path | None, option("holdings", "A CSV or xlsx with a code and a quantity for each stock.", "FILE")
-    ] = None,
-    cash: Annotated[
-        str | None, option("cash", "The fund's cash; negative to raise some. Default: 0.", "AMOUNT")
-    ] = None,
-    holdings_at: Annotated[
-        str | None, option("holdings-at", "open if they have tonight's corporate actions in them.", "close|open")
-    ] = None,
-    lot: Annotated[str | None, option("lot", "Trade multiples of so many shares. Default: 1.", "N")] = None,
-    min_trade: Annotated[str | None, option("min-trade", "Leave out trades worth less.", "AMOUNT")] = None,
-    keep: Annotated[list[str] | None, options.listing("keep", "A holding to leave as it is.", "CODE")] = None,
-    add_rows: Annotated[bool, option("add-rows", "Several rows of one stock are lots: add them up.")] = False,
-    account: Annotated[str | None, option("account", "Take only this account's rows of the file.", "NAME")] = None,
     out: Annotated[Path | None, option("out", "Write the orders to this CSV.", "FILE")] = None,
-    nav: Annotated[
-        str | None, option("nav", "In place of holdings: the worth of a fund that holds the index exactly.", "AMOUNT")
-    ] = None,
-    effective: Annotated[
-        str | None, option("effective", "Preview this later day, from the five-day file or review list.", "DATE")
-    ] = None,
-    digest: options.Digest = None,
-    as_of: AsOf = None,
-    known_at: KnownAt = None,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    closures: ReadersClosures = None,
-    data_dir: DataDir = None,
 ) -> None:
     """Show what a fund must trade to hold an index at the next open. Exit with 1 unless it may be traded on."""
-    from indexfeed.answers import exporting
-    from indexfeed.answers.funds import fund_of
+    from indexfeed.answers import exporting, questions
 
-    write = exporting.order_file(out, holdings) if out else None
-    moment, day = when(as_of, known_at), options.iso_date("effective", effective)
+    write = exporting.order_file(out, context.params["holdings"]) if out else None
     with refusing():
-        fund = fund_of(nav, holdings, cash, holdings_at, lot, min_trade, keep or (), add_rows=add_rows, account=account)
-
-    def trades(answers: "Answers") -> dict[str, Any]:
-        return answers.rebalance(code.upper(), fund, moment, day, digest)
-
-    answer = _answer(trades, broker, prefix, closures, data_dir, "readiness")
+        question = questions.rebalance(code, _asked(questions.Orders, context))
+    answer = _answer(question, context.params)
     if write:
         write(answer)
         say(f"{plural(sum(member['trade_shares'] != '0' for member in answer['members']), 'order')} written to {out}")
     _show("trades", answer)
 
 
-def movers(
-    code: Code,
-    since: Annotated[str | None, option("since", "Add up the days from this one on.", "DATE")] = None,
-    as_of: AsOf = None,
-    known_at: KnownAt = None,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    closures: ReadersClosures = None,
-    data_dir: DataDir = None,
-) -> None:
+def movers(context: typer.Context, code: Code) -> None:
     """Show what each member added to an index's move."""
-    moment, first = when(as_of, known_at), options.iso_date("since", since)
-    _show(
-        "movers",
-        _answer(lambda answers: answers.contributions(code.upper(), moment, first), broker, prefix, closures, data_dir),
-    )
+    from indexfeed.answers import questions
+
+    question = questions.contributions(code, _asked(questions.Since, context))
+    _show("movers", _answer(question, context.params))
 
 
-def calendar(
-    index: Indices = None,
-    since: Since = None,
-    until: Until = None,
-    known_at: KnownAt = None,
-    broker: Broker = None,
-    prefix: Prefix = None,
-    closures: ReadersClosures = None,
-    data_dir: DataDir = None,
-) -> None:
+def calendar(context: typer.Context) -> None:
     """List dividends and amendments, each once with its indices. Without --since, those to come."""
-    choices, moment = (
-        [_choice(table, index, since, until) for table in ("dividends", "amendments")],
-        when(None, known_at),
-    )
-    found = _answer(
-        lambda answers: {c.table: answers.calendar(c, moment) for c in choices}, broker, prefix, closures, data_dir
-    )
-    _show("calendar", found)
+    from indexfeed.answers import questions
+
+    question = questions.calendar(_asked(questions.Selection, context), "dividends", "amendments")
+    _show("calendar", _answer(question, context.params))
 
 
 def search(
@@ -165,37 +144,30 @@ def search(
     data_dir: DataDir = None,
 ) -> None:
     """Find a stock, and the indices that mention it."""
-    _show("matches", _answer(lambda answers: answers.search(" ".join(words)), broker, prefix, None, data_dir))
+    from indexfeed.answers import questions
+
+    question = questions.search(questions.Search.of({"q": " ".join(words)}))
+    _show("matches", _answer(question, {"broker": broker, "prefix": prefix, "data_dir": data_dir}))
 
 
 def when(as_of: str | None, known_at: str | None) -> "When":
-    from indexfeed.state.view import When
+    from indexfeed.answers.questions import AsOf
 
-    return When(options.iso_date("as-of", as_of), options.iso_time("known-at", known_at))
-
-
-def _choice(table: str, index: list[str] | None, since: str | None, until: str | None) -> "Choice":
-    from indexfeed.answers.tables import Choice
-
-    return Choice.of(table, options.codes(index), options.iso_date("since", since), options.iso_date("until", until))
+    return AsOf.of({"as_of": as_of, "known_at": known_at}, as_options=True).when()
 
 
-def _answer(
-    question: Callable[["Answers"], _Result],
-    broker: str | None,
-    prefix: str | None,
-    closures: str | None,
-    data_dir: Path | None,
-    topic: str = "events",
-) -> _Result:
+def _asked(request: type[_Request], context: typer.Context) -> _Request:
+    given = {name: value for name in request.model_fields if (value := context.params.get(name)) is not None}
+    return request.of(given, as_options=True)
+
+
+def _answer(question: "Question[_Result]", given: dict[str, Any]) -> _Result:
     from indexfeed.answers import own_store
     from indexfeed.cli.connecting import with_kafka
 
-    async def ask(kafka: "Kafka") -> _Result:
-        return await own_store.ask(kafka, question, warn, progress, topic)
-
+    ask = partial(own_store.ask, question=question.answer, warn=warn, progress=progress, topic=question.topic)
     with refusing():
-        return with_kafka(ask, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
+        return with_kafka(ask, **{name: given[name] for name in _WHERE if name in given})
 
 
 def _show(kind: str, answer: Any) -> None:

@@ -47,7 +47,6 @@ HealthPort = Annotated[int | None, option("health-port", "Port of /healthz, /rea
 Partitions = Annotated[int | None, option("partitions", "Partitions of new topics. Default: 1.", "N")]
 Closures = Annotated[str | None, option("closures", "Extra days without trading, with commas.", "DATES")]
 ReadersClosures = Annotated[str | None, option("closures", "Unused once a processor has published its own.", "DATES")]
-Digest = Annotated[str | None, option("digest", "Refuse unless the figures are those of this signal.", "DIGEST")]
 Reason = Annotated[str, option("reason", "Why. It is kept in the archive.", "TEXT")]
 Indices = Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")]
 AsOf = Annotated[str | None, option("as-of", "As it stood after this day's files, with later corrections.", "DATE")]
@@ -55,8 +54,6 @@ KnownAt = Annotated[
     str | None,
     option("known-at", "From the files loaded by then, whatever their dates; South African without a zone.", "TIME"),
 ]
-Since = Annotated[str | None, option("since", "The first day.", "DATE")]
-Until = Annotated[str | None, option("until", "The last day.", "DATE")]
 FromOffset = Annotated[
     list[str] | None, option("from-offset", "Start partition P at offset N; may be repeated.", "P:N")
 ]

@@ -1,7 +1,6 @@
 """The routes that answer a fund's questions."""
 
 import asyncio
-from collections.abc import Callable
 from contextlib import ExitStack
 from enum import StrEnum
 from functools import partial
@@ -9,19 +8,17 @@ from tempfile import TemporaryFile
 from typing import IO, Annotated, Any, Literal
 
 import orjson
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from starlette.types import Receive, Scope, Send
 
-from indexfeed.answers import exporting
+from indexfeed.answers import exporting, questions
 from indexfeed.answers.columns import TABLES
-from indexfeed.answers.funds import fund_of
+from indexfeed.answers.questions import Orders, Search, Selection, Since, Terms
 from indexfeed.answers.summaries import Summary
 from indexfeed.errors import SetupError
-from indexfeed.model import Json
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
-from indexfeed.state.view import When
 from indexfeed.web import uploads
-from indexfeed.web.parameters import Book, Code, Fund, Search, Selection, Since, iso
+from indexfeed.web.parameters import Code, Fund
 from indexfeed.web.responses import Problem
 from indexfeed.web.serving import Serving
 
@@ -32,16 +29,20 @@ _KINDS = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
 Table = StrEnum("Table", {name: name for name in TABLES})  # type: ignore[misc]
 
 
+async def _uploaded(terms: Annotated[Terms, Query()], request: Request) -> Orders:
+    body, kind = await uploads.body_of(request), request.headers.get("content-type", "")
+    return Orders.of(dict(terms) | await asyncio.to_thread(uploads.fields_in, body, kind, request.query_params))
+
+
 def fund_routes(serving: Serving) -> APIRouter:
     router, answers = APIRouter(), serving.answers
 
-    async def on_the_last_signal(when: When, work: Callable[[], Json]) -> Json:
-        serving.need("state", "readiness", "events", "reports")
-        if not when.known_at:
+    async def trades(code: str, asked: Orders, *, as_csv: bool = False) -> Response:
+        question = await asyncio.to_thread(questions.rebalance, code, asked)
+        serving.need("state", "events", "reports", question.topic)
+        if not asked.known_at:
             await serving.freshness.read_to_the_end()
-        return await asyncio.to_thread(work)
-
-    def trades(answer: Json, *, as_csv: bool = False) -> Response:
+        answer = await asyncio.to_thread(question.answer, answers)
         headers = {"Indexfeed-Readiness": answer["status"], "Cache-Control": "no-store"}
         headers |= {"Indexfeed-Overdue": str(answer["overdue"]).lower()} if "overdue" in answer else {}
         if as_csv:
@@ -50,29 +51,17 @@ def fund_routes(serving: Serving) -> APIRouter:
 
     def calendar(table: str, asked: Selection) -> Response:
         serving.need("state", "events", "reports")
-        return serving.answer(orjson.dumps(answers.calendar(asked.choice(table, *asked.index), asked.when())))
+        return serving.answer(orjson.dumps(questions.calendar(asked, table).answer(answers)[table]))
 
     @router.get("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL)
     async def rebalance(code: Code, fund: Annotated[Fund, Query()]) -> Response:
         """What a fund that holds the index at the close must trade for the next open."""
-        work = partial(answers.rebalance, code, fund_of(fund.nav), fund.when(), iso(fund.effective), fund.digest)
-        return trades(await on_the_last_signal(fund.when(), work))
-
-    async def orders_for(code: str, asked: Book, request: Request) -> Json:
-        def read() -> tuple[Any, Book]:
-            holdings, book = uploads.holdings_in(body, request.headers.get("content-type", ""), asked)
-            terms = book.cash, book.holdings_at, book.lot, book.min_trade, book.keep
-            return fund_of(None, holdings, *terms, add_rows=book.add_rows, account=book.account), book
-
-        body = await uploads.body_of(request)
-        fund, book = await asyncio.to_thread(read)
-        work = partial(answers.rebalance, code, fund, book.when(), iso(book.effective), book.digest)
-        return await on_the_last_signal(book.when(), work)
+        return await trades(code, Orders.of(dict(fund)))
 
     @router.post("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL, openapi_extra=uploads.BODY)
-    async def orders(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
+    async def orders(code: Code, asked: Annotated[Orders, Depends(_uploaded)]) -> Response:
         """What a fund with these holdings must trade, in whole shares. Nothing of them is stored or logged."""
-        return trades(await orders_for(code, asked, request))
+        return await trades(code, asked)
 
     @router.post(
         "/indices/{code}/rebalance.csv",
@@ -80,15 +69,15 @@ def fund_routes(serving: Serving) -> APIRouter:
         responses={200: {"content": {"text/csv": {}}}, **_REFUSAL},
         openapi_extra=uploads.BODY,
     )
-    async def orders_csv(code: Code, asked: Annotated[Book, Query()], request: Request) -> Response:
+    async def orders_csv(code: Code, asked: Annotated[Orders, Depends(_uploaded)]) -> Response:
         """The same orders, for a broker."""
-        return trades(await orders_for(code, asked, request), as_csv=True)
+        return await trades(code, asked, as_csv=True)
 
     @router.get("/indices/{code}/contributions", response_model=Contributions, responses=_REFUSAL)
     def contributions(code: Code, asked: Annotated[Since, Query()]) -> Response:
         """What each member added to the day's move, or to that of a period."""
         serving.need("state", "events", "reports")
-        answer = answers.contributions(code, asked.when(), iso(asked.since))
+        answer = questions.contributions(code, asked).answer(answers)
         index: Summary = {"index_code": code, "readiness": answer["readiness"], "failed_checks": []}
         return serving.answer(orjson.dumps(answer), serving.go_signal(index, asked.when()))
 
@@ -106,7 +95,7 @@ def fund_routes(serving: Serving) -> APIRouter:
     def securities(search: Annotated[Search, Query()]) -> Response:
         """The stocks that match, exact codes first."""
         serving.need("state")
-        return serving.answer(orjson.dumps(answers.search(search.q)))
+        return serving.answer(orjson.dumps(questions.search(search).answer(answers)))
 
     @router.get(
         "/tables/{table}.{ending}",
@@ -124,8 +113,7 @@ def fund_routes(serving: Serving) -> APIRouter:
         with ExitStack() as unless_sent:
             try:
                 file = unless_sent.enter_context(TemporaryFile(dir=serving.settings.data_dir / "cache"))
-                with answers.rows(asked.choice(table, *asked.index), asked.when()) as rows:
-                    exporting.write_to(file, name, rows)
+                questions.table(table, asked, partial(exporting.write_to, file, name)).answer(answers)
                 file.flush()
             except OSError as error:
                 raise HTTPException(507, f"the table cannot be written out: {error.strerror or error}") from None

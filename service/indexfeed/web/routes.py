@@ -10,9 +10,9 @@ import orjson
 from fastapi import APIRouter, HTTPException, Path, Query, Response
 from fastapi.responses import StreamingResponse
 
-from indexfeed import commas
 from indexfeed.admin import status
 from indexfeed.answers.follower import Follower
+from indexfeed.answers.questions import AsOf, Period, Request
 from indexfeed.answers.summaries import followed, newest_evening, summary_of
 from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.model import Json, wire
@@ -24,11 +24,12 @@ from indexfeed.model.times import as_text
 from indexfeed.state import words
 from indexfeed.state.view import When
 from indexfeed.web import responses
-from indexfeed.web.parameters import AsOf, Code, NoParameters, Page, Period, Recent, WhichList
+from indexfeed.web.parameters import Code, Page, Recent, WhichList
 from indexfeed.web.serving import Serving
 
 _KEEP_ALIVE_SECONDS = 15
 _KAFKA_SECONDS = 10
+_NoParameters = Annotated[Request, Query()]
 
 
 def data_routes(serving: Serving) -> APIRouter:
@@ -48,7 +49,7 @@ def data_routes(serving: Serving) -> APIRouter:
         return state, listed, headers
 
     @router.get("/indices", response_model=list[responses.IndexSummary])
-    def indices(_: Annotated[NoParameters, Query()]) -> Response:
+    def indices(_: _NoParameters) -> Response:
         """Every index, with its level, its readiness and its failed checks."""
         need("state")
         verdicts = answers.verdicts()
@@ -93,7 +94,7 @@ def data_routes(serving: Serving) -> APIRouter:
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
         isin: Annotated[str, Path(pattern=r"^[A-Za-z0-9]{5,14}$", description="The security's ISIN.")],
-        _: Annotated[NoParameters, Query()],
+        _: _NoParameters,
     ) -> Response:
         """One security's indices and weights, and its coming actions and dividends."""
         need("state")
@@ -122,12 +123,12 @@ def data_routes(serving: Serving) -> APIRouter:
     def corrections(recent: Annotated[Recent, Query()]) -> Response:
         """Which events have stopped standing and which figures differ, newest first."""
         need("corrections")
-        codes = {code.upper() for code in commas.listed(*recent.index)}
+        codes = {code.upper() for code in recent.index}
         found = queries.corrections(recent.since or "", recent.limit, codes, only_news=recent.changed)
         return answer(b"[%b]" % b",".join(found))
 
     @router.get("/timeliness", response_model=responses.Timeliness)
-    def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
+    def how_timely(_: _NoParameters) -> Response:
         """Whether the last trading day's files have all come."""
         need("reports", "state")
         dates, verdicts, inbox = (
@@ -146,7 +147,7 @@ def data_routes(serving: Serving) -> APIRouter:
         return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
 
     @router.get("/status", response_model=responses.Status)
-    async def how_the_service_is(_: Annotated[NoParameters, Query()]) -> Response:
+    async def how_the_service_is(_: _NoParameters) -> Response:
         """What `indexfeed status` says."""
         found = [status.KAFKA_IS_AWAY]
         with suppress(*UNREACHABLE):
@@ -160,7 +161,7 @@ def data_routes(serving: Serving) -> APIRouter:
         return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
 
     @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
-    async def changes(_: Annotated[NoParameters, Query()]) -> Response:
+    async def changes(_: _NoParameters) -> Response:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
         (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied), `readiness` (an
         IndexReady, IndexInDoubt or IndexOverdue) and `verdicts` (a file has begun or ceased to wait).

@@ -2,19 +2,17 @@
 
 import email.policy
 import json
+from collections.abc import Collection
 from email import message_from_bytes
 from typing import Any
 
 from fastapi import HTTPException, Request
-from fastapi.exceptions import RequestValidationError
-from pydantic import ValidationError
 from starlette.requests import ClientDisconnect
 
-from indexfeed.answers.funds import Holdings, Upload
+from indexfeed.answers.questions import Upload
 from indexfeed.errors import SetupError
 from indexfeed.formats.limits import MIB
 from indexfeed.formats.sheets import MOST_BYTES
-from indexfeed.web.parameters import Book
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 BODY = {
@@ -46,25 +44,18 @@ async def body_of(request: Request) -> bytes:
     return bytes(body)
 
 
-def holdings_in(body: bytes, content_type: str, asked: Book) -> tuple[Holdings, Book]:
+def fields_in(body: bytes, content_type: str, of_the_query: Collection[str]) -> dict[str, Any]:
     """The body is the file itself, or has it as `holdings` beside any of the parameters."""
     kind = content_type.partition(";")[0].strip().lower()
     if kind not in ("application/json", "multipart/form-data"):
-        return body, asked
+        return {"holdings": body}
     fields = _json(body) if kind == "application/json" else _form(body, content_type)
-    holdings = fields.pop("holdings", None)
-    if not isinstance(holdings, str | dict | Upload):
+    if not isinstance(holdings := fields.get("holdings"), str | dict | Upload):
         raise SetupError("holdings: give a file, its text, or an object of codes and quantities")
-    given = asked.model_dump(mode="json", exclude_none=True)
-    if twice := [name for name in fields if given.get(name)]:
+    if twice := [name for name in fields if name in of_the_query]:
         raise SetupError(f"{twice[0]}: it is in both the query and the body")
-    texts = {name: str(value) if isinstance(value, int | float) else value for name, value in fields.items()}
-    texts |= {"keep": [texts["keep"]]} if isinstance(texts.get("keep"), str) else {}
-    try:
-        # Text is a file's content here, and must never be taken for a path.
-        return holdings.encode() if isinstance(holdings, str) else holdings, Book.model_validate(given | texts)
-    except ValidationError as invalid:
-        raise RequestValidationError(invalid.errors()) from None
+    # Text is a file's content here, and must never be taken for a path.
+    return fields | {"holdings": holdings.encode() if isinstance(holdings, str) else holdings}
 
 
 def _json(body: bytes) -> dict[str, Any]:
@@ -81,7 +72,7 @@ def _json(body: bytes) -> dict[str, Any]:
 
 
 def _form(body: bytes, content_type: str) -> dict[str, Any]:
-    """Starlette's own parser would write a large file to disk."""
+    """Starlette's parser writes a file of over 1 MiB to disk, and silently drops the last field of a cut form."""
     form = message_from_bytes(f"Content-Type: {content_type}\r\n\r\n".encode() + body, policy=email.policy.HTTP)
     if form.defects:
         raise SetupError("the body is no whole multipart form")
