@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from indexfeed.web.lanes import lane_of
+from indexfeed.web.request_queues import queue_of
 from tests.support.service import get, patched, until
 
 TABLE, HISTORY = "/tables/closes.csv", "/indices/J200/history"
@@ -15,7 +15,7 @@ SLOW_HISTORY = """
 import os, pathlib, time
 from indexfeed.answers import exporting
 from indexfeed.store.loader import Loader
-from indexfeed.web import lanes
+from indexfeed.web import request_queues
 folder, standing, write_csv = pathlib.Path({!r}), Loader.standing, exporting.write_csv
 
 def slow(self, code, view, parts, *days):
@@ -29,7 +29,7 @@ def long(out, *rest):
     out.write("x" * 30_000_000 * (folder / "long").exists())
     return write_csv(out, *rest)
 
-Loader.standing, exporting.write_csv, lanes._SILENCE_SECONDS = slow, long, 2
+Loader.standing, exporting.write_csv, request_queues._SILENCE_SECONDS = slow, long, 2
 """
 
 
@@ -96,7 +96,7 @@ def test_work_stops_and_files_are_closed_when_clients_leave_or_fall_silent(api, 
 
 
 @pytest.mark.parametrize(
-    ("request_line", "lane"),
+    ("request_line", "queue"),
     [
         ("GET /indices/J200/constituents?as_of=2026-12-08", "tonight"),
         ("GET /indices/J200/rebalance?nav=1&as_of=2026-12-08", "orders"),
@@ -108,10 +108,10 @@ def test_work_stops_and_files_are_closed_when_clients_leave_or_fall_silent(api, 
         ("GET /corrections", "history"),
     ],
 )
-def test_a_question_is_tonights_unless_it_reaches_back_before_the_last_evening(request_line, lane):
+def test_a_question_is_tonights_unless_it_reaches_back_before_the_last_evening(request_line, queue):
     method, _, target = request_line.partition(" ")
     path, _, query = target.partition("?")
-    assert lane_of({"method": method, "path": path, "query_string": query.encode()}, "2026-12-08") == lane
+    assert queue_of({"method": method, "path": path, "query_string": query.encode()}, "2026-12-08") == queue
 
 
 def test_a_list_beyond_the_limit_is_refused_with_the_way_round(month):

@@ -20,7 +20,7 @@ from indexfeed.runtime.health import Health
 from indexfeed.runtime.probes import PROBES, probe
 from indexfeed.web.access import Access
 from indexfeed.web.fund_routes import fund_routes
-from indexfeed.web.lanes import Lanes, lane_of
+from indexfeed.web.request_queues import RequestQueues, queue_of
 from indexfeed.web.response_cache import ResponseCache, root_of
 from indexfeed.web.responses import Problem
 from indexfeed.web.routes import data_routes
@@ -69,13 +69,13 @@ def create_app(serving: Serving, health: Health) -> FastAPI:
     def guarded(app: ASGIApp) -> ASGIApp:
         cache = ResponseCache(app, roots - _STREAMED, serving.moment)
 
-        def lane(scope: Scope) -> str | None:
+        def queue(scope: Scope) -> str | None:
             causes_work = (
                 root_of(scope) in roots and root_of(scope) not in ("changes", "status") and not cache.has(scope)
             )
-            return lane_of(scope, Clock(serving.settings).due) if causes_work else None
+            return queue_of(scope, Clock(serving.settings).due) if causes_work else None
 
-        return Access(Lanes(cache, lane), routes, tokens, listed(serving.settings.hosts_without_token))
+        return Access(RequestQueues(cache, queue), routes, tokens, listed(serving.settings.hosts_without_token))
 
     app.add_middleware(guarded)
 

@@ -30,7 +30,8 @@ Table = StrEnum("Table", {name: name for name in TABLES})  # type: ignore[misc]
 
 
 async def _uploaded(terms: Annotated[Terms, Query()], request: Request) -> Orders:
-    body, kind = await uploads.body_of(request), request.headers.get("content-type", "")
+    """`RequestQueues` has refused a body that is too large."""
+    body, kind = await request.body(), request.headers.get("content-type", "")
     return Orders.of(dict(terms) | await asyncio.to_thread(uploads.fields_in, body, kind, request.query_params))
 
 

@@ -6,13 +6,8 @@ from collections.abc import Collection
 from email import message_from_bytes
 from typing import Any
 
-from fastapi import HTTPException, Request
-from starlette.requests import ClientDisconnect
-
 from indexfeed.answers.questions import Upload
 from indexfeed.errors import SetupError
-from indexfeed.formats.limits import MIB
-from indexfeed.formats.sheets import MOST_BYTES
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 BODY = {
@@ -30,18 +25,6 @@ BODY = {
     }
 }
 """For the OpenAPI document."""
-
-
-async def body_of(request: Request) -> bytes:
-    body = bytearray()
-    try:
-        async for piece in request.stream():
-            body += piece
-            if len(body) > MOST_BYTES:
-                raise HTTPException(413, f"holdings: larger than the limit of {MOST_BYTES // MIB} MiB")
-    except ClientDisconnect:
-        raise HTTPException(400, "holdings: the upload broke off") from None
-    return bytes(body)
 
 
 def fields_in(body: bytes, content_type: str, of_the_query: Collection[str]) -> dict[str, Any]:

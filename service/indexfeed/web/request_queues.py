@@ -1,7 +1,8 @@
 """Bounds the work that requests cause, and keeps tonight's answers from waiting behind history.
 
-Each kind of request has a lane. A lane holds so many requests, and works on one at a time, since threads would only
-slow each other down. A request that finds it full, or waits too long, gets 503.
+Each kind of request has a queue. A queue holds so many requests, and works on one at a time, since threads would only
+slow each other down. A request that finds it full, or waits too long, gets 503. One whose body is too large
+gets 413.
 
 Guarantee: work stops when its client leaves, and no client keeps a place by being silent.
 """
@@ -12,10 +13,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import parse_qsl
 
+from starlette.requests import ClientDisconnect
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from indexfeed.answers.queries import given_up
+from indexfeed.formats.limits import MIB
 from indexfeed.formats.sheets import MOST_BYTES
 
 _PLACES = {"tonight": 512, "orders": 32, "history": 128, "tables": 4}
@@ -25,7 +28,7 @@ _RETRY_SECONDS = 5
 _TIMES = ("as_of", "known_at", "since", "until", "before")
 
 
-def lane_of(scope: Scope, evening: str) -> str:
+def queue_of(scope: Scope, evening: str) -> str:
     """`evening` is the last that is due. A question about that one, or a later one, is tonight's."""
     asked = {name: value for name, value in parse_qsl(scope["query_string"].decode("latin-1")) if name in _TIMES}
     if scope["path"].startswith("/tables/"):
@@ -40,38 +43,35 @@ def lane_of(scope: Scope, evening: str) -> str:
     return "orders" if "/rebalance" in scope["path"] else "tonight"
 
 
-class _Lane:
-    def __init__(self, places: int) -> None:
-        self.free_places = places
-        self.turn = asyncio.Lock()
-
-
-class Lanes:
-    """Middleware. `choose` gives a request's lane, or None if it causes no work."""
+class RequestQueues:
+    """Middleware. `choose` gives a request's queue, or None if it causes no work."""
 
     def __init__(self, app: ASGIApp, choose: Callable[[Scope], str | None]) -> None:
         self._app = app
         self._choose = choose
-        self._lanes = {name: _Lane(places) for name, places in _PLACES.items()}
+        self._free_places = dict(_PLACES)
+        self._turns = {name: asyncio.Lock() for name in _PLACES}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or not (name := self._choose(scope)):
             await self._app(scope, receive, send)
             return
-        lane = self._lanes[name]
-        request = _Request(receive, send, lane.turn)
-        lane.free_places -= 1
+        request = _Request(receive, send, self._turns[name])
+        self._free_places[name] -= 1
         before = given_up.set(request.has_left)
         try:
-            if lane.free_places >= 0 and await request.wait_for_its_turn():
+            if self._free_places[name] >= 0 and await request.wait_for_its_turn():
                 await self._app(scope, request.receive, request.send)
+            elif request.size > MOST_BYTES:
+                words = f"holdings: larger than the limit of {MOST_BYTES // MIB} MiB"
+                await JSONResponse({"detail": words}, 413)(scope, receive, send)
             elif not request.has_left.is_set():
                 words = "too many requests of this kind are under way; try again"
                 await JSONResponse({"detail": words}, 503, {"Retry-After": str(_RETRY_SECONDS)})(scope, receive, send)
-        except _Silent:
+        except* (_Silent, ClientDisconnect):
             pass
         finally:
-            lane.free_places += 1
+            self._free_places[name] += 1
             request.close()
             given_up.reset(before)
 
@@ -86,24 +86,22 @@ class _Request:
         self._body: list[Message] = []
         self._leaving: asyncio.Task[None] | None = None
         self._has_turn = False
+        self.size = 0
         self.has_left = threading.Event()
 
     async def wait_for_its_turn(self) -> bool:
         """It takes the body first, so that a slow upload holds up nobody."""
         with suppress(TimeoutError):
             async with asyncio.timeout(_SILENCE_SECONDS):
-                await self._take_body()
+                while not self._body or self._body[-1].get("more_body"):
+                    self._body.append(await self._receive())
+                    self.size += len(self._body[-1].get("body", b""))
+                    if self.size > MOST_BYTES:
+                        return False
             async with asyncio.timeout(_WAIT_SECONDS) as waiting:
                 self._leaving = asyncio.create_task(self._until_it_leaves(waiting))
                 self._has_turn = await self._turn.acquire()
         return self._has_turn and not self.has_left.is_set()
-
-    async def _take_body(self) -> None:
-        """Or enough of it to show that it is too large."""
-        size = 0
-        while size <= MOST_BYTES and (not self._body or self._body[-1].get("more_body")):
-            self._body.append(await self._receive())
-            size += len(self._body[-1].get("body", b""))
 
     async def _until_it_leaves(self, waiting: asyncio.Timeout) -> None:
         while (await self._receive())["type"] != "http.disconnect":
