@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 
 from fastapi.routing import APIRoute
 from starlette.requests import Request
@@ -64,9 +63,10 @@ class Access:
         app = self._app if name else JSONResponse({"detail": words}, 401, {"WWW-Authenticate": "Bearer"})
         status = 500
         try:
-            with suppress(_Revoked):
-                await app(scope, receive, logged)
+            await app(scope, receive, logged)
             status = 499  # by custom, for a client that left before its answer
+        except* _Revoked:
+            pass
         finally:
             if not is_logged:
                 self._log(name, scope, status)

@@ -1,15 +1,16 @@
 """The routes that answer a fund's questions."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from contextlib import ExitStack
 from enum import StrEnum
 from functools import partial
 from tempfile import TemporaryFile
-from typing import IO, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import orjson
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
-from starlette.types import Receive, Scope, Send
+from fastapi.responses import StreamingResponse
 
 from indexfeed.answers import exporting, questions
 from indexfeed.answers.columns import TABLES
@@ -33,6 +34,15 @@ async def _uploaded(terms: Annotated[Terms, Query()], request: Request) -> Order
     """`RequestQueues` has refused a body that is too large."""
     body, kind = await request.body(), request.headers.get("content-type", "")
     return Orders.of(dict(terms) | await asyncio.to_thread(uploads.fields_in, body, kind, request.query_params))
+
+
+async def _until_sent() -> AsyncIterator[ExitStack]:
+    """What is put on it is closed however the sending ends."""
+    try:
+        with ExitStack() as stack:
+            yield stack
+    except OSError as error:
+        raise HTTPException(507, f"the table cannot be written out: {error.strerror or error}") from None
 
 
 def fund_routes(serving: Serving) -> APIRouter:
@@ -103,7 +113,12 @@ def fund_routes(serving: Serving) -> APIRouter:
         response_class=Response,
         responses={200: {"content": {kind: {} for kind in _KINDS.values()}}},
     )
-    def table(table: Table, ending: Literal["csv", "parquet"], asked: Annotated[Selection, Query()]) -> Response:
+    def table(
+        table: Table,
+        ending: Literal["csv", "parquet"],
+        asked: Annotated[Selection, Query()],
+        stack: Annotated[ExitStack, Depends(_until_sent)],
+    ) -> Response:
         """The facts that stand, one to a row."""
         serving.need("events", "reports", TABLES[table].topic)
         try:
@@ -111,31 +126,12 @@ def fund_routes(serving: Serving) -> APIRouter:
         except SetupError as lack:
             raise HTTPException(501, str(lack)) from None
         # Written out first, so that a failure is an error and never half a table. The file has no name to leave behind.
-        with ExitStack() as unless_sent:
-            try:
-                file = unless_sent.enter_context(TemporaryFile(dir=serving.settings.data_dir / "cache"))
-                questions.table(table, asked, partial(exporting.write_to, file, name)).answer(answers)
-                file.flush()
-            except OSError as error:
-                raise HTTPException(507, f"the table cannot be written out: {error.strerror or error}") from None
-            unless_sent.pop_all()
+        file = stack.enter_context(TemporaryFile(dir=serving.settings.data_dir / "cache"))  # noqa: SIM115
+        questions.table(table, asked, partial(exporting.write_to, file, name)).answer(answers)
         headers = {"Content-Disposition": f'attachment; filename="{name}"', "Content-Length": str(file.tell())}
-        return _Download(file, headers | serving.warning_headers(), _KINDS[ending])
+        file.seek(0)
+        return StreamingResponse(
+            iter(partial(file.read, 1 << 18), b""), 200, headers | serving.warning_headers(), _KINDS[ending]
+        )
 
     return router
-
-
-class _Download(Response):
-    """Closes its file however the sending ends."""
-
-    def __init__(self, file: IO[bytes], headers: dict[str, str], kind: str) -> None:
-        super().__init__(None, 200, headers, kind)
-        self._file = file
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._file as file:
-            file.seek(0)
-            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-            while piece := await asyncio.to_thread(file.read, 1 << 18):
-                await send({"type": "http.response.body", "body": piece, "more_body": True})
-            await send({"type": "http.response.body", "body": b""})

@@ -7,11 +7,10 @@ from contextlib import suppress
 from typing import Annotated
 
 import orjson
-from fastapi import APIRouter, HTTPException, Path, Query, Response
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
+from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from indexfeed.admin import status
-from indexfeed.answers.follower import Follower
 from indexfeed.answers.questions import AsOf, Period, Request
 from indexfeed.answers.summaries import followed, newest_evening, summary_of
 from indexfeed.kafka.outages import UNREACHABLE
@@ -27,7 +26,6 @@ from indexfeed.web import responses
 from indexfeed.web.parameters import Code, Page, Recent, WhichList
 from indexfeed.web.serving import Serving
 
-_KEEP_ALIVE_SECONDS = 15
 _KAFKA_SECONDS = 10
 _NoParameters = Annotated[Request, Query()]
 
@@ -160,17 +158,22 @@ def data_routes(serving: Serving) -> APIRouter:
         body = {"needs_a_person": any(f.needs_a_person for f in found), "findings": lines}
         return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
 
-    @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
-    async def changes(_: _NoParameters) -> Response:
+    def before_listening(response: Response) -> None:
+        need("state", "files", "reports")
+        response.headers["Cache-Control"] = "no-store"
+
+    @router.get("/changes", response_class=EventSourceResponse, dependencies=[Depends(before_listening)])
+    async def changes(_: _NoParameters) -> AsyncIterator[ServerSentEvent]:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
         (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied), `readiness` (an
         IndexReady, IndexInDoubt or IndexOverdue) and `verdicts` (a file has begun or ceased to wait).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """
-        need("state", "files", "reports")
-        headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-        return StreamingResponse(_stream(follower), media_type="text/event-stream", headers=headers)
+        with follower.listening() as queue:
+            yield ServerSentEvent(comment="listening")
+            while change := await queue.get():
+                yield ServerSentEvent(event=change[0], raw_data=change[1].decode())
 
     return router
 
@@ -181,17 +184,3 @@ def _overdue_in_words(evening: str, families: list[str], codes: list[str]) -> st
     late += [f"the families {words.some(named)} are not all in"] * bool(named)
     what = " and ".join(late) or "no file of it has come"
     return f"The deadline for {evening} has passed, and {what}; `any` stands for the whole feed."
-
-
-async def _stream(follower: Follower) -> AsyncIterator[bytes]:
-    with follower.listening() as queue:
-        yield b": listening\n\n"
-        while True:
-            try:
-                change = await asyncio.wait_for(queue.get(), _KEEP_ALIVE_SECONDS)
-            except TimeoutError:
-                yield b": listening\n\n"
-                continue
-            if change is None:
-                return
-            yield b"event: %s\ndata: %s\n\n" % (change[0].encode(), change[1])
