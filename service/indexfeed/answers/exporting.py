@@ -1,4 +1,4 @@
-"""Writes a table as CSV or Parquet. Decimals stay exact, and a file is whole or not there."""
+"""Writes tables as CSV or Parquet, and orders and members as CSV. Decimals stay exact, and a file is whole or not there."""
 
 import codecs
 import csv
@@ -13,11 +13,16 @@ from typing import IO, Any
 
 import orjson
 
-from indexfeed.answers import arrow_tables
+from indexfeed.answers import arrow_tables, tables
 from indexfeed.answers.arrow_tables import Rows
+from indexfeed.answers.columns import columns as table_columns
 from indexfeed.errors import SetupError
-from indexfeed.model import Json
+from indexfeed.model import Json, wire
+from indexfeed.model.state import WeightedMember
+from indexfeed.portfolio.identities import Tickers
 
+_PRINTED_WEIGHTS = ("index_weight_pct", "all_share_weight_pct")
+_FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
 _ORDER_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("side", "alpha_code", "isin", "constituent_code", "name"), str),
     **dict.fromkeys(("quantity", "trade_shares", "price"), Decimal),
@@ -69,6 +74,23 @@ def orders_as_csv(answer: Json) -> str:
     rows = [common | m | {"side": "buy" if n > 0 else "sell", "quantity": abs(n)} for m, n in traded if n]
     write_csv(out := io.StringIO(), _ORDER_COLUMNS, sorted(rows, key=lambda row: row["side"] != "sell"))
     return out.getvalue()
+
+
+def members_as_csv(listed: wire.WeightedList, tickers: Tickers, readiness: str) -> str:
+    members = list(map(tickers.filled, listed["members"]))
+    present = {name for member in members for name in member} - {"extra", *_FIRST_COLUMNS}
+    names = ["index_code", "date", "basis", "complete", *_FIRST_COLUMNS]
+    names += [name for name in WeightedMember.model_fields if name in present]
+    columns = {name: table_columns("constituents")[name] for name in names} | {"readiness": str, "note": str}
+    wider = [name for name in _PRINTED_WEIGHTS if name in present and not _is_own(name, members)]
+    note = f"weight_pct is the weight in {listed['index_code']}; {' and '.join(wider)} is as printed, of a wider index"
+    common = {**listed, "readiness": readiness, "note": note if wider else None}
+    write_csv(out := io.StringIO(), columns, (tables.flat(common | member) for member in members))
+    return out.getvalue()
+
+
+def _is_own(weight: str, members: list[Json]) -> bool:
+    return all(abs(float(m.get(weight, 0)) - float(m.get("weight_pct", -1))) < 0.01 for m in members)
 
 
 def order_file(path: Path, holdings: object) -> Callable[[Json], None]:

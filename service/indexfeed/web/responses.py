@@ -1,25 +1,15 @@
-"""The API's own shapes, for its OpenAPI document, and the two answers that it builds from states."""
+"""The API's own shapes, for its OpenAPI document."""
 
 import datetime as dt
-import io
-from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from indexfeed.answers import exporting, tables
-from indexfeed.answers.columns import columns as table_columns
-from indexfeed.model import Json, wire
 from indexfeed.model.base import Exact, Model, optional
 from indexfeed.model.events import ConstituentAmended, ExDividendScheduled
 from indexfeed.model.files import FileDecoded, FileWithdrawn, Manifest, Position, RecordRejected
-from indexfeed.model.parts import LISTS, ROWS
-from indexfeed.model.state import Check, Readiness, WeightedMember
+from indexfeed.model.state import Check, Readiness
 from indexfeed.model.stocks import ExpectedAmendment
-from indexfeed.portfolio.identities import Tickers, stocks_in
-
-_PRINTED_WEIGHTS = ("index_weight_pct", "all_share_weight_pct")
-_FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
 
 
 class Problem(Model):
@@ -108,47 +98,3 @@ class FileEntry(Manifest):
     report: FileDecoded | None = optional("Left out until the file is decoded.")
     withdrawn: FileWithdrawn | None = optional("Present if this delivery has been withdrawn.")
     rejections: list[RecordRejected] = Field(description="The file's first rejections.")
-
-
-def security(isin: str, stocks: set[str], states: Iterable[wire.IndexState], today: str) -> Json:
-    """`stocks` are its constituent codes. What is dated after the evening `today` is coming."""
-
-    def own(rows: Iterable[Any]) -> list[Json]:
-        return [row for row in rows if row.get("isin") == isin or row.get("constituent_code") in stocks]
-
-    found: Json = {"isin": isin, "indices": [], "amendments": [], "forecast": [], "dividends": []}
-    found |= {"constituent_code": min(stocks)} if len(stocks) == 1 else {}
-    for state in states:
-        about = {"index_code": state["index_code"]}
-        closed = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default="")
-        if names := [stock["name"] for stock in own(stocks_in(state)) if "name" in stock]:
-            found.setdefault("name", names[0])
-        for listed in filter(None, (state.get(part) for part in LISTS)):
-            # An opening list that the close has overtaken says nothing about today.
-            if (members := own(listed["members"])) and (listed["basis"] != "open" or listed["date"] > closed):
-                entry = {"index_name": state.get("name"), "basis": listed["basis"], "date": listed["date"]}
-                entry["weight_pct"] = members[0].get("weight_pct")
-                found["indices"].append(about | {key: value for key, value in entry.items() if value is not None})
-                break
-        for part in ROWS:
-            found[part] += [event for event in own(state[part]) if event["date"] > today]
-        expected = own(state["forecast"]["amendments"] if "forecast" in state else ())
-        found["forecast"] += [about | entry for entry in expected if entry.get("effective_date", "9") > today]
-    return found
-
-
-def as_csv(listed: wire.WeightedList, tickers: Tickers, readiness: str) -> str:
-    members = list(map(tickers.filled, listed["members"]))
-    present = {name for member in members for name in member} - {"extra", *_FIRST_COLUMNS}
-    names = ["index_code", "date", "basis", "complete", *_FIRST_COLUMNS]
-    names += [name for name in WeightedMember.model_fields if name in present]
-    columns = {name: table_columns("constituents")[name] for name in names} | {"readiness": str, "note": str}
-    wider = [name for name in _PRINTED_WEIGHTS if name in present and not _is_own(name, members)]
-    note = f"weight_pct is the weight in {listed['index_code']}; {' and '.join(wider)} is as printed, of a wider index"
-    common = {**listed, "readiness": readiness, "note": note if wider else None}
-    exporting.write_csv(out := io.StringIO(), columns, (tables.flat(common | member) for member in members))
-    return out.getvalue()
-
-
-def _is_own(weight: str, members: list[Json]) -> bool:
-    return all(abs(float(m.get(weight, 0)) - float(m.get("weight_pct", -1))) < 0.01 for m in members)

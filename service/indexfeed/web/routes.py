@@ -11,6 +11,7 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from indexfeed.admin import status
+from indexfeed.answers import exporting
 from indexfeed.answers.questions import AsOf, Period, Request
 from indexfeed.answers.summaries import followed, newest_evening, summary_of
 from indexfeed.kafka.outages import UNREACHABLE
@@ -20,6 +21,7 @@ from indexfeed.model.events import IndexClosed
 from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
+from indexfeed.portfolio import securities
 from indexfeed.state import words
 from indexfeed.state.view import When
 from indexfeed.web import responses
@@ -87,7 +89,8 @@ def data_routes(serving: Serving) -> APIRouter:
         tickers = answers.tickers(state, which.when())
         headers["Content-Disposition"] = f'attachment; filename="{code}-{which.basis}-{listed["date"]}.csv"'
         readiness = "overdue" if headers.get("Indexfeed-Overdue") == "true" else headers["Indexfeed-Readiness"]
-        return answer(responses.as_csv(listed, tickers, "stale" if staleness() else readiness), headers, "text/csv")
+        text = exporting.members_as_csv(listed, tickers, "stale" if staleness() else readiness)
+        return answer(text, headers, "text/csv")
 
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
@@ -105,7 +108,7 @@ def data_routes(serving: Serving) -> APIRouter:
             i for i in followed(indices, queries.calendar) if "empty" not in i or i["readiness"]["date"] == today
         ]
         states = queries.states({index["index_code"] for index in current}.intersection(codes))
-        return answer(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
+        return answer(orjson.dumps(securities.security(isin.upper(), stocks, states, today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:
