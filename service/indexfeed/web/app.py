@@ -37,10 +37,12 @@ _PLAINER = {
 """In place of pydantic's words, by the kind of error or the parameter."""
 _NO_CACHE = {"Cache-Control": "no-cache"}
 """Or after an upgrade a browser would go on running its old scripts."""
+_PROBLEM = {"application/json": {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}}
+"""Given as a model, it would be documented as the route's own kind of content, such as server-sent events."""
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
-    404: {"model": Problem, "description": "There is no such index, list or security."},
-    422: {"model": Problem, "description": "A parameter is wrong, or asks for too much at once."},
-    503: {"model": Problem, "description": "Not now; ask again after the seconds in Retry-After."},
+    404: {"content": _PROBLEM, "description": "There is no such index, list or security."},
+    422: {"content": _PROBLEM, "description": "A parameter is wrong, or asks for too much at once."},
+    503: {"content": _PROBLEM, "description": "Not now; ask again after the seconds in Retry-After."},
 }
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
