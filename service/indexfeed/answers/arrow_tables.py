@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from decimal import Decimal
 from typing import IO, Any, NamedTuple
@@ -68,26 +68,24 @@ class _Converter:
         """The columns that have had a value. Looking for the others in each row would double the time."""
 
     def convert(self, take: Callable[[Any], None]) -> int:
-        """Arrow needs no GIL, so two threads parse batches and pass them to `take`, while this one makes the next."""
-        schema = self.schema
+        """Arrow needs no GIL, so a thread parses each batch and passes it to `take` while this one makes the next."""
 
-        def work(batch: bytearray, before: Future[int]) -> int:
-            stored = self._parsed(batch)
-            table = None
-            with suppress(self._pa.ArrowInvalid):
-                table = None if _may_wrap_round(stored, schema) else _typed(stored, schema)
-            count = before.result()
-            if table is None:
-                table = _typed(_fitted(stored, schema), schema)
-            take(table)
+        def work(batch: bytearray, count: int) -> int:
+            take(table := self._table(batch))
             return count + len(table)
 
-        with ThreadPoolExecutor(2) as threads:
-            earlier = last = threads.submit(lambda: 0)
+        with ThreadPoolExecutor(1) as thread:
+            counted = thread.submit(lambda: 0)
             for batch in _batched(self._rows.events()):
-                earlier.result()
-                earlier, last = last, threads.submit(work, batch, last)
-            return last.result()
+                counted = thread.submit(work, batch, counted.result())
+            return counted.result()
+
+    def _table(self, batch: bytearray) -> Any:
+        stored = self._parsed(batch)
+        with suppress(self._pa.ArrowInvalid):
+            if not _may_wrap_round(stored, self.schema):
+                return _typed(stored, self.schema)
+        return _typed(_fitted(stored, self.schema), self.schema)
 
     def _parsed(self, batch: bytearray) -> Any:
         """Decimals stay text, since the JSON reader would let a large one overflow in silence."""

@@ -1,4 +1,4 @@
-"""Writes tables as CSV or Parquet, and orders and members as CSV. Decimals stay exact, and a file is whole or not there."""
+"""Writes tables, orders and members as CSV or Parquet. Decimals stay exact, and a file is whole or not there."""
 
 import codecs
 import csv
