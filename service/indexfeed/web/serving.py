@@ -1,7 +1,7 @@
 """What all data routes share."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from functools import lru_cache
 
 from fastapi import HTTPException, Response
 
@@ -14,11 +14,12 @@ from indexfeed.state.view import When
 from indexfeed.web.freshness import Freshness
 
 
-@dataclass(frozen=True)
 class Serving:
-    answers: Answers
-    follower: Follower
-    freshness: Freshness
+    def __init__(self, answers: Answers, follower: Follower, freshness: Freshness) -> None:
+        self.answers, self.follower, self.freshness = answers, follower, freshness
+        # Each reads every index's summary, which would be most of the work of a small answer.
+        self._verdicts = lru_cache(1)(lambda _moment: answers.verdicts())
+        self._is_simulated = lru_cache(1)(lambda _version: answers.is_simulated())
 
     @property
     def settings(self) -> Settings:
@@ -35,14 +36,14 @@ class Serving:
 
     def warning_headers(self) -> dict[str, str]:
         stale = {"Indexfeed-Stale": why} if (why := self.answers.staleness()) else {}
-        return stale | ({"Indexfeed-Simulated": "true"} if self.answers.is_simulated() else {})
+        return stale | ({"Indexfeed-Simulated": "true"} if self._is_simulated(self.follower.version) else {})
 
     def go_signal(self, index: Summary, when: When) -> dict[str, str]:
         """The headers that say whether an answer of this index can be traded on."""
         own = index["readiness"]["status"] if "readiness" in index else "waiting"
         if not when.is_now:
             return {"Indexfeed-Readiness": "past" if own == "ready" else own}
-        verdicts, code = self.answers.verdicts(), index["index_code"]
+        verdicts, code = self._verdicts(self.moment()), index["index_code"]
         verdict = verdicts.of(code)
         is_go = verdict["status"] == "ready" and verdict["digest"] == index.get("readiness", {}).get("digest")
         return {
