@@ -116,6 +116,8 @@ def test_decoding_imports_nothing_heavy():
         ("state --broker localhost", "INDEXFEED_BROKER"),
         ("state --prefix a/b", "INDEXFEED_PREFIX"),
         ("state --as-of 15/12/2026", "--as-of"),
+        ("rebalance J200 --holdings a.csv --min-trade -1", '--min-trade is "-1", expected an amount'),
+        ("calendar --until 0226-12-15", '--until is "0226-12-15", expected a date'),
         ("events --type Closed", "choose from IndexClosed"),
         ("events --from-offset 12", "partition:offset"),
         ("decode --closures friday -", "--closures"),

@@ -12,6 +12,10 @@ from tests.support.service import as_json, get, json_lines
 
 HOLDINGS = {"ZAAA": 54_321, "ZZSIM0000001": 700}
 CSV = b"Code,Shares\nZAAA,54321\nZZSIM0000001,700\n"
+CUT_FORM = (
+    b'--x\r\nContent-Disposition: form-data; name="holdings"; filename="a.csv"\r\n\r\n%b\r\n'
+    b'--x\r\nContent-Disposition: form-data; name="cash"\r\n\r\n-500'
+) % CSV
 
 
 def post(month, path, **request):
@@ -95,6 +99,12 @@ def test_holdings_in_doubt_give_no_orders(month, tmp_path):
             422,
             "no whole",
         ),
+        ({"content": CUT_FORM, "headers": {"content-type": "multipart/form-data; boundary=x"}}, 422, "no whole"),
+        ({"json": {"holdings": HOLDINGS, "as_of": 5}}, 422, 'as_of is "5", expected a date'),
+        ({"json": {"holdings": HOLDINGS, "keep": None}}, 422, "expected a code"),
+        ({"json": {"holdings": HOLDINGS, "nav": 5}}, 422, "give either"),
+        ({"content": CSV, "params": {"digest": ""}}, 422, "digest: expected"),
+        ({"content": CSV, "params": {"lot": 1.5}}, 422, "lot: expected a whole number"),
     ],
 )
 def test_a_request_that_cannot_be_answered_says_why(month, request_, status, said):
