@@ -34,7 +34,9 @@ def drafted(
     verdicts, indices, failures = answers.verdicts(), dict[str, wire.AcceptedIndex](), list[str]()
     evening = evening or max(verdicts.of(code)["evening"] for code in codes)
     for code in codes:
-        state = answers.state(code, When(evening, is_whole_evening=True))
+        state = answers.state(code, When())
+        if state["readiness"]["date"] != evening:
+            state = answers.state(code, When(evening, is_whole_evening=True))
         readiness, verdict = state["readiness"], verdicts.of(code, evening)
         if verdict["status"] == "ended" or readiness["date"] != evening:
             raise Unanswerable(f"{code} has nothing to accept for {evening}: {verdict['reason']}")

@@ -12,6 +12,7 @@ from typing import TypeVar
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.cache import Cache
 from indexfeed.answers.queries import NeedsHistory, Queries
+from indexfeed.answers.questions import Question
 from indexfeed.answers.verdicts import Clock
 from indexfeed.archive import newest
 from indexfeed.archive.copying import Progress
@@ -90,31 +91,25 @@ async def tonight(kafka: Kafka, *, with_files: bool = False) -> AsyncIterator[Re
 
 async def ask(
     kafka: Kafka,
-    question: Callable[[Answers], _Result],
+    question: Question[_Result],
     warn: Callable[[str], None],
     progress: Callable[[], AbstractContextManager[Progress]] = lambda: nullcontext(lambda *_: None),
-    topic: str = "events",
-    *,
-    is_of_the_past: bool = False,
 ) -> _Result:
-    """`topic` is one more that a question about the past needs. `warn` is told if the answer is stale or simulated.
-
-    `is_of_the_past` only saves the try with tonight's figures.
-    """
+    """`warn` is told if the answer is stale or simulated."""
 
     def answered(answers: Answers) -> _Result:
-        answer = question(answers)
+        answer = question.answer(answers)
         answers.warn(warn)
         return answer
 
-    if not is_of_the_past:
+    if not question.is_of_the_past:
         with suppress(NeedsHistory):
             async with tonight(kafka) as reader:
                 return answered(await reader.read())
 
     async def from_history() -> _Result:
         # What is read of each topic is covered by those after it.
-        async with _reader(kafka, replica, dict.fromkeys(("state", topic, "events", "reports"))) as reader:
+        async with _reader(kafka, replica, dict.fromkeys(("state", question.topic, "events", "reports"))) as reader:
             with progress() as tell:
                 answers = await reader.read(progress=tell)
         return answered(answers)

@@ -91,6 +91,7 @@ def state(
 ) -> None:
     """Show the state of one index or all: a table on a terminal, JSON in a pipe."""
     from indexfeed.answers import own_store
+    from indexfeed.answers.questions import Question
     from indexfeed.cli import display, funds
     from indexfeed.cli.connecting import with_kafka
     from indexfeed.state import words
@@ -102,7 +103,7 @@ def state(
         return answers.marked(found), answers.verdicts() if when.is_now else None
 
     async def work(kafka: "Kafka") -> "tuple[list[wire.IndexState], Verdicts | None]":
-        return await own_store.ask(kafka, read, warn, progress, is_of_the_past=not when.is_now)
+        return await own_store.ask(kafka, Question(read, is_of_the_past=not when.is_now), warn, progress)
 
     states, verdicts = with_kafka(work, broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
     if not sys.stdout.isatty():

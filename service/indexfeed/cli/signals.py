@@ -123,6 +123,7 @@ def accept(
     """
     from indexfeed.admin import accepting, withdrawing
     from indexfeed.answers import own_store
+    from indexfeed.answers.questions import Question
     from indexfeed.cli.connecting import with_kafka
 
     chosen, checks = sorted(options.codes(codes)), [name.lower() for name in listed(*check)]
@@ -134,7 +135,7 @@ def accept(
         def draft(answers: "Answers") -> "tuple[wire.Acceptance, list[str]]":
             return accepting.drafted(answers, chosen, checks, day, why)
 
-        acceptance, failures = await own_store.ask(kafka, draft, warn, topic="readiness", is_of_the_past=True)
+        acceptance, failures = await own_store.ask(kafka, Question(draft, "readiness", is_of_the_past=False), warn)
         name = await accepting.accept(kafka, acceptance)
         say(*failures, f"Accepted by {acceptance['user']}. To take it back: indexfeed withdraw {name} --reason TEXT")
         await withdrawing.until_applied(kafka)

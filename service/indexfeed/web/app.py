@@ -20,7 +20,7 @@ from indexfeed.runtime.health import Health
 from indexfeed.runtime.probes import PROBES, probe
 from indexfeed.web.access import Access
 from indexfeed.web.fund_routes import fund_routes
-from indexfeed.web.lanes import Lanes, lane_of
+from indexfeed.web.request_queues import RequestQueues, queue_of
 from indexfeed.web.response_cache import ResponseCache, root_of
 from indexfeed.web.responses import Problem
 from indexfeed.web.routes import data_routes
@@ -37,10 +37,12 @@ _PLAINER = {
 """In place of pydantic's words, by the kind of error or the parameter."""
 _NO_CACHE = {"Cache-Control": "no-cache"}
 """Or after an upgrade a browser would go on running its old scripts."""
+_PROBLEM = {"application/json": {"schema": {"$ref": f"#/components/schemas/{Problem.__name__}"}}}
+"""Given as a model, it would be documented as the route's own kind of content, such as server-sent events."""
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
-    404: {"model": Problem, "description": "There is no such index, list or security."},
-    422: {"model": Problem, "description": "A parameter is wrong, or asks for too much at once."},
-    503: {"model": Problem, "description": "Not now; ask again after the seconds in Retry-After."},
+    404: {"content": _PROBLEM, "description": "There is no such index, list or security."},
+    422: {"content": _PROBLEM, "description": "A parameter is wrong, or asks for too much at once."},
+    503: {"content": _PROBLEM, "description": "Not now; ask again after the seconds in Retry-After."},
 }
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
@@ -69,13 +71,13 @@ def create_app(serving: Serving, health: Health) -> FastAPI:
     def guarded(app: ASGIApp) -> ASGIApp:
         cache = ResponseCache(app, roots - _STREAMED, serving.moment)
 
-        def lane(scope: Scope) -> str | None:
+        def queue(scope: Scope) -> str | None:
             causes_work = (
                 root_of(scope) in roots and root_of(scope) not in ("changes", "status") and not cache.has(scope)
             )
-            return lane_of(scope, Clock(serving.settings).due) if causes_work else None
+            return queue_of(scope, Clock(serving.settings).due) if causes_work else None
 
-        return Access(Lanes(cache, lane), routes, tokens, listed(serving.settings.hosts_without_token))
+        return Access(RequestQueues(cache, queue), routes, tokens, listed(serving.settings.hosts_without_token))
 
     app.add_middleware(guarded)
 

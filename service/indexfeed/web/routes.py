@@ -7,12 +7,12 @@ from contextlib import suppress
 from typing import Annotated
 
 import orjson
-from fastapi import APIRouter, HTTPException, Path, Query, Response
-from fastapi.responses import StreamingResponse
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
+from fastapi.sse import EventSourceResponse, ServerSentEvent
 
-from indexfeed import commas
 from indexfeed.admin import status
-from indexfeed.answers.follower import Follower
+from indexfeed.answers import exporting
+from indexfeed.answers.questions import AsOf, Period, Request
 from indexfeed.answers.summaries import followed, newest_evening, summary_of
 from indexfeed.kafka.outages import UNREACHABLE
 from indexfeed.model import Json, wire
@@ -21,14 +21,15 @@ from indexfeed.model.events import IndexClosed
 from indexfeed.model.parts import PART_OF_BASIS
 from indexfeed.model.state import IndexState, WeightedList
 from indexfeed.model.times import as_text
+from indexfeed.portfolio import securities
 from indexfeed.state import words
 from indexfeed.state.view import When
 from indexfeed.web import responses
-from indexfeed.web.parameters import AsOf, Code, NoParameters, Page, Period, Recent, WhichList
+from indexfeed.web.parameters import Code, Page, Recent, WhichList
 from indexfeed.web.serving import Serving
 
-_KEEP_ALIVE_SECONDS = 15
 _KAFKA_SECONDS = 10
+_NoParameters = Annotated[Request, Query()]
 
 
 def data_routes(serving: Serving) -> APIRouter:
@@ -48,7 +49,7 @@ def data_routes(serving: Serving) -> APIRouter:
         return state, listed, headers
 
     @router.get("/indices", response_model=list[responses.IndexSummary])
-    def indices(_: Annotated[NoParameters, Query()]) -> Response:
+    def indices(_: _NoParameters) -> Response:
         """Every index, with its level, its readiness and its failed checks."""
         need("state")
         verdicts = answers.verdicts()
@@ -88,12 +89,13 @@ def data_routes(serving: Serving) -> APIRouter:
         tickers = answers.tickers(state, which.when())
         headers["Content-Disposition"] = f'attachment; filename="{code}-{which.basis}-{listed["date"]}.csv"'
         readiness = "overdue" if headers.get("Indexfeed-Overdue") == "true" else headers["Indexfeed-Readiness"]
-        return answer(responses.as_csv(listed, tickers, "stale" if staleness() else readiness), headers, "text/csv")
+        text = exporting.members_as_csv(listed, tickers, "stale" if staleness() else readiness)
+        return answer(text, headers, "text/csv")
 
     @router.get("/securities/{isin}", response_model=responses.Security)
     def security(
         isin: Annotated[str, Path(pattern=r"^[A-Za-z0-9]{5,14}$", description="The security's ISIN.")],
-        _: Annotated[NoParameters, Query()],
+        _: _NoParameters,
     ) -> Response:
         """One security's indices and weights, and its coming actions and dividends."""
         need("state")
@@ -106,7 +108,7 @@ def data_routes(serving: Serving) -> APIRouter:
             i for i in followed(indices, queries.calendar) if "empty" not in i or i["readiness"]["date"] == today
         ]
         states = queries.states({index["index_code"] for index in current}.intersection(codes))
-        return answer(orjson.dumps(responses.security(isin.upper(), stocks, states, today)))
+        return answer(orjson.dumps(securities.security(isin.upper(), stocks, states, today)))
 
     @router.get("/files", response_model=list[responses.FileEntry])
     def files(page: Annotated[Page, Query()]) -> Response:
@@ -122,12 +124,12 @@ def data_routes(serving: Serving) -> APIRouter:
     def corrections(recent: Annotated[Recent, Query()]) -> Response:
         """Which events have stopped standing and which figures differ, newest first."""
         need("corrections")
-        codes = {code.upper() for code in commas.listed(*recent.index)}
+        codes = {code.upper() for code in recent.index}
         found = queries.corrections(recent.since or "", recent.limit, codes, only_news=recent.changed)
         return answer(b"[%b]" % b",".join(found))
 
     @router.get("/timeliness", response_model=responses.Timeliness)
-    def how_timely(_: Annotated[NoParameters, Query()]) -> Response:
+    def how_timely(_: _NoParameters) -> Response:
         """Whether the last trading day's files have all come."""
         need("reports", "state")
         dates, verdicts, inbox = (
@@ -146,7 +148,7 @@ def data_routes(serving: Serving) -> APIRouter:
         return answer(orjson.dumps({"business_dates": dates, "overdue": late, **if_any}))
 
     @router.get("/status", response_model=responses.Status)
-    async def how_the_service_is(_: Annotated[NoParameters, Query()]) -> Response:
+    async def how_the_service_is(_: _NoParameters) -> Response:
         """What `indexfeed status` says."""
         found = [status.KAFKA_IS_AWAY]
         with suppress(*UNREACHABLE):
@@ -159,17 +161,22 @@ def data_routes(serving: Serving) -> APIRouter:
         body = {"needs_a_person": any(f.needs_a_person for f in found), "findings": lines}
         return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
 
-    @router.get("/changes", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
-    async def changes(_: Annotated[NoParameters, Query()]) -> Response:
+    def before_listening(response: Response) -> None:
+        need("state", "files", "reports")
+        response.headers["Cache-Control"] = "no-store"
+
+    @router.get("/changes", response_class=EventSourceResponse, dependencies=[Depends(before_listening)])
+    async def changes(_: _NoParameters) -> AsyncIterator[ServerSentEvent]:
         """Server-sent events: `state` (an index's summary), `removal` (of an index), `file` (a manifest), `report`
         (a FileDecoded), `withdrawal` (a FileWithdrawn), `correction` (a CorrectionApplied), `readiness` (an
         IndexReady, IndexInDoubt or IndexOverdue) and `verdicts` (a file has begun or ceased to wait).
 
         Nothing is sent twice or kept for later, so read the other routes again after connecting.
         """
-        need("state", "files", "reports")
-        headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-        return StreamingResponse(_stream(follower), media_type="text/event-stream", headers=headers)
+        with follower.listeners.listening() as queue:
+            yield ServerSentEvent(comment="listening")
+            while change := await queue.get():
+                yield ServerSentEvent(event=change[0], raw_data=change[1].decode())
 
     return router
 
@@ -180,17 +187,3 @@ def _overdue_in_words(evening: str, families: list[str], codes: list[str]) -> st
     late += [f"the families {words.some(named)} are not all in"] * bool(named)
     what = " and ".join(late) or "no file of it has come"
     return f"The deadline for {evening} has passed, and {what}; `any` stands for the whole feed."
-
-
-async def _stream(follower: Follower) -> AsyncIterator[bytes]:
-    with follower.listeners.listening() as queue:
-        yield b": listening\n\n"
-        while True:
-            try:
-                change = await asyncio.wait_for(queue.get(), _KEEP_ALIVE_SECONDS)
-            except TimeoutError:
-                yield b": listening\n\n"
-                continue
-            if change is None:
-                return
-            yield b"event: %s\ndata: %s\n\n" % (change[0].encode(), change[1])
