@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from indexfeed.cli import backups, files, funds, queries, replays, services, signals, warehouse
+from indexfeed.cli import (
+    backups,
+    decode,
+    funds,
+    ingest,
+    queries,
+    replays,
+    services,
+    signals,
+    simulate,
+    warehouse,
+    withdraw,
+)
 from indexfeed.cli.terminal import say
 from indexfeed.errors import SetupError
 from indexfeed.runtime import memory
@@ -32,9 +44,9 @@ for command in (
     signals.status,
     signals.accept,
     signals.corrections,
-    files.decode,
-    files.ingest,
-    files.withdraw,
+    decode.decode,
+    ingest.ingest,
+    withdraw.withdraw,
     queries.events,
     queries.state,
     queries.files,
@@ -49,7 +61,7 @@ for command in (
     replays.verify,
     backups.backup,
     backups.restore,
-    files.simulate,
+    simulate.simulate,
 ):
     app.command()(command)
 

@@ -13,7 +13,7 @@ from typing import Any
 import orjson
 
 from indexfeed.cli import display
-from indexfeed.cli.files import write_files
+from indexfeed.cli.simulate import write_files
 from indexfeed.cli.supervisor import Service, running
 from indexfeed.cli.terminal import say
 from indexfeed.errors import SetupError
