@@ -89,13 +89,21 @@ def _dividends(record_set: RecordSet, findings: Findings) -> None:
 def _slots(name: str, record_set: RecordSet, findings: Findings) -> None:
     """One event for each index, from all its lines of repeating groups."""
     lines: dict[str, list[Record]] = defaultdict(list)
-    for record in without_repeats(record_set, findings, _routable(record_set, findings), _whole_content):
+    routable = _routable(record_set, findings)
+    for record in without_repeats(
+        record_set, findings, routable, lambda r: (r.sequence, *r.fields, *r.fields.values())
+    ):
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
-        slots = [(slot, record.line) for record in records for slot in orjson.loads(record.fields.get(name, "[]"))]
-        fields = {**common, "complete": record_set.is_complete(index), name: [slot for slot, _ in slots]}
-        fields["lines"] = [line for _, line in slots]
+        numbers, texts = list[int](), []
+        for record in records:
+            if name in record.fields:
+                count, text = record.fields[name]
+                numbers += [record.line] * count
+                texts.append(text)
+        entries = orjson.Fragment(f"[{','.join(texts)}]")
+        fields = {**common, "complete": record_set.is_complete(index), name: entries, "lines": numbers}
         findings.publish(record_set, records[0].line, index, fields)
 
 
@@ -103,7 +111,8 @@ def _exchange_rates(record_set: RecordSet, findings: Findings) -> None:
     rates = [
         replace(record, fields={k: v for k, v in record.fields.items() if k != "rates"} | rate)
         for record in record_set.records
-        for rate in orjson.loads(record.fields.get("rates", "[]"))
+        if "rates" in record.fields
+        for rate in orjson.loads(f"[{record.fields['rates'][1]}]")
     ]
     for record in without_repeats(record_set, findings, rates, lambda rate: rate.fields["currency"]):
         findings.publish(record_set, record.line, record.fields["currency"], record.fields, index=False)

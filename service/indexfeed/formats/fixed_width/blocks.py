@@ -12,7 +12,6 @@ from indexfeed.formats.values import negated
 
 _PLAIN_PERCENTAGES = re.compile(rb"(?: *+(?:-(?=[0.]*+[1-9]))?+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
 _PRINTABLE = bytes(range(32, 127))
-_LEADING_ZEROS = re.compile(r" 0*(?=[0-9])")
 
 
 @lru_cache(maxsize=1024)
@@ -59,7 +58,8 @@ def usual_decimals(places: int, block: Block, start: int, width: int) -> list[st
     signs = digits[::width]
     if not digits.replace(b"-", b"0").isdigit() or (b"-" in digits and digits.count(b"-") > signs.count(b"-")):
         return None
-    found = _LEADING_ZEROS.split((b" 0%b.%b" * len(block.lines) % halves).replace(b"-", b"0").decode())[1:]
+    pointed = (b" 0%b.%b" * len(block.lines) % halves).replace(b"-", b"0").decode()
+    found = re.split(f" 0{{0,{width - places}}}+", pointed)[1:]  # which leaves one digit before the point
     if b"-" in signs:
         return [negated(value) if sign == "-" else value for sign, value in zip(signs.decode(), found, strict=True)]
     return found

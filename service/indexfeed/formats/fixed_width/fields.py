@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import chain, islice
+from functools import cached_property, lru_cache, partial
+from itertools import compress
+from operator import itemgetter
 from typing import Any, Literal
 
 import orjson
@@ -12,6 +14,7 @@ import orjson
 from indexfeed.formats import values
 from indexfeed.formats.fixed_width import blocks
 from indexfeed.formats.fixed_width.blocks import Block
+from indexfeed.formats.records import Slots
 from indexfeed.formats.values import BadValue, Reader
 from indexfeed.model import Json
 
@@ -23,6 +26,7 @@ _DAYS = (
     re.compile(r"(?P<d>[0-9]{2})[/.-](?P<m>[0-9]{2})[/.-](?P<y>[0-9]{4})"),
     re.compile(r"(?P<y>[0-9]{4})([/-]?)(?P<m>[0-9]{2})\2(?P<d>[0-9]{2})"),
 )
+_NEED_NO_ESCAPES = ("clock", "decimal")
 _CLOCK = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")
 
 
@@ -44,8 +48,9 @@ class Field:
     def end(self) -> int:
         return self.start + self.width - 1
 
-    def cell(self, line: str) -> str:
-        return line[self.start - 1 : self.end]
+    @cached_property
+    def cell(self) -> Callable[[str], str]:
+        return itemgetter(slice(self.start - 1, self.end))
 
     def value_of(self, cell: str) -> Any:
         try:
@@ -245,46 +250,55 @@ def clock(name: str, start: int) -> Field:
     def read(cell: str) -> str | None:
         if not cell.strip(" 0\0"):  # v11 41.3: "null" when nothing has traded
             return None
-        match = _CLOCK.fullmatch(cell.lstrip().zfill(6))
-        if not match:
+        if not (match := _CLOCK.fullmatch(cell.lstrip().zfill(6))):
             raise BadValue("expected a time as HHMMSS")
         return ":".join(match.groups())
 
-    return Field(name, start, 6, "clock", read)
+    def usual(block: Block, start: int, width: int) -> list[str | None] | None:
+        with suppress(BadValue):
+            if block.is_ascii and all(found := list(map(read, map(bytes.decode, block.cells(start, width))))):
+                return found
+        return None
 
-
-def _as_json(entries: list[Json]) -> str | None:
-    return orjson.dumps(entries).decode() if entries else None
+    return Field(name, start, 6, "clock", read, usual=usual)
 
 
 def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
-    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros.
-
-    Its value is the entries as JSON text, since a million ticks would take gigabytes as objects.
-    """
+    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros."""
     stride = slot.end
     first = slot.fields[0].start - 1
+    holes = (f'"{field.name}":' + ('"%s"' if field.kind in _NEED_NO_ESCAPES else "%s") for field in slot.fields)
+    template = "{" + ",".join(holes) + "}"  # much quicker to fill than an object for each entry is to make
+    templates = [",".join([template] * count) for count in range(repeats + 1)]
 
-    def used(cell: str) -> list[int]:
-        return [at for at in range(0, len(cell), stride) if cell[at + first : at + stride].strip(" 0.")]
-
-    def read(cell: str) -> str | None:
+    def read(cell: str) -> Slots | None:
         entries = []
-        for at in used(cell):
-            entries.append(entry := dict[str, object]())
-            try:
-                slot.read(cell[at : at + stride], entry)
-            except BadField as error:
-                error.field = error.field.moved(start + at - 1)
-                raise
-        return _as_json(entries)
+        for at in range(0, len(cell), stride):
+            if cell[at + first : at + stride].strip(" 0."):
+                entries.append(entry := dict[str, object]())
+                try:
+                    slot.read(cell[at : at + stride], entry)
+                except BadField as error:
+                    error.field = error.field.moved(start + at - 1)
+                    raise
+        return (len(entries), orjson.dumps(entries).decode()[1:-1]) if entries else None
 
-    def usual(block: Block, start: int, width: int) -> list[str | None] | None:
-        cells = [line[start - 1 : start - 1 + width] for line in block.lines]
-        texts = [[cell[at : at + stride] for at in used(cell)] for cell in cells]
-        if not all(texts):
+    def usual(block: Block, start: int, _: int) -> list[Slots] | None:
+        cells = block.cells(start, *[stride] * repeats)
+        is_used = [cell[first:].strip(b" 0.") != b"" for cell in cells]
+        counts = [is_used[at : at + repeats].count(True) for at in range(0, len(cells), repeats)]
+        if not (block.is_ascii and all(counts)):
             return None
-        entries = iter(read_together([(slot, Block(list(chain(*texts)), stride))]))
-        return [_as_json(list(islice(entries, len(of_cell)))) for of_cell in texts]
+        used = Block(list(map(bytes.decode, compress(cells, is_used))), stride)
+        filling: list[str] = [""] * (len(used.lines) * len(slot.fields))
+        for at, field in enumerate(slot.fields):
+            column, has_blanks = field.column(used)
+            if has_blanks:
+                return None
+            if field.kind not in _NEED_NO_ESCAPES:
+                column = [orjson.dumps(value).decode() for value in column]
+            filling[at :: len(slot.fields)] = column * (len(used.lines) // len(column))
+        filled = "\n".join([templates[count] for count in counts]) % tuple(filling)
+        return list(zip(counts, filled.split("\n"), strict=True))
 
     return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)

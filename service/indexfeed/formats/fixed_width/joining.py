@@ -206,8 +206,8 @@ def _pairs(kind: RecordType, halves: list[Raw]) -> Iterator[Joined]:
 
 def _rows(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
     """Lines of repeating groups, numbered for each index. Past 99 they may wrap or stay at 99."""
-    index = [field for field in kind.lines[0].fields if field.name == "index_code"]
-    lanes = list(_lanes(lines, lambda text: index[0].cell(text) if index else ""))
+    index = next((field for field in kind.lines[0].fields if field.name == "index_code"), None)
+    lanes = list(_lanes(lines, index.cell)) if index else [lines]
     numbered = any(line[1] != 1 for line in lines)
     runs_on = len(lanes) > 1 and all(lane[0][1] != 1 for lane in lanes[1:3])
     for lane in [lines] if runs_on and not any(_skips(lines)) else lanes:
