@@ -96,14 +96,10 @@ def _slots(name: str, record_set: RecordSet, findings: Findings) -> None:
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
-        numbers, texts = list[int](), []
-        for record in records:
-            if name in record.fields:
-                count, text = record.fields[name]
-                numbers += [record.line] * count
-                texts.append(text)
-        entries = orjson.Fragment(f"[{','.join(texts)}]")
-        fields = {**common, "complete": record_set.is_complete(index), name: entries, "lines": numbers}
+        filled = [record for record in records if name in record.fields]
+        entries = ",".join([record.fields[name] for record in filled]).replace("\n", ",")
+        fields = {**common, "complete": record_set.is_complete(index), name: orjson.Fragment(f"[{entries}]")}
+        fields["lines"] = [n for record in filled for n in [record.line] * (record.fields[name].count("\n") + 1)]
         findings.publish(record_set, records[0].line, index, fields)
 
 
@@ -112,7 +108,7 @@ def _exchange_rates(record_set: RecordSet, findings: Findings) -> None:
         replace(record, fields={k: v for k, v in record.fields.items() if k != "rates"} | rate)
         for record in record_set.records
         if "rates" in record.fields
-        for rate in orjson.loads(f"[{record.fields['rates'][1]}]")
+        for rate in map(orjson.loads, record.fields["rates"].split("\n"))
     ]
     for record in without_repeats(record_set, findings, rates, lambda rate: rate.fields["currency"]):
         findings.publish(record_set, record.line, record.fields["currency"], record.fields, index=False)

@@ -3,15 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
 
 from indexfeed.model import Json
-
-Slots: TypeAlias = tuple[int, str]
-"""A repeating group: how many entries it has, and their JSON with commas between.
-
-As objects, a million ticks would take gigabytes.
-"""
 
 
 @dataclass(slots=True, eq=False)

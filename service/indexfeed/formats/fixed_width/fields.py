@@ -14,7 +14,6 @@ import orjson
 from indexfeed.formats import values
 from indexfeed.formats.fixed_width import blocks
 from indexfeed.formats.fixed_width.blocks import Block
-from indexfeed.formats.records import Slots
 from indexfeed.formats.values import BadValue, Reader
 from indexfeed.model import Json
 
@@ -264,33 +263,36 @@ def clock(name: str, start: int) -> Field:
 
 
 def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
-    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros."""
+    """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros.
+
+    Its value is the entries as JSON, one a line, since a million ticks would take gigabytes as objects.
+    """
     stride = slot.end
     first = slot.fields[0].start - 1
     holes = (f'"{field.name}":' + ('"%s"' if field.kind in _NEED_NO_ESCAPES else "%s") for field in slot.fields)
     template = "{" + ",".join(holes) + "}"  # much quicker to fill than an object for each entry is to make
-    templates = [",".join([template] * count) for count in range(repeats + 1)]
+    templates = ["\n".join([template] * count) for count in range(repeats + 1)]
 
-    def read(cell: str) -> Slots | None:
+    def read(cell: str) -> str | None:
         entries = []
         for at in range(0, len(cell), stride):
             if cell[at + first : at + stride].strip(" 0."):
-                entries.append(entry := dict[str, object]())
                 try:
-                    slot.read(cell[at : at + stride], entry)
+                    slot.read(cell[at : at + stride], entry := dict[str, object]())
                 except BadField as error:
                     error.field = error.field.moved(start + at - 1)
                     raise
-        return (len(entries), orjson.dumps(entries).decode()[1:-1]) if entries else None
+                entries.append(orjson.dumps(entry).decode())
+        return "\n".join(entries) or None
 
-    def usual(block: Block, start: int, _: int) -> list[Slots] | None:
+    def usual(block: Block, start: int, _: int) -> list[str] | None:
         cells = block.cells(start, *[stride] * repeats)
         is_used = [cell[first:].strip(b" 0.") != b"" for cell in cells]
         counts = [is_used[at : at + repeats].count(True) for at in range(0, len(cells), repeats)]
         if not (block.is_ascii and all(counts)):
             return None
         used = Block(list(map(bytes.decode, compress(cells, is_used))), stride)
-        filling: list[str] = [""] * (len(used.lines) * len(slot.fields))
+        filling = [""] * (len(used.lines) * len(slot.fields))
         for at, field in enumerate(slot.fields):
             column, has_blanks = field.column(used)
             if has_blanks:
@@ -298,7 +300,6 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
             if field.kind not in _NEED_NO_ESCAPES:
                 column = [orjson.dumps(value).decode() for value in column]
             filling[at :: len(slot.fields)] = column * (len(used.lines) // len(column))
-        filled = "\n".join([templates[count] for count in counts]) % tuple(filling)
-        return list(zip(counts, filled.split("\n"), strict=True))
+        return ("\0".join([templates[count] for count in counts]) % tuple(filling)).split("\0")
 
     return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)
