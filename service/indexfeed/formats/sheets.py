@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from indexfeed.errors import BadHoldings
 from indexfeed.formats import limits
+from indexfeed.formats.separators import DELIMITERS
 
 MOST_BYTES = 2 * limits.MIB
 MOST_LINES = 10_000
@@ -77,7 +78,7 @@ def csv_sheets(content: bytes, name: str) -> list[Sheet]:
     lines = io.StringIO(str(text), newline=None).readlines()
     if len(lines) > MOST_CELLS:  # even empty ones take time
         check_size(name, len(lines), 0, 0)
-    return [Sheet(name, partial(_split, lines, separator, name), separator) for separator in ",;\t|"]
+    return [Sheet(name, partial(_split, lines, separator, name), separator) for separator in DELIMITERS]
 
 
 def _split(lines: list[str], separator: str, name: str) -> Iterator[Row]:

@@ -6,7 +6,6 @@ for all that it cannot read with certainty. Decimals stay strings, so no digit i
 
 import re
 from collections.abc import Callable
-from datetime import date
 from typing import Any, TypeAlias
 
 from indexfeed.formats.text import UNDECODABLE
@@ -93,14 +92,6 @@ def unless_zero(read: Reader) -> Reader:
         return None if value is None or is_zero(value) else value
 
     return given
-
-
-def calendar_day(year: int, month: int, day: int) -> str | None:
-    """The ISO date, or None if no index file could bear it."""
-    try:
-        return date(year, month, day).isoformat() if 1900 <= year < 2200 else None
-    except ValueError:
-        return None
 
 
 def quoted(cell: str) -> str:

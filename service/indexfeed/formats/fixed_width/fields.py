@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import orjson
 
-from indexfeed.formats import values
+from indexfeed.formats import dates, values
 from indexfeed.formats.fixed_width import blocks
 from indexfeed.formats.fixed_width.blocks import Block
 from indexfeed.formats.values import BadValue, Reader
@@ -21,10 +21,6 @@ Kind = Literal[
     "text", "flag", "markers", "count", "decimal", "signed", "written", "day", "written_day", "clock", "slots"
 ]
 
-_DAYS = (
-    re.compile(r"(?P<d>[0-9]{2})[/.-](?P<m>[0-9]{2})[/.-](?P<y>[0-9]{4})"),
-    re.compile(r"(?P<y>[0-9]{4})([/-]?)(?P<m>[0-9]{2})\2(?P<d>[0-9]{2})"),
-)
 _NEED_NO_ESCAPES = ("clock", "decimal")
 _CLOCK = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")
 
@@ -226,22 +222,12 @@ def written(name: str, start: int, width: int) -> Field:
     return Field(name, start, width, "written", read, usual=blocks.usual_percentages if percentage else None)
 
 
-def read_day(cell: str) -> str | None:
-    if not cell.strip(" 0/"):
-        return None
-    for pattern in _DAYS:
-        match = pattern.fullmatch(cell.strip())
-        if match and (iso := values.calendar_day(int(match["y"]), int(match["m"]), int(match["d"]))):
-            return iso
-    raise BadValue(f"expected a date as {'CCYYMMDD' if len(cell) == 8 else 'DD/MM/YYYY'}")
-
-
 def day(name: str, start: int) -> Field:
-    return Field(name, start, 8, "day", read_day)
+    return Field(name, start, 8, "day", dates.in_a_field)
 
 
 def written_day(name: str, start: int) -> Field:
-    return Field(name, start, 10, "written_day", read_day)
+    return Field(name, start, 10, "written_day", dates.in_a_field)
 
 
 def clock(name: str, start: int) -> Field:

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 
-from indexfeed.formats import values
+from indexfeed.formats import dates, values
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.fixed_width.joining import Raw, grouped
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES, RecordType
@@ -79,7 +79,7 @@ class Sorter:
     def _open(self, kind: RecordType, digits: str) -> Group | None:
         if not (len(digits) == 8 and digits.isascii() and digits.isdigit()):
             return None
-        run_date = values.calendar_day(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
+        run_date = dates.readings(digits)[0]
         return self.groups.setdefault((kind, digits), Group(kind, run_date)) if run_date else None
 
     def report_unsorted(self, findings: Findings) -> None:

@@ -5,17 +5,12 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
-from indexfeed.formats import values
+from indexfeed.formats import dates, values
+from indexfeed.formats.separators import DELIMITERS, shown_mark, ungrouped
 from indexfeed.formats.values import BadValue
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MIDNIGHT = r"(?:[ T]0?0:00(?::00)?| 12:00(?::00)? AM)?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[/.-](\d\d?)[/.-](\d\d?)|(\d\d)(\d\d)){_MIDNIGHT}\b", re.ASCII)
-_YEAR_LAST = re.compile(rf"(\d\d?)[/.-](\d\d?)[/.-](\d{{4}}|\d\d){_MIDNIGHT}\b", re.ASCII)
-_MONTH_NAME = re.compile(r"(?:(\d\d?)[ -]([a-z]{3,9})|([a-z]{3,9}) (\d\d?)),?[ -](\d{4}|\d\d)\b", re.I | re.ASCII)
 _OWN_SPELLING = re.compile(r"\d\d/\d\d/\d{4}")
 _EXPONENT = re.compile(r"[+-]?[\d.,]+e[+-]?\d+%?", re.I)
-_SPACES = " \u00a0\u202f'"
 _DECIMAL_COMMA = re.compile(r'(?:^|[;\t"])[+-]?\d+,(?:\d{1,2}|\d{4,})(?: ?%)?(?=$|[;\t"])', re.M)
 _QUOTED_DECIMAL_COMMA = re.compile(r'"[+-]?\d+,(?:\d{1,2}|\d{4,})%?"')
 _DECIMAL_POINT = re.compile(r'(?:^|[;\t,"])[+-]?\d+\.(?:\d{1,2}|\d{4,})%?(?=$|[;\t,"])', re.M)
@@ -39,7 +34,7 @@ class Spelling:
     @classmethod
     def of(cls, lines: list[str]) -> "Spelling":
         head = "\n".join(line for line in lines[:12] if not re.search(r"\d,\d", line))
-        delimiter = max(",;\t|", key=head.count)
+        delimiter = max(DELIMITERS, key=head.count)
         text = "\n".join(lines)
         comma = (_QUOTED_DECIMAL_COMMA if delimiter == "," else _DECIMAL_COMMA).search(text)
         point = _DECIMAL_POINT.search(text) or (delimiter == "," and not comma)
@@ -67,19 +62,12 @@ class Spelling:
         cell = cell.strip()
         if _EXPONENT.fullmatch(cell):
             raise BadValue("expected all its digits; a spreadsheet may have rounded it to an exponent")
-        marks = [character for character in cell if character in ".,"]
-        if len(set(marks)) == 2:
-            mark = marks[-1]
-        elif len(marks) == 1 and not _grouped(cell, marks[0]):
-            mark = marks[0]
-        elif len(marks) > 1:
-            mark = "." if marks[0] == "," else ","
-        elif marks and marks[0] != self.decimal_mark:
-            raise BadValue(f'expected a plain number; its "{marks[0]}" could mark decimals or thousands')
-        else:
-            mark = marks[0] if marks else "."
+        if not (mark := shown_mark(cell)):
+            mark = "," if "," in cell else "."
+            if mark in cell and mark != self.decimal_mark:
+                raise BadValue(f'expected a plain number; its "{mark}" could mark decimals or thousands')
         whole, point, fraction = cell.partition(mark)
-        return values.number(_ungrouped(whole) + ("." if point else "") + fraction)
+        return values.number(ungrouped(whole) + ("." if point else "") + fraction)
 
     def percentage(self, cell: str) -> str | None:
         number = self.number(cell.strip().removesuffix("%"))
@@ -99,14 +87,14 @@ class Spelling:
             if fraction != "00":
                 raise BadValue("expected a whole number")
             cell = whole
-        return values.whole_number(_ungrouped(cell))
+        return values.whole_number(ungrouped(cell))
 
     def day(self, cell: str, near: str) -> str | None:
         """A date in a row of the file dated `near`."""
         cell = cell.strip()
         if not cell:
             return None
-        readings, rest = read_dates(cell)
+        readings, rest = dates.at_the_start(cell)
         if rest or not readings:
             raise BadValue("expected a date as DD/MM/YYYY")
         if len(readings) == 2:
@@ -115,31 +103,3 @@ class Spelling:
             if self.month_first or (not _OWN_SPELLING.fullmatch(cell) and other < own):
                 raise BadValue(f"expected an unambiguous date; it could be {' or '.join(readings)}")
         return readings[0]
-
-
-def read_dates(text: str) -> tuple[list[str], str]:
-    """The dates that the start of `text` could mean, day first before month first, and what follows."""
-    if match := _YEAR_FIRST.match(text):
-        candidates = [(match[1], match[2] or match[4], match[3] or match[5])]
-    elif match := _YEAR_LAST.match(text):
-        candidates = [(match[3], match[2], match[1]), (match[3], match[1], match[2])]
-    elif (match := _MONTH_NAME.match(text)) and (month := (match[2] or match[3])[:3].lower()) in _MONTHS:
-        candidates = [(match[5], str(_MONTHS.index(month) + 1), match[1] or match[4])]
-    else:
-        return [], text
-    days = (values.calendar_day(_year(year), int(month), int(day)) for year, month, day in candidates)
-    return [day for day in dict.fromkeys(days) if day], text[match.end() :]
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 90 else 2000)
-
-
-def _grouped(digits: str, separator: str) -> bool:
-    return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{re.escape(separator)}\d{{3}})+", digits))
-
-
-def _ungrouped(digits: str) -> str:
-    if digits.isdigit():
-        return digits
-    return next((digits.replace(mark, "") for mark in f",.{_SPACES}" if _grouped(digits, mark)), digits)

@@ -4,19 +4,17 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from indexfeed.formats import dates
 from indexfeed.formats.findings import Fault
 from indexfeed.formats.ftse_csv import tables
-from indexfeed.formats.ftse_csv.cells import Spelling, UnclosedQuote, read_dates
+from indexfeed.formats.ftse_csv.cells import Spelling, UnclosedQuote
+from indexfeed.formats.separators import DELIMITERS
 
-PADDING = ',;|\t" '
+PADDING = f'{DELIMITERS}" '
 END_OF_FILE = re.compile("X{4,}", re.I)
 HEADING_WORDS = re.compile(r"index (?:code|marker)|cons(?:tituent)? code|\bisin\b|divisor|capital index", re.I)
 _END_OF_TABLE = re.compile("Y{4,}", re.I)
-_SECTION_TAG = re.compile(r"[A-Z]{2,6}TCK ?0\d.*|[A-Z]{3,8} ?0\d +[-\u2013:] [^,;|\t]*", re.I)
-_DATE = re.compile(
-    r"(?<!\d)(?:\d+[/.-]\d\d?[/.-]\d+|20\d{6}|(?:\d\d?[ -][a-z]{3,9}|[a-z]{3,9} \d\d?),?[ -]\d{4})", re.I
-)
-_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", re.I)
+_SECTION_TAG = re.compile(rf"[A-Z]{{2,6}}TCK ?0\d.*|[A-Z]{{3,8}} ?0\d +[-\u2013:] [^{DELIMITERS}]*", re.I)
 _MOST_COLUMNS = 500
 
 Numbered = tuple[int, str]
@@ -67,8 +65,7 @@ class Container:
             self._between.append((number, line))
         elif headings := self._headings(line):
             for _, text in self._passed_over():
-                found = _DATE.findall(_ORDINAL.sub("", text[:500]))
-                self._dates.update(filter(None, (tuple(read_dates(date)[0]) for date in found)))
+                self._dates |= dates.above_a_table(text[:500])
             self._open = Section(number, line, headings, self._take_title(), set(self._dates))
             self.sections.append(self._open)
         elif self._open:
@@ -85,7 +82,7 @@ class Container:
         """Whether this line is the dated heading of a further container. A row may start with a date too."""
         if not (bare[0].isdigit() and self.sections):
             return False
-        readings, rest = read_dates(bare)
+        readings, rest = dates.at_the_start(bare)
         has_notice = re.match(r" *\(?[^\W\d]|\W*©", rest)
         return bool(readings and (has_notice or not (self._open or bare.count(self._spelling.delimiter) > 2)))
 

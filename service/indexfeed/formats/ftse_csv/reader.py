@@ -3,13 +3,15 @@
 import re
 from itertools import islice
 
+from indexfeed.formats import dates
 from indexfeed.formats.findings import Fault, Findings
 from indexfeed.formats.ftse_csv import tables
-from indexfeed.formats.ftse_csv.cells import Spelling, read_dates
+from indexfeed.formats.ftse_csv.cells import Spelling
 from indexfeed.formats.ftse_csv.container import END_OF_FILE, HEADING_WORDS, PADDING, Container, Section, containers_in
 from indexfeed.formats.ftse_csv.rows import TableReader, UnusableTable
 from indexfeed.formats.limits import Refused
 from indexfeed.formats.records import RecordSet
+from indexfeed.formats.separators import DELIMITERS
 from indexfeed.formats.text import Text
 from indexfeed.formats.values import quoted
 
@@ -135,7 +137,7 @@ def _empty(table: tables.Table, day: str, *, all_doubted: bool = False) -> Recor
 
 
 def _may_be_headings(line: str) -> bool:
-    return any(mark in line and line.count(mark) >= 2 for mark in ",;\t|") and bool(HEADING_WORDS.search(line))
+    return any(mark in line and line.count(mark) >= 2 for mark in DELIMITERS) and bool(HEADING_WORDS.search(line))
 
 
 def _top(lines: list[str]) -> list[str]:
@@ -145,7 +147,7 @@ def _top(lines: list[str]) -> list[str]:
 def _heading_dates(lines: list[str]) -> tuple[list[str], str]:
     """The readings of the date that starts one of the first lines, and that line."""
     for line in _top(lines)[:3]:
-        if readings := read_dates(line.lstrip(PADDING))[0]:
+        if readings := dates.at_the_start(line.lstrip(PADDING))[0]:
             return readings, line.strip(PADDING)
         if _may_be_headings(line):
             break

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from indexfeed.errors import BadHoldings
+from indexfeed.formats.separators import shown_mark, ungrouped
 
-_OTHER_MARK = {".": ",", ",": "."}
-_MOST_DIGITS = 14
 _MONEY = re.compile(r"([-(])? ?(?:ZAR|R|[$£€])? ?(-)?([\d ',.\u2019]+?) ?(?:ZAR|ZAC|C)?([-)])?", re.IGNORECASE)
 
 
@@ -48,17 +47,12 @@ def amounts(text: str, mark: str | None) -> tuple[Decimal, ...]:
 
 def _shown(texts: Iterable[str]) -> set[str]:
     """The decimal marks of those numbers that can be read in only one way."""
-    readable = ([mark for mark in ".," if _number(text, mark) is not None] for text in texts if not text.isdigit())
-    return {marks[0] for marks in readable if len(marks) == 1}
+    return {mark for text in texts if (mark := shown_mark(text)) and _number(text, mark) is not None}
 
 
 def _number(text: str, mark: str | None) -> Decimal | None:
-    grouping = " '\u2019" + _OTHER_MARK.get(mark or "", "")
-    found = re.fullmatch(
-        rf"\+?(?P<whole>\d+|[1-9]\d{{0,2}}([{grouping}])\d{{3}}(?:\2\d{{3}})*)(?:[{mark or '#'}](?P<fraction>\d*))?",
-        text,
-        re.ASCII,
-    )
-    if not found or len(whole := re.sub(r"\D", "", found["whole"])) > _MOST_DIGITS:
+    if not mark and re.search("[.,]", text):
         return None
-    return Decimal(f"{whole}.{found['fraction'] or ''}")
+    whole, _, fraction = text.replace("\u2019", "'").partition(mark or ".")
+    plain = f"{ungrouped(whole)}.{fraction}"
+    return Decimal(plain) if re.fullmatch(r"\+?[0-9]{1,14}\.[0-9]*", plain) else None

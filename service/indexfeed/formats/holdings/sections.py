@@ -3,13 +3,13 @@
 Guarantee: the rows that `one_account` returns are of one account and one day, as far as the file says.
 """
 
-import datetime as dt
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from indexfeed.errors import BadHoldings
-from indexfeed.formats.holdings.days import DATE, Dated, in_a_column, in_a_title
+from indexfeed.formats.dates import IN_HOLDINGS
+from indexfeed.formats.holdings.days import Dated, in_a_column, in_a_title
 from indexfeed.formats.holdings.headings import ACCOUNT, DAY, TOTAL, Header, words
 from indexfeed.formats.sheets import Row, Sheet
 
@@ -21,7 +21,6 @@ _KIND_OF_ASSET = re.compile(
 )
 _OF_THE_PAGE = re.compile(r"\bpage \d+( ?(of|/) ?\d+)?|\bcont(inued|'?d)?\b|\d\d?:\d\d(:\d\d)?", re.IGNORECASE)
 _LONGEST_TITLE = 300
-_ANY_DAY = dt.date(2000, 1, 1)
 
 
 class Entry(NamedTuple):
@@ -134,7 +133,7 @@ class _Titles:
     def _names(self) -> list[str]:
         """The titles without what differs from page to page. Sentences and totals are none."""
         titles = (title for title, _ in self._lines[-50:] if not _is_sentence(title))
-        names = (_OF_THE_PAGE.sub("", DATE.sub(_unless_a_number, title)).strip(" ,:()-") for title in titles)
+        names = (_OF_THE_PAGE.sub("", IN_HOLDINGS.sub(_unless_a_number, title)).strip(" ,:()-") for title in titles)
         return [n for n in names if (said := words(n)) and not TOTAL.fullmatch(said) and not DAY.fullmatch(said)]
 
     def _dates(self) -> tuple[list[Dated], list[Dated]]:
@@ -205,9 +204,9 @@ def _picked(rows: list[Entry], wanted: str, name: str) -> list[Entry]:
     accounts = {account for account, each in names.items() if said in each} or {
         account for account, each in names.items() if any(f" {said} " in f" {one} " for one in each)
     }
-    days = Dated("", wanted).days(_ANY_DAY)
+    days = Dated("", wanted).days()
     picked = [entry for entry in rows if entry.account in accounts] or [
-        entry for entry in rows if any(days & dated.days(_ANY_DAY) for dated in entry.dates if days)
+        entry for entry in rows if any(days & dated.days() for dated in entry.dates if days)
     ]
     if not picked:
         has = ", ".join(map(_named, list(filter(None, names))[:10])) or "none"
@@ -218,11 +217,11 @@ def _picked(rows: list[Entry], wanted: str, name: str) -> list[Entry]:
 def _check_one_day(rows: list[Entry]) -> None:
     dates: dict[str, Dated] = {}
     for dated in (dated for entry in rows for dated in entry.dates if dated.text not in dates):
-        if not dated.days(_ANY_DAY):
+        if not dated.days():
             raise BadHoldings(f'{dated.place}: the date is "{dated.text[:40]}", expected one such as 2026-12-07')
         dates[dated.text] = dated
         first = next(iter(dates.values()))
-        if not any(day in dated.days(day) for day in first.days(max(dated.days(_ANY_DAY)))):
+        if not any(day in dated.days(day) for day in first.days(max(dated.days()))):
             raise BadHoldings(
                 f"{dated.place}: the date is {dated.text}, and {first.text} in {first.place};"
                 " give one fund's holdings of one day"
