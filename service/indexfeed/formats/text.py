@@ -1,4 +1,8 @@
-"""Turns bytes into lines of characters, whatever system saved them."""
+"""Turns bytes into lines of characters, whatever system saved them.
+
+A library that picks one encoding for a whole file will not do, because positions count characters. It takes UTF-8 with
+one damaged byte for Windows-1252, and `_ACCENT_AND_QUOTE` for UTF-8, and either shifts the fields that follow.
+"""
 
 import codecs
 import re
