@@ -96,10 +96,13 @@ def _slots(name: str, record_set: RecordSet, findings: Findings) -> None:
         lines[record.indices[0]].append(record)
     for index, records in lines.items():
         common = {key: value for key, value in records[0].fields.items() if key != name}
-        filled = [record for record in records if name in record.fields]
-        entries = ",".join([record.fields[name] for record in filled]).replace("\n", ",")
-        fields = {**common, "complete": record_set.is_complete(index), name: orjson.Fragment(f"[{entries}]")}
-        fields["lines"] = [n for record in filled for n in [record.line] * (record.fields[name].count("\n") + 1)]
+        texts, numbers = [], []
+        for record in records:
+            if text := record.fields.get(name):
+                texts.append(text)
+                numbers += [record.line] * (text.count("\n") + 1)
+        entries = orjson.Fragment("[" + ",".join(texts).replace("\n", ",") + "]")
+        fields = {**common, "complete": record_set.is_complete(index), name: entries, "lines": numbers}
         findings.publish(record_set, records[0].line, index, fields)
 
 

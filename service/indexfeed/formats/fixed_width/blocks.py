@@ -4,7 +4,7 @@ Each `usual_*` function gives a column's values if all its cells are spelt in th
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from struct import Struct
 
@@ -42,10 +42,14 @@ class Block:
         return may_be and self.cells(start, width).count(first) == len(self.lines)
 
 
+def decoded(cells: Iterable[bytes]) -> list[str]:
+    return b"\n".join(cells).decode().split("\n")
+
+
 def usual_texts(block: Block, start: int, width: int) -> list[str] | None:
     if not block.is_ascii or b"".join(cells := block.cells(start, width)).translate(None, _PRINTABLE):
         return None
-    found = b"\n".join(map(bytes.strip, cells)).decode().split("\n")
+    found = decoded(map(bytes.strip, cells))
     return found if all(found) else None
 
 

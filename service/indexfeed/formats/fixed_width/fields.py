@@ -241,7 +241,7 @@ def clock(name: str, start: int) -> Field:
 
     def usual(block: Block, start: int, width: int) -> list[str | None] | None:
         with suppress(BadValue):
-            if block.is_ascii and all(found := list(map(read, map(bytes.decode, block.cells(start, width))))):
+            if block.is_ascii and all(found := list(map(read, blocks.decoded(block.cells(start, width))))):
                 return found
         return None
 
@@ -277,7 +277,7 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
         counts = [is_used[at : at + repeats].count(True) for at in range(0, len(cells), repeats)]
         if not (block.is_ascii and all(counts)):
             return None
-        used = Block(list(map(bytes.decode, compress(cells, is_used))), stride)
+        used = Block(blocks.decoded(compress(cells, is_used)), stride)
         filling = [""] * (len(used.lines) * len(slot.fields))
         for at, field in enumerate(slot.fields):
             column, has_blanks = field.column(used)
