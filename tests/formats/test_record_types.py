@@ -10,6 +10,7 @@ from indexfeed.formats.fixed_width.blocks import Block
 from indexfeed.formats.fixed_width.fields import (
     BadField,
     Line,
+    clock,
     count,
     decimal,
     needed,
@@ -75,6 +76,22 @@ def test_reading_a_column_at_once_gives_what_reading_each_line_gives(data):
                 records = error.problem
             outcomes.append(records)
         assert repr(outcomes[0]) == repr(outcomes[1])
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ['090015a"\\0125090030%s 0130', "090045},{0135" + " " * 13],
+        ["0" * 13 + "235959a\tb0125", "090015abc0125090015abc0125"],
+        ["090015   0125090030abc0130"],
+        ["090015\u00e9  0125 90030abc 1.5"],
+    ],
+    ids=["characters that JSON escapes", "an unused slot first", "a blank field", "unusual spellings"],
+)
+def test_repeating_groups_are_the_same_read_at_once(cells):
+    layout = Line(slots("rows", 1, 2, Line(clock("time", 1), text("name", 7, 3), decimal("x", 10, 4, 2))))
+    list(map(layout.read, cells * 2, alone := [{} for _ in cells * 2]))
+    assert read_together([(layout, Block(cells * 2, layout.end))]) == alone
 
 
 def test_no_record_has_two_fields_of_one_name_or_a_header_beyond_its_first_line():
