@@ -12,6 +12,7 @@ from indexfeed.local_kafka.broker import LocalKafka
 
 SECTIONS = {
     "decoding": decoding.against_dataframes,
+    "evenings": decoding.whole_evenings,
     "start": decoding.start_up,
     "backlog": backlog.against_peers,
     "workers": backlog.two_workers,

@@ -1,5 +1,7 @@
 """Decoding without a broker."""
 
+import datetime as dt
+import resource
 import statistics
 import subprocess
 import sys
@@ -14,6 +16,7 @@ import orjson
 from benchmarks.harness import (
     PEER_ENVIRONMENT,
     PEERS,
+    RELEASE,
     ROOT,
     Bench,
     constituent_files,
@@ -25,6 +28,7 @@ from benchmarks.harness import (
 from indexfeed.cli import json_lines
 from indexfeed.formats.containers import unpack
 from indexfeed.runtime import memory
+from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.trading_days import Calendar
 
 _ROUNDS = 3
@@ -74,6 +78,27 @@ def _agree(value: Any, cell: str) -> bool:
     if cell.isdigit():
         return Decimal(value) == Decimal(cell).scaleb(0 if isinstance(value, int) else -6)
     return bool(value == cell.removesuffix("%"))
+
+
+def whole_evenings(bench: Bench) -> None:
+    """The CPU time of `indexfeed decode`, with its start and the processes that it forks."""
+    simulated = evenings(dt.date(2026, 12, 15), 5, 1, Calendar(), PRODUCTS)
+    files = {name: content for evening in simulated for name, content in evening.items()}
+    write(folder := bench.folder / "files", files)
+    versions, times = bench.versions(), defaultdict(list)
+    for _ in range(_ROUNDS):
+        for version, command in versions.items():
+            started = _childrens_cpu_seconds()
+            subprocess.run([*command, "decode", folder], stdout=subprocess.DEVNULL, check=True)
+            times[version].append(_childrens_cpu_seconds() - started)
+    for version, runs in times.items():
+        show(f"{version}: five evenings of every family", f"{line_count(files) / min(runs):,.0f} lines/CPU s")
+    show_ratio(f"indexfeed against {RELEASE}", min(times[RELEASE]) / min(times["indexfeed"]), least=1.5)
+
+
+def _childrens_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def start_up(bench: Bench) -> None:
