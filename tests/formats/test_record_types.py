@@ -59,7 +59,7 @@ def test_an_equity_code_that_spells_a_record_type_is_an_equity_code():
 @given(st.data())
 def test_reading_a_column_at_once_gives_what_reading_each_line_gives(data):
     fields = (text("name", 1, 7), count("n", 1, 7), decimal("x", 1, 7, 4), written("x_pct", 1, 7))
-    for field in (*fields, needed(fields[0]), slots("rows", 1, 2, Line(needed(decimal("x", 2, 3, 1))))):
+    for field in (*fields, clock("t", 1), needed(fields[0]), slots("rows", 1, 2, Line(needed(decimal("x", 2, 3, 1))))):
         alphabet = data.draw(st.sampled_from(["019", "0-", " 01.%-", "YN y\t²é\0-\x1c"]))
         cell = st.text(alphabet, min_size=field.width, max_size=field.width)
         spellings = ("1.5%", "0.25 ", "-0.10", "-0.00", "00012345", "-0012345", "-0000000", "00-12345")

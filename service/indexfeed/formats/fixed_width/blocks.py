@@ -11,6 +11,7 @@ from struct import Struct
 from indexfeed.formats.values import negated
 
 _PLAIN_PERCENTAGES = re.compile(rb"(?: *+(?:-(?=[0.]*+[1-9]))?+(?:[1-9][0-9]*+|0)\.[0-9]++%? *+\n)++").fullmatch
+_PLAIN_CLOCKS = re.compile(r"(?:(?:0[1-9]|1[0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9] )++").fullmatch
 _PRINTABLE = bytes(range(32, 127))
 
 
@@ -36,6 +37,13 @@ class Block:
         """Of each line in turn, adjoining cells of these widths. A character that is not ASCII is a question mark."""
         return _cutter(start - 1, widths, self._length, len(self.lines)).unpack(self._bytes)
 
+    def spelt(self, start: int, pattern: bytes) -> bytearray:
+        """The pattern once for each line, with the line's characters from `start` on in place of each #."""
+        spelt = bytearray(pattern * len(self.lines))
+        for source, at in enumerate((at for at, byte in enumerate(pattern) if byte == ord("#")), start - 1):
+            spelt[at :: len(pattern)] = self._bytes[source :: self._length]
+        return spelt
+
     def is_uniform(self, start: int, width: int) -> bool:
         first = self._bytes[start - 1 : start - 1 + width]
         may_be = self.is_ascii and self._bytes.startswith(first, start - 1 - self._length)
@@ -58,15 +66,20 @@ def usual_counts(block: Block, start: int, width: int) -> list[int] | None:
 
 
 def usual_decimals(places: int, block: Block, start: int, width: int) -> list[str] | None:
-    digits = b"".join(halves := block.cells(start, width - places, places))
-    signs = digits[::width]
-    if not digits.replace(b"-", b"0").isdigit() or (b"-" in digits and digits.count(b"-") > signs.count(b"-")):
+    spelt = block.spelt(start, pattern := b" 0%b.%b" % (b"#" * (width - places), b"#" * places))
+    signs = spelt[pattern.index(b"#") :: len(pattern)]
+    if len(spelt.translate(None, b"0123456789")) != 2 * len(block.lines) + signs.count(b"-"):
         return None
-    pointed = (b" 0%b.%b" * len(block.lines) % halves).replace(b"-", b"0").decode()
-    found = re.split(f" 0{{0,{width - places}}}+", pointed)[1:]  # which leaves one digit before the point
+    leading_zeros = f" 0{{0,{width - places}}}+"  # which leaves one digit before the point
+    found = re.split(leading_zeros, spelt.replace(b"-", b"0").decode())[1:]
     if b"-" in signs:
         return [negated(value) if sign == "-" else value for sign, value in zip(signs.decode(), found, strict=True)]
     return found
+
+
+def usual_clocks(block: Block, start: int, _: int) -> list[str] | None:
+    spelt = block.spelt(start, b"##:##:## ").decode()
+    return spelt.split() if _PLAIN_CLOCKS(spelt) else None
 
 
 def usual_percentages(block: Block, start: int, width: int) -> list[str] | None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import compress
@@ -231,7 +230,6 @@ def written_day(name: str, start: int) -> Field:
 
 
 def clock(name: str, start: int) -> Field:
-    @lru_cache(maxsize=4096)  # every index ticks at the same times
     def read(cell: str) -> str | None:
         if not cell.strip(" 0\0"):  # v11 41.3: "null" when nothing has traded
             return None
@@ -239,13 +237,7 @@ def clock(name: str, start: int) -> Field:
             raise BadValue("expected a time as HHMMSS")
         return ":".join(match.groups())
 
-    def usual(block: Block, start: int, width: int) -> list[str | None] | None:
-        with suppress(BadValue):
-            if block.is_ascii and all(found := list(map(read, blocks.decoded(block.cells(start, width))))):
-                return found
-        return None
-
-    return Field(name, start, 6, "clock", read, usual=usual)
+    return Field(name, start, 6, "clock", read, usual=blocks.usual_clocks)
 
 
 def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
