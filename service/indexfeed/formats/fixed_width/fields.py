@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import chain, islice
+from functools import cached_property, lru_cache, partial
+from itertools import compress
+from operator import itemgetter
 from typing import Any, Literal
 
 import orjson
 
-from indexfeed.formats import values
+from indexfeed.formats import dates, values
 from indexfeed.formats.fixed_width import blocks
 from indexfeed.formats.fixed_width.blocks import Block
 from indexfeed.formats.values import BadValue, Reader
@@ -19,10 +20,7 @@ Kind = Literal[
     "text", "flag", "markers", "count", "decimal", "signed", "written", "day", "written_day", "clock", "slots"
 ]
 
-_DAYS = (
-    re.compile(r"(?P<d>[0-9]{2})[/.-](?P<m>[0-9]{2})[/.-](?P<y>[0-9]{4})"),
-    re.compile(r"(?P<y>[0-9]{4})([/-]?)(?P<m>[0-9]{2})\2(?P<d>[0-9]{2})"),
-)
+_NEED_NO_ESCAPES = ("clock", "decimal")
 _CLOCK = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")
 
 
@@ -44,8 +42,9 @@ class Field:
     def end(self) -> int:
         return self.start + self.width - 1
 
-    def cell(self, line: str) -> str:
-        return line[self.start - 1 : self.end]
+    @cached_property
+    def cell(self) -> Callable[[str], str]:
+        return itemgetter(slice(self.start - 1, self.end))
 
     def value_of(self, cell: str) -> Any:
         try:
@@ -222,69 +221,63 @@ def written(name: str, start: int, width: int) -> Field:
     return Field(name, start, width, "written", read, usual=blocks.usual_percentages if percentage else None)
 
 
-def read_day(cell: str) -> str | None:
-    if not cell.strip(" 0/"):
-        return None
-    for pattern in _DAYS:
-        match = pattern.fullmatch(cell.strip())
-        if match and (iso := values.calendar_day(int(match["y"]), int(match["m"]), int(match["d"]))):
-            return iso
-    raise BadValue(f"expected a date as {'CCYYMMDD' if len(cell) == 8 else 'DD/MM/YYYY'}")
-
-
 def day(name: str, start: int) -> Field:
-    return Field(name, start, 8, "day", read_day)
+    return Field(name, start, 8, "day", dates.in_a_field)
 
 
 def written_day(name: str, start: int) -> Field:
-    return Field(name, start, 10, "written_day", read_day)
+    return Field(name, start, 10, "written_day", dates.in_a_field)
 
 
 def clock(name: str, start: int) -> Field:
-    @lru_cache(maxsize=4096)  # every index ticks at the same times
     def read(cell: str) -> str | None:
         if not cell.strip(" 0\0"):  # v11 41.3: "null" when nothing has traded
             return None
-        match = _CLOCK.fullmatch(cell.lstrip().zfill(6))
-        if not match:
+        if not (match := _CLOCK.fullmatch(cell.lstrip().zfill(6))):
             raise BadValue("expected a time as HHMMSS")
         return ":".join(match.groups())
 
-    return Field(name, start, 6, "clock", read)
-
-
-def _as_json(entries: list[Json]) -> str | None:
-    return orjson.dumps(entries).decode() if entries else None
+    return Field(name, start, 6, "clock", read, usual=blocks.usual_clocks)
 
 
 def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
     """A repeating group. `slot` counts its positions from 1; an unused one is blank or zeros.
 
-    Its value is the entries as JSON text, since a million ticks would take gigabytes as objects.
+    Its value is the entries as JSON, one a line, since a million ticks would take gigabytes as objects.
     """
     stride = slot.end
     first = slot.fields[0].start - 1
-
-    def used(cell: str) -> list[int]:
-        return [at for at in range(0, len(cell), stride) if cell[at + first : at + stride].strip(" 0.")]
+    holes = (f'"{field.name}":' + ('"%s"' if field.kind in _NEED_NO_ESCAPES else "%s") for field in slot.fields)
+    template = "{" + ",".join(holes) + "}"  # much quicker to fill than an object for each entry is to make
+    templates = ["\n".join([template] * count) for count in range(repeats + 1)]
 
     def read(cell: str) -> str | None:
         entries = []
-        for at in used(cell):
-            entries.append(entry := dict[str, object]())
-            try:
-                slot.read(cell[at : at + stride], entry)
-            except BadField as error:
-                error.field = error.field.moved(start + at - 1)
-                raise
-        return _as_json(entries)
+        for at in range(0, len(cell), stride):
+            if cell[at + first : at + stride].strip(" 0."):
+                try:
+                    slot.read(cell[at : at + stride], entry := dict[str, object]())
+                except BadField as error:
+                    error.field = error.field.moved(start + at - 1)
+                    raise
+                entries.append(orjson.dumps(entry).decode())
+        return "\n".join(entries) or None
 
-    def usual(block: Block, start: int, width: int) -> list[str | None] | None:
-        cells = [line[start - 1 : start - 1 + width] for line in block.lines]
-        texts = [[cell[at : at + stride] for at in used(cell)] for cell in cells]
-        if not all(texts):
+    def usual(block: Block, start: int, _: int) -> list[str] | None:
+        cells = block.cells(start, *[stride] * repeats)
+        is_used = [cell[first:].strip(b" 0.") != b"" for cell in cells]
+        counts = [is_used[at : at + repeats].count(True) for at in range(0, len(cells), repeats)]
+        if not (block.is_ascii and all(counts)):
             return None
-        entries = iter(read_together([(slot, Block(list(chain(*texts)), stride))]))
-        return [_as_json(list(islice(entries, len(of_cell)))) for of_cell in texts]
+        used = Block(blocks.decoded(compress(cells, is_used)), stride)
+        filling = [""] * (len(used.lines) * len(slot.fields))
+        for at, field in enumerate(slot.fields):
+            column, has_blanks = field.column(used)
+            if has_blanks:
+                return None
+            if field.kind not in _NEED_NO_ESCAPES:
+                column = [orjson.dumps(value).decode() for value in column]
+            filling[at :: len(slot.fields)] = column * (len(used.lines) // len(column))
+        return ("\0".join([templates[count] for count in counts]) % tuple(filling)).split("\0")
 
     return Field(name, start, repeats * stride, "slots", read, slot=slot, usual=usual)
