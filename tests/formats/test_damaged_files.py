@@ -143,11 +143,10 @@ def test_any_damage_to_a_sound_file_gives_events_or_rejections(data):
     survive(bytes(content))
 
 
-def test_a_damaged_byte_in_utf8_costs_its_record_and_garbles_no_name():
+def test_a_damaged_byte_in_utf8_changes_no_figure():
     content = as_bytes(OWN.stock(1, name="Société X") + OWN.stock(2, name="Société Y"))
     result = Result(content.replace(b" X", b" \xe9"))
-    assert result.reasons == ["bad_value"]
-    assert [member["name"] for member in result.events[0]["members"]] == ["Société Y"]
+    assert figures(result) == figures(Result(content)) != set()
 
 
 @pytest.mark.parametrize(("line", "length"), [(2, 86), (1, 43)], ids=["in the investability", "after one marker"])

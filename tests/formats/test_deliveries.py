@@ -75,11 +75,16 @@ def test_another_container_is_refused_whole_and_by_name(pack, named):
 
 
 @pytest.mark.parametrize("line_end", [b"\n", b"\r"])
-@pytest.mark.parametrize("name", ["\u201cAlo\u00e9\u201d \u2013 O\u2019Neil", "CAF\u00c9\u2019S"])
+@pytest.mark.parametrize("name", ["\u201cAlo\u00e9\u201d \u2013 O\u2019Neil", "CAF\u00c9\u2019S \u00e9"])
 def test_windows_1252_keeps_its_quotes_and_dashes(line_end, name):
     for text in ("\n".join(MONDAY.members([50], name=name)) + "\n", tracker(dividends=()).replace("Aloé Gold", name)):
         result = Result(text.encode("cp1252").replace(b"\n", line_end))
         assert result.facts == Result(text).facts and name in str(result.facts)
+
+
+def test_windows_1252_that_is_valid_utf8_too_is_rejected_and_gives_no_shifted_figure():
+    result = Result(("\n".join(MONDAY.members([50], name="CAF\u00c9\u2019S")) + "\n").encode("cp1252"))
+    assert result.rejections and not result.events
 
 
 def test_cr_line_ends_are_read_at_any_size():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from indexfeed.errors import BadHoldings
 from indexfeed.formats import limits
 from indexfeed.formats.separators import DELIMITERS
+from indexfeed.formats.text import characters
 
 MOST_BYTES = 2 * limits.MIB
 MOST_LINES = 10_000
@@ -17,7 +18,6 @@ MOST_COLUMNS = 200
 MOST_CELLS = 250_000
 _CHARACTERS_READ = 300
 """Of one cell. Only a note is longer."""
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 _CODE = re.compile(r"[A-Z][A-Z0-9.:]{0,11}( SJ( Equity)?)?")
 _NUMBER = re.compile(r"\d[\d .,']*")
 
@@ -70,12 +70,7 @@ def check_size(name: str, line: int, columns: int, cells: int) -> None:
 
 def csv_sheets(content: bytes, name: str) -> list[Sheet]:
     """The file as each separator would split it."""
-    from charset_normalizer import from_bytes  # slow to import
-
-    text = from_bytes(content, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
-    if text is None:
-        raise BadHoldings(f"{name} is no xlsx, and no text in UTF-8, UTF-16 or Windows-1252")
-    lines = io.StringIO(str(text), newline=None).readlines()
+    lines = io.StringIO(characters(content), newline=None).readlines()
     if len(lines) > MOST_CELLS:  # even empty ones take time
         check_size(name, len(lines), 0, 0)
     return [Sheet(name, partial(_split, lines, separator, name), separator) for separator in DELIMITERS]

@@ -1,25 +1,12 @@
-"""Turns bytes into lines of characters, whatever system saved them.
+"""Turns bytes into lines of characters, whatever system saved them."""
 
-A library that picks one encoding for a whole file will not do, because positions count characters. It takes UTF-8 with
-one damaged byte for Windows-1252, and `_ACCENT_AND_QUOTE` for UTF-8, and either shifts the fields that follow.
-"""
-
-import codecs
-import re
-from contextlib import suppress
+from math import inf
 from typing import NamedTuple
 
 from indexfeed.formats import limits
 
-UNDECODABLE = "\ufffd"
-_ACCENT_AND_QUOTE = re.compile(rb"[A-Za-z][\xc7-\xdc][\x91-\x97]")
-"""Windows-1252, though it is valid UTF-8 too: as that, it would be a letter of another script in mid-word."""
-_MARKED = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
+"""The last takes any bytes, so that what is no text is rejected by a reader that can say what it is."""
 
 
 class Text(NamedTuple):
@@ -29,7 +16,7 @@ class Text(NamedTuple):
 
 
 def split_lines(content: bytes) -> Text:
-    text = _characters(content)
+    text = characters(content)
     if "\r" in text:
         # A second conversion to CRLF leaves CR CR LF.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -44,32 +31,7 @@ def split_lines(content: bytes) -> Text:
     return Text(lines, open_ended=not closed)
 
 
-def _characters(content: bytes) -> str:
-    encoding = _wide_encoding(content)
-    if encoding:
-        return content.decode(encoding, errors="replace")
-    content = content.removeprefix(codecs.BOM_UTF8)
-    with suppress(UnicodeDecodeError):
-        if content.isascii() or not _ACCENT_AND_QUOTE.search(content):
-            return content.decode()
-    # Line by line, so that one damaged byte does not shift the fields of every other UTF-8 line.
-    return "".join(map(_legacy_line, content.splitlines(keepends=True)))
+def characters(content: bytes) -> str:
+    from charset_normalizer import from_bytes  # slow to import
 
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKED:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:16:2], content[1:16:2]
-    if len(odd) == 8 and all(even) and not any(odd):
-        return "utf-16-le"
-    if len(odd) == 8 and all(odd) and not any(even):
-        return "utf-16-be"
-    return None
-
-
-def _legacy_line(line: bytes) -> str:
-    as_utf8 = line.decode(errors="replace")
-    if not (as_utf8.replace(UNDECODABLE, "").isascii() or _ACCENT_AND_QUOTE.search(line)):
-        return as_utf8  # in which a damaged byte is then rejected
-    return line.decode("cp1252", errors="replace")  # Latin-1, with letters in place of its controls
+    return str(from_bytes(content, threshold=inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best())
