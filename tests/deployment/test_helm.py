@@ -136,11 +136,8 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
 
 def test_the_processor_has_a_folder_for_its_store_or_a_claim_that_it_may_write_to(render):
     own = [{"name": "store", "emptyDir": {"sizeLimit": "10Gi"}}]
-    for values in (LEAST, LEAST | {"processor": {"store": None}}):  # the second as with the values of d5a418a
-        pod = pods(render(values))["processor"]
-        assert pod["volumes"] == own and pod["containers"][0]["volumeMounts"] == [
-            {"name": "store", "mountPath": "/data"}
-        ]
+    pod = pods(render(LEAST))["processor"]
+    assert pod["volumes"] == own and pod["containers"][0]["volumeMounts"] == [{"name": "store", "mountPath": "/data"}]
     found = pods(objects := render(EVERYTHING))
     assert found["processor"]["volumes"][0] == {"name": "store", "persistentVolumeClaim": {"claimName": "stores"}}
     assert found["processor"]["securityContext"]["fsGroup"] == 10001 and found["replay"]["volumes"][:1] == own
@@ -155,7 +152,7 @@ def test_only_notify_gets_the_receivers_urls_and_every_pod_the_parts(render):
     assert [role for role, variables in given.items() if "INDEXFEED_NOTIFY" in variables] == ["notify"]
     assert given["notify"]["INDEXFEED_NOTIFY"]["valueFrom"] == {"secretKeyRef": {"name": "receivers", "key": "urls"}}
     assert {variables["INDEXFEED_PARTS"]["value"] for variables in given.values()} == {EVERYTHING["parts"]}
-    assert "notify" not in pods(render(LEAST | {"notify": None, "parts": None}))  # as with the values of d5a418a
+    assert "notify" not in pods(render(LEAST))
 
 
 def test_only_sync_gets_the_databases_password(render):

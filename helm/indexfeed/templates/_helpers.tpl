@@ -19,11 +19,6 @@ helm.sh/chart: {{ .Chart.Name }}-{{ .Chart.Version }}
 namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metrics'
 {{- end }}
 
-{{/* With --reuse-values, an older release gives none. */}}
-{{- define "indexfeed.storeSize" -}}
-{{ (.Values.processor.store | default dict).size | default "10Gi" }}
-{{- end }}
-
 {{/* A tag such as 20261224 arrives as a number, and a large one would be printed with an exponent. */}}
 {{- define "indexfeed.tag" -}}
 {{ if kindIs "float64" . }}{{ int64 . }}{{ else }}{{ . }}{{ end }}
@@ -31,7 +26,7 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 
 {{/* The backups' volume, as JSON. */}}
 {{- define "indexfeed.backupVolume" -}}
-{{- $backup := .Values.backup | default dict }}
+{{- $backup := .Values.backup }}
 {{- if eq (not $backup.existingClaim) (not $backup.volume) }}
 {{- fail "set one of backup.existingClaim and backup.volume" }}
 {{- end }}
@@ -39,14 +34,14 @@ namespace='{{ .Release.Namespace }}',job='{{ include "indexfeed.name" . }}-metri
 {{- end }}
 
 {{- define "indexfeed.isGivenAToken" -}}
-{{ or .Values.api.token.existingSecret (.Values.api.tokens | default dict).existingSecret | default "" }}
+{{ or .Values.api.token.existingSecret .Values.api.tokens.existingSecret | default "" }}
 {{- end }}
 
 {{/* With commas. Empty if the API has a token. */}}
 {{- define "indexfeed.hostsWithoutToken" -}}
 {{- if not (include "indexfeed.isGivenAToken" .) }}
 {{- $ingress := .Values.api.ingress }}
-{{- append (.Values.api.hostsWithoutToken | default list) (and $ingress.enabled $ingress.allowWithoutToken $ingress.host) | compact | join "," }}
+{{- list (join "," .Values.api.hostsWithoutToken) (and $ingress.enabled $ingress.allowWithoutToken $ingress.host) | compact | join "," }}
 {{- end }}
 {{- end }}
 
@@ -82,7 +77,7 @@ spec:
     rules:
       - {action: FailJob, onExitCodes: {operator: In, values: [2]}}
   template:
-    {{- include "indexfeed.pod" (merge (dict "once" true "resources" .root.Values.processor.resources "scratch" (list "store" (include "indexfeed.storeSize" .root))) .) | trim | nindent 4 }}
+    {{- include "indexfeed.pod" (merge (dict "once" true "resources" .root.Values.processor.resources "scratch" (list "store" .root.Values.processor.store.size)) .) | trim | nindent 4 }}
 {{- end }}
 
 {{/* Takes a list: variable, Secret, key. */}}

@@ -3,7 +3,7 @@
 {{- if and $open (ne $api.service.type "ClusterIP") }}
 {{- fail "the data is licensed: a Service that is reachable from outside needs a token" }}
 {{- end }}
-{{- $env := list (printf "- {name: INDEXFEED_READY_WITH_HISTORY, value: %q}" (toString (ne (toString $api.readyWithHistory) "false"))) }}
+{{- $env := list (printf "- {name: INDEXFEED_READY_WITH_HISTORY, value: %q}" (toString $api.readyWithHistory)) }}
 {{- $mounts := list }}
 {{- $volumes := list }}
 {{- with $api.token.existingSecret }}
@@ -12,7 +12,7 @@
 {{- with $open }}
 {{- $env = append $env (printf "- {name: INDEXFEED_HOSTS_WITHOUT_TOKEN, value: %q}" .) }}
 {{- end }}
-{{- with ($api.tokens | default dict).existingSecret | default (include "indexfeed.ownToken" .) }}
+{{- with $api.tokens.existingSecret | default (include "indexfeed.ownToken" .) }}
 {{- $env = append $env "- {name: INDEXFEED_TOKENS_FILE, value: /tokens}" }}
 {{- $mounts = list (dict "name" "tokens" "mountPath" "/tokens" "readOnly" true) }}
 {{- $volumes = list (dict "name" "tokens" "secret" (dict "secretName" .)) }}

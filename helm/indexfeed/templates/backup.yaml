@@ -1,4 +1,4 @@
-{{- $backup := .Values.backup | default dict }}
+{{- $backup := .Values.backup }}
 {{- if $backup.enabled }}
 {{- /* The second is never scheduled. It is there to make a Job from, and needs no Kafka. */}}
 {{- range $job := list (list "backup" (list "backup" "--out" "/backup")) (list "check" (list "restore" "--check" "/backup")) }}
@@ -10,7 +10,7 @@ metadata:
   labels:
     {{- include "indexfeed.labels" $ | nindent 4 }}
 spec:
-  schedule: {{ $backup.schedule | default "0 23 * * *" | quote }}
+  schedule: {{ $backup.schedule | quote }}
   timeZone: Africa/Johannesburg
   suspend: {{ eq (first $job) "check" }}
   concurrencyPolicy: Forbid

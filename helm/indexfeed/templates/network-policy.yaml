@@ -1,4 +1,4 @@
-{{- $policy := .Values.networkPolicy | default dict }}
+{{- $policy := .Values.networkPolicy }}
 {{- if $policy.enabled }}
 {{- $ports := list }}
 {{- range splitList "," .Values.kafka.bootstrapServers }}
@@ -30,13 +30,13 @@ spec:
     {{- range $policy.extraEgress }}
     - {{ toJson . }}
     {{- end }}
-    {{- if and (.Values.sources | default dict).urls (not $policy.extraEgress) }}
+    {{- if and .Values.sources.urls (not $policy.extraEgress) }}
     {{- fail "allow the sources, and the passive ports of FTP, in networkPolicy.extraEgress" }}
     {{- end }}
-    {{- if and (.Values.notify | default dict).existingSecret (not $policy.extraEgress) }}
+    {{- if and .Values.notify.existingSecret (not $policy.extraEgress) }}
     {{- fail "allow the receivers of notify in networkPolicy.extraEgress" }}
     {{- end }}
-    {{- if and (.Values.sync | default dict).url (not $policy.extraEgress) }}
+    {{- if and .Values.sync.url (not $policy.extraEgress) }}
     {{- fail "allow the database of sync in networkPolicy.extraEgress" }}
     {{- end }}
     {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}

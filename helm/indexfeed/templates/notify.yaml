@@ -1,9 +1,9 @@
-{{- $notify := .Values.notify | default dict }}
+{{- $notify := .Values.notify }}
 {{- with $notify.existingSecret }}
 {{- /* Recreate: two pods at once would each send every notification. */}}
 {{ include "indexfeed.role" (dict
   "root" $ "role" "notify" "replicas" 1 "strategy" "Recreate"
   "args" (list "notify")
-  "resources" ($notify.resources | default $.Values.watcher.resources)
-  "env" (include "indexfeed.fromSecret" (list "INDEXFEED_NOTIFY" . ($notify.key | default "urls")))) }}
+  "resources" $notify.resources
+  "env" (include "indexfeed.fromSecret" (list "INDEXFEED_NOTIFY" . $notify.key))) }}
 {{- end }}

@@ -4,8 +4,8 @@
   "replicas" (ternary .Values.kafka.partitions $replicas (kindIs "invalid" $replicas))
   "args" (list "process")
   "resources" .Values.processor.resources }}
-{{- $store := dict "scratch" (list "store" (include "indexfeed.storeSize" .)) }}
-{{- with (.Values.processor.store | default dict).existingClaim }}
+{{- $store := dict "scratch" (list "store" .Values.processor.store.size) }}
+{{- with .Values.processor.store.existingClaim }}
 {{- /* Recreate: a new pod beside the old one could not mount the claim, or would find the store in use. */}}
 {{- $store = dict
   "strategy" "Recreate"

@@ -6,17 +6,16 @@ Their shell tests keep them from starting indexfeed at all when nothing moves, s
 {{- $name := include "indexfeed.name" . }}
 {{- $kafka := .Values.kafka }}
 {{- $replay := .Values.replay }}
-{{- $restore := .Values.restore | default dict }}
+{{- $restore := .Values.restore }}
 {{- $live := list }}
 {{- range $key := list "prefix" "broker" }}
 {{- $live = append $live (dict "name" (print "LIVE_" (upper $key)) "valueFrom" (dict "configMapKeyRef" (dict "name" (print $name "-live") "key" $key "optional" true))) }}
 {{- end }}
 {{- $job := dict "root" . "command" (list "sh" "-c") "env" (toYaml $live) "retries" 2 }}
 
-{{- if eq (toString $restore.into) $kafka.prefix }}
-{{- $command := print "indexfeed restore /backup" (ternary " --partial" "" (eq (toString $restore.partial) "true")) }}
+{{- if eq $restore.into $kafka.prefix }}
 {{- /* With --partial, status 1 says that some files were left out. */}}
-{{- $command = ternary (print $command " || test $? = 1") $command (eq (toString $restore.partial) "true") }}
+{{- $command := print "indexfeed restore /backup" (ternary " --partial || test $? = 1" "" $restore.partial) }}
 {{ include "indexfeed.hookJob" (merge (dict
   "name" "restore" "on" "pre-install,pre-upgrade" "role" "restore"
   "args" (list (print `test "$LIVE_PREFIX $LIVE_BROKER" = "$INDEXFEED_PREFIX $INDEXFEED_BROKER" || ` $command))
@@ -34,21 +33,6 @@ Their shell tests keep them from starting indexfeed at all when nothing moves, s
   "on" (print "pre-rollback,post-rollback" (ternary "" ",pre-upgrade,post-upgrade" $isFresh))
   "tag" (and $replay.enabled $replay.imageTag)
   "args" (list (print `test "${LIVE_PREFIX:-$INDEXFEED_PREFIX}" = "$INDEXFEED_PREFIX" || exec indexfeed carry-over --from "$LIVE_PREFIX"` $since))) $job) }}
-
-{{- /* A release of the chart of d5a418a has no such ConfigMap, but its processor knows. */}}
-{{- $processor := lookup "apps/v1" "Deployment" .Release.Namespace (print $name "-processor") }}
-{{- if and $processor (not (lookup "v1" "ConfigMap" .Release.Namespace (print $name "-live"))) }}
----
-apiVersion: v1
-kind: ConfigMap
-{{ include "indexfeed.hook" (dict "root" . "name" "live" "on" "pre-upgrade" "weight" -1 "keep" true) }}
-data:
-  {{- range (first $processor.spec.template.spec.containers).env }}
-  {{- if has .name (list "INDEXFEED_PREFIX" "INDEXFEED_BROKER") }}
-  {{ trimPrefix "INDEXFEED_" .name | lower }}: {{ quote .value }}
-  {{- end }}
-  {{- end }}
-{{- end }}
 ---
 apiVersion: v1
 kind: ConfigMap

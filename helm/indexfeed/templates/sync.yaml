@@ -1,14 +1,14 @@
-{{- $sync := .Values.sync | default dict }}
+{{- $sync := .Values.sync }}
 {{- with $sync.url }}
 {{- $env := "" }}
 {{- with $sync.existingSecret }}
-{{- $env = include "indexfeed.fromSecret" (list "PGPASSWORD" . ($sync.passwordKey | default "password")) }}
+{{- $env = include "indexfeed.fromSecret" (list "PGPASSWORD" . $sync.passwordKey) }}
 {{- end }}
 {{- /* Recreate: after a switch-over, the old pod and the new would each take the other's rows for outdated. */}}
 {{ include "indexfeed.role" (dict
   "root" $ "role" "sync" "replicas" 1 "strategy" "Recreate"
   "args" (list "sync" . "--follow")
-  "resources" ($sync.resources | default $.Values.api.resources)
-  "scratch" (list "store" (include "indexfeed.storeSize" $))
+  "resources" $sync.resources
+  "scratch" (list "store" $.Values.processor.store.size)
   "env" $env) }}
 {{- end }}

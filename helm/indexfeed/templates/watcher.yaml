@@ -1,5 +1,5 @@
 {{- $inbox := .Values.inbox }}
-{{- $sources := .Values.sources | default dict }}
+{{- $sources := .Values.sources }}
 {{- if or (and $inbox.existingClaim $inbox.volume) (not (or $inbox.existingClaim $inbox.volume $sources.urls)) }}
 {{- fail "set one of inbox.existingClaim and inbox.volume, or sources.urls" }}
 {{- end }}
