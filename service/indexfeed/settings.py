@@ -35,10 +35,11 @@ class Settings(BaseSettings):
         ge=1,
         description="Replicas of each topic that is created. Without it, 3 unless the cluster is set up for fewer.",
     )
-    max_message_bytes: int = Field(
-        1_000_000,
+    max_message_bytes: int | None = Field(
+        None,
         ge=1_000_000,
-        description="The limit of the events and state topics, if the ACLs deny DescribeConfigs.",
+        description="The message limit of the events and state topics. Without it, they are created with 8 MiB,"
+        " and 1 MB is assumed if the ACLs deny DescribeConfigs.",
     )
 
     compression: Literal["zstd", "gzip", "none"] = Field(

@@ -272,7 +272,7 @@ POLICY = """
 import org.apache.kafka.common.errors.PolicyViolationException;
 public class Capped implements org.apache.kafka.server.policy.CreateTopicPolicy {
     public void validate(RequestMetadata asked) {
-        if (Integer.parseInt(asked.configs().getOrDefault("max.message.bytes", "0")) > 8388608)
+        if (Integer.parseInt(asked.configs().getOrDefault("max.message.bytes", "0")) > 2097152)
             throw new PolicyViolationException("max.message.bytes is above the cap");
     }
     public void configure(java.util.Map<String, ?> settings) {}
@@ -282,15 +282,18 @@ public class Capped implements org.apache.kafka.server.policy.CreateTopicPolicy 
 
 
 @pytest.mark.broker_faults
-def test_on_a_broker_that_caps_the_message_size_the_topics_get_what_it_allows(tmp_path, monkeypatch):
+def test_a_broker_that_caps_the_message_size_is_met_by_the_setting_that_the_refusal_names(tmp_path, monkeypatch):
     class_path = jars.class_path(None)
     (tmp_path / "Capped.java").write_text(POLICY)
     subprocess.run([tool("javac"), "-cp", os.pathsep.join(map(str, class_path)), tmp_path / "Capped.java"], check=True)
     monkeypatch.setattr(jars, "class_path", lambda _: [*class_path, tmp_path])
     capped = LocalKafka(tmp_path / "kafka", 0, properties={"create.topic.policy.class.name": "Capped"})
     with capped as kafka, Service(kafka.address, "jse", tmp_path) as service:
-        service.start("process")
+        refused = service.call("process")
+        assert refused.returncode == 2 and "above the cap" in refused.stderr
+        assert "INDEXFEED_MAX_MESSAGE_BYTES" in refused.stderr
+        service.start("process", max_message_bytes=2097152).ready()
         service.ingest({"a": tracker()})
         assert service.decoded(1) and "J143" in service.folded()
         (future,) = service.admin.describe_configs([ConfigResource("topic", "jse.state")]).values()
-        assert future.result()["max.message.bytes"].value == "8388608"
+        assert future.result()["max.message.bytes"].value == "2097152"

@@ -23,27 +23,29 @@ _FRAMING_BYTES = 2_000
 _CREATION_SECONDS = 30
 _SET_ON_THE_TOPIC = 1
 _DEFAULT_MESSAGE_BYTES = 1_000_000
+_ASKED_MESSAGE_BYTES = 8 * MIB
+"""Twice the largest event that the limits allow, and a usual cap of managed services."""
+_LARGE = ("events", "state")
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
     **dict.fromkeys(("raw", "files", "events", "reference", "reports"), _FOREVER),
     **dict.fromkeys(("corrections", "readiness", "sightings"), _FOREVER),
-    "state": {"cleanup.policy": "compact"},
+    # Small segments get compacted soon, which keeps a processor's start short.
+    "state": {"cleanup.policy": "compact", "segment.bytes": str(64 * MIB)},
     "service": {"cleanup.policy": "compact", "message.timestamp.type": "LogAppendTime"},
 }
 COMPACTED = ("state", "service")
-# Small segments get compacted soon, which keeps a processor's start short.
-_COMPACTED_SOON = {"segment.bytes": str(64 * MIB), "min.cleanable.dirty.ratio": "0.1"}
-_ADVISED: tuple[dict[str, dict[str, str]], ...] = (
-    {"events": {"max.message.bytes": str(8 * MIB)}, "state": {"max.message.bytes": str(32 * MIB)} | _COMPACTED_SOON},
-    {"events": {"max.message.bytes": str(8 * MIB)}, "state": {"max.message.bytes": str(8 * MIB)} | _COMPACTED_SOON},
-    *({kind: {"max.message.bytes": str(size)} for kind in ("events", "state")} for size in (8 * MIB, 2 * MIB)),
-    {},
-    {},  # and without min.insync.replicas
-)
 ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
 _READ_BY_ALL = (*ARCHIVE, "events", "reference", "reports", "state")
 """The ACLs may hide the others from a reader that does not use them."""
+_CURES = {
+    errors.InvalidReplicationFactorError: "Start the other brokers, or lower INDEXFEED_REPLICATION_FACTOR",
+    **dict.fromkeys(
+        (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError),
+        "If the broker caps max.message.bytes, give its cap in INDEXFEED_MAX_MESSAGE_BYTES; or create it yourself",
+    ),
+}
 
 
 @dataclass
@@ -97,13 +99,13 @@ async def find(
     configs = await _configs(admin, topics)
     for kind, config in configs.items() if create else ():
         if _fault(kind, topics[kind], config) and await is_empty(topics[kind]):
-            configs[kind] = config | await _mend(admin, kind, topics[kind])
+            configs[kind] = config | await _mend(admin, settings, kind, topics[kind])
     for kind, topic in topics.items():
         if kind in configs:
             topic.largest_value = int(configs[kind]["max.message.bytes"]) - _FRAMING_BYTES
         elif topic.partitions:
             log.warning("cannot check the retention of %s: the ACLs deny DescribeConfigs", topic.name)
-            if kind in ("events", "state"):
+            if kind in _LARGE and settings.max_message_bytes:
                 topic.largest_value = settings.max_message_bytes - _FRAMING_BYTES
     if create:
         _refuse_faults(topics, configs)
@@ -140,36 +142,26 @@ async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]
     return [kind for kind, topic in topics.items() if not topic.partitions]
 
 
+def _config(kind: str, settings: Settings) -> dict[str, str]:
+    limit = {"max.message.bytes": str(settings.max_message_bytes or _ASKED_MESSAGE_BYTES)}
+    return _CONFIGS[kind] | (limit if kind in _LARGE else {})
+
+
 async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
     replicas = settings.replication_factor or await _usual_replicas(admin, topics)
     partner = {kind: topics[pair[pair[0] == kind]].partitions for pair in _PAIRS for kind in pair}
     durability = {"min.insync.replicas": str(min(2, max(1, replicas - 1)))}
-    # A managed service refuses settings beyond its own caps, so those that are only advised give way in turn.
-    pending, refusal = {topics[kind].name: kind for kind in kinds}, ""
-    for step, advised in enumerate(_ADVISED):
-        asked = [
-            NewTopic(name, partner.get(kind) or settings.partitions, replicas, topic_configs=_CONFIGS[kind] | advice)
-            for name, kind in pending.items()
-            for advice in [advised.get(kind, {}) | (durability if step < len(_ADVISED) - 1 else {})]
-        ]
-        for name, code, *details in (await admin.create_topics(asked)).topic_errors:
-            error = errors.for_code(code)
-            if error in (errors.NoError, errors.TopicAlreadyExistsError):
-                del pending[name]
-                if step and not code:
-                    log.info("%s was created with lesser settings, as the broker refused those advised", name)
-                continue
-            refusal = f"cannot create the topic {name}: {details[0] or error.message}"
+    asked = [
+        NewTopic(topics[kind].name, count, replicas, topic_configs=_config(kind, settings) | durability)
+        for kind in kinds
+        for count in [partner.get(kind) or settings.partitions]
+    ]
+    for name, code, *details in (await admin.create_topics(asked)).topic_errors:
+        if (error := errors.for_code(code)) not in (errors.NoError, errors.TopicAlreadyExistsError):
+            refusal = f"cannot create the topic {name}: {(details[0] or error.message).rstrip('.')}"
             if error.retriable:
                 raise error(refusal)
-            if error is errors.InvalidReplicationFactorError:
-                refusal += " Start the other brokers, or lower INDEXFEED_REPLICATION_FACTOR"
-            if error not in (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError):
-                raise SetupError(refusal)
-        if not pending:
-            break
-    else:
-        raise SetupError(refusal)
+            raise SetupError(f"{refusal}. {_CURES.get(error, 'Create it yourself')}; see Operations in the manual")
     async with asyncio.timeout(_CREATION_SECONDS):
         while set(kinds).intersection(await _count_partitions(admin, topics)):
             await asyncio.sleep(0.05)
@@ -186,7 +178,7 @@ async def _usual_replicas(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) 
     return min([3, *(int(value) for _, value, *_ in described.resources[0][4])])  # the ACLs may hide it
 
 
-async def _mend(admin: AIOKafkaAdminClient, kind: str, topic: Topic) -> dict[str, str]:
+async def _mend(admin: AIOKafkaAdminClient, settings: Settings, kind: str, topic: Topic) -> dict[str, str]:
     """Gives our settings to a topic that has none of its own, as when a subscriber made the broker create it.
 
     Returns them, or nothing if the topic has settings or the broker refuses.
@@ -194,7 +186,7 @@ async def _mend(admin: AIOKafkaAdminClient, kind: str, topic: Topic) -> dict[str
     (described,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name)])
     if any(source == _SET_ON_THE_TOPIC for _, _, _, source, *_ in described.resources[0][4]):
         return {}
-    wanted = _CONFIGS[kind] | _ADVISED[0].get(kind, {})
+    wanted = _config(kind, settings)
     (altered,) = await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name, wanted)])
     if altered.resources[0][0]:
         return {}
