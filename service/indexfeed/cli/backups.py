@@ -24,12 +24,7 @@ def backup(
     from indexfeed.cli.connecting import with_kafka
 
     with progress() as tell:
-        done = with_kafka(
-            lambda kafka: backups.backup(kafka, BackupFolder(out), tell),
-            archive_only=True,
-            broker=broker,
-            prefix=prefix,
-        )
+        done = with_kafka(lambda kafka: backups.backup(kafka, BackupFolder(out), tell), broker=broker, prefix=prefix)
     _end(done.problems, f"{plural(done.new, 'file')} written; {out} holds {done.total:,}")
 
 

@@ -15,15 +15,13 @@ from indexfeed.runtime import logs
 Result = TypeVar("Result")
 
 
-def with_kafka(
-    work: Callable[[Kafka], Awaitable[Result]], *, create: bool = False, archive_only: bool = False, **options: Any
-) -> Result:
+def with_kafka(work: Callable[[Kafka], Awaitable[Result]], *, create: bool = False, **options: Any) -> Result:
     settings = settings_for_client(**options)
     logs.configure("cli", "warning", plain=True)
 
     async def connected() -> Result:
         with Outage(settings) as outage:
-            return await work(await Kafka.connect(settings, create=create, archive_only=archive_only))
+            return await work(await Kafka.connect(settings, create=create))
         raise SetupError(f"lost Kafka at {settings.broker}: {outage.error!r}")
 
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:

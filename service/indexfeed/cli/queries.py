@@ -133,11 +133,7 @@ def files(
     from indexfeed.subscriber import files as topic_reader
 
     if export:
-        write(
-            with_kafka(
-                lambda kafka: topic_reader.original(kafka, export), archive_only=True, broker=broker, prefix=prefix
-            )
-        )
+        write(with_kafka(lambda kafka: topic_reader.original(kafka, export), broker=broker, prefix=prefix))
         return
     entries = with_kafka(topic_reader.files, broker=broker, prefix=prefix)[-(limit or 0) :]
     if sys.stdout.isatty():

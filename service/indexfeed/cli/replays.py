@@ -37,7 +37,7 @@ def replay(
         with progress() as tell:
             return await replaying.replay(kafka, target, offsets, day, tell)
 
-    done = with_kafka(work, archive_only=True, broker=broker, prefix=prefix, closures=closures)
+    done = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     counts = f"{plural(done.events, 'event')}, {plural(done.rejections, 'rejection')}"
     say(f"{plural(done.files, 'file')} replayed into {into}: {counts}")
 
@@ -58,9 +58,7 @@ def carry_over(
     into = settings_for_client(broker=broker, prefix=prefix, closures=closures, data_dir=data_dir)
     day = options.iso_date("since", since)
     with progress() as tell:
-        count = with_kafka(
-            lambda kafka: carry(kafka, into, day, tell), archive_only=True, broker=into.broker, prefix=old
-        )
+        count = with_kafka(lambda kafka: carry(kafka, into, day, tell), broker=into.broker, prefix=old)
     say(f"{plural(count, 'file')} carried over from {old}; {into.prefix} lacks none")
 
 

@@ -51,5 +51,5 @@ def sync(
             await syncing.Sync(kafka, target, tell).run(done.append, follow=False)
         return done[0]
 
-    updated = with_kafka(once, create=False, archive_only=False, **given)
+    updated = with_kafka(once, create=False, **given)
     say(f"{target.name} is up to date: {plural(updated.files, 'new file')}, {plural(updated.rows, 'row')} written")

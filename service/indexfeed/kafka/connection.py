@@ -41,22 +41,16 @@ class Kafka:
         *,
         create: bool = False,
         wait: bool = False,
-        archive_only: bool = False,
         on_absence: Callable[[], None] = lambda: None,
     ) -> "Kafka":
-        """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is.
-
-        With `archive_only`, the other topics need not be there.
-        """
+        """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is."""
         options = {"bootstrap_servers": settings.broker, "client_id": "indexfeed", **security.client_options(settings)}
         kafka, said = cls(settings, options, {}), -float("inf")
         while True:
             with Outage(settings) as outage:
                 await greeting.greet_any(settings, options)
                 async with kafka.admin() as admin:
-                    found = await topics.find(
-                        admin, settings, kafka._is_empty, create=create, archive_only=archive_only
-                    )
+                    found = await topics.find(admin, settings, kafka._is_empty, create=create)
                 return replace(kafka, topics=found)
             problem = f"no Kafka answers at {settings.broker} ({greeting.why_it_is_silent(outage.error, settings)})"
             if not wait:

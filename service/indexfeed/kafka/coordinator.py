@@ -25,7 +25,7 @@ async def committed(kafka: Kafka, group: str, kind: str) -> dict[int, int]:
 
 async def commits(kafka: Kafka, group: str, kind: str) -> dict[int, OffsetAndMetadata]:
     """Not by `list_consumer_group_offsets`, which ignores the reply's own error and so finds no offsets."""
-    topic = kafka.topics[kind]
+    topic = kafka.topic(kind)
     request = OffsetFetchRequest(group, [(topic.name, list(range(topic.partitions)))])
 
     async def ask(admin: AIOKafkaAdminClient) -> dict[int, OffsetAndMetadata]:

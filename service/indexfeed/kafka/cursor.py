@@ -174,7 +174,7 @@ class Ends:
         self._asking = asyncio.Lock()
 
     async def of(self, *kinds: str) -> dict[str, dict[int, int]]:
-        topics = {kind: self._kafka.topics[kind] for kind in kinds}
+        topics = {kind: self._kafka.topic(kind) for kind in kinds}
         places = [TopicPartition(topic.name, p) for topic in topics.values() for p in topic.beginning()]
         async with self._asking:
             try:

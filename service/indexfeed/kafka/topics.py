@@ -37,8 +37,6 @@ _CONFIGS = {
 COMPACTED = ("state", "service")
 ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
-_READ_BY_ALL = (*ARCHIVE, "events", "reference", "reports", "state")
-"""The ACLs may hide the others from a reader that does not use them."""
 _CURES = {
     errors.InvalidReplicationFactorError: "Start the other brokers, or lower INDEXFEED_REPLICATION_FACTOR",
     **dict.fromkeys(
@@ -84,13 +82,15 @@ async def find(
     is_empty: Callable[[Topic], Awaitable[bool]],
     *,
     create: bool,
-    archive_only: bool,
 ) -> dict[str, Topic]:
-    """The topics by short name. Writers pass `create`: they need all, and none that would lose history."""
+    """The topics by short name. Writers pass `create`: they need all, and none that would lose history.
+
+    For a reader, the archive shows that the prefix is right. It misses any other topic when it uses it.
+    """
     topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
     missing = await _count_partitions(admin, topics)
     if not create:
-        for kind in ARCHIVE if archive_only else _READ_BY_ALL:
+        for kind in ARCHIVE:
             topics[kind].or_missed(settings)
     elif missing:
         await _create(admin, settings, topics, missing)
