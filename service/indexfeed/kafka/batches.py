@@ -24,7 +24,8 @@ _IS_TRANSACTIONAL = 1
 class Batch:
     """Stands in for aiokafka's `BatchBuilder`, which compresses only in the producer's own event loop.
 
-    This one is finished but for the producer's numbers, so any process can make it.
+    This one is finished but for the producer's numbers, so a decoding process can make it. Handing over uncompressed
+    events instead would double the memory that a file takes, at a moment when a death is not put down to that file.
     """
 
     def __init__(self, encoded: bytearray, count: int) -> None:
