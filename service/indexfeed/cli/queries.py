@@ -131,11 +131,7 @@ def files(
     from indexfeed.subscriber import files as topic_reader
 
     if export:
-        write(
-            with_kafka(
-                lambda kafka: topic_reader.original(kafka, export), archive_only=True, broker=broker, prefix=prefix
-            )
-        )
+        write(with_kafka(lambda kafka: topic_reader.original(kafka, export), broker=broker, prefix=prefix))
         return
 
     async def show(kafka: "Kafka") -> None:
