@@ -14,7 +14,7 @@ RUN install -d -o 10001 -g 10001 /data
 # Nothing is written but below /data, so the root file system can be read-only.
 ENV PATH=/opt/indexfeed/bin:$PATH \
     PYTHONDONTWRITEBYTECODE=1 \
-    SQLITE_TMPDIR=/data \
+    TMPDIR=/data \
     INDEXFEED_DATA_DIR=/data \
     INDEXFEED_HOST=0.0.0.0 \
     INDEXFEED_HEALTH_PORT=8080

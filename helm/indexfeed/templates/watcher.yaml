@@ -43,6 +43,10 @@
 {{- end }}
 {{- end }}
 {{- end }}
+{{- /* For its register of the archive's files. Not beside the fetched files, which may fill their volume. */}}
+{{- $mounts = append $mounts (dict "name" "register" "mountPath" "/tmp") }}
+{{- $volumes = append $volumes (dict "name" "register" "emptyDir" (dict "sizeLimit" "1Gi")) }}
+{{- $env = append $env "- {name: TMPDIR, value: /tmp}" }}
 {{- /* Recreate, since the inbox's volume may attach to one node only. */}}
 {{ include "indexfeed.role" (dict
   "root" . "role" "watcher" "replicas" (ternary 0 1 .Values.watcher.paused) "strategy" "Recreate"
