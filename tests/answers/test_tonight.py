@@ -26,7 +26,7 @@ def oldest_fetched(done, kind):
 
 
 def opening(evening, stocks):
-    return [line for stock in stocks for line in evening.opening([stock], alpha_code=f"S{stock}")]
+    return [line for stock in stocks for line in evening.opening([stock], equity=f"S{stock}")]
 
 
 def test_orders_need_no_store_even_for_a_stock_that_is_held_by_its_ticker_and_leaves(service, tmp_path):
@@ -41,6 +41,7 @@ def test_orders_need_no_store_even_for_a_stock_that_is_held_by_its_ticker_and_le
     (holdings := tmp_path / "fund.csv").write_text("Ticker,Shares\n" + "".join(f"{t},1000\n" for t in tickers))
     (unwritable := tmp_path / "a file").touch()
     done = service.call("rebalance", "J200", "--holdings", holdings, data_dir=unwritable, command=TELLS_WHAT_IT_FETCHES)
+    assert done.returncode == 0, done.stderr.splitlines()[-1]
     trades = {member["alpha_code"]: member["trade_shares"] for member in orjson.loads(done.stdout)["members"]}
     assert trades == dict(zip(tickers, ("250", "250", "-1000"), strict=True))
     assert oldest_fetched(done, "events") is None and oldest_fetched(done, "state") is not None

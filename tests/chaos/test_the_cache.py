@@ -71,7 +71,7 @@ def test_a_damaged_cache_gives_no_wrong_answer_and_is_rebuilt(service):
         for path in ("/indices/J3EQ", "/indices/J3EQ?as_of=2026-12-15"):
             assert answered(api, path).json() == state
         assert api.stop() == 0
-        for path in (service.folder / "data" / "cache").iterdir():
+        for path in (service.folder / "data" / "cache").glob("*.sqlite*"):
             path.write_bytes(damage(path.read_bytes()))
 
 

@@ -107,7 +107,8 @@ def test_an_upgrade_announces_what_the_new_rules_change_once(tmp_path):
         before = service.values("corrections")
         net = [event for event in service.values("events") if event["family"] == "NT"]
         assert not standing_ids(net, before) and len(net) == 20
-        assert {d["key"] for d in json_lines(service.call("verify"))} == {"X1"}
+        service.call("ingest", service.inbox)  # makes the topics that the release did not have
+        assert {d["key"] for d in json_lines(service.call("verify")) if d["type"] != "IndexReady"} == {"X1"}
         for _ in range(2):
             assert service.start("process").ready().stop() == 0
             assert [(c["reason"], c["restored"]) for c in service.values("corrections")[len(before) :]] == [

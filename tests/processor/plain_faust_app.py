@@ -1,6 +1,7 @@
-"""Our decoder's work in a plain Faust app with `exactly_once`: a file's event goes to another partition."""
+"""Our decoder's work in a plain Faust app with `exactly_once`. It dies between a file's event and its report."""
 
 import asyncio
+import os
 import sys
 
 import faust
@@ -18,14 +19,15 @@ async def main(broker, prefix):
         stream_recovery_delay=0,
         broker_commit_interval=0.5,
     )
-    app._create_directories = lambda: None
-    files, events, reports = (app.topic(f"{prefix}.{kind}") for kind in ("files", "events", "reports"))
+    app.in_worker, app._create_directories = True, lambda: None
+    assert app.in_transaction
+    files, events = (app.topic(f"{prefix}.{kind}") for kind in ("files", "events"))
 
     @app.agent(files)
     async def decode(stream):
         async for _ in stream:
-            await (await events.send(value=b"its event", partition=1))
-            await (await reports.send(value=b"its report", partition=0))
+            await (await events.send(value=b"its event", partition=0))
+            os._exit(9)
 
     await app.start()
     await asyncio.Future()

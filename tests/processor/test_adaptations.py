@@ -60,15 +60,13 @@ def test_1_our_events_and_their_report_commit_together_across_partitions(service
     assert [event["index_code"] for event in service.values("events")].count("J001") == 1
 
 
-def test_1_with_exactly_once_on_faust_commits_a_report_without_its_event(service):
-    make_topics(service, partitions=2)
+def test_1_with_exactly_once_on_faust_shows_an_event_without_its_report(service):
+    make_topics(service)
     command = [sys.executable, Path(__file__).with_name("plain_faust_app.py"), service.broker, service.prefix]
     running = service.launch(command, {}, None)
     service.put("files", b"a", b"a file")
-    until(lambda: running.process.poll() is not None or service.records("reports"))
-    assert running.process.poll() is None, running.log
-    running.kill()
-    assert len(service.records("events", committed=False)) == 1 and not service.records("events")
+    assert running.process.wait(60) == 9, running.log
+    assert len(service.records("events")) == 1 and not service.offsets("plain")
 
 
 def abort_a_manifest(service):

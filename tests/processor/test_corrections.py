@@ -190,9 +190,10 @@ packing.outcome = unaware
 
 @pytest.mark.scenarios
 def test_a_withdrawal_that_an_old_processor_took_for_a_file_is_applied_after_the_upgrade(service):
-    old = service.start("process", patched(AS_THE_FIRST_RELEASE)).ready()
     service.ingest({"right.txt": MONDAY.close(), "stray.txt": TUESDAY.close()})
     service.call("withdraw", "stray.txt", "--reason", "a slip")
+    old = service.start("process", patched(AS_THE_FIRST_RELEASE)).ready()
+    service.decoded(3), service.folded()
     assert service.states()["J200"]["close"]["date"] == "2026-12-08"
     old.stop(), service.start("process")
     until(lambda: service.states().get("J200", {}).get("close", {}).get("date") == "2026-12-07" and told(service))

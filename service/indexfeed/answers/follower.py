@@ -56,10 +56,11 @@ class Follower:
                 self.inherited = cache.caught_up(self._settings.broker)
 
     async def run(self, kafka: Kafka) -> None:
-        while True:
-            with Outage(kafka.settings):
-                await self.replica.keep(lambda: self._follow(kafka), wait=True)
-            await asyncio.sleep(0.5)
+        with closing(self.replica):
+            while True:
+                with Outage(kafka.settings):
+                    await self.replica.keep(lambda: self._follow(kafka), wait=True)
+                await asyncio.sleep(0.5)
 
     def report(self, error: sqlite3.DatabaseError) -> None:
         """Takes an error that a reader has met. An operational one only means that the cache is being rebuilt."""

@@ -1,7 +1,8 @@
 """Where we depart from Faust 0.15. All use of its internals is in this module.
 
-1. Nothing is written through Faust. Its `processing_guarantee="exactly_once"` picks a transaction by destination
-   partition, so a file's events and report would not be atomic. All goes through `transactions.FencedWriter`.
+1. Nothing is written through Faust. Its `processing_guarantee="exactly_once"` uses no transaction for a topic that the
+   app does not read, and otherwise picks one by destination partition. So a file's events and report would not be
+   atomic. All goes through `transactions.FencedWriter`.
 2. Its table neither writes nor loads its changelog. The state writer does both, once it has fenced its predecessor.
 3. Its consumer only holds our place in the group. Agents get their messages from `deliver`, since a processor must
    read the manifests of every partition, committed ones only, and from no offset that anyone can move.
