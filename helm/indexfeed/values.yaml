@@ -74,7 +74,7 @@ processor:
     requests: {cpu: 250m, memory: 384Mi}
     limits: {memory: 1536Mi}
   store:
-    size: 10Gi  # of the pod's own folder; a new pod fills its store again from Kafka
+    size: 10Gi  # of the pod's own folder; ten years of every family take about a third
     existingClaim: ""  # keeps the store instead; several processors need a claim that they can all mount
 
 api:
@@ -82,7 +82,7 @@ api:
   resources:
     requests: {cpu: 100m, memory: 192Mi}
     limits: {memory: 512Mi}
-  cacheSize: 10Gi
+  cacheSize: 20Gi  # also of the store of `sync`; ten years of every family take about half
   serveStale: false  # stay on the Service while Kafka is away, with answers marked as stale
   readyWithHistory: true  # a new pod takes requests only once it can answer all of them
   # Without one of the next three, the chart makes a token.

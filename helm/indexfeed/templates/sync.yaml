@@ -9,6 +9,6 @@
   "root" $ "role" "sync" "replicas" 1 "strategy" "Recreate"
   "args" (list "sync" . "--follow")
   "resources" $sync.resources
-  "scratch" (list "store" $.Values.processor.store.size)
+  "scratch" (list "store" $.Values.api.cacheSize)
   "env" $env) }}
 {{- end }}

@@ -9,6 +9,8 @@ from contextlib import AbstractContextManager, aclosing, asynccontextmanager, cl
 from datetime import datetime, timedelta
 from typing import TypeVar
 
+from aiokafka import ConsumerRecord
+
 from indexfeed.answers.answers import Answers
 from indexfeed.answers.cache import Cache
 from indexfeed.answers.queries import NeedsHistory, Queries
@@ -38,7 +40,7 @@ class Reader:
         """Guarantee: the answers are stale unless they cover every file that was archived before it returned."""
         for _ in range(_READINGS):
             archived = await self._waiting.settled(patience)
-            await self._read_settings()
+            self._take(await self._replica.cursor("service").poll(seconds=0))
             # A commit's progress can be seen a moment before its states, and an event before its report.
             ends = await self._waiting.ends.of(*self._kinds)
             for kind in self._kinds:
@@ -53,7 +55,8 @@ class Reader:
 
     async def skip_the_past(self) -> None:
         """With a day to spare for clocks that differ. A signal that is missed all the same is only a reason to wait."""
-        await self._read_settings()
+        async for records in self._replica.cursor("service").until():
+            self._take(records)
         replica, clock, days = self._replica, Clock(self._queries.settings), self._queries.settings.days_ahead + 1
         first = datetime.fromisoformat(min(clock.oldest_valid, clock.due)).replace(tzinfo=SOUTH_AFRICA) - timedelta(
             days
@@ -69,9 +72,8 @@ class Reader:
             await replica.add("reports", await newest.reports_of(self._kafka, files, ends))
             replica.skip_to("reports", ends)
 
-    async def _read_settings(self) -> None:
-        async for records in self._replica.cursor("service").until():
-            self._queries.settings = service_settings.applied(self._queries.settings, service_settings.last_in(records))
+    def _take(self, records: list[ConsumerRecord]) -> None:
+        self._queries.settings = service_settings.applied(self._queries.settings, service_settings.last_in(records))
 
 
 @asynccontextmanager
