@@ -143,10 +143,11 @@ def test_any_damage_to_a_sound_file_gives_events_or_rejections(data):
     survive(bytes(content))
 
 
-def test_a_damaged_byte_in_utf8_changes_no_figure():
+def test_a_damaged_byte_in_utf8_changes_no_figure_and_no_other_name():
     content = as_bytes(OWN.stock(1, name="Société X") + OWN.stock(2, name="Société Y"))
     result = Result(content.replace(b" X", b" \xe9"))
     assert figures(result) == figures(Result(content)) != set()
+    assert result.events[0]["members"][1]["name"] == "Société Y"
 
 
 @pytest.mark.parametrize(("line", "length"), [(2, 86), (1, 43)], ids=["in the investability", "after one marker"])

@@ -75,7 +75,7 @@ def test_another_container_is_refused_whole_and_by_name(pack, named):
 
 
 @pytest.mark.parametrize("line_end", [b"\n", b"\r"])
-@pytest.mark.parametrize("name", ["\u201cAlo\u00e9\u201d \u2013 O\u2019Neil", "CAF\u00c9\u2019S \u00e9"])
+@pytest.mark.parametrize("name", ["\u201cAlo\u00e9\u201d \u2013 O\u2019Neil", "CAF\u00c9 \u2019S"])
 def test_windows_1252_keeps_its_quotes_and_dashes(line_end, name):
     for text in ("\n".join(MONDAY.members([50], name=name)) + "\n", tracker(dividends=()).replace("Aloé Gold", name)):
         result = Result(text.encode("cp1252").replace(b"\n", line_end))

@@ -16,7 +16,6 @@ from indexfeed.portfolio.identities import members_of, stocks_in
 from indexfeed.state.figures import Fields
 from indexfeed.store.database import packed
 from indexfeed.store.disk_quota import DiskQuota
-from indexfeed.store.reports import last_id
 from indexfeed.store.statistics import WholeStore
 from indexfeed.store.store import Message
 
@@ -67,10 +66,9 @@ class Cache(WholeStore):
         """The topics that have ever been read to their end; with `broker`, only if that was at this address."""
         return {kind for kind, at in self.db.execute("SELECT kind, broker FROM caught_up") if broker in (None, at)}
 
-    def undecoded(self) -> int:
-        """Roughly how many files have no report yet."""
-        query = "SELECT ifnull(max(rowid), 0) FROM manifests"
-        return int(self.db.execute(query).fetchone()[0]) - last_id(self.db)
+    def is_last_file_undecoded(self) -> bool:
+        query = "SELECT NOT EXISTS (SELECT 1 FROM reports r WHERE r.received_at = m.received_at) FROM manifests m"
+        return any(self.db.execute(f"{query} ORDER BY received_at DESC LIMIT 1").fetchone() or ())
 
     def note_caught_up(self, kind: str, broker: str | None) -> None:
         with self.db:

@@ -22,8 +22,6 @@ from indexfeed.settings import Settings
 from indexfeed.store.replica import Replica
 
 KINDS = ("state", "files", "reports", "events", "corrections", "readiness", "reference")
-_BACKLOG_FILES = 200
-"""More than an evening of every family."""
 _PRECEDENCE_SECONDS = 5
 
 
@@ -42,8 +40,6 @@ class Follower:
         """With `serve_stale`, topics that an earlier run had caught up with, and that this one has not yet."""
         self.behind: set[str] = set()
         """Topics whose messages have waited some seconds to be cached."""
-        self.is_giving_way = False
-        """Whether it has left a backlog to the decoders, and not yet made up for that."""
         self.on_settings: Callable[[ServiceSettings], None] = lambda _: None
         self.on_files: Callable[[], None] = lambda: None
         self.version = 0
@@ -106,7 +102,6 @@ class Follower:
             self.replica.note_success()
         while True:
             self.behind.discard(kind)
-            self.is_giving_way &= kind != "events"
             while len(await self.replica.poll(kind, 5)) < POLL_RECORDS:
                 pass
             if kind == "events":
@@ -114,10 +109,9 @@ class Follower:
             await self.replica.catch_up(kind)
 
     async def _give_way_to_decoders(self) -> None:
-        """Waits some seconds for a backlog to be decoded, which on a shared machine would otherwise be slower."""
-        deadline, most = time.monotonic() + _PRECEDENCE_SECONDS, _BACKLOG_FILES
-        while await self.replica.use(Cache.undecoded) > most and time.monotonic() < deadline:
-            self.is_giving_way, most = True, 0
+        """Subscribers wait for events first. No index may be traded on meanwhile, since a file is waiting."""
+        deadline = time.monotonic() + _PRECEDENCE_SECONDS
+        while time.monotonic() < deadline and await self.replica.use(Cache.is_last_file_undecoded):
             await asyncio.sleep(0.1)
 
     async def _follow_settings(self) -> None:

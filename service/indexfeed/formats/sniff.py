@@ -3,7 +3,7 @@
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.fixed_width import reader as fixed_width
 from indexfeed.formats.ftse_csv import reader as ftse_csv
-from indexfeed.formats.text import split_lines
+from indexfeed.formats.text import characters, split_lines
 
 HEAD_BYTES = 2048
 SIMULATED = (b"SIM SIM SIM", b"(simulated)", b"Simulated data: every figure is invented")
@@ -21,8 +21,10 @@ def file_date(content: bytes) -> str | None:
 
 def is_simulated(content: bytes) -> bool:
     """Also if only a part of it is, or it has been saved again in another encoding."""
-    head = "\n".join(split_lines(content[:HEAD_BYTES]).lines).encode(errors="replace")
-    return any(mark in bytes_ for bytes_ in (head, content) for mark in SIMULATED)
+    if any(mark in content for mark in SIMULATED):
+        return True
+    head = characters(content[:HEAD_BYTES])
+    return any(mark.decode() in head for mark in SIMULATED)
 
 
 def product(content: bytes) -> str:

@@ -1,12 +1,18 @@
 """Turns bytes into lines of characters, whatever system saved them."""
 
-from math import inf
+import codecs
+import json
 from typing import NamedTuple
 
 from indexfeed.formats import limits
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252", "latin_1"]
-"""The last takes any bytes, so that what is no text is rejected by a reader that can say what it is."""
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("windows_1252", _as_windows_1252)
 
 
 class Text(NamedTuple):
@@ -32,6 +38,8 @@ def split_lines(content: bytes) -> Text:
 
 
 def characters(content: bytes) -> str:
-    from charset_normalizer import from_bytes  # slow to import
+    """UTF-8, UTF-16 or UTF-32, and any bytes that are none of those as Windows-1252.
 
-    return str(from_bytes(content, threshold=inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best())
+    Not by charset-normalizer, which goes by how natural the text looks, and so misreads valid fixed-width files.
+    """
+    return content.decode(json.detect_encoding(content), errors="windows_1252")

@@ -12,7 +12,7 @@ from indexfeed.printable import printable
 
 Reader: TypeAlias = Callable[[str], Any]
 
-_CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\ufffd]")
+_CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f\ufffd]")
 _INDEX_CODE = re.compile(r"[A-Z0-9][A-Z0-9_.&+-]{1,15}")
 _NUMBER = re.compile(r"([+-]?) *([0-9]*)(?:\.([0-9]*))?([+-]?)")
 _FLAGS = {"Y": True, "N": False, "YES": True, "NO": False, "": None}

@@ -63,7 +63,7 @@ async def serve(settings: Settings, health: Health) -> None:
             return "Kafka is away"
         if follower.replica.is_full:
             return "the cache's disk is full"
-        if follower.inherited or follower.behind or follower.is_giving_way:
+        if follower.inherited or follower.behind:
             return "the cache is catching up"
         if guard and guard.held_up:
             return f"a transaction stays open on {guard.held_up[0]}"
