@@ -5,6 +5,7 @@ JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || e
 CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
 .PHONY: demo test scenarios broker-faults installs containers kubernetes lint chaos bench generate constraints compiled
+.PHONY: one-broker-chaos three-broker-chaos transfer-chaos long-histories
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
@@ -33,12 +34,22 @@ lint: .venv/tests
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-chaos: scenarios broker-faults
+# Two at a time, since the fault tests often wait.
+chaos: .venv/tests compiled
+	$(MAKE) -j 2 --keep-going --output-sync one-broker-chaos three-broker-chaos transfer-chaos long-histories
+
+one-broker-chaos:
+	$(CHAOS) -k one_broker --faults $(or $(FAULTS),264)
+
+three-broker-chaos:
+	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),42)
+
+transfer-chaos:
+	$(BIN)/pytest tests/chaos/test_transfers.py -s --timeout 3600 --faults 20
+
+long-histories:
 	$(BIN)/pytest tests/state tests/portfolio tests/processor/test_state_writer.py -n 2 --timeout 3600 \
 		--simulated-days 250 --signalled-days 250 --traded-days 250 --histories $(or $(HISTORIES),1000)
-	$(BIN)/pytest tests/chaos/test_transfers.py -s --timeout 3600 --faults 20
-	$(CHAOS) -k one_broker --faults $(or $(FAULTS),264)
-	$(CHAOS) -k three_brokers --faults $(or $(CLUSTER_FAULTS),42)
 
 bench: .venv/tests .venv-peers/ready
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -99,6 +99,7 @@ def test_the_chart_lints_and_gives_valid_restricted_objects(helm, render, values
         }
         assert {variable["name"].removeprefix("INDEXFEED_").lower() for variable in container["env"]} - {
             "live_prefix",
+            "tmpdir",
             "live_broker",
             "pgpassword",
         } <= Settings.model_fields.keys()
@@ -170,6 +171,7 @@ def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_
     assert found["watcher"]["volumes"] == [
         {"name": "source", "secret": {"secretName": "portal"}},
         {"name": "fetched", "persistentVolumeClaim": {"claimName": claim["name"]}},
+        {"name": "register", "emptyDir": {"sizeLimit": "1Gi"}},
     ]
     for given, volume in (
         ({"existingClaim": "spool"}, {"persistentVolumeClaim": {"claimName": "spool"}}),

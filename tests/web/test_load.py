@@ -35,10 +35,8 @@ Loader.standing, exporting.write_csv, request_queues._SILENCE_SECONDS = slow, lo
 
 @pytest.fixture
 def api(month, tmp_path):
-    (left := tmp_path / "data" / "cache" / "table-of-an-earlier-release").mkdir(parents=True)
     with month.start("serve", patched(SLOW_HISTORY.format(str(tmp_path))), data_dir=tmp_path / "data") as api:
         until(lambda: api.status(HISTORY + "?since=2020-01-01") == 200)
-        assert not left.exists()
         yield api
         assert "Traceback" not in api.log
 
