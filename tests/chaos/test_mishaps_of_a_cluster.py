@@ -79,7 +79,7 @@ def test_when_the_broker_loses_the_last_manifest_nothing_is_repeated_or_skipped(
             # The second file gets the warning of two that came together, which it will lack when it comes again.
             service.start(
                 "watch",
-                patched("from indexfeed.delivery import conflicting_files\nrivals._TOGETHER_SECONDS = 60"),
+                patched("from indexfeed.delivery import conflicting_files\nconflicting_files._TOGETHER_SECONDS = 60"),
                 **QUICK,
             ).ready()
             worker, api = (service.start(role, **QUICK).ready() for role in ROLES[1:])

@@ -1,6 +1,7 @@
 """The API while Kafka is away, and when its cache's disk fills or its cache is damaged."""
 
 import random
+import shutil
 
 import pytest
 
@@ -73,6 +74,17 @@ def test_a_damaged_cache_gives_no_wrong_answer_and_is_rebuilt(service):
         assert api.stop() == 0
         for path in (service.folder / "data" / "cache").glob("*.sqlite*"):
             path.write_bytes(damage(path.read_bytes()))
+
+
+def test_a_cache_whose_folder_is_deleted_under_the_api_is_rebuilt_each_time(service):
+    service.start("process")
+    service.ingest({"a": tracker()})
+    api = service.start("serve").ready()
+    for count in (1, 2):
+        answered(api, "/indices/J143")
+        shutil.rmtree(service.folder / "data" / "cache")
+        until(lambda count=count: api.log.count("rebuilding") == count and api.ready())
+    answered(api, "/indices/J143?as_of=2026-12-17")
 
 
 def test_the_cache_of_other_topics_is_never_served_as_stale(service):

@@ -1,3 +1,6 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from indexfeed.errors import SetupError
@@ -24,3 +27,14 @@ def test_a_name_that_is_announced_every_evening_does_not_make_a_feed_of_each():
     )
     loader, _ = stored(messages := messages_of(*files))
     assert len(loader.feeds("J200")) == 1 and fold_all(messages)["J200"]["name"] == days[-1]
+
+
+def test_a_damaged_index_is_not_read_as_a_day_without_files(tmp_path):
+    with closing(store := Store(path := tmp_path / "store.sqlite")):
+        stored(messages_of(MONDAY.whole()), store)
+        (page,) = store.db.execute("SELECT rootpage FROM sqlite_master WHERE name = 'by_day'").fetchone()
+    content, start = path.read_bytes(), (page - 1) * 4096
+    damaged = content[start : start + 4096].replace(b"2026-12-07", b"2026-12-06", 1)
+    path.write_bytes(content[:start] + damaged + content[start + 4096 :])
+    with pytest.raises(sqlite3.DatabaseError, match="an index of the table coverage"):
+        Store(path)

@@ -16,6 +16,7 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, topic_ends
+from indexfeed.kafka.outages import Outage
 from indexfeed.processor.decode import Decoder
 from indexfeed.processor.outcomes import Outcome, Withdrawn
 from indexfeed.processor.state_writer import StateWriter, replica_for
@@ -94,7 +95,8 @@ async def _decode(target: Kafka, files: WaitingFiles, total: int, progress: Prog
         for partition, decoder in enumerate(decoders):
             while (await files.reported())["files"][partition] < ends[partition]:
                 await decoder.catch_up()
-                await files.catch_up(lambda: None)
+                with Outage(target.settings):
+                    await files.catch_up(lambda: None)
     return replayed
 
 

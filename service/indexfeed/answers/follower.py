@@ -19,7 +19,7 @@ from indexfeed.kafka.outages import Outage
 from indexfeed.model.service import ServiceSettings
 from indexfeed.runtime.health import Backlog
 from indexfeed.settings import Settings
-from indexfeed.store.replica import Replica
+from indexfeed.store.replica import Replica, Spoilt
 
 KINDS = ("state", "files", "reports", "events", "corrections", "readiness", "reference")
 _PRECEDENCE_SECONDS = 5
@@ -136,4 +136,4 @@ class Follower:
     async def _guard(self) -> None:
         while self.path.exists() and not self._damaged:
             await asyncio.sleep(0.2)
-        raise sqlite3.DatabaseError("it was damaged" if self._damaged else "it was deleted")
+        raise Spoilt("it was damaged" if self._damaged else "it was deleted")

@@ -21,7 +21,7 @@ from indexfeed.archive.copying import Progress
 from indexfeed.archive.judged import judged
 from indexfeed.kafka import service_settings
 from indexfeed.kafka.connection import Kafka
-from indexfeed.model.times import SOUTH_AFRICA, as_text
+from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.store.replica import Replica
 from indexfeed.subscriber.waiting import PATIENCE_SECONDS, WAITS, Waiting
 
@@ -66,7 +66,7 @@ class Reader:
             replica.skip_to("readiness", {p: max(at, replica.offsets["readiness"][p]) for p, at in start.items()})
         if "files" in self._kinds:
             start, ends = await replica.cursor("files").ends(), await replica.cursor("reports").ends()
-            files, done = await newest.newest_files(self._kafka, MOST_FILES, as_text(first)), await judged(self._kafka)
+            files, done = await newest.newest_files(self._kafka, MOST_FILES, first), await judged(self._kafka)
             start |= {file["position"]["partition"]: file["position"]["offset"] for file in files}
             replica.skip_to("files", {p: min(at, done.files[p]) for p, at in start.items()})
             await replica.add("reports", await newest.reports_of(self._kafka, files, ends))

@@ -35,18 +35,23 @@ async def newest_records(kafka: Kafka, ends: Offsets | None = None) -> AsyncGene
                 heads[records] = record
 
 
+def _is_before(time: datetime | None, received_at: str, record: ConsumerRecord) -> bool:
+    """A copied file keeps its old time of receipt, and a machine's clock may be wrong. So both must say so."""
+    return bool(time and received_at < as_text(time) and record.timestamp < time.timestamp() * 1000)
+
+
 def _received_at(record: ConsumerRecord) -> str:
     """Far quicker than parsing the manifest."""
     return found[1].decode(errors="replace") if (found := _RECEIVED_AT.search(record.value or b"")) else ""
 
 
-async def newest_files(kafka: Kafka, count: int, since: str = "") -> list[Archived]:
+async def newest_files(kafka: Kafka, count: int, since: datetime | None = None) -> list[Archived]:
     """So many at most, and none that was received before `since`. Withdrawals do not count."""
     found: list[Archived] = []
     async with aclosing(newest_records(kafka)) as records:
         async for record in records:
             if (manifest := parse_manifest(record)) and "withdrawal" not in manifest:
-                if len(found) == count or (found and manifest["received_at"] < since):
+                if len(found) == count or (found and _is_before(since, manifest["received_at"], record)):
                     break
                 found.append(manifest)
     return found
@@ -69,9 +74,6 @@ async def reports_of(kafka: Kafka, manifests: Collection[Archived], ends: Offset
                 if report:
                     found.append(record)
                 # A file that waits has no report to be found.
-                is_older = (
-                    envelopes.time_of(record.headers) < as_text(first) and record.timestamp < first.timestamp() * 1000
-                )
-                if is_older or (report and not any(owed.values())):
+                if _is_before(first, envelopes.time_of(record.headers), record) or (report and not any(owed.values())):
                     break
     return found[::-1]

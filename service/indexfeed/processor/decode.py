@@ -123,12 +123,12 @@ class Decoder(FencedWriter):
                 else:
                     self._quota.add(report)
             await self._commit(packed)
-            if not share and (manifest := files[0][1]):
-                self._attempts.forget(delivery_of(manifest))
+            if not share:
+                self._attempts.forget(delivery_of(files[0][1]))
             files[:] = [file for file in files if file[0] >= packed.watermark]
 
     def _deaths(self, file: Read) -> int:
-        return self._attempts.deaths(delivery_of(file[1])) if file[1] else 0
+        return self._attempts.deaths(delivery_of(file[1]))
 
     def _take_quota(self, packed: Packed) -> bool:
         for report in _reports(packed):
@@ -145,7 +145,7 @@ class Decoder(FencedWriter):
         try:
             return await self._start(files, pool)
         except BrokenExecutor:
-            names = words.some([manifest["name"] for _, manifest, _ in files if manifest])
+            names = words.some([manifest["name"] for _, manifest, _ in files])
             raise StartOver(f"a decoding process has ended, perhaps for want of memory, with {names} in hand") from None
 
     async def _pack_alone(self, file: Read) -> Packed:
@@ -154,7 +154,6 @@ class Decoder(FencedWriter):
         If that dies too, the file is the cause. If the whole worker dies, that may again be chance, but not for ever.
         """
         _, manifest, _ = file
-        assert manifest
         if self._deaths(file) < _MOST_DEATHS:
             log.warning("the last decoder died on %s; trying it once more, by itself", manifest["name"])
             own = ForkedPool(1)
@@ -206,7 +205,7 @@ def _reports(packed: Packed) -> list[wire.FileDecoded]:
 
 def _refused(read: Read, refusal: Refused) -> Read:
     offset, manifest, file = read
-    return offset, manifest, replace(file, refusal=refusal) if file else None
+    return offset, manifest, replace(file, refusal=refusal)
 
 
 def _announce(decoded: Outcome) -> None:

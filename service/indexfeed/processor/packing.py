@@ -13,8 +13,8 @@ from indexfeed.kafka.connection import Kafka
 from indexfeed.processor.attempts import Attempts
 from indexfeed.processor.outcomes import Outcome, Withdrawn, outcome
 
-Read: TypeAlias = tuple[int, Archived | None, PlainFile | None]
-"""An offset of the manifest topic, with its manifest and file unless it needs no decoding."""
+Read: TypeAlias = tuple[int, Archived, PlainFile]
+"""An offset of the manifest topic, with its manifest and file."""
 _Place: TypeAlias = tuple[str, int]
 """A kind of topic and a partition."""
 
@@ -38,8 +38,6 @@ def pack(kafka: Kafka, files: Iterable[Read], most_bytes: int) -> Packed:
     with ExitStack() as last_mark:  # the last file is the one that may be large, so its mark stays until the end
         for offset, manifest, file in files:
             watermark = offset + 1
-            if not (manifest and file):
-                continue
             last_mark.close()
             last_mark.enter_context(attempts.marking(delivery_of(manifest)))
             decoded = outcome(kafka, manifest, file)

@@ -6,7 +6,7 @@ offsets expire, can be reset by anyone, and shift in a copy.
 
 import asyncio
 import hashlib
-import logging
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
@@ -19,13 +19,12 @@ from indexfeed.archive.reader import Archived, delivery_of, parse_manifest
 from indexfeed.errors import StartOver
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import Cursor, Ends, Offsets
+from indexfeed.kafka.cursor import Cursor, Ends, Offsets, topic_ends
 from indexfeed.kafka.looking_back import fingerprint, still_has
 from indexfeed.model.stored import parsed
 from indexfeed.processor.quota import StateQuota
 
-log = logging.getLogger(__name__)
-
+_PAUSE_SECONDS = 1
 _MOST_WAITING = 2_000
 """In one partition. Further manifests stay unread, which bounds the memory under a backlog."""
 
@@ -54,6 +53,9 @@ class WaitingFiles:
         self._met = defaultdict[int, bytearray](bytearray)
         """A copy of the topic may repeat any manifest. So twelve bytes of each are kept, in buckets by the first."""
         self._last: dict[str, dict[int, tuple[int, int]]] = {kind: {} for kind in cursors}
+        self._heard_at = dict.fromkeys(cursors, 0.0)
+        self._unchecked: list[tuple[str, dict[int, tuple[int, int]]]] = []
+        """What `_last` was before each pause, in which a broker may have lost it."""
         self._news = asyncio.Event()
         self.quota = StateQuota()
 
@@ -95,14 +97,15 @@ class WaitingFiles:
     async def catch_up(self, before_poll: Callable[[], None]) -> None:
         """A decoder calls it after fencing, when no predecessor can add a report. What then waits is its to decode."""
         await self.check()
-        for kind in self._cursors:
-            await self.read(kind, (await self.ends.of(kind))[kind], before_poll)
+        await self.read("reports", (await self.ends.of("reports"))["reports"], before_poll)
+        await self.read("files", await topic_ends(self._kafka, "files"), before_poll)
 
     async def check(self) -> None:
         """A broker that has lost its last writes gives their offsets to other messages, which we would never read."""
-        for kind, last in self._last.items():
-            if not await still_has(self._kafka, kind, dict(last)):
-                raise StartOver(f"{self._kafka.topics[kind].name} has lost messages")
+        for mark in [*self._unchecked, *((kind, dict(last)) for kind, last in self._last.items())]:
+            if not await still_has(self._kafka, *mark):
+                raise StartOver(f"{self._kafka.topics[mark[0]].name} has lost messages")
+            self._unchecked = [other for other in self._unchecked if other is not mark]
 
     async def read(self, kind: str, ends: Offsets, before_poll: Callable[[], None] = lambda: None) -> None:
         """At least up to `ends`, or until enough files wait."""
@@ -136,6 +139,10 @@ class WaitingFiles:
             return 0
         for record in (records := await self._cursors[kind].poll(*wanted, seconds=seconds)):
             (self._note_manifest if kind == "files" else self._note_report)(record)
+        if records:
+            if time.monotonic() > self._heard_at[kind] + _PAUSE_SECONDS:
+                self._unchecked.append((kind, dict(self._last[kind])))
+            self._heard_at[kind] = time.monotonic()
         for record in {record.partition: record for record in records}.values():
             self._last[kind][record.partition] = record.offset, fingerprint(record)
         return len(records)

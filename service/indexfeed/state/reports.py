@@ -111,6 +111,9 @@ class Reports(Protocol):
     def coverage(self, first: str, last: str, *, newest_first: bool = False, **equal: object) -> Iterator[Coverage]:
         """Of these days, by day and time of receipt. `equal` may give `series`, `family`, `part` or `is_doubted`."""
 
+    def listed_coverage(self, first: str, last: str, **equal: object) -> list[Coverage]:
+        """The same, for a few days that are often asked about."""
+
     def is_resent(self, series: str, day: str) -> bool:
         """Whether more than one delivery speaks of them."""
 

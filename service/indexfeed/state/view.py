@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 from indexfeed.model.bought import NOT_SAID, BoughtParts
@@ -15,7 +14,6 @@ from indexfeed.state.reports import Coverage, FileReport, Reports
 from indexfeed.trading_days import Calendar
 
 FIRST_DAY, LAST_DAY = "1900-01-01", "2999-01-01"
-_DAYS_CACHED = 512
 
 
 class When(NamedTuple):
@@ -43,9 +41,6 @@ class View:
         self._next_day = calendar.trading_days_after(self.last_day, 1) if when.as_of else LAST_DAY
         self._is_whole_evening = when.is_whole_evening
         self._newest_days: dict[str, str] = {}
-        self._is_resent = lru_cache(_DAYS_CACHED)(reports.is_resent)
-        self._acceptances = lru_cache(_DAYS_CACHED)(reports.acceptances)
-        self._coverage = lru_cache(_DAYS_CACHED)(lambda *days, **equal: list(reports.coverage(*days, **equal)))
         self._came_apart: dict[tuple[str, str], bool] = {}
 
     def counts(self, fact: Fact) -> bool:
@@ -68,12 +63,12 @@ class View:
         return self._reports.report(received_at, file)
 
     def coverage_on(self, day: str) -> list[Coverage]:
-        return list(filter(self._has, self._coverage(day, day)))
+        return list(filter(self._has, self._reports.listed_coverage(day, day)))
 
     def accepted(self, code: str, evening: str, digest: str) -> dict[str, str]:
         """The checks whose failure has been accepted for these figures, each with who did so and why."""
         found: dict[str, str] = {}
-        for report in self._acceptances(evening):
+        for report in self._reports.acceptances(evening):
             acceptance = report.acceptance
             its = acceptance and acceptance["indices"].get(code)
             if acceptance and its and its["digest"] == digest and self.has_file(report.received_at, report.file):
@@ -86,7 +81,7 @@ class View:
 
     def days_in_doubt(self, first: str, last: str) -> set[str]:
         """The days for which some file, whether or not it counts, had a rejection."""
-        return {coverage.day for coverage in self._coverage(first, last, is_doubted=True)}
+        return {coverage.day for coverage in self._reports.listed_coverage(first, last, is_doubted=True)}
 
     def newest_day(self, series: str) -> str:
         """The last day for which this series had a daily part or a tracker's rows that could be read."""
@@ -107,7 +102,12 @@ class View:
 
     def valuations_before(self, family: str, day: str) -> list[Coverage]:
         """Of that day and the fortnight before."""
-        return list(filter(self._has, self._coverage(days_after(day, -NEARBY_DAYS), day, part="close", family=family)))
+        return list(
+            filter(
+                self._has,
+                self._reports.listed_coverage(days_after(day, -NEARBY_DAYS), day, part="close", family=family),
+            )
+        )
 
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""
@@ -124,10 +124,10 @@ class View:
         self, code: str, part: str, series: str, day: str, delivery: tuple[str, str]
     ) -> tuple[str, str] | None:
         """The first later file that takes the place of this delivery, and has nothing of this part for the index."""
-        if not self._is_resent(series, day):
+        if not self._reports.is_resent(series, day):
             return None
         files: dict[tuple[str, str], list[Coverage]] = defaultdict(list)
-        for coverage in self._coverage(day, day, series=series):
+        for coverage in self._reports.listed_coverage(day, day, series=series):
             files[coverage.received_at, coverage.file].append(coverage)
         if delivery not in files:
             return None

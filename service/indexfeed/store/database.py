@@ -2,7 +2,7 @@
 
 Guarantee: damage raises `sqlite3.DatabaseError`, and is never read as a fact. SQLite itself notices only a broken
 structure. So each value has a checksum that is tested when it is read, and the keys of each table have one that is
-tested when the file is opened.
+tested when the file is opened. The indexes are then compared with their tables.
 """
 
 import random
@@ -60,6 +60,11 @@ def connect(path: Path | None, schema: str, keys: Mapping[str, str]) -> sqlite3.
         for table, columns in keys.items():
             if _stored_checksum(db, table, columns) != totals.get(table, 0):
                 raise sqlite3.DatabaseError(f"the table {table} does not give its checksum")
+        for (table,) in db.execute(
+            "SELECT DISTINCT tbl_name FROM sqlite_master WHERE type = 'index' AND sql > ''"
+        ).fetchall():
+            if db.execute(f"PRAGMA integrity_check({table})").fetchone()[0] != "ok":
+                raise sqlite3.DatabaseError(f"an index of the table {table} does not agree with it")
         db.executescript(
             "PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 3000; PRAGMA journal_size_limit = 16000000"
         )

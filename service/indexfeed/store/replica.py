@@ -21,6 +21,7 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor, Offsets, in_loads, topic_ends
 from indexfeed.kafka.looking_back import last_of_each_key, still_has
+from indexfeed.kafka.transactions import TIMEOUT_SECONDS
 from indexfeed.settings import Settings
 from indexfeed.store.database import is_full
 from indexfeed.store.disk_quota import DiskQuota
@@ -35,9 +36,17 @@ _Store = TypeVar("_Store", bound=Store)
 _Result = TypeVar("_Result")
 
 
+class Spoilt(sqlite3.DatabaseError):
+    """Someone else has found the store damaged or gone. It is rebuilt, however often that is said."""
+
+
 async def in_thread(work: Callable[[], _Result]) -> _Result:
+    return await _to_its_end(asyncio.get_running_loop().run_in_executor(None, work))
+
+
+async def _to_its_end(work: Awaitable[_Result]) -> _Result:
     """If cancelled, it first lets the work end, so that the caller may then close the store."""
-    running = asyncio.get_running_loop().run_in_executor(None, work)
+    running = asyncio.ensure_future(work)
     try:
         return await asyncio.shield(running)
     except asyncio.CancelledError:
@@ -59,7 +68,7 @@ class Replica(Generic[_Store]):
         self._cursors: dict[str, Cursor] = {}
         self._in_hand: set[str] = set()
         """Topics of which messages have been read and not yet stored."""
-        self._is_spoilt = self._is_on_trial = False
+        self._is_on_trial = False
         self.is_full = False
         self.offsets: dict[str, dict[int, int]] = {}
         """By topic and partition, of the message after the last one stored."""
@@ -87,12 +96,14 @@ class Replica(Generic[_Store]):
                     if not was_full:
                         log.error("the store %s cannot grow (%s); make room on its disk", self.path, error)
                     await asyncio.sleep(_RETRY_SECONDS)
-                elif self.is_full or self._is_on_trial:
+                elif self.is_full or (self._is_on_trial and not isinstance(error, Spoilt)):
                     self._delete()  # a role may need the room
                     raise self._unusable(error) from None
                 else:
                     log.warning("rebuilding the store %s: %s", self.path, error)
-                    self._is_spoilt = self._is_on_trial = True
+                    self._delete()
+                    self.close()  # its folder and its lock may have gone too
+                    self._is_on_trial = True
                     self.on_spoilt()
 
     @contextmanager
@@ -142,10 +153,9 @@ class Replica(Generic[_Store]):
 
     async def catch_up(self, kind: str, ends: Offsets | None = None, progress: Progress = lambda *_: None) -> None:
         """Stores all messages before `ends`, by default all that a subscriber can read now."""
+        if not (start := sum(self.offsets[kind].values())) and kind == "state":
+            return await self._take_the_states(ends or {})
         ends = await self._cursors[kind].ends() if ends is None else ends
-        start = sum(self.offsets[kind].values())
-        if kind == "state" and not start:
-            return await self._take_the_states(ends)
         async for _ in self.loads(kind, ends):
             if (total := sum(ends.values()) - start) > _MANY_MESSAGES:
                 progress(f"reading {kind}", sum(self.offsets[kind].values()) - start, total)
@@ -159,9 +169,11 @@ class Replica(Generic[_Store]):
                 async for records in loads:
                     await self.add(kind, records)
                     yield records
-        except GeneratorExit:
+        except BaseException:
             self.skip_to(kind, self.offsets[kind])
-        self._in_hand.discard(kind)
+            raise
+        finally:
+            self._in_hand.discard(kind)
 
     async def poll(self, kind: str, seconds: float) -> list[ConsumerRecord]:
         """Stores what has come, and gives it."""
@@ -179,10 +191,13 @@ class Replica(Generic[_Store]):
         return is_read and kind not in self._in_hand
 
     async def add(self, kind: str, records: Sequence[ConsumerRecord]) -> None:
-        async with self._using:
+        async def add_and_tell() -> None:
             await in_thread(lambda: self.store.add(kind, records))
             self.offsets.setdefault(kind, {}).update({record.partition: record.offset + 1 for record in records})
             self.on_stored(kind, records)
+
+        async with self._using:
+            await _to_its_end(add_and_tell())
 
     async def use(self, work: Callable[[_Store], _Result]) -> _Result:
         """In a thread, while nothing is being stored."""
@@ -193,10 +208,15 @@ class Replica(Generic[_Store]):
         self._close_store()
         if self._lock:
             self._lock.close()
+        self._lock = None
 
-    async def _take_the_states(self, ends: Offsets) -> None:
+    async def _take_the_states(self, least: Offsets) -> None:
         """Only each index's last, since most have been replaced."""
-        keys = set[bytes]()
+        keys, ends = set[bytes](), await topic_ends(self._kafka, "state")
+        async with asyncio.timeout(2 * TIMEOUT_SECONDS):  # a count of states holds only at the end of a transaction
+            while any(ends[partition] < offset for partition, offset in least.items()):
+                await asyncio.sleep(0.02)
+                ends = await topic_ends(self._kafka, "state")
         for partition, end in ends.items():
             async for records in in_loads([r] async for r in last_of_each_key(self._kafka, "state", partition, end)):
                 await self.add("state", records)
@@ -209,11 +229,8 @@ class Replica(Generic[_Store]):
         if not self._store:
             try:
                 await self._claim()
-                if self._is_spoilt:
-                    self._delete()
             except OSError as error:
                 raise self._unusable(error.strerror) from None
-            self._is_spoilt = False
             self._store = await in_thread(lambda: self._kind(self.path, DiskQuota.of(self._settings)))
         self._in_hand = {"state"}
         return self._store

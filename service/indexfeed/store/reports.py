@@ -27,6 +27,7 @@ SCHEMA = """
     CREATE TABLE family_days (family TEXT, has_closes INTEGER, day TEXT, received_at TEXT, body BLOB);
     CREATE INDEX by_family ON family_days (family, has_closes, day);
 """
+_CACHED = 256
 KEYS = {
     "reports": "id, received_at, sha256, type, accepts",
     "coverage": "series, day, received_at, part, family, is_doubted",
@@ -71,13 +72,16 @@ class StoredReports:
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self._report = lru_cache(maxsize=256)(self._read_report)
         self.refresh()
 
     def refresh(self) -> None:
         query = "SELECT received_at, sha256 FROM reports INDEXED BY withdrawals WHERE type = 'FileWithdrawn'"
         self.withdrawals = Withdrawals(self._db.execute(query))
-        self._report.cache_clear()
+        self._report, self._is_resent = (
+            lru_cache(_CACHED)(self._read_report),
+            lru_cache(8 * _CACHED)(self._read_is_resent),
+        )
+        self._listed = lru_cache(_CACHED)(lambda *days, **equal: list(self.coverage(*days, **equal)))
 
     def report(self, received_at: str, file: str) -> FileReport | None:
         return self._report(received_at, file)
@@ -89,7 +93,13 @@ class StoredReports:
         for (body,) in self._db.execute(query, (first, last, *(v for v in equal.values() if v is not True))):
             yield Coverage._make([tuple(field) if type(field) is list else field for field in loaded(body)])
 
+    def listed_coverage(self, first: str, last: str, **equal: object) -> list[Coverage]:
+        return self._listed(first, last, **equal)
+
     def is_resent(self, series: str, day: str) -> bool:
+        return self._is_resent(series, day)
+
+    def _read_is_resent(self, series: str, day: str) -> bool:
         query = "SELECT min(received_at) < max(received_at) FROM coverage WHERE series = ? AND day = ?"
         return bool(self._db.execute(query, (series, day)).fetchone()[0])
 

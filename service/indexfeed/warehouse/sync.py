@@ -39,7 +39,11 @@ class Sync:
         self._updater: Updater | None = None
         self.done = kafka.topics["reports"].beginning()
         """The offsets before which the database reflects every report."""
-        self.trouble: str | None = "starting"
+        self._trouble: str | None = "starting"
+
+    @property
+    def trouble(self) -> str | None:
+        return "the store's disk is full" if self._replica.is_full else self._trouble
 
     async def run(self, tell: Callable[[Updated], None], *, follow: bool) -> None:
         """With `follow`, it goes on for ever, and waits out an absent broker or database."""
@@ -80,12 +84,12 @@ class Sync:
             except Away as away:
                 if not follow:
                     raise SetupError(str(away)) from None
-                if self.trouble != "the database is away":
+                if self._trouble != "the database is away":
                     log.warning("%s; waiting for it", away)
-                self.trouble = "the database is away"
+                self._trouble = "the database is away"
                 await asyncio.sleep(_RETRY_SECONDS)
             else:
-                self.done, self.trouble = dict(self._replica.offsets["reports"]), None
+                self.done, self._trouble = dict(self._replica.offsets["reports"]), None
                 return updated
 
     async def _read(self) -> None:
