@@ -5,19 +5,14 @@ Their metadata says what a person must put right.
 """
 
 import asyncio
-import logging
 from collections.abc import Callable
-from contextlib import suppress
 
 import orjson
 from aiokafka import AIOKafkaConsumer
-from aiokafka.errors import GroupAuthorizationFailedError
 
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.outages import Outage
 from indexfeed.model import FORMAT_VERSION
-
-log = logging.getLogger(__name__)
 
 _TROUBLES, _CHARACTERS = 4, 300
 """Kafka allows 4 KiB of metadata."""
@@ -28,12 +23,7 @@ async def show_presence(kafka: Kafka, troubles: Callable[[], list[str]]) -> None
         consumer = kafka.consumer(group_id=kafka.watch_group, auto_offset_reset="latest", session_timeout_ms=10_000)
         try:
             with Outage(kafka.settings):
-                with suppress(GroupAuthorizationFailedError):
-                    await _stay(kafka, consumer, troubles)
-                log.warning(
-                    "`status` cannot tell that this watcher runs: the ACLs deny the group %s", kafka.watch_group
-                )
-                return
+                await _stay(kafka, consumer, troubles)
         finally:
             await stop(consumer)
         await asyncio.sleep(1)
