@@ -5,6 +5,7 @@ African. Each raises `SetupError` if Kafka cannot be used or an index is unknown
 """
 
 import asyncio
+import datetime as dt
 import warnings
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,6 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from indexfeed.answers import arrow_tables, exporting, own_store, questions
 from indexfeed.answers.questions import Holdings, Question
-from indexfeed.api.arguments import Day, Time
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.answers import CalendarAmendment, CalendarDividend, Contributions, Match, Rebalance
@@ -23,6 +23,8 @@ from indexfeed.subscriber import states as state_topic
 
 _Result = TypeVar("_Result")
 Amount = Decimal | float | str
+Day = dt.date | str | None
+Time = dt.datetime | str | None
 
 
 async def states(

@@ -8,12 +8,13 @@ from typing import Any
 
 from aiokafka import ConsumerRecord
 
-from indexfeed.api import arguments
+from indexfeed.api.questions import Day
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.corrections import CorrectionApplied
 from indexfeed.model.messages import AnyMessage, parse_message
 from indexfeed.model.stored import parsed
+from indexfeed.model.times import as_day
 from indexfeed.subscriber import events, groups
 
 Types = Iterable[type[AnyMessage] | str]
@@ -41,7 +42,7 @@ async def subscribe(
     prefix: str | None = None,
     indices: Iterable[str] = (),
     types: Types = (),
-    since: arguments.Day = None,
+    since: Day = None,
     offsets: Mapping[Any, Any] | None = None,
     follow: bool = True,
 ) -> AsyncGenerator[AnyMessage, None]:
@@ -51,7 +52,7 @@ async def subscribe(
     Security settings come from the environment. Raises `SetupError` if Kafka cannot be used.
     """
     topic, names = events.topic_of(_names(types))
-    selection = events.Selection(arguments.codes(indices), names, arguments.day(since))
+    selection = _selection(indices, names, since)
     start = events.as_offsets(offsets or {}, topic)
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
     async with aclosing(events.events(kafka, selection, start, follow=follow, kind=topic, warn=_warn)) as batches:
@@ -67,7 +68,7 @@ async def subscription(
     prefix: str | None = None,
     indices: Iterable[str] = (),
     types: Types = (),
-    since: arguments.Day = None,
+    since: Day = None,
     position: Mapping[Any, Any] | None = None,
     follow: bool = True,
 ) -> AsyncGenerator[Batch, None]:
@@ -76,7 +77,7 @@ async def subscription(
     With `types`, only those, from whichever topics hold them. Run one subscriber for each group.
     """
     topics, names = events.topics_of(_names(types))
-    selection = events.Selection(arguments.codes(indices), names, arguments.day(since))
+    selection = _selection(indices, names, since)
     kafka = await Kafka.connect(settings_for_client(broker=broker, prefix=prefix))
     reads = groups.batches(kafka, group, topics, selection, position or {}, follow=follow, warn=_warn)
     async with aclosing(reads):
@@ -87,7 +88,16 @@ async def subscription(
 
 
 def _names(types: Types) -> list[str]:
-    return [kind if isinstance(kind, str) else kind.__name__ for kind in arguments.many(types)]
+    """One type given bare means a list of one."""
+    kinds = [types] if isinstance(types, str | type) else types
+    return [kind if isinstance(kind, str) else kind.__name__ for kind in kinds]
+
+
+def _selection(indices: Iterable[str], names: set[str], since: Day) -> events.Selection:
+    """One code given bare means a list of one, not its letters."""
+    codes = [indices] if isinstance(indices, str) else indices
+    day = as_day(str(since)[:10]) if since else None
+    return events.Selection({code.upper() for code in codes}, names, day)
 
 
 def _messages(records: list[ConsumerRecord]) -> Iterator[AnyMessage]:
