@@ -50,8 +50,7 @@ def restore(
     if check:
         _end(problems, f"{plural(len(entries), 'sound file')} in {folder}")
     if problems and not partial:
-        for problem in problems:
-            say(problem)
+        say(*problems)
         raise SetupError("nothing was restored; run the backup again to mend it, or give --partial")
 
     async def work(kafka: "Kafka") -> str:
@@ -68,6 +67,5 @@ def restore(
 
 
 def _end(problems: list[str], summary: str) -> None:
-    for line in (*problems, summary):
-        say(line)
+    say(*problems, summary)
     raise typer.Exit(1 if problems else 0)
