@@ -102,7 +102,7 @@ def events(loader: Loader, view: View, choice: Choice) -> Iterator[Any]:
     return filter(choice.has, map(loader.shown, standing))
 
 
-def rows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: None) -> Rows:
+def rows(loader: Loader, view: View, choice: Choice, tell: Tell) -> Rows:
     table = TABLES[choice.table]
     of_members = frozenset([*table.entry_fields, "source_line"] if table.entries else ())
     return Rows(
@@ -112,7 +112,7 @@ def rows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: Non
     )
 
 
-def windows(loader: Loader, view: View, choice: Choice, tell: Tell = lambda *_: None) -> Iterator[Window]:
+def windows(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[Window]:
     """They cover every day of the choice. Here a dividend's day is its tracker's."""
     table, chosen = TABLES[choice.table], choice.indices or loader.codes()
     total = (dt.date.fromisoformat(choice.last) - dt.date.fromisoformat(choice.first)).days + 1

@@ -91,9 +91,9 @@ class Cursor:
         found = await self._consumer.offsets_for_times({self._at(partition): at for partition in ends})
         return ends | {place.partition: first.offset for place, first in found.items() if first}
 
-    async def commit(self, offsets: Offsets, note: str = "") -> None:
-        """For its `group`, which it does not join. `note` is their metadata."""
-        await self._consumer.commit({self._at(partition): (offset, note) for partition, offset in offsets.items()})
+    async def commit(self, offsets: Offsets) -> None:
+        """For its `group`, which it does not join."""
+        await self._consumer.commit({self._at(partition): offset for partition, offset in offsets.items()})
 
     async def poll(self, *partitions: int, seconds: float, most: int | None = None) -> list[ConsumerRecord]:
         self._before_poll()

@@ -22,12 +22,6 @@ def days_after(day: str, days: int) -> str:
     return (date.fromisoformat(day) + timedelta(days=days)).isoformat()
 
 
-def days_between(first: str, last: str) -> set[str]:
-    """Both included."""
-    count = (date.fromisoformat(last or first) - (start := date.fromisoformat(first))).days
-    return {(start + timedelta(days=number)).isoformat() for number in range(count + 1)}
-
-
 def as_day(given: date | str) -> str:
     """Raises `ValueError`, with what was expected."""
     with suppress(ValueError):

@@ -42,13 +42,13 @@ class Tickers:
         self._known: dict[str, Json] = {}
         self.learn(stocks)
 
-    def learn(self, stocks: Iterable[Fields], *, are_newer: bool = False) -> None:
+    def learn(self, stocks: Iterable[Fields]) -> None:
         for stock in stocks:
             if found := {name: stock[name] for name in TICKERS if name in stock}:
                 for key in (stock.get("constituent_code"), stock.get("isin")):
                     if not key or (known := self._known.setdefault(key, found)) == found:
                         continue
-                    self._known[key] = known | found if are_newer else found | known
+                    self._known[key] = found | known
 
     def of(self, stock: Fields) -> Json:
         """A constituent code lasts, while an ISIN may pass to another line."""

@@ -2,7 +2,7 @@
 
 Guarantee: each file's events, rejections and report are committed once and whole, because they share a transaction
 and a file that has a report is not decoded again. See `waiting`. No file stops those behind it: one that the states
-have no `room` for is rejected, and so is one on which the decoder dies twice.
+have no `quota` for is rejected, and so is one on which the decoder dies twice.
 """
 
 import asyncio

@@ -86,7 +86,7 @@ class Precedence:
         own = Claim.FAMILY if family in self._owners else Claim.MARKERS
         if family != "csv":
             return own
-        # A CSV whose title is not known, as 863a183 did not report it, is as good as the index's others.
+        # A CSV whose title is not known, as the first release did not report it, is as good as the index's others.
         titled = {feed.family for feed in self._nearby if feed.is_csv} - {"csv"}
         return max([own, *(self.claim(other, part) for other in titled)])
 

@@ -87,7 +87,7 @@ def _coverage(report: wire.FileDecoded, received_at: str, file: str) -> Iterator
 class Withdrawals:
     """Whoever asks "is it withdrawn?" asks here."""
 
-    def __init__(self, deliveries: Iterable[tuple[str, str]] = ()) -> None:
+    def __init__(self, deliveries: Iterable[tuple[str, str]]) -> None:
         """Of each withdrawal, its time of receipt and its file's SHA-256."""
         self._times: dict[str, list[str]] = {}
         for received_at, sha256 in sorted(deliveries):

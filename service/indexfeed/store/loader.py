@@ -140,7 +140,7 @@ class Loader:
     def body(self, place: int) -> bytes:
         return self._chunk(place // CHUNK_EVENTS)[place % CHUNK_EVENTS]
 
-    def chunks(self, after: int, received_at: str | None = None) -> list[Chunk]:
+    def chunks(self, after: int, received_at: str | None) -> list[Chunk]:
         """Those with a greater id, which were stored later; with `received_at`, only if received after that."""
         query = "SELECT chunk, received_at, file, events FROM contents WHERE chunk > ?1"
         query += " AND (?2 IS NULL OR received_at > ?2) ORDER BY chunk"

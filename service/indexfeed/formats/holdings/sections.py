@@ -39,7 +39,7 @@ class Entry(NamedTuple):
         return f"{self.sheet.name} line {self.row.line}"
 
 
-def entries_of(sheet: Sheet, header: Header, names: tuple[str, ...] = ()) -> list[Entry]:
+def entries_of(sheet: Sheet, header: Header, names: tuple[str, ...]) -> list[Entry]:
     """A title holds for the rows below it, and so does the account or date in a column, until another is given.
 
     `names` are those that the whole sheet's account goes by.
