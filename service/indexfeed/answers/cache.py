@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 import orjson
+from aiokafka import ConsumerRecord
 
 from indexfeed.answers.summaries import summary_of
 from indexfeed.archive.reader import Archived, delivery_of, parse_manifest
@@ -17,7 +18,6 @@ from indexfeed.state.figures import Fields
 from indexfeed.store.database import packed
 from indexfeed.store.disk_quota import DiskQuota
 from indexfeed.store.statistics import WholeStore
-from indexfeed.store.store import Message
 
 _ISINS = re.compile(rb'"isin":"([^"]+)"')
 HELD = ("isin", "constituent_code", "name", "alpha_code", "tidm")
@@ -74,7 +74,7 @@ class Cache(WholeStore):
         with self.db:
             self.db.execute("REPLACE INTO caught_up VALUES (?, ?)", (kind, broker))
 
-    def _add(self, kind: str, messages: Sequence[Message]) -> None:
+    def _add(self, kind: str, messages: Sequence[ConsumerRecord]) -> None:
         super()._add(kind, messages)
         notes = {"state": self._states, "files": self._manifests, "reports": self._reports}
         notes |= dict.fromkeys(("corrections", "readiness"), _announced)
@@ -86,7 +86,7 @@ class Cache(WholeStore):
             self.db.execute("INSERT INTO isins VALUES (?, ?)", (isin.decode(), chunk))
             self._isins.add(isin)
 
-    def _states(self, messages: Sequence[Message]) -> Iterator[Change]:
+    def _states(self, messages: Sequence[ConsumerRecord]) -> Iterator[Change]:
         for key, message in {message.key: message for message in messages if message.key}.items():
             code = key.decode(errors="replace")
             state = parsed(message.value)
@@ -113,7 +113,7 @@ class Cache(WholeStore):
             self.db.executemany("INSERT INTO holdings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._held[code] = digest
 
-    def _manifests(self, messages: Sequence[Message]) -> Iterator[Change]:
+    def _manifests(self, messages: Sequence[ConsumerRecord]) -> Iterator[Change]:
         return (("file", body) for body in self.add_manifests(filter(None, map(parse_manifest, messages))))
 
     def add_manifests(self, manifests: Iterable[Archived]) -> list[bytes]:
@@ -125,7 +125,7 @@ class Cache(WholeStore):
         self.db.executemany("REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", rows)
         return list(files)
 
-    def _reports(self, messages: Sequence[Message]) -> Iterator[Change]:
+    def _reports(self, messages: Sequence[ConsumerRecord]) -> Iterator[Change]:
         for value in (message.value or b"" for message in messages):
             report = parsed(value)
             if report and report.get("type") == "RecordRejected":
@@ -135,7 +135,7 @@ class Cache(WholeStore):
                 yield "report" if report["type"] == "FileDecoded" else "withdrawal", value
 
 
-def _announced(messages: Sequence[Message]) -> Iterator[Change]:
+def _announced(messages: Sequence[ConsumerRecord]) -> Iterator[Change]:
     for message in messages:
         if (kind := envelopes.type_of(message.headers)) in ("CorrectionApplied", *SIGNAL_TYPES):
             yield "readiness" if kind in SIGNAL_TYPES else "correction", message.value or b""

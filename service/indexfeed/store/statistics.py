@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import orjson
+from aiokafka import ConsumerRecord
 
 from indexfeed.kafka import envelopes
 from indexfeed.model import Json
@@ -18,7 +19,7 @@ from indexfeed.model.parts import STATISTICS_TYPES
 from indexfeed.model.stored import ID_DIGITS
 from indexfeed.state.view import View
 from indexfeed.store.database import append, packed, unpacked
-from indexfeed.store.store import Message, Store
+from indexfeed.store.store import Store
 
 _HEAD = re.compile(
     rb'{"type":"(\w+)","id":"(\w{%d})-[^{]*?"date":"([\d-]{10})"[^{]*{.*?"received_at":"([^"]+)"' % ID_DIGITS
@@ -37,7 +38,7 @@ class WholeStore(Store):
     """
     _KEYS: ClassVar[dict[str, str]] = Store._KEYS | {"statistics": "type, day, received_at, file"}
 
-    def _add(self, kind: str, messages: Sequence[Message]) -> None:
+    def _add(self, kind: str, messages: Sequence[ConsumerRecord]) -> None:
         super()._add(kind, messages)
         alike = defaultdict[tuple[bytes, ...], list[bytes]](list)
         for message in messages if kind in ("events", "reference") else ():

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import ClassVar, Protocol, TypeAlias
+from typing import ClassVar, TypeAlias
 
 import orjson
+from aiokafka import ConsumerRecord
 
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.looking_back import fingerprint
@@ -26,25 +27,6 @@ CHUNK_EVENTS = 1024
 """A chunk is some events of one file. An event's place is its chunk times this, plus its number in the chunk."""
 _CHUNK_BYTES = 1_000_000
 _Chunk: TypeAlias = list[tuple[Fact, bytes]]
-
-
-class Message(Protocol):
-    """As aiokafka gives it."""
-
-    @property
-    def topic(self) -> str: ...
-    @property
-    def partition(self) -> int: ...
-    @property
-    def offset(self) -> int: ...
-    @property
-    def timestamp(self) -> int: ...
-    @property
-    def key(self) -> bytes | None: ...
-    @property
-    def value(self) -> bytes | None: ...
-    @property
-    def headers(self) -> Iterable[tuple[str, bytes]]: ...
 
 
 class Store:
@@ -92,7 +74,7 @@ class Store:
         """Without a path, it is temporary. Raises `sqlite3.DatabaseError` if the file is damaged or of another kind."""
         self.db = connect(path, self.SCHEMA, self._KEYS)
         self._quota = quota if path else None
-        self.on_skipped: Callable[[Message], None] = lambda _: None
+        self.on_skipped: Callable[[ConsumerRecord], None] = lambda _: None
         """Told of each message on the events topic that is no event."""
         self._recall()
 
@@ -108,7 +90,7 @@ class Store:
         rows = self.db.execute("SELECT partition, next - 1, fingerprint FROM offsets WHERE kind = ?", (kind,))
         return {partition: (offset, mark) for partition, offset, mark in rows}
 
-    def add(self, kind: str, messages: Sequence[Message]) -> None:
+    def add(self, kind: str, messages: Sequence[ConsumerRecord]) -> None:
         """All of them or none. `kind` is their topic.
 
         Or it is `heard`, for signals that are read uncommitted after all committed ones among them have been added.
@@ -131,7 +113,7 @@ class Store:
     def _recall(self) -> None:
         self._feeds = {Feed(*loaded(body)): id_ for id_, body in self.db.execute("SELECT id, body FROM feeds")}
 
-    def _add(self, kind: str, messages: Sequence[Message]) -> None:
+    def _add(self, kind: str, messages: Sequence[ConsumerRecord]) -> None:
         if kind == "events":
             for _, of_file in groupby(self._facts(messages), key=lambda found: (found[0].received_at, found[0].file)):
                 for chunk in _chunks(of_file):
@@ -147,7 +129,7 @@ class Store:
             aborted = [m for m in messages if not self.db.execute(query, (m.partition, m.offset)).fetchone()]
             self._add_signals(aborted, are_aborted=True)
 
-    def _facts(self, messages: Iterable[Message]) -> Iterator[tuple[Fact, bytes]]:
+    def _facts(self, messages: Iterable[ConsumerRecord]) -> Iterator[tuple[Fact, bytes]]:
         for message in messages:
             event_type = envelopes.type_of(message.headers)
             if not (value := message.value) or event_type in STATELESS_TYPES:
@@ -187,7 +169,7 @@ class Store:
             append(self.db, "feeds", [(feed.index_code, id_, packed(orjson.dumps(tuple(feed))))])
         return id_
 
-    def _add_corrections(self, messages: Iterable[Message]) -> None:
+    def _add_corrections(self, messages: Iterable[ConsumerRecord]) -> None:
         rows = []
         for message in messages:
             if (correction := parsed(message.value) or {}).get("type") == "CorrectionApplied":
@@ -195,7 +177,7 @@ class Store:
                 rows.append((*key, envelopes.time_of(message.headers), packed((message.value or b"").lstrip())))
         append(self.db, "corrections", rows)
 
-    def _add_signals(self, messages: Iterable[Message], *, are_aborted: bool) -> None:
+    def _add_signals(self, messages: Iterable[ConsumerRecord], *, are_aborted: bool) -> None:
         rows = []
         for message in messages:
             if (signal := parsed(message.value) or {}).get("type") in SIGNAL_TYPES:
