@@ -8,7 +8,7 @@ import tarfile
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import IO, NamedTuple
 
 from indexfeed.formats import limits, names
@@ -204,19 +204,12 @@ def _damaged(error: Exception) -> Refused:
     return Refused("bad_archive", f"cannot be unpacked; it is cut short, damaged or locked ({error})")
 
 
-@cache
-def _any_other() -> re.Pattern[bytes]:
-    return re.compile(b"|".join(_OTHERS.values()))
-
-
 def _check_plain(content: bytes) -> None:
-    if _any_other().match(content):
-        other = next(what for what, start in _OTHERS.items() if re.match(start, content))
+    if other := next((what for what, start in _OTHERS.items() if re.match(start, content)), None):
         raise Refused(
             "unknown_format", f"{other}, which is not opened; deliver its files plain, or in zip, tar or gzip"
         )
-    if len(content) > limits.LINES and max(content.count(b"\n"), content.count(b"\r") // 2) > limits.LINES:
-        raise Refused("too_large", f"more lines than the limit of {limits.LINES:,}")
+    limits.check(max(content.count(b"\n"), content.count(b"\r") // 2), limits.LINES, "lines")
     if (start := overlong_line(content, b"\n", b"\r")) is not None:
         number = len(content[:start].splitlines()) + 1
         raise Refused("too_large", f"line {number} is longer than the limit of {limits.LINE_BYTES:,} bytes")

@@ -30,8 +30,7 @@ def split_lines(content: bytes) -> Text:
     if closed:
         text = text.rstrip("\n").rstrip("\x1a")
     lines = text.split("\n", limits.LINES + 1)
-    if len(lines) > limits.LINES + 1:
-        raise limits.Refused("too_large", f"more lines than the limit of {limits.LINES:,}")
+    limits.check(len(lines) - 1, limits.LINES, "lines")
     if not lines[-1]:
         return Text(lines[:-1], open_ended=False)
     return Text(lines, open_ended=not closed)

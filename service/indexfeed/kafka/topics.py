@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 from aiokafka import errors
@@ -54,7 +55,6 @@ class Topic:
     largest_value: int = _DEFAULT_MESSAGE_BYTES - _FRAMING_BYTES
     is_new: bool = False
     """Whether it was not there until this process asked for it."""
-    _placed: dict[str, int] = field(default_factory=dict)
 
     def or_missed(self, settings: Settings) -> Self:
         if not self.partitions:
@@ -67,13 +67,12 @@ class Topic:
 
     def partition_of(self, key: str) -> int:
         """As the Java client's default partitioner has it."""
-        if self.partitions == 1:
-            return 0
-        if (partition := self._placed.get(key)) is None:
-            partition = (murmur2(key.encode()) & 0x7FFFFFFF) % self.partitions
-            if len(self._placed) < 10_000:
-                self._placed[key] = partition
-        return partition
+        return 0 if self.partitions == 1 else _hash_of(key) % self.partitions
+
+
+@lru_cache(maxsize=10_000)
+def _hash_of(key: str) -> int:
+    return int(murmur2(key.encode())) & 0x7FFFFFFF
 
 
 async def find(

@@ -47,7 +47,7 @@ def evenings(
     mishaps: Collection[str] = (),
 ) -> Iterator[dict[str, bytes]]:
     """The files, by name, of `days` trading days that end on or before `last_day`."""
-    first_day = last_day if calendar.is_open(last_day) else calendar.before(last_day)
+    first_day = calendar.on_or_before(last_day)
     for _ in range(days - 1):
         first_day = calendar.before(first_day)
     market = Market(first_day, seed, calendar, set(products) & set(FAMILY_CODES) or {"DF"})

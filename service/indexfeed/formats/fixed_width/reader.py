@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
-from functools import cache, partial
 from itertools import islice
-from operator import itemgetter
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
@@ -66,11 +64,6 @@ def _perhaps_lost(groups: list[Group]) -> list[Group]:
     ]
 
 
-def _header_fields(layout: Line, start: str) -> Json:
-    layout.read(start.ljust(layout.end), fields := dict[str, object]())
-    return fields
-
-
 class _GroupReader:
     def __init__(self, group: Group, open_line: int | None, findings: Findings, calendar: Calendar) -> None:
         kind = self._kind = group.kind
@@ -83,8 +76,6 @@ class _GroupReader:
         )
         self._record_set.series, self._record_set.index_family = kind.name, kind.name[:2]
         self._record_set.all_doubted = group.beside_damage
-        self._start_of = itemgetter(slice(kind.header.line.end))
-        self._header = cache(partial(_header_fields, kind.header.line))
 
     def read(self) -> RecordSet:
         remaining = join(self._kind, self._group.lines)
@@ -126,7 +117,7 @@ class _GroupReader:
     def _read_record(self, lines: list[Raw]) -> None:
         line = first = lines[0]
         try:
-            fields = self._header(self._start_of(first[2])).copy()
+            fields = self._header(first)
             for line, layout in zip(lines, self._kind.lines, strict=True):
                 self._read_line(line, layout, fields)
         except BadField as error:
@@ -134,6 +125,11 @@ class _GroupReader:
             self._record_set.doubt(self._salvage(lines))
         else:
             self._record_set.records.append(Record(first[0], first[2], fields, first[1]))
+
+    def _header(self, line: Raw) -> Json:
+        layout = self._kind.header.line
+        layout.read(line[2].ljust(layout.end), fields := dict[str, object]())
+        return fields
 
     def _read_line(self, line: Raw, layout: Line, fields: Json) -> None:
         layout = layout.form_of(line[2])
@@ -155,7 +151,7 @@ class _GroupReader:
                 found.append(fields)
         salvaged: Json = {}
         with suppress(BadField):
-            salvaged |= self._header(self._start_of(lines[0][2]))
+            salvaged |= self._header(lines[0])
         if codes := [fields["index_code"] for fields in found if "index_code" in fields]:
             salvaged["index_code"] = codes[0]
         markers = [fields["index_markers"] for fields in found if "index_markers" in fields]
