@@ -11,7 +11,6 @@ from indexfeed.archive.reader import Archived, parse_manifest
 from indexfeed.errors import SetupError
 from indexfeed.kafka import coordinator, envelopes
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import topic_ends
 from indexfeed.model import Json
 from indexfeed.store.replica import Replica
 
@@ -49,7 +48,7 @@ async def outcomes(kafka: Kafka, hashes: Collection[str], patience: float) -> di
     """The last delivery of each of these files, once all are decoded. Gives up if no processor runs for long."""
     last, seen_running = dict[str, Archived](), time.monotonic()
     # To the very end, as the marker of the caller's commit may still be on its way.
-    async with aclosing(newest.newest_records(kafka, await topic_ends(kafka, "files", uncommitted=True))) as records:
+    async with aclosing(newest.newest_records(kafka, uncommitted=True)) as records:
         while len(last) < len(hashes) and (record := await anext(records, None)):
             if (manifest := parse_manifest(record)) and manifest["sha256"] in hashes and "withdrawal" not in manifest:
                 last.setdefault(manifest["sha256"], manifest)

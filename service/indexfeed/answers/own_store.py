@@ -58,9 +58,8 @@ class Reader:
         async for records in self._replica.cursor("service").until():
             self._take(records)
         replica, clock, days = self._replica, Clock(self._queries.settings), self._queries.settings.days_ahead + 1
-        first = datetime.fromisoformat(min(clock.oldest_valid, clock.due)).replace(tzinfo=SOUTH_AFRICA) - timedelta(
-            days
-        )
+        oldest = datetime.fromisoformat(min(clock.oldest_valid, clock.due)).replace(tzinfo=SOUTH_AFRICA)
+        first = oldest - timedelta(days)
         if "readiness" in self._kinds:
             start = await replica.cursor("readiness").offsets_since(first.timestamp())
             replica.skip_to("readiness", {p: max(at, replica.offsets["readiness"][p]) for p, at in start.items()})

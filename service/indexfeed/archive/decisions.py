@@ -11,7 +11,6 @@ from indexfeed.archive.reader import parse_manifest
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
-from indexfeed.kafka.cursor import topic_ends
 from indexfeed.kafka.transactions import FencedWriter
 from indexfeed.model import wire
 
@@ -40,9 +39,7 @@ class _Writer(FencedWriter):
 
     async def _recover(self, clients: AsyncExitStack) -> None:
         kafka, decision, count = self._kafka, self._decision, 0
-        async with aclosing(
-            newest.newest_records(kafka, await topic_ends(kafka, "files", uncommitted=True))
-        ) as records:
+        async with aclosing(newest.newest_records(kafka, uncommitted=True)) as records:
             async for manifest in (found async for record in records if (found := parse_manifest(record))):
                 if (manifest["received_at"], manifest["sha256"]) == (decision.received_at, decision.file.sha256):
                     return  # the last try was committed after all

@@ -20,12 +20,13 @@ _SKEW = timedelta(days=1)
 """Between the clocks of two machines."""
 
 
-async def newest_records(kafka: Kafka, ends: Offsets | None = None) -> AsyncGenerator[ConsumerRecord, None]:
-    """The manifests of all partitions, from the last to be archived."""
+async def newest_records(kafka: Kafka, *, uncommitted: bool = False) -> AsyncGenerator[ConsumerRecord, None]:
+    """The manifests of all partitions, from the last to be archived. With `uncommitted`, it waits for open
+    transactions to end."""
     async with AsyncExitStack() as clients:
         partitions = [
             await clients.enter_async_context(aclosing(newest_first(kafka, "files", partition, end)))
-            for partition, end in (await topic_ends(kafka, "files") if ends is None else ends).items()
+            for partition, end in (await topic_ends(kafka, "files", uncommitted=uncommitted)).items()
         ]
         heads = {records: record for records in partitions if (record := await anext(records, None))}
         while heads:
@@ -62,10 +63,8 @@ async def reports_of(kafka: Kafka, manifests: Collection[Archived], ends: Offset
     found, topic = list[ConsumerRecord](), kafka.topics["reports"]
     for partition, end in ends.items():
         owed = {m["received_at"]: 1 for m in manifests if topic.partition_of(m["sha256"]) == partition}
-        hashes, first = (
-            {m["sha256"].encode() for m in manifests},
-            datetime.fromisoformat(min(owed, default="2000-01-01")) - _SKEW,
-        )
+        hashes = {m["sha256"].encode() for m in manifests}
+        first = datetime.fromisoformat(min(owed, default="2000-01-01")) - _SKEW
         async with aclosing(newest_first(kafka, "reports", partition, end if owed else 0)) as records:
             async for record in records:
                 report = parsed(record.value) if record.key in hashes else None

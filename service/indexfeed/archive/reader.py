@@ -92,12 +92,11 @@ class ArchiveReader:
         if "last_offset" not in manifest:
             yield []
             return
-        place, count = (
-            (manifest["partition"], manifest.get("first_offset") or 0, manifest["last_offset"]),
-            manifest["line_count"],
-        )
+        place = manifest["partition"], manifest.get("first_offset") or 0, manifest["last_offset"]
+        count = manifest["line_count"]
         yield await self._lines(*place, wait=False)
-        self._search = self._search or await search.Search.start(self._kafka, self._clients)
+        if not self._search:
+            self._search = search.Search(await self._clients.enter_async_context(Cursor(self._kafka, "raw")))
         for enough in (count, None):
             runs = await self._search.runs_of(manifest["sha256"], enough)
             for lines in search.readings([line for run in runs for line in await self._lines(*run)], count):

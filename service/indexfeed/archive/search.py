@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, aclosing
+from contextlib import aclosing
 
-from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Cursor
 
 Run = list[int]
@@ -17,10 +16,6 @@ class Search:
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
         self._runs: dict[bytes, list[Run]] = defaultdict(list)
-
-    @classmethod
-    async def start(cls, kafka: Kafka, clients: AsyncExitStack) -> "Search":
-        return cls(await clients.enter_async_context(Cursor(kafka, "raw")))
 
     async def runs_of(self, sha256: str, line_count: int | None) -> list[Run]:
         """Of at least so many lines if there are; without a count, all."""

@@ -47,9 +47,8 @@ class Router:
         markers: list[str] = fields.get("index_markers", [])
         if header and header not in markers:
             markers = [header, *markers]
-        if (
-            not is_special(record_set.index_family) or record_set.family == "NT"
-        ):  # which restates other families' indices
+        # The net-of-tax family restates other families' indices.
+        if not is_special(record_set.index_family) or record_set.family == "NT":
             return markers
         return [code for code in markers if self._may_be_of_family(record_set, code)] or markers
 

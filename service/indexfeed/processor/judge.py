@@ -181,8 +181,9 @@ class Judge:
         chunks, self._chunks = self._chunks, []
         reports = [self._reports.popleft() for _ in range(sum(r.received_at <= clock for r in self._reports))]
         changes = self._changes(chunks, reports)
-        outdated, self._outdated = self._outdated.union(changes, self._indices_of_reports(reports)), set()
-        changed_from = min(self._evenings(changes, reports), default="")
+        files = [file for report in reports for file in self._loader.reports.files_of(report)]
+        outdated, self._outdated = self._outdated.union(changes, self._indices_of_reports(files)), set()
+        changed_from = min(self._evenings(changes, files), default="")
         self._view = cache(lambda when: View(self._loader.reports, when, self._calendar, self._bought))
         self._now = When(known_at=clock)
         has_shifted = self._events_offset > context.events_offset  # as in a copy of the topics
@@ -211,10 +212,8 @@ class Judge:
         if not states and self._table and (has_moved or before.messages is None):
             states = dict([min(self._table.items(), key=lambda item: len(item[1]))])  # only to carry the checkpoint
         messages = (before.messages or 0) + len(reports) + sum(chunk.events for chunk in chunks)
-        self.checkpoint, self._events_offset = (
-            Checkpoint(clock, messages, self.checkpoint.corrections),
-            context.events_offset,
-        )
+        self.checkpoint = Checkpoint(clock, messages, self.checkpoint.corrections)
+        self._events_offset = context.events_offset
         commit.is_last = True
         yield self._finished(commit, states, drafts, tick)
 
@@ -265,17 +264,15 @@ class Judge:
                 note(report.received_at, [(other.day, other.part, filter(self._is_ours, other.indices or ()))])
         return found
 
-    def _evenings(self, changes: dict[str, list[_Change]], reports: list[FileReport]) -> Iterator[str]:
+    def _evenings(self, changes: dict[str, list[_Change]], files: list[FileReport]) -> Iterator[str]:
         """Those that a batch bears on."""
-        files = [file for report in reports for file in self._loader.reports.files_of(report)]
         yield from (file.acceptance["evening"] for file in files if file.acceptance)
         days = {(change.part, change.day) for its in changes.values() for change in its}
         days |= {(coverage.part, coverage.day) for file in files for coverage in file.coverage}
         yield from (self._calendar.eve_of(day) if part in OF_NEXT_DAY else day for part, day in days)
 
-    def _indices_of_reports(self, reports: list[FileReport]) -> Iterator[str]:
+    def _indices_of_reports(self, files: list[FileReport]) -> Iterator[str]:
         """A report can put an index of its family in doubt, end its forecast or retire it, all without naming it."""
-        files = [file for report in reports for file in self._loader.reports.files_of(report)]
         yield from (code for f in files if f.acceptance for code in f.acceptance["indices"] if self._is_ours(code))
         families = {coverage.family for file in files for coverage in file.coverage}
         for code, ledger in self._ledgers.items() if families else ():

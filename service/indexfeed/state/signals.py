@@ -165,14 +165,8 @@ class Signals:
     def _add(self, kind: str, evening: str, fields: Json, at: str) -> None:
         def numbered(sequence: int) -> Json:
             head = {"type": kind, "id": f"signal-{sequence}-{self._code}", "format_version": FORMAT_VERSION}
-            until = valid_until(evening, self._calendar)
-            return {
-                **head,
-                "index_code": self._code,
-                "date": evening,
-                "sequence": sequence,
-                "valid_until": until,
-            } | fields
+            about = {"index_code": self._code, "date": evening, "sequence": sequence}
+            return head | about | {"valid_until": valid_until(evening, self._calendar)} | fields
 
         last = self.due[-1] if self.due else self._history.last_signal(self._code)
         if self._is_simulated or (last and "simulated" in last.signal):

@@ -102,12 +102,8 @@ class View:
 
     def valuations_before(self, family: str, day: str) -> list[Coverage]:
         """Of that day and the fortnight before."""
-        return list(
-            filter(
-                self._has,
-                self._reports.listed_coverage(days_after(day, -NEARBY_DAYS), day, part="close", family=family),
-            )
-        )
+        found = self._reports.listed_coverage(days_after(day, -NEARBY_DAYS), day, part="close", family=family)
+        return list(filter(self._has, found))
 
     def drops_forecast(self, code: str, series: str, day: str, received_at: str) -> bool:
         """Whether a later five-day file of the series has nothing for the index."""

@@ -77,10 +77,8 @@ class StoredReports:
     def refresh(self) -> None:
         query = "SELECT received_at, sha256 FROM reports INDEXED BY withdrawals WHERE type = 'FileWithdrawn'"
         self.withdrawals = Withdrawals(self._db.execute(query))
-        self._report, self._is_resent = (
-            lru_cache(_CACHED)(self._read_report),
-            lru_cache(8 * _CACHED)(self._read_is_resent),
-        )
+        self._report = lru_cache(_CACHED)(self._read_report)
+        self._is_resent = lru_cache(8 * _CACHED)(self._read_is_resent)
         self._listed = lru_cache(_CACHED)(lambda *days, **equal: list(self.coverage(*days, **equal)))
 
     def report(self, received_at: str, file: str) -> FileReport | None:
@@ -125,11 +123,9 @@ class StoredReports:
 
     def files_of(self, report: FileReport) -> list[FileReport]:
         """What a report brings; or of a withdrawal, what it takes back."""
-        return (
-            list(self._where("sha256 = ? AND type = 'FileDecoded'", report.sha256))
-            if report.is_withdrawal
-            else [report]
-        )
+        if report.is_withdrawal:
+            return list(self._where("sha256 = ? AND type = 'FileDecoded'", report.sha256))
+        return [report]
 
     def coverage_of(self, report: FileReport) -> list[Coverage]:
         return [coverage for file in self.files_of(report) for coverage in file.coverage]
@@ -153,10 +149,9 @@ class StoredReports:
             "SELECT day, received_at, body FROM family_days WHERE family = ? AND received_at <= ?"
             " ORDER BY has_closes DESC, day DESC"
         )
+        next_family = "SELECT min(family) FROM family_days WHERE family > ?"
         found, family = {}, ""
-        while family := self._db.execute("SELECT min(family) FROM family_days WHERE family > ?", (family,)).fetchone()[
-            0
-        ]:
+        while family := self._db.execute(next_family, (family,)).fetchone()[0]:
             rows = self._db.execute(query, (family, known_at))
             if day := next((day for day, at, body in rows if not self.withdrawals.of(at, *loaded(body))), None):
                 found[family] = day

@@ -127,10 +127,9 @@ class Updater:
         """Returns the number of rows that it has written."""
         view = _OfReportedFiles(self._loader.reports, When(), self._settings.calendar, self._settings.bought)
         tell = partial(progress, table) if last == LAST_DAY else lambda *_: None
+        pieces_of = self._of_parts if TABLES[table].parts else self._statistics
         count, start = 0, first
-        for end, pieces in (self._of_parts if TABLES[table].parts else self._statistics)(
-            view, table, first, last, tell
-        ):
+        for end, pieces in pieces_of(view, table, first, last, tell):
             count += _replace(transaction, table, pieces, transaction.held(table, start, end))
             start = days_after(end, 1)
         return count + _replace(transaction, table, {}, transaction.held(table, start, last))
@@ -161,17 +160,12 @@ class Updater:
             pairs = defaultdict[Pair, list[Json]](list)
             for event in statistics.standing(self._loader.db, view, event_type, day):
                 pairs[event.get("index_code", ""), day].append(event)
-            yield (
-                day,
-                {
-                    pair: _Piece(
-                        _digest(self._made_by, [(event["id"], event["source"]["received_at"]) for event in events]),
-                        partial(map, lambda event: orjson.dumps(tables.flat_event(TABLES[table], event)), events),
-                    )
-                    for pair, events in pairs.items()
-                },
-            )
+            yield day, {pair: self._statistics_piece(table, events) for pair, events in pairs.items()}
             tell(done, len(days))
+
+    def _statistics_piece(self, table: str, events: list[Json]) -> _Piece:
+        inputs = _digest(self._made_by, [(event["id"], event["source"]["received_at"]) for event in events])
+        return _Piece(inputs, lambda: (orjson.dumps(tables.flat_event(TABLES[table], event)) for event in events))
 
 
 def _lacking(ours: Iterable[Delivery], theirs: Iterable[Delivery]) -> list[Delivery]:

@@ -60,11 +60,9 @@ class Evidence:
     def own_list(self, part: DailyList, day: str) -> wire.WeightedList | None:
         """The list of that day, if it is whole and has this index's figures."""
         found = self.state.get(part)
-        return (
-            self.cite(found)
-            if found and (found["date"], found["complete"], part in self.borrowed) == (day, True, False)
-            else None
-        )
+        if found and found["date"] == day and found["complete"] and part not in self.borrowed:
+            return self.cite(found)
+        return None
 
     def tracker(self, day: str) -> wire.DivisorAnnounced | None:
         held = (self.state.get("divisor"), self.state.get("prior_divisor"))
