@@ -109,7 +109,7 @@ class View:
         """Whether a later five-day file of the series has nothing for the index."""
         # The first release did not report a CSV's title, so its series is just csv.
         alike = {} if series == "csv" else {"series": series}
-        for later in self._reports.coverage(day, self._next_day, part="forecast", **alike):
+        for later in self._reports.coverage(day, self._next_day, newest_first=False, part="forecast", **alike):
             is_alike = later.series == series or (later.series[:3] == "csv" and later.family == HOME_FAMILIES.get(code))
             is_later = (later.day, later.received_at) > (day, received_at)
             if is_alike and is_later and self._has(later) and later.leaves_out(code):
