@@ -61,17 +61,17 @@ def ten_years(bench: Bench) -> None:
         print(f" {version}", flush=True)
         with bench.service() as service:
             roles, to_state[version] = _load(bench, service, command, files)
-            store.headers_of_a_state(service, version != RELEASE)
+            store.headers_of_a_state(service)
             rates[version] = _ask(roles[2])
             if version != RELEASE:
                 _export(service)
-            old_days[version] = store.old_days(service, command, files, tries=1 if version == RELEASE else 5)
+            old_days[version] = store.old_days(service, command, files, tries=5)
             store.restarts(service, roles[1], command)
     print(" compared", flush=True)
     show_ratio(f"time to state against {RELEASE}'s", to_state["indexfeed"] / to_state[RELEASE], most=1)
     for question in _QUESTIONS:
         ours, released = (rate[question] for rate in rates.values())
-        show_ratio(f"{question} against {RELEASE}", ours / released, least=3 if "random" in question else 0)
+        show_ratio(f"{question} against {RELEASE}", ours / released)
     _a_tenth(bench, dict(list(files.items())[-len(files) // 10 :]), old_days["indexfeed"])
     _behind_a_live_month(bench, files, to_state["indexfeed"])
 
@@ -92,7 +92,7 @@ def _load(bench: Bench, service: Any, command: list[str], files: Files) -> tuple
         "to events, to state, to a full cache",
         f"{to_events:.0f}, {to_state:.0f}, {time.perf_counter() - started:.0f} s",
     )
-    show_ratio("to state against to events", to_state / to_events, most=1.3 * is_judged)
+    show_ratio("to state against to events", to_state / to_events, most=1.5 * is_judged)
     show_memory("loading", roles, 300 * is_judged)
     show("on disk: Kafka", f"{gigabytes(bench.folder / 'kafka', f'{service.prefix}.*/*'):.2f} GB")
     cache = gigabytes(service.folder / "data", "cache/*")

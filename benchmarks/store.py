@@ -13,7 +13,6 @@ from confluent_kafka import Consumer, Message
 from benchmarks.harness import Files, read_until, show
 from tests.support.decoding import as_bytes
 from tests.support.evenings import Evening
-from tests.support.service import INDEXFEED
 
 
 @contextmanager
@@ -26,10 +25,10 @@ def _from_now(service: Any, kind: str) -> Iterator[Consumer]:
         yield consumer
 
 
-def headers_of_a_state(service: Any, is_judged: bool) -> None:
+def headers_of_a_state(service: Any) -> None:
     last = [record for record in service.records("state") if record.key() == b"J203"][-1]
     size = sum(len(name) + len(value) for name, value in last.headers())
-    show("J203's headers", f"{size:,} bytes", "under 1 KB" * is_judged, size < 1000 or not is_judged)
+    show("J203's headers", f"{size:,} bytes", "under 1 KB", size < 1000)
 
 
 def old_days(service: Any, command: list[str], files: Files, tries: int) -> dict[str, float]:
@@ -61,16 +60,14 @@ def old_days(service: Any, command: list[str], files: Files, tries: int) -> dict
             commands.append(time.perf_counter() - started)
     medians = {reason: statistics.median(seconds) for reason, seconds in times.items()}
     for reason, seconds in medians.items():
-        is_judged = command == INDEXFEED
-        show(f"an old day is {reason}", f"{seconds:.2f} s", "2 s" * is_judged, seconds <= 2 or not is_judged)
+        show(f"an old day is {reason}", f"{seconds:.2f} s", "2 s", seconds <= 2)
     show("the whole `withdraw` command", f"{statistics.median(commands):.1f} s")
     return medians
 
 
 def restarts(service: Any, worker: Any, command: list[str]) -> None:
     """From `kill -9` and a new file to that file's state."""
-    is_judged = command == INDEXFEED
-    for number, (what, most) in enumerate([("with its store", 10), ("without its store", 90)][: 1 + is_judged]):
+    for number, (what, most) in enumerate([("with its store", 10), ("without its store", 90)]):
         with _from_now(service, "state") as states:
             worker.kill()
             if number:
@@ -79,5 +76,4 @@ def restarts(service: Any, worker: Any, command: list[str]) -> None:
             worker = service.start("process", command)
             service.drop({(name := f"restart{number}"): as_bytes(Evening("1215", "X1").close(level=number + 1))})
             seconds = read_until(states, lambda message, name=name: name.encode() in message.value()) - started
-        what = f"a restart {what}" if is_judged else "a restart"
-        show(what, f"{seconds:.1f} s", f"{most} s" * is_judged, seconds <= most or not is_judged)
+        show(f"a restart {what}", f"{seconds:.1f} s", f"{most} s", seconds <= most)
