@@ -2,6 +2,7 @@ import os
 import subprocess
 import uuid
 from collections import Counter
+from concurrent.futures import wait
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -88,6 +89,9 @@ def broker(tmp_path_factory):
 def service(broker, tmp_path):
     with Service(broker, f"t{uuid.uuid4().hex[:8]}", tmp_path) as service:
         yield service
+    # Each new client asks for the metadata of all topics, so those of earlier tests would slow the later ones.
+    if own := [name for name in service.admin.list_topics(timeout=30).topics if name.startswith(service.prefix)]:
+        wait(service.admin.delete_topics(own).values())
 
 
 @pytest.fixture

@@ -269,7 +269,7 @@ def test_the_cache_rebuilds_itself_when_deleted_damaged_or_of_other_topics(servi
     assert divisor(api) == "1.0"
     (cache,) = (tmp_path / "data" / "cache").glob("*.sqlite")
     cache.unlink()
-    api.logs("rebuilding the cache")
+    api.logs("rebuilding the store")
     assert divisor(api) == "1.0" and api.stop() == 0
 
     port = int(api.url.rpartition(":")[2])
