@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from decimal import Decimal
 from typing import IO, Any, NamedTuple
@@ -68,17 +67,12 @@ class _Converter:
         """The columns that have had a value. Looking for the others in each row would double the time."""
 
     def convert(self, take: Callable[[Any], None]) -> int:
-        """Arrow needs no GIL, so a thread parses each batch and passes it to `take` while this one makes the next."""
-
-        def work(batch: bytearray, count: int) -> int:
+        """Passes each batch to `take`, and returns the number of rows."""
+        count = 0
+        for batch in _batched(self._rows.events()):
             take(table := self._table(batch))
-            return count + len(table)
-
-        with ThreadPoolExecutor(1) as thread:
-            counted = thread.submit(lambda: 0)
-            for batch in _batched(self._rows.events()):
-                counted = thread.submit(work, batch, counted.result())
-            return counted.result()
+            count += len(table)
+        return count
 
     def _table(self, batch: bytearray) -> Any:
         stored = self._parsed(batch)
