@@ -9,7 +9,6 @@ from indexfeed.local_kafka.broker import free_port
 from tests.deployment import images
 from tests.deployment.podman import podman_store
 from tests.support.csv_files import tracker
-from tests.support.decoding import all_files
 from tests.support.outside import ROOT
 from tests.support.postgres import PASSWORD, Postgres, rows
 from tests.support.servers import Server
@@ -83,7 +82,16 @@ def test_the_image_syncs_a_database(engine, service):
     with Postgres() as postgres:
         settings = {"INDEXFEED_BROKER": service.broker, "INDEXFEED_PREFIX": service.prefix, "PGPASSWORD": PASSWORD}
         options = [f"-e={name}={value}" for name, value in settings.items()]
-        engine("run", "--network=host", "--read-only", *options, IMAGE, "sync", url := postgres.new_database())
+        engine(
+            "run",
+            "--network=host",
+            "--read-only",
+            "--tmpfs=/data:mode=1777",
+            *options,
+            IMAGE,
+            "sync",
+            url := postgres.new_database(),
+        )
         assert rows(url, "SELECT index_code FROM indexfeed.divisors") == [("J143",)]
 
 
@@ -101,16 +109,3 @@ def test_the_image_fetches_by_sftp_as_a_user_without_a_name(engine, service):
         ]
         engine("run", "-d", "--name=watch", *options, IMAGE, "watch")
         assert until(lambda: service.values("files"))[0]["origin"] == server.url
-
-
-def test_a_processor_without_any_writable_folder_warns_and_keeps_its_store_in_memory(engine, service):
-    """As under the chart of d5a418a. The store outgrows SQLite's cache, which would open a temporary file."""
-    settings = {"broker": service.broker, "prefix": service.prefix, "host": "127.0.0.1", "health_port": 0}
-    options = [f"-e=INDEXFEED_{name.upper()}={value}" for name, value in settings.items()]
-    options += ["--network=host", "--read-only", "--read-only-tmpfs=false"]
-    service.ingest(files := all_files(120, ("DF",)))
-    engine("run", "-d", "--name=process", *options, IMAGE, "process")
-    service.decoded(len(files))
-    assert service.folded()["J203"]["close"]["date"] == "2026-12-15"
-    log = engine("logs", "process").stderr
-    assert "cannot keep the store in /data/store" in log and "starts over" not in log

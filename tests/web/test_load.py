@@ -90,7 +90,10 @@ def test_work_stops_and_files_are_closed_when_clients_leave_or_fall_silent(api, 
     with asking(api, TABLE) as silent:
         assert silent.recv(12) == b"HTTP/1.1 200" and open_tables(api)
         until(lambda: not open_tables(api))
-    assert {path.name.partition(".")[2].partition("-")[0] for path in (tmp_path / "data/cache").iterdir()} == {"sqlite"}
+    assert {path.name.partition(".")[2].partition("-")[0] for path in (tmp_path / "data/cache").iterdir()} == {
+        "sqlite",
+        "lock",
+    }
 
 
 @pytest.mark.parametrize(
