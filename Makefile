@@ -17,7 +17,7 @@ scenarios: .venv/tests compiled
 	$(BIN)/pytest -n 3 --dist loadgroup -m "scenarios and not broker_faults"
 
 broker-faults: .venv/tests compiled
-	$(BIN)/pytest -n 2 -m broker_faults
+	$(BIN)/pytest -m broker_faults
 
 containers: .venv/tests
 	$(BIN)/pytest -m containers tests/deployment --timeout 1800

@@ -120,7 +120,7 @@ services:
     <<: *role
     profiles: [notify]
     command: [notify]
-    tmpfs: ["/data:mode=1777"]
+    tmpfs: ["/tmp:mode=1777"]
     volumes: ["./secrets:/secrets:ro"]
     environment:
       <<: *environment

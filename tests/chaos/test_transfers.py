@@ -26,13 +26,12 @@ def test_each_file_is_archived_once_and_whole(service, tmp_path, pytestconfig, s
             server.put(new := evening | {long: evening[long] + padding})
             files |= new
             until(lambda long=long: any(e.name == long and e.mask & flags.OPEN for e in reads.read(1000)))
+            (watcher.kill if number % 2 else server.__exit__)()
+            caught += long not in {manifest["name"] for manifest in service.values("files")}
             if number % 2:
-                watcher.kill()
                 watcher = service.start("watch", **settings)
             else:
-                server.__exit__()
                 server.__enter__()
-            caught += long not in {manifest["name"] for manifest in service.values("files")}
             until(lambda files=files: len(service.values("files")) >= len(files))
     archived = Counter((manifest["name"], manifest["size"]) for manifest in service.values("files"))
     assert archived == Counter((name, len(content)) for name, content in files.items()) and caught

@@ -130,3 +130,18 @@ def test_servers_beside_the_inbox_stop_no_other_and_nothing_is_fetched_again_aft
         until(lambda: len(service.values("files")) == 4)
         fetched = [again.metric(f'indexfeed_source_fetched_bytes_total{{source="{s.url}"}}') for s in (sftp, ftp)]
         assert fetched == [len(late), None]
+
+
+@pytest.mark.scenarios
+def test_a_second_watcher_that_gets_no_partition_of_their_group_keeps_running(service):
+    watchers = [service.start("watch").ready() for _ in range(2)]
+
+    def partitions():
+        (group,) = service.admin.describe_consumer_groups([f"{service.prefix}.watch"]).values()
+        return sorted(len(member.assignment.topic_partitions) for member in group.result().members)
+
+    until(lambda: partitions() == [0, 1])
+    service.drop({"a": tracker()})
+    for watcher in watchers:
+        until(lambda watcher=watcher: "indexfeed_files_received_total{" in get(f"{watcher.ready().url}/metrics").text)
+    assert b"2 running" in service.call("status").stdout and partitions() == [0, 1]

@@ -86,7 +86,7 @@ def test_the_image_syncs_a_database(engine, service):
             "run",
             "--network=host",
             "--read-only",
-            "--tmpfs=/data:mode=1777",
+            "-e=INDEXFEED_DATA_DIR=/tmp",
             *options,
             IMAGE,
             "sync",

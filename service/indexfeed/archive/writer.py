@@ -76,6 +76,11 @@ class Archive(FencedWriter):
         self._by_others.clear()
         return tried
 
+    @property
+    def progress(self) -> object:
+        """Changes with each commit, also another writer's that it has read."""
+        return self.commit_count, dict(self._read), dict(self._sightings_read)
+
     async def until_writable(self) -> None:
         """Waits out any outage."""
 
@@ -118,7 +123,8 @@ class Archive(FencedWriter):
             present = await topic_ends(self._kafka, "files", uncommitted=True)
             if any(present[partition] < offset for partition, offset in self.written.items()):
                 raise StartOver(f"{self._kafka.topics['files'].name} has lost its last messages")
-        reported = await topic_ends(self._kafka, "reports")
+        # Watchers that fence each other must each get through a take-over before the next, so later ones are short.
+        reported = {} if self._has_read else await topic_ends(self._kafka, "reports")
         async with Cursor(self._kafka, "files", self._read) as cursor:
             ends = await cursor.ends()
             async for records in cursor.until(ends):

@@ -35,7 +35,8 @@ async def _stay(kafka: Kafka, consumer: AIOKafkaConsumer, troubles: Callable[[],
     while True:
         said = [trouble[:_CHARACTERS] for trouble in troubles()[:_TROUBLES]]
         note = orjson.dumps({"format_version": FORMAT_VERSION, "troubles": said}).decode()
-        await consumer.commit({place: (await consumer.position(place), note) for place in consumer.assignment()})
+        if places := consumer.assignment():  # another watcher may have them all
+            await consumer.commit({place: (await consumer.position(place), note) for place in places})
         while await consumer.getmany():
             pass
         await asyncio.sleep(2)

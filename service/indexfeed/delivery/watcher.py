@@ -54,7 +54,7 @@ async def watch(settings: Settings, health: Health) -> None:
         metrics.watcher().unreadable.set(sum(each.inbox.unreadable_count for each in watches))
         await meter.behind({})
         count = sum(each.inbox.waiting_count for each in watches)
-        published = archive.commit_count, sum(each.batch_count for each in watches)
+        published = archive.progress, sum(each.batch_count for each in watches)
         stages = {"watch": Backlog(count, published, busy=archive.is_busy)}
         for each in folders:
             stages["inbox"] = Backlog(None, (each.steps, each.inbox.looked_at), busy=each.is_reading)
