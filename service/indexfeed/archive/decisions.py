@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, aclosing
 
 from indexfeed.archive import newest, writing
 from indexfeed.archive.arrivals import Arrival
-from indexfeed.archive.reader import parse_manifest
+from indexfeed.archive.reader import delivery_of, parse_manifest
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
@@ -41,7 +41,7 @@ class _Writer(FencedWriter):
         kafka, decision, count = self._kafka, self._decision, 0
         async with aclosing(newest.newest_records(kafka, uncommitted=True)) as records:
             async for manifest in (found async for record in records if (found := parse_manifest(record))):
-                if (manifest["received_at"], manifest["sha256"]) == (decision.received_at, decision.file.sha256):
+                if delivery_of(manifest) == (decision.received_at, decision.file.sha256):
                     return  # the last try was committed after all
                 self._latest = max(self._latest, manifest["received_at"])
                 if (count := count + 1) >= _LOOKED_AT and manifest["received_at"] < (decision.received_at or "9"):

@@ -61,9 +61,9 @@ async def newest_files(kafka: Kafka, count: int, since: datetime | None = None) 
 async def reports_of(kafka: Kafka, manifests: Collection[Archived], ends: Offsets) -> list[ConsumerRecord]:
     """Their reports and rejections, and the withdrawals of their bytes; oldest first."""
     found, topic = list[ConsumerRecord](), kafka.topics["reports"]
+    hashes = {m["sha256"].encode() for m in manifests}
     for partition, end in ends.items():
         owed = {m["received_at"]: 1 for m in manifests if topic.partition_of(m["sha256"]) == partition}
-        hashes = {m["sha256"].encode() for m in manifests}
         first = datetime.fromisoformat(min(owed, default="2000-01-01")) - _SKEW
         async with aclosing(newest_first(kafka, "reports", partition, end if owed else 0)) as records:
             async for record in records:

@@ -240,7 +240,8 @@ class StateWriter(FencedWriter):
         for kind in _KINDS[1:]:
             await replica.catch_up(kind, ends := await self._very_end(kind))
         # The signals once more, with the aborted ones, which a consumer with the default isolation level has heard.
-        start = {p: at if (at := replica.store.offsets("heard").get(p, 0)) <= end else 0 for p, end in ends.items()}
+        heard = replica.store.offsets("heard")
+        start = {p: at if (at := heard.get(p, 0)) <= end else 0 for p, end in ends.items()}
         async with Cursor(self._kafka, "readiness", start, uncommitted=True) as cursor:
             async for records in in_loads(cursor.until(ends)):
                 await replica.add("heard", records)

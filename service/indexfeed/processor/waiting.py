@@ -151,7 +151,8 @@ class WaitingFiles:
         if manifest := parse_manifest(record):
             key = _Key(*delivery_of(manifest), "withdrawal" in manifest)
             if not self._has_met(key):
-                self._met[_digest(key)[0]] += _digest(key)
+                digest = _digest(key)
+                self._met[digest[0]] += digest
                 if self._reported.pop(key, ...) is ...:
                     self._waiting[record.partition][key] = Waiting(record, manifest)
                     self._news.set()

@@ -146,7 +146,7 @@ class Replica(Generic[_Store]):
         return self._cursors[kind]
 
     def skip_to(self, kind: str, offsets: Offsets) -> None:
-        """For a temporary store, which then lacks what came before."""
+        """Reads on from there. The store lacks any messages that this passes over."""
         self.offsets[kind] |= offsets
         for partition, offset in offsets.items():
             self._cursors[kind].seek(partition, offset)
