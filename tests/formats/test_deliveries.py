@@ -82,9 +82,12 @@ def test_windows_1252_keeps_its_quotes_and_dashes(line_end, name):
         assert result.facts == Result(text).facts and name in str(result.facts)
 
 
-def test_windows_1252_that_is_valid_utf8_too_is_rejected_and_gives_no_shifted_figure():
-    result = Result(("\n".join(MONDAY.members([50], name="CAF\u00c9\u2019S")) + "\n").encode("cp1252"))
-    assert result.rejections and not result.events
+def test_windows_1252_that_is_valid_utf8_too_is_rejected_with_its_cause_and_read_as_utf8():
+    name = "CAF\u00c9\u2019S"
+    for text in ("\n".join(MONDAY.members([50], name=name)) + "\n", tracker(dividends=()).replace("Aloé Gold", name)):
+        result = Result(text.encode("cp1252"))
+        assert "save the file as UTF-8" in result.rejection["message"] and "CAF" not in str(result.facts)
+        assert name in str(Result(text).facts)
 
 
 def test_cr_line_ends_are_read_at_any_size():

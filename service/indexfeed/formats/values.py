@@ -13,6 +13,10 @@ from indexfeed.printable import printable
 Reader: TypeAlias = Callable[[str], Any]
 
 _CONTROL = re.compile("[\x00-\x08\x0a-\x1f\x7f\ufffd]")
+_MISREAD = re.compile(
+    f"[A-Za-z][{''.join(bytes((a, b)).decode() for a in range(0xC7, 0xDD) for b in range(0x91, 0x98))}]"
+)
+"""A letter of another script in mid-word. In Windows-1252, its bytes are an accented capital and a quote or dash."""
 _INDEX_CODE = re.compile(r"[A-Z0-9][A-Z0-9_.&+-]{1,15}")
 _NUMBER = re.compile(r"([+-]?) *([0-9]*)(?:\.([0-9]*))?([+-]?)")
 _FLAGS = {"Y": True, "N": False, "YES": True, "NO": False, "": None}
@@ -26,8 +30,11 @@ class BadValue(Exception):
 
 def text(cell: str) -> str | None:
     value = cell.strip()
-    if not (value.isascii() and value.isprintable()) and _CONTROL.search(cell):
-        raise BadValue("expected text without control or undecodable characters")
+    if not (value.isascii() and value.isprintable()):
+        if _CONTROL.search(cell):
+            raise BadValue("expected text without control or undecodable characters")
+        if _MISREAD.search(cell):
+            raise BadValue("which may be Windows-1252 that looks like UTF-8; save the file as UTF-8")
     return value or None
 
 

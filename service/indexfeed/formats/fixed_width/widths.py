@@ -41,6 +41,8 @@ class Widths:
         is_last = number == self._open_line
         shortest = max(layout.shortest, self._zero_filled_to.get(layout, 0))
         if self._is_padded or len(text) < shortest or self._ends_inside_a_value(line, field, is_last):
+            for each in (each for each in layout.fields if each.kind == "text" and not each.cell(text).isascii()):
+                each.value_of(each.cell(text))  # a misread accent also makes a line short
             problem = f"but the line is cut short: it has {len(text)} of {layout.end} characters"
             raise BadField(field, problem, "cut_line")
         if is_last:
