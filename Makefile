@@ -5,7 +5,7 @@ JAVA = $(shell java -version 2>&1 | grep -Eq 'version "(1[7-9]|[2-9][0-9])' || e
 CHAOS = $(BIN)/pytest tests/chaos/test_chaos.py -s --timeout 7200 --fault-seed $(or $(SEED),1)
 
 .PHONY: demo test scenarios broker-faults installs containers kubernetes lint chaos bench generate constraints compiled
-.PHONY: one-broker-chaos three-broker-chaos transfer-chaos long-histories
+.PHONY: one-broker-chaos three-broker-chaos transfer-chaos long-histories layout-changes
 
 demo: .venv/runs
 	@$(BIN)/indexfeed demo
@@ -50,6 +50,9 @@ transfer-chaos:
 long-histories:
 	$(BIN)/pytest tests/state tests/portfolio tests/processor/test_state_writer.py -n 2 --timeout 3600 \
 		--simulated-days 250 --signalled-days 250 --traded-days 250 --histories $(or $(HISTORIES),1000)
+
+layout-changes: .venv/tests
+	$(BIN)/pytest tests/checking/test_random_changes.py -s --layout-changes $(or $(CHANGES),8) --fault-seed $(or $(SEED),1)
 
 bench: .venv/tests .venv-peers/ready
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -24,6 +24,7 @@ def pytest_addoption(parser):
     parser.addoption("--simulated-days", type=int, default=13, help="days of every family that must raise no alarm")
     parser.addoption("--signalled-days", type=int, default=3, help="the same, with the files fed one at a time")
     parser.addoption("--traded-days", type=int, default=60, help="days for which a fund follows its orders")
+    parser.addoption("--layout-changes", type=int, default=1, help="random changes to each family's layouts")
     parser.addoption("--fault-seed", type=int, default=1)
 
 

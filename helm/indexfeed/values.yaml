@@ -61,6 +61,9 @@ calendar:
 # The parts that are bought, such as "close,constituents;DF:close,divisor"; see docs/signal.md. Without it, those seen.
 parts: ""
 
+# The content of a layouts file, as with --set-file layouts=layouts.toml; see docs/layouts.md.
+layouts: ""
+
 # Requests cover a backlog of ordinary files and limits the largest file allowed; see docs/performance.md.
 watcher:
   paused: false

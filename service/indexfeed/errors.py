@@ -1,5 +1,7 @@
 """The errors that are meant for people."""
 
+TRY_CHECK = "if your files differ from the documents, `indexfeed check` on them names the cause"
+
 
 class SetupError(Exception):
     """Something that the operator must put right, said in one sentence."""

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
+from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from indexfeed.errors import SetupError
 from indexfeed.model.bought import BoughtParts
 from indexfeed.model.times import SOUTH_AFRICA
+from indexfeed.text_files import text_of
 from indexfeed.trading_days import Calendar
 
 ENVIRONMENT_PREFIX = "INDEXFEED_"
@@ -92,6 +93,10 @@ class Settings(BaseSettings):
         "",
         description="The parts that are bought, such as close,constituents;DF:close,divisor. Without it, those seen.",
     )
+    layouts: Path | None = Field(None, description="A layouts file, for files that differ from the documents.")
+    layouts_text: str = Field(
+        "", max_length=100_000, description="The content of one, where a file is awkward. A file replaces it."
+    )
     days_ahead: int = Field(
         0,
         ge=0,
@@ -150,6 +155,11 @@ class Settings(BaseSettings):
     )
     kafka_port: int = Field(9092, ge=0, le=65535, description="Port of the local Kafka; 0 picks a free one.")
     maven_mirror: str | None = Field(None, description="Maven repository to fetch the local Kafka from.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_layouts(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return given | {"layouts_text": text_of(Path(given["layouts"]))} if given.get("layouts") else given
 
     @field_validator("security_protocol", "sasl_mechanism", "log_level", mode="before")
     @classmethod

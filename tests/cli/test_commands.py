@@ -66,7 +66,7 @@ import os, threading
 from indexfeed.cli import json_lines
 os.cpu_count, json_lines._LOAD_BYTES, decode = lambda: 3, 1, json_lines.decode
 mishaps = {"fatal": lambda: os._exit(9), "endless": threading.Event().wait}
-json_lines.decode = lambda file, calendar: mishaps.get(file.name, lambda: decode(file, calendar))()
+json_lines.decode = lambda file, *rest, **more: mishaps.get(file.name, lambda: decode(file, *rest, **more))()
 """
 """Each file is a load of its own."""
 

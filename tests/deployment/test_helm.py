@@ -55,6 +55,7 @@ EVERYTHING = MONITORED | {
     "backup": {"enabled": True, "existingClaim": "backups"},
     "sync": {"url": "postgresql://fund@warehouse/market", "existingSecret": "database"},
     "parts": "close;DF:close,divisor",
+    "layouts": '[[amend]]\nrecords = "DFC"\nfield = "price"\nunit = "cents"\n',
     "notify": {"existingSecret": "receivers"},
     "networkPolicy": {
         "enabled": True,

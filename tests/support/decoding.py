@@ -10,6 +10,7 @@ from aiokafka import ConsumerRecord
 
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
+from indexfeed.formats.fixed_width.amending import BUILT_IN
 from indexfeed.model.messages import parse_message
 from indexfeed.model.times import as_text
 from indexfeed.runtime.metrics import REJECTION_REASONS
@@ -30,10 +31,10 @@ def as_bytes(content):
 
 
 class Result:
-    def __init__(self, content, name="test.txt", received_at=None, calendar=CALENDAR, validate=True):
+    def __init__(self, content, name="test.txt", received_at=None, calendar=CALENDAR, validate=True, layouts=BUILT_IN):
         self.messages = []
         for file in unpack(name, as_bytes(content)):
-            for encoded in decode(file, calendar, received_at).messages():
+            for encoded in decode(file, calendar, received_at, layouts=layouts).messages():
                 self.messages.append(message := orjson.loads(encoded.value))
                 if validate:
                     again = parse_message(encoded.value).model_dump(mode="json", exclude_none=True)

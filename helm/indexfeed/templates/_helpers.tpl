@@ -99,6 +99,7 @@ spec:
   "DEADLINE" .Values.calendar.deadline
   "EXPECTED_FAMILIES" (join "," .Values.calendar.expectedFamilies)
   "PARTS" .Values.parts
+  "LAYOUTS_TEXT" .Values.layouts
   "SERVE_STALE" .Values.api.serveStale
   "HOST" "0.0.0.0"
   "PORT" 8080

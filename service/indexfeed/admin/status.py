@@ -13,13 +13,16 @@ from indexfeed.answers.own_store import MOST_FILES
 from indexfeed.answers.queries import Queries, Waits
 from indexfeed.answers.verdicts import Verdicts
 from indexfeed.archive.judged import Judged, judged
+from indexfeed.errors import TRY_CHECK
 from indexfeed.kafka import coordinator
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.model import Json
+from indexfeed.model.indices import named
 from indexfeed.model.stored import parsed
 from indexfeed.model.times import SOUTH_AFRICA, as_text, in_words
 from indexfeed.state import words
+from indexfeed.state.checks import OF_FIGURES
 from indexfeed.subscriber.waiting import WAITS
 
 _NAMED = 5
@@ -126,7 +129,9 @@ def _rejected(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
             elif entry["name"] not in mended and not (covered and covered <= mended):
                 rejected.insert(0, entry)
     for entry in rejected[:_NAMED]:
-        yield Finding("rejected", next((r["message"] for r in entry["rejections"]), entry["name"]), True, entry["name"])
+        message = next((rejection["message"] for rejection in entry["rejections"]), entry["name"])
+        is_unread = any(warning.endswith(TRY_CHECK) for warning in entry["report"]["warnings"])
+        yield Finding("rejected", message + f"; {TRY_CHECK}" * is_unread, True, entry["name"])
     if rest := rejected[_NAMED:]:
         yield Finding("rejected", f"and {len(rest):,} more files; see `indexfeed files`", True)
 
@@ -137,6 +142,11 @@ def _evening(verdicts: Verdicts) -> Iterator[Finding]:
         return
     evening, ready = max(v["evening"] for v in found.values()), sum(v["status"] == "ready" for v in found.values())
     yield Finding("evening", f"{evening}: {ready} of {len(found)} indices are ready")
+    families = defaultdict[str, set[str]](set)
+    for code in found:
+        families[verdicts.indices[code]["family"]].add(code)
+    ready_in = {family: sum(found[code]["status"] == "ready" for code in codes) for family, codes in families.items()}
+    yield Finding("families", "; ".join(f"{named(f)}: {n} of {len(families[f])}" for f, n in sorted(ready_in.items())))
     lacking, failing, accepted = (defaultdict[str, list[str]](list) for _ in range(3))
     for code, verdict in found.items():
         own = verdicts.indices[code]["readiness"]
@@ -153,6 +163,9 @@ def _evening(verdicts: Verdicts) -> Iterator[Finding]:
         first = verdicts.indices[codes[0]]
         message = next(check["message"] for check in first["failed_checks"] if check["name"] == name)
         is_signalled = all(verdicts.signal(code, verdicts.indices[code]["readiness"]["date"]) for code in codes)
+        most = [named(f) for f, own in families.items() if f != "csv" and 2 * len(own.intersection(codes)) > len(own)]
+        if most and name in OF_FIGURES:
+            message += f". It fails for most indices of {', '.join(most)}; {TRY_CHECK}"
         yield Finding("failed", f"{name}: {words.some(codes)}. In {codes[0]}: {message}", True, name, is_signalled)
 
 
@@ -163,4 +176,6 @@ def _overdue(dates: Mapping[str, str], verdicts: Verdicts) -> Iterator[Finding]:
         yield Finding("overdue", f"the deadline of {due} has passed for {words.some(codes)}", True, due, is_signalled)
     late = [name for name, is_late in verdicts.overdue_families(dates).items() if is_late and name != "any"]
     if late := [name for name in late if name.upper() not in {verdicts.indices[c]["family"].upper() for c in codes}]:
-        yield Finding("overdue", f"the families {words.some(late)} are not in for {due}", True, f"families {due}")
+        yield Finding(
+            "overdue", f"the families {', '.join(map(named, late))} are not in for {due}", True, f"families {due}"
+        )

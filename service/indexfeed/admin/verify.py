@@ -24,7 +24,7 @@ from indexfeed.kafka import coordinator, service_settings
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.cursor import Offsets, in_loads, read_all, topic_ends
 from indexfeed.model import Json
-from indexfeed.model.stored import Encoded, parsed
+from indexfeed.model.stored import parsed
 from indexfeed.processor.outcomes import outcome
 from indexfeed.state import corrections
 from indexfeed.state.digest import upgraded
@@ -41,6 +41,7 @@ _OUTPUTS = ("events", "reference", "reports")
 _STANDSTILL_SECONDS = 15
 _OF_A_LINE = re.compile(r" line \d+: ")
 _LINES = re.compile(rb',"lines":\[[\d,]*\]}$')
+_DECIMALS = re.compile(rb',"decimals":{[^}]*}')
 _NOT_COMPARED = ("coverage", "largest_event_bytes", "row_bytes", "refusal", "manifest")
 """A report's fields that may differ: earlier releases wrote fewer, and a copy has other offsets."""
 _OF_THE_CALENDAR = ("close_date", "trading_days")
@@ -61,18 +62,6 @@ class _Expected(NamedTuple):
     day: str | None
 
 
-class _Unpublished(NamedTuple):
-    """A message that was made here, as a store takes it."""
-
-    value: bytes
-    headers: list[tuple[str, bytes]]
-    key: bytes = b""
-    topic: str = ""
-    partition: int = 0
-    offset: int = 0
-    timestamp: int = 0
-
-
 async def verify(kafka: Kafka, progress: Progress) -> Verified:
     """Compares one checksum for each file, to save memory. Only where those differ does it compare each message."""
     kafka = await service_settings.adopted(kafka)
@@ -80,10 +69,16 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
     checksums: Counter[Delivery] = Counter()
     without_coverage: dict[Delivery, bytes] = {}
     without_lines: set[Delivery] = set()
+    rounded: set[Delivery] = set()
+    amended: dict[Delivery, list[str]] = {}
     refusals: dict[Delivery, Refused] = {}
     async for kind, record, delivery, found in _published(kafka, ends):
         if found.get("type") == "FileDecoded" and "coverage" not in found:
             without_coverage[delivery] = record.value
+        if found.get("type") == "FileDecoded" and "layouts" in found:
+            amended[delivery] = found["layouts"]
+        if any("decimals" in coverage for coverage in found.get("coverage", ())):
+            rounded.add(delivery)
         if found.get("type") == "FileDecoded" and "refusal" in found:
             refusals[delivery] = Refused(found["refusal"]["reason"], found["refusal"]["message"])
         if "lines" not in found and not found.keys().isdisjoint(("members", "amendments", "ticks")):
@@ -101,18 +96,22 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
             messages = outcome(kafka, manifest, replace(file, refusal=refusals.get(delivery, file.refusal))).messages()
             if delivery in without_lines:  # as an earlier release wrote its lists
                 messages = [message._replace(value=_LINES.sub(b"}", message.value)) for message in messages]
+            if delivery not in rounded:  # an earlier release did not note it, and the states were judged without
+                messages[-1] = messages[-1]._replace(value=_DECIMALS.sub(b"", messages[-1].value))
             verified.messages += len(messages)
             digests = [_digest(message.topic, message.key.encode(), message.value) for message in messages]
             if checksums.pop(delivery, 0) != sum(digests):
-                expected[delivery] = {
-                    m.id: _Expected(
-                        digest, {"type": m.type, "id": m.id, "key": m.key, "file": manifest["name"]}, _day(m.value)
+                about = {"file": manifest["name"]}
+                if amended.get(delivery) != orjson.loads(messages[-1].value).get("layouts"):
+                    about["cause"] = (
+                        "the layouts have changed since some files were read; `indexfeed replay` mends that"
                     )
+                expected[delivery] = {
+                    m.id: _Expected(digest, {"type": m.type, "id": m.id, "key": m.key, **about}, _day(m.value))
                     for m, digest in zip(messages, digests, strict=True)
                 }
-            store.add("events", [_unpublished(message) for message in messages if message.topic == "events"])
             report = messages[-1]._replace(value=without_coverage.get(delivery, messages[-1].value))
-            store.add("reports", [_unpublished(messages[-1] if "withdrawal" in manifest else report)])
+            store.add_unpublished(messages if "withdrawal" in manifest else [*messages[:-1], report])
             progress("verifying", verified.files, len(archived))
 
         if expected or checksums:
@@ -131,10 +130,6 @@ async def verify(kafka: Kafka, progress: Progress) -> Verified:
             store.add("readiness", records)
         verified.differences += _name_signals(loader, view, folded, {difference["key"] for difference in wrong})
     return verified
-
-
-def _unpublished(message: Encoded) -> _Unpublished:
-    return _Unpublished(message.value, [("ce_type", message.type.encode())])
 
 
 async def _name_corrections(kafka: Kafka, ends: Offsets, loader: Loader, view: View) -> list[Json]:

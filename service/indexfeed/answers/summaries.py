@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NotRequired, TypedDict, cast
 
 from indexfeed.model import wire
+from indexfeed.model.indices import FAMILY_NAMES
 from indexfeed.model.parts import DAILY
 from indexfeed.state.endings import RETIRED_AFTER
 from indexfeed.state.signals import is_simulated
@@ -14,6 +15,7 @@ class Summary(TypedDict):
     index_code: str
     name: NotRequired[str]
     family: NotRequired[str]
+    family_name: NotRequired[str]
     date: NotRequired[str]
     prior_date: NotRequired[str]
     parts: NotRequired[list[str]]
@@ -33,7 +35,8 @@ def summary_of(state: wire.IndexState) -> Summary:
     fields = {
         "index_code": state["index_code"],
         "name": state.get("name"),
-        "family": next((part["family"] for part in daily if part), None),
+        "family": (family := next((part["family"] for part in daily if part), None)),
+        "family_name": FAMILY_NAMES.get(family or ""),
         **{name: close.get(name) for name in ("date", "level", "change_pct", "constituent_count")},
         "prior_date": state["prior_close"]["date"] if "prior_close" in state else None,
         "parts": [part for part in DAILY if part in state],

@@ -11,8 +11,10 @@ from dataclasses import replace
 from indexfeed.archive import cut_copies
 from indexfeed.archive.arrivals import Arrival
 from indexfeed.archive.register import Register
+from indexfeed.formats import sniff
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode_if_small
+from indexfeed.formats.fixed_width.amending import BUILT_IN
 from indexfeed.formats.limits import Refused
 from indexfeed.model import wire
 
@@ -81,6 +83,9 @@ def _only_the_start(part: PlainFile, whole: PlainFile) -> str:
 
 
 def _is_a_failure(file: PlainFile) -> bool:
-    """Such as an error page. It is news each time, and can undo no correction."""
-    decoded = decode_if_small(file)
+    """Such as an error page. It is news each time, and can undo no correction.
+
+    Records of a known type are none, since the processor may have layouts that read them.
+    """
+    decoded = None if sniff.has_records(file.content) else decode_if_small(file, BUILT_IN)
     return bool(file.refusal or (decoded and decoded.rejections and not decoded.events))

@@ -7,6 +7,7 @@ import typer
 
 from indexfeed.cli import (
     backups,
+    check,
     decode,
     funds,
     ingest,
@@ -44,6 +45,7 @@ for command in (
     signals.status,
     signals.accept,
     signals.corrections,
+    check.check,
     decode.decode,
     ingest.ingest,
     withdraw.withdraw,

@@ -1,8 +1,9 @@
 """Options that several commands share. Each is also an environment variable."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,7 +11,11 @@ from indexfeed.commas import listed
 from indexfeed.errors import SetupError
 from indexfeed.model.times import as_day, as_time
 from indexfeed.printable import printable
+from indexfeed.text_files import text_of
 from indexfeed.trading_days import Calendar
+
+if TYPE_CHECKING:
+    from indexfeed.formats.fixed_width.amending import Layouts
 
 
 def option(name: str, help: str, metavar: str | None = None, variable: str | None = None, **more: Any) -> Any:
@@ -46,6 +51,7 @@ KafkaPort = Annotated[int | None, option("kafka-port", "Port of the local Kafka.
 HealthPort = Annotated[int | None, option("health-port", "Port of /healthz, /readyz and /metrics.", "N")]
 Partitions = Annotated[int | None, option("partitions", "Partitions of new topics. Default: 1.", "N")]
 Closures = Annotated[str | None, option("closures", "Extra days without trading, with commas.", "DATES")]
+LayoutsFile = Annotated[Path | None, option("layouts", "Amendments of the built-in layouts; see `check`.", "FILE")]
 ReadersClosures = Annotated[str | None, option("closures", "Unused once a processor has published its own.", "DATES")]
 Reason = Annotated[str, option("reason", "Why. It is kept in the archive.", "TEXT")]
 Indices = Annotated[list[str] | None, option("index", "Only this index; may be repeated.", "CODE")]
@@ -104,3 +110,16 @@ def calendar(closures: str | None) -> Calendar:
         return Calendar.parse(closures or "")
     except ValueError as error:
         raise SetupError(f"--closures: {error}") from None
+
+
+def layouts(path: Path | None) -> "Layouts":
+    """Call it before anything starts, so that a mistake ends the command with its line and cause."""
+    from indexfeed.formats.fixed_width import layouts_file
+
+    return layouts_file.parse(*layouts_text(path))
+
+
+def layouts_text(path: Path | None) -> tuple[str, str]:
+    """With its name for messages."""
+    variable = "INDEXFEED_LAYOUTS_TEXT"
+    return (text_of(path), str(path)) if path else (os.environ.get(variable, ""), variable)

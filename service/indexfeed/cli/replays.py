@@ -21,6 +21,7 @@ def replay(
     prefix: Prefix = None,
     partitions: Partitions = None,
     closures: Closures = None,
+    layouts: options.LayoutsFile = None,
     data_dir: DataDir = None,
 ) -> None:
     """Decode the archive again into fresh topics. Run it again to resume, or to add newer files."""
@@ -29,10 +30,16 @@ def replay(
     from indexfeed.settings import Settings
 
     day, offsets = options.iso_date("since", since), options.offsets(from_offset)
+    options.layouts(layouts)
 
     async def work(kafka: "Kafka") -> replaying.Replayed:
         target = Settings.load(
-            broker=kafka.settings.broker, prefix=into, partitions=partitions, closures=closures, data_dir=data_dir
+            broker=kafka.settings.broker,
+            prefix=into,
+            partitions=partitions,
+            closures=closures,
+            layouts=layouts,
+            data_dir=data_dir,
         )
         with progress() as tell:
             return await replaying.replay(kafka, target, offsets, day, tell)

@@ -28,6 +28,7 @@ _OPTIONS = {
     "kafka_port": options.KafkaPort,
     "partitions": options.Partitions,
     "closures": options.Closures,
+    "layouts": options.LayoutsFile,
 }
 _OF_SOURCES = ("inbox", "source", "include", "exclude")
 
@@ -47,12 +48,13 @@ def _takes(*names: str) -> Callable[[_Command], _Command]:
     return with_options
 
 
-@_takes(*_OF_SOURCES, "data_dir", "port", "kafka_port", "partitions", "closures")
+@_takes(*_OF_SOURCES, "data_dir", "port", "kafka_port", "partitions", "closures", "layouts")
 def run(**given: Any) -> None:
     """Run all roles; `notify` only if INDEXFEED_NOTIFY is set. Without --broker, start the local Kafka too."""
     from indexfeed.cli.supervisor import supervise
     from indexfeed.settings import Settings
 
+    options.layouts(given["layouts"])
     supervise(Settings.load(**given))
 
 
@@ -64,7 +66,7 @@ def demo(**given: Any) -> None:
     run_demo(given)
 
 
-@_takes(*_OF_SOURCES, "data_dir", "health_port", "partitions")
+@_takes(*_OF_SOURCES, "data_dir", "health_port", "partitions", "layouts")
 def watch(**given: Any) -> None:
     """The role that archives the files of the inbox and the servers in Kafka."""
     settings = begin("watch", given)
@@ -74,7 +76,7 @@ def watch(**given: Any) -> None:
     run_role(watcher.watch, settings, usual_probe_port=8081)
 
 
-@_takes("data_dir", "health_port", "partitions", "closures")
+@_takes("data_dir", "health_port", "partitions", "closures", "layouts")
 def process(**given: Any) -> None:
     """The role that decodes files into events, and folds events into state."""
     settings = begin("process", given)
@@ -124,5 +126,7 @@ def begin(role: str, given: dict[str, Any]) -> "Settings":
     from indexfeed.runtime import logs
 
     settings = settings_for_client(**given)
+    if "layouts" in given:
+        options.layouts(settings.layouts)
     logs.configure(role, settings.log_level)
     return settings

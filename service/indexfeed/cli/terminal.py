@@ -55,8 +55,11 @@ def plural(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Gives a function to tell a step's name, how much is done and its total. Off a terminal: a line a tenth."""
+def progress(*, is_logged: bool = True) -> Iterator[Callable[[str, int, int], None]]:
+    """Gives a function to tell a step's name, how much is done and its total.
+
+    Off a terminal, if it `is_logged`: a line a tenth.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
@@ -71,7 +74,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
                 tasks[step] = bar.add_task(step)
             bar.update(tasks[step], completed=done, total=total)
             tenth = done * 10 // max(total, 1)
-            if not console.is_terminal and total >= 100 and tenth > tenths.get(step, 0):
+            if is_logged and not console.is_terminal and total >= 100 and tenth > tenths.get(step, 0):
                 tenths[step] = tenth
                 say(f"{step}: {done:,} of {total:,}")
 

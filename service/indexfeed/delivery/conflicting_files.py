@@ -14,6 +14,7 @@ from indexfeed.archive.cut_copies import is_start
 from indexfeed.formats import limits, sniff
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode_if_small
+from indexfeed.formats.fixed_width.amending import Layouts
 from indexfeed.runtime import metrics
 
 log = logging.getLogger(__name__)
@@ -27,8 +28,8 @@ _ANY = ""
 class ConflictingFiles:
     """Copying sets a file's times, so they are weak evidence of which of two is the correction."""
 
-    def __init__(self, is_known: Callable[[str], bool]) -> None:
-        self._is_known = is_known
+    def __init__(self, is_known: Callable[[str], bool], layouts: Layouts) -> None:
+        self._is_known, self._layouts = is_known, layouts
         self._products: dict[str, _Product] = {}
         self._day, self._size, self._last_at = "", 0, 0.0
 
@@ -45,7 +46,7 @@ class ConflictingFiles:
         if day != self._day or self._size > limits.FILE_BYTES:
             self._day, self._size, self._products = day, 0, defaultdict(_Product)
         self._size += len(arrival.file.content)
-        if words := self._products[sniff.product(arrival.file.content)].against(arrival.file):
+        if words := self._products[sniff.product(arrival.file.content)].against(arrival.file, self._layouts):
             log.warning("%s", words)
             metrics.watcher().conflicting_files.inc()
             arrival.warnings.append(words)
@@ -58,12 +59,12 @@ class _Product:
         self._first: PlainFile | None = None
         self._said: dict[str, tuple[bytes, PlainFile]] = {}
 
-    def against(self, file: PlainFile) -> str | None:
+    def against(self, file: PlainFile, layouts: Layouts) -> str | None:
         if not self._first:
             self._first = file
             return None
-        before = self._said or _said_by(self._first)
-        said = _said_by(file)
+        before = self._said or _said_by(self._first, layouts)
+        said = _said_by(file, layouts)
         self._said = before | said
         for key, (digest, _) in said.items():
             other, earlier = before.get(key) or before.get(_ANY) or said[key]
@@ -82,10 +83,10 @@ class _Product:
         return None
 
 
-def _said_by(file: PlainFile) -> dict[str, tuple[bytes, PlainFile]]:
+def _said_by(file: PlainFile, layouts: Layouts) -> dict[str, tuple[bytes, PlainFile]]:
     """For each index, a digest of its events."""
     digests: dict[str, Any] = defaultdict(hashlib.sha256)
-    if not (decoded := decode_if_small(file)):
+    if not (decoded := decode_if_small(file, layouts)):
         return {_ANY: (file.sha256.encode(), file)}
     for event in decoded.events:
         digests[event.key].update(orjson.dumps(orjson.loads(event.value) | {"id": None, "source": None}))

@@ -34,7 +34,8 @@ async def ingest(kafka: Kafka, files: list[Found], tally: Ingested, step: Callab
 
     async with aclosing(Archive(kafka, repeats=force)) as archive:
         await archive.open()
-        batches = intake.in_transactions(arrivals(), ConflictingFiles(archive.register.has_bytes))
+        layouts = await intake.layouts_of(kafka)
+        batches = intake.in_transactions(arrivals(), ConflictingFiles(archive.register.has_bytes, layouts))
         while batch := await asyncio.to_thread(next, batches, None):
             published = await archive.publish(batch)
             tally.published += len(published)

@@ -10,6 +10,10 @@ from indexfeed.delivery.conflicting_files import ConflictingFiles
 from indexfeed.delivery.walking import Found, digest
 from indexfeed.formats import sniff
 from indexfeed.formats.containers import PlainFile, unpack
+from indexfeed.formats.fixed_width import layouts_file
+from indexfeed.formats.fixed_width.amending import Layouts
+from indexfeed.kafka import service_settings
+from indexfeed.kafka.connection import Kafka
 from indexfeed.model.times import as_text
 
 
@@ -25,6 +29,12 @@ def arrivals(file: Found, content: bytes) -> list[Arrival]:
         place = digest(file.source.origin, file.path, member.name[len(file.name) :], names[member.name])
         found.append(Arrival(member, file.fingerprint, member is plain[-1], file.source.origin, changed_at, place))
     return found
+
+
+async def layouts_of(kafka: Kafka) -> Layouts:
+    """For comparing files: the processor's, unless others are given."""
+    settings = service_settings.applied(kafka.settings, await service_settings.published(kafka), unless_given=True)
+    return layouts_file.parse(settings.layouts_text)
 
 
 def in_transactions(arrivals: Iterable[Arrival], conflicting_files: ConflictingFiles) -> Iterator[list[Arrival]]:

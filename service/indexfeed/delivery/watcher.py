@@ -21,10 +21,13 @@ from indexfeed.delivery.presence import show_presence
 from indexfeed.delivery.sources.base import Source, Version
 from indexfeed.delivery.sources.configured import sources
 from indexfeed.delivery.spool import report_strays
+from indexfeed.formats.fixed_width import layouts_file
+from indexfeed.formats.fixed_width.amending import Layouts
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.guard import Guard
 from indexfeed.kafka.lag import LagMeter
 from indexfeed.kafka.monitor import monitor
+from indexfeed.kafka.outages import Outage
 from indexfeed.runtime import metrics
 from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
@@ -63,7 +66,10 @@ async def watch(settings: Settings, health: Health) -> None:
     async def work() -> None:
         await archive.open()
         health.is_ready = lambda: all(each.inbox.next_scan for each in folders)
-        await asyncio.gather(*(each.run() for each in watches))
+        layouts = layouts_file.parse(settings.layouts_text)
+        with Outage(settings):
+            layouts = await intake.layouts_of(kafka)
+        await asyncio.gather(*(each.run(layouts) for each in watches))
 
     running = [monitor(kafka, health, backlog), Guard(kafka, files=lambda: archive.written).run(), work()]
     running.append(
@@ -89,11 +95,11 @@ class _Watch:
         self.steps = self.batch_count = 0
         self.is_reading = False
 
-    async def run(self) -> None:
-        await asyncio.gather(self._loop(), *([self._changes.follow(self._folder)] if self._folder else []))
+    async def run(self, layouts: Layouts) -> None:
+        await asyncio.gather(self._loop(layouts), *([self._changes.follow(self._folder)] if self._folder else []))
 
-    async def _loop(self) -> None:
-        inbox, conflicting_files = self.inbox, ConflictingFiles(self._archive.register.has_bytes)
+    async def _loop(self, layouts: Layouts) -> None:
+        inbox, conflicting_files = self.inbox, ConflictingFiles(self._archive.register.has_bytes, layouts)
         while True:
             changed = await self._changes.take(
                 min(inbox.next_scan, inbox.next_due() or inbox.next_scan) - time.monotonic()

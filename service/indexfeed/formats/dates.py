@@ -65,6 +65,16 @@ def in_a_field(cell: str) -> str | None:
     raise BadValue(f"expected a date as {'CCYYMMDD' if len(cell) == 8 else 'DD/MM/YYYY'}")
 
 
+def in_order(order: str, cell: str) -> str | None:
+    """Of a fixed-width line, in the order that a layouts file gives, such as MDY."""
+    if not cell.strip(" 0/"):
+        return None
+    pattern = "[/.-]?".join(f"(?P<{letter}>[0-9]{{{4 if letter == 'Y' else 2}}})" for letter in order)
+    if (match := re.fullmatch(pattern, cell.strip())) and (day := _iso(*match.group("Y", "M", "D"))):
+        return day
+    raise BadValue(f"expected a date in the order {order}")
+
+
 def at_the_start(text: str) -> tuple[list[str], str]:
     """The dates that the start of a CSV's cell or line could mean, day first before month first, and what follows."""
     if not (match := _IN_A_CSV.match(text)):

@@ -1,5 +1,6 @@
 """Collects one file's events, rejections and warnings, and writes them as messages."""
 
+import hashlib
 from collections import Counter, defaultdict
 from itertools import accumulate
 from operator import itemgetter
@@ -7,7 +8,8 @@ from typing import Literal, NamedTuple
 
 import orjson
 
-from indexfeed.formats import limits
+from indexfeed.errors import TRY_CHECK
+from indexfeed.formats import limits, rounding
 from indexfeed.formats.records import RecordSet
 from indexfeed.model import FORMAT_VERSION, Json, wire
 from indexfeed.model.parts import STATELESS_TYPES, part_of
@@ -72,11 +74,24 @@ class Findings:
         self._fault_count = 0
         self._warnings: list[str] = []
         self._warning_count = 0
+        self._amendments: list[str] = []
+        self._reading = ""
+        self._unread: dict[str, None] = {}
         self.file_date: str | None = None
+
+    def read_with(self, amendments: list[str]) -> None:
+        """The same bytes give other events under other layouts, so those get other ids."""
+        limits.check(len(amendments), limits.AMENDED, "amendments of its record types")
+        self._amendments = amendments
+        self._reading = f".{hashlib.sha256(repr(amendments).encode()).hexdigest()[:8]}" if amendments else ""
+
+    def note_unread(self, record_type: str) -> None:
+        """Of a record type that the file has, and of which no record could be read."""
+        self._unread[record_type] = None
 
     def publish(self, record_set: RecordSet, line: int, key: str, fields: Json, *, index: bool = True) -> None:
         """Add an event about the index `key`, or with `index=False` about a currency or instrument."""
-        identity = f"{self._id}-{line}-{key}"
+        identity = f"{self._id}-{line}{self._reading}-{key}"
         event: Json = {"type": record_set.event_type, "id": identity, "format_version": FORMAT_VERSION}
         if index:
             event["index_code"] = key
@@ -132,6 +147,8 @@ class Findings:
                     "all_doubted": record_set.all_doubted,
                 }
             )
+            if decimals := rounding.decimals_used([record.fields for record in record_set.records]):
+                self._coverage[-1]["decimals"] = decimals
 
     def reject(self, fault: Fault) -> None:
         self._fault_count += 1
@@ -151,6 +168,8 @@ class Findings:
             faults.append(Fault(faults[-1].line, "", "too_many_rejections", message))
         if unlisted := self._warning_count - len(self._warnings):
             self._warnings.append(f"{self._name}: {unlisted:,} more warnings are not listed")
+        if unread := ", ".join(list(self._unread)[:10]):
+            self._warnings.insert(0, f"{self._name}: no record of {unread} could be read; {TRY_CHECK}")
         report: wire.FileDecoded = {
             "type": "FileDecoded",
             "id": f"{self._id}-file",
@@ -164,6 +183,8 @@ class Findings:
             "warnings": self._warnings,
             "coverage": self._newest_coverage(),
         }
+        if self._amendments:
+            report["layouts"] = self._amendments
         return Decoded(events, [self._rejection(n, fault) for n, fault in enumerate(faults, 1)], report, self._sizes)
 
     def _newest_coverage(self) -> list[wire.Coverage]:

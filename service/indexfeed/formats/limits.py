@@ -23,6 +23,7 @@ STATE_BYTES_IN_ALL = 48 * MIB
 """These three are of all files together; see `processor.quota`."""
 COVERAGE_BYTES = 400_000
 REJECTIONS_LISTED = 1_000
+AMENDED = 2_000
 WARNINGS_LISTED = 200
 QUOTED_CHARACTERS = 1_000
 

@@ -27,6 +27,11 @@ def is_simulated(content: bytes) -> bool:
     return any(mark.decode() in head for mark in SIMULATED)
 
 
+def has_records(content: bytes) -> bool:
+    """Of a fixed-width record type that the documents have."""
+    return bool(fixed_width.first_record_type(split_lines(content[:HEAD_BYTES]).lines))
+
+
 def product(content: bytes) -> str:
     """What a file shares with its corrections: its first record's type, or its title."""
     lines = split_lines(content[:HEAD_BYTES]).lines

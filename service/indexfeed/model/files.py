@@ -87,6 +87,7 @@ class Coverage(Model):
     named: list[str] = Field(description="Those that a record named by its own code or header, and not only marked.")
     doubted: list[str] = Field(description="The indices for which a record was rejected or may be lost.")
     all_doubted: bool = Field(description="Whether that may be so for any index.")
+    decimals: dict[str, int] | None = optional("By field: the decimals that it uses, if the rest are always zeros.")
 
 
 class FileDecoded(Message):
@@ -100,6 +101,7 @@ class FileDecoded(Message):
     families: dict[str, dt.date] = Field(description="The newest file date of each family with events.")
     warnings: list[str] = Field(description="What was read although it was irregular.")
     coverage: list[Coverage] | None = optional("The parts and days that it speaks of; of very many, the newest.")
+    layouts: list[str] | None = optional("The amendments of a layouts file that it was read with.")
     manifest: Position | None = optional("Where the file's manifest is.")
     largest_event_bytes: dict[str, int] | None = optional("By index; it counts towards the limits of all files.")
     row_bytes: dict[str, int] | None = optional("Likewise, of its amendments and dividends in their fullest month.")

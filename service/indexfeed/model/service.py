@@ -13,3 +13,4 @@ class ServiceSettings(Stored):
     deadline: Clock = Field(description="INDEXFEED_DEADLINE.")
     expected_families: str = Field(description="INDEXFEED_EXPECTED_FAMILIES.")
     days_ahead: int = Field(description="INDEXFEED_DAYS_AHEAD.")
+    layouts_text: str = Field("", description="The content of the layouts file.")

@@ -547,6 +547,7 @@ class Coverage(TypedDict):
     named: list[str]
     doubted: list[str]
     all_doubted: bool
+    decimals: NotRequired[dict[str, int]]
 
 
 class Position(TypedDict):
@@ -585,6 +586,7 @@ class FileDecoded(TypedDict):
     families: dict[str, str]
     warnings: list[str]
     coverage: NotRequired[list[Coverage]]
+    layouts: NotRequired[list[str]]
     manifest: NotRequired[Position]
     largest_event_bytes: NotRequired[dict[str, int]]
     row_bytes: NotRequired[dict[str, int]]
@@ -911,6 +913,7 @@ class ServiceSettings(TypedDict):
     deadline: str
     expected_families: str
     days_ahead: int
+    layouts_text: str
 
 
 # fmt: off

@@ -8,6 +8,7 @@ from indexfeed.archive.reader import Archived
 from indexfeed.formats.containers import PlainFile
 from indexfeed.formats.decoding import decode, refuse
 from indexfeed.formats.findings import Decoded, Findings, encoded_report
+from indexfeed.formats.fixed_width import layouts_file
 from indexfeed.formats.limits import Refused
 from indexfeed.kafka.connection import Kafka
 from indexfeed.model import FORMAT_VERSION, wire
@@ -48,9 +49,8 @@ def outcome(kafka: Kafka, manifest: Archived, file: PlainFile) -> Outcome:
             decoded.report["acceptance"] = manifest["acceptance"]
         else:
             realness.check(file, manifest)
-            decoded = decode(
-                file, kafka.settings.calendar, received_at, may_be_simulated=manifest.get("simulated", False)
-            )
+            layouts, is_simulated = layouts_file.parse(kafka.settings.layouts_text), manifest.get("simulated", False)
+            decoded = decode(file, kafka.settings.calendar, received_at, layouts=layouts, may_be_simulated=is_simulated)
         _check_dates(kafka, decoded.report, received_at)
         _check_sizes(kafka, decoded)
     except Refused as refusal:

@@ -17,6 +17,7 @@ from functools import partial
 from aiokafka import ConsumerRecord
 
 from indexfeed.archive.judged import Judged
+from indexfeed.formats.fixed_width import layouts_file
 from indexfeed.kafka import coordinator, envelopes, service_settings
 from indexfeed.kafka.batches import Outgoing
 from indexfeed.kafka.connection import Kafka
@@ -24,6 +25,7 @@ from indexfeed.kafka.cursor import Cursor, Offsets, in_loads
 from indexfeed.kafka.topics import MIB
 from indexfeed.kafka.transactions import FencedWriter, Transaction
 from indexfeed.model.times import as_text
+from indexfeed.processor.changed_layouts import ChangedLayouts
 from indexfeed.processor.checkpoint import Checkpoint, checkpoint_in
 from indexfeed.processor.judge import Commit, Correction, Judge
 from indexfeed.processor.signaller import SignalContext, TimedSignal
@@ -77,6 +79,7 @@ class StateWriter(FencedWriter):
         """By topic and partition, the offset after the last correction and signal that it has written."""
         self._held_since: float | None = None
         self._judge: Judge
+        self._changed_layouts: ChangedLayouts
         self._seen, self._judged, self._renew_at = 0, Judged({}), 0.0
         """What it has last committed for readers, and when to say that again."""
         self.is_ready = False
@@ -103,7 +106,7 @@ class StateWriter(FencedWriter):
                 await self._read_events(self._replica.cursor("events").known_ends(), partial(give_way, idle_at))
             has_news = await self._read_reports(wait=bool(records)) or records
             is_owed = not self._judged.is_signalled or (await self._files.reported())["files"] != self._judged.files
-            if has_news or is_owed or self._clock() != self._was:
+            if has_news or is_owed or self._changed_layouts.is_behind or self._clock() != self._was:
                 await self._publish()
             elif time.monotonic() > self._renew_at:
                 await self._publish(again=self.states.far_behind())
@@ -121,6 +124,7 @@ class StateWriter(FencedWriter):
         context = SignalContext(evening, self._stored, is_all_in, deadline, is_held_up)
         self._judge.look()
         troubles = [_needs_a_replay(days)] if (days := self._judge.late_closures()) else []
+        troubles += self._changed_layouts.troubles() if self._partition == 0 else []
         judged = Judged(files, is_all_in, troubles, self._judge.business_dates())
         received_at = self._judge.first_received_at()
         commits = self._judge.batch(min(_COMMIT_BYTES, self._budget), context, self._tick, again)
@@ -215,6 +219,7 @@ class StateWriter(FencedWriter):
             kafka.topics["readiness"].largest_value,
             kafka.settings.bought,
         )
+        self._changed_layouts = ChangedLayouts(self._replica.store.db, layouts_file.parse(kafka.settings.layouts_text))
         last = await self.states.load()
         checkpoint = checkpoint_in(last.headers) if last else Checkpoint()
         events_offset = envelopes.events_offset_of(last.headers if last else ())

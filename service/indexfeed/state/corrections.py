@@ -127,7 +127,8 @@ class _Difference:
         self._repeats: dict[str, tuple[Fact, PartVersion]] = {}
         """Dividends that a later day's tracker gives again, with that tracker's."""
         for line, later in sorted(standing.repeated(held).items()) if held and part == "dividends" else ():
-            identity = f"{held and held.file}-{line}-{self.code}"
+            assert held
+            identity = standing.facts(held)[line].id
             self._repeats[identity] = self._stands.pop(identity), later
             reasons[identity], self.cause = "corrected", (later.received_at, later.file)
         # A file that is published again has the same ids.
@@ -173,7 +174,7 @@ class _Difference:
 
     def _by_id(self, version: PartVersion) -> dict[str, Fact]:
         lines = self._standing.facts(version)
-        return {f"{version.file}-{line}-{self.code}": lines[line] for line in sorted(lines)}
+        return {lines[line].id: lines[line] for line in sorted(lines)}
 
 
 def _messages(difference: _Difference, day: str, announced: set[str]) -> Iterator[wire.CorrectionApplied]:

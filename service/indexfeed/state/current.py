@@ -1,14 +1,18 @@
 """Makes an index's state of what stands."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, cast
 
 from indexfeed.model import FORMAT_VERSION, Json, wire
 from indexfeed.model.parts import DAILY, LISTS, PARTS, ROWS, SERIES, ListPart
+from indexfeed.model.stored import ID_DIGITS
 from indexfeed.state import checks, digest, endings, forecasts
 from indexfeed.state.checks.results import Evidence
+from indexfeed.state.checks.rounded import as_rounded
 from indexfeed.state.facts import Fact
+from indexfeed.state.figures import Fields
 from indexfeed.state.ledger import read
 from indexfeed.state.precedence import PartVersion
 from indexfeed.state.readiness import EveningParts, newest_evening, readiness
@@ -99,7 +103,9 @@ class _Current:
         evidence = Evidence(
             counted, recent.calendar, evening, borrowed, subscribed, self._divisors, self._given_before, was_emptied
         )
-        results, awaited = checks.run_checks(evidence, memo.checked)
+        results, awaited = checks.run_checks(
+            evidence, cache(partial(as_rounded, evidence, self._decimals_of)), memo.checked
+        )
         figures = digest.part_digests(counted, evening.date, next_day, bought, memo.hashed)
         accepted = self._standing.view.accepted(recent.index_code, evening.date, digest.digest_of(figures))
         state["checks"] = [
@@ -156,6 +162,12 @@ class _Current:
                 forecast["amendments"] = forecasts.for_the_index(code, forecast["amendments"], closing)
                 return forecasts.still_expected(forecast, final_until, amendments)
         return None
+
+    def _decimals_of(self, part: str, event: Fields) -> Mapping[str, int]:
+        source = event["source"]
+        report = self._standing.view.report(source.get("received_at", ""), source["sha256"][:ID_DIGITS])
+        key = part, event.get("record_type", "csv"), event.get("tracker_date") or event["date"]
+        return report.decimals.get(key, {}) if report else {}
 
     def _divisors(self, day: str) -> list[str]:
         version = self._standing.on(day).standing.get("divisor")

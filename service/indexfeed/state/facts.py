@@ -32,7 +32,13 @@ class Fact(NamedTuple):
     """The figures of a divisor, or the stock and kind of a dividend, addition or deletion."""
     name: str | None
     """The index's English name."""
+    reading: str
+    """What its id has after the line's number, if it was read with amended layouts."""
     feed: "Feed"
+
+    @property
+    def id(self) -> str:
+        return f"{self.file}-{self.line}{self.reading}-{self.feed.index_code}"
 
 
 class Feed(NamedTuple):
@@ -86,6 +92,7 @@ def _fact(event: Json, members: bytes) -> Fact | None:
         source["line"],
         subject_of(part, event),
         name,
+        event["id"].partition("-")[2].partition("-")[0].lstrip("0123456789"),
         Feed(code, part, kind, event.get("complete", True), currency == "ZAR", is_named, name_from),
     )
 

@@ -1,9 +1,10 @@
 """Printed numbers with their uncertainty, so that every tolerance follows from the printed precision."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 Fields: TypeAlias = Mapping[str, Any]
@@ -46,18 +47,38 @@ class Figure:
         return abs(self.value - other.value) <= self.tolerance(other)
 
 
-@lru_cache(maxsize=8192)  # a stock's figures come again in each index that holds it
+class Rounded(str):
+    """A number whose last zeros are padding."""
+
+    unit: float
+    """Of the last place that is used."""
+    is_cut: bool
+    """Whether the other places were cut off, and not rounded."""
+
+
+@cache
+def rounded_to(places: int, *, is_cut: bool) -> type[Rounded]:
+    """A type of its own, so that the caches below tell it from the same text with other places."""
+    return type("Rounded", (Rounded,), {"unit": 10.0**-places, "is_cut": is_cut})
+
+
+@lru_cache(maxsize=8192, typed=True)  # a stock's figures come again in each index that holds it
 def printed(number: str) -> Figure:
     """Good to one unit of its last place, which allows for truncation as well as rounding.
 
     The files print at least two decimals; fewer mean that a spreadsheet has dropped zeros.
     """
+    if isinstance(number, Rounded):
+        value, half = float(number), number.unit / 2
+        return Figure(value + math.copysign(half, value) * number.is_cut, half)
     return Figure(float(number), 10.0 ** -max(len(number.partition(".")[2]), 2))
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=2048, typed=True)
 def padded(number: str, least_places: int) -> Figure:
     """For a field wider than the figure it carries: zeros after `least_places` decimals are padding."""
+    if isinstance(number, Rounded):
+        return printed(number)
     whole, _, fraction = number.partition(".")
     return printed(f"{whole}.{fraction[:least_places]}{fraction[least_places:].rstrip('0')}")
 

@@ -1,6 +1,6 @@
 """What the reports say that no event can: whom a file left out, what it may have lost, and what people decided."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from indexfeed.model import wire
@@ -40,6 +40,8 @@ class FileReport(NamedTuple):
     is_withdrawal: bool = False
     acceptance: wire.Acceptance | None = None
     is_simulated: bool = False
+    decimals: Mapping[tuple[str, str, str], Mapping[str, int]] = {}
+    """Of its rounded columns; by part, record type or csv, and day."""
 
     @property
     def file(self) -> str:
@@ -63,8 +65,12 @@ def report_of(report: wire.AnyReport | None) -> FileReport | None:
         if report["type"] != "FileDecoded":
             return found._replace(is_withdrawal=True)
         coverage = tuple(_coverage(report, found.received_at, found.file))
+        decimals = {(c["part"], c["series"][:3], c["date"]): c.get("decimals", {}) for c in report.get("coverage", ())}
         return found._replace(
-            coverage=coverage, acceptance=report.get("acceptance"), is_simulated="simulated" in source
+            coverage=coverage,
+            acceptance=report.get("acceptance"),
+            is_simulated="simulated" in source,
+            decimals=decimals,
         )
     except (LookupError, TypeError, AttributeError):
         return None

@@ -202,6 +202,6 @@ class Loader:
 
 
 def _fact(body: bytes, feed: Feed) -> Fact:
-    day, place, received_at, file, file_date, line, subject, name = loaded(body)
+    day, place, received_at, file, file_date, *rest = loaded(body)
     # All indices of a file share these texts.
-    return Fact(intern(day), place, intern(received_at), intern(file), intern(file_date), line, subject, name, feed)
+    return Fact._make((intern(day), place, intern(received_at), intern(file), intern(file_date), *rest, feed))

@@ -14,7 +14,9 @@ from indexfeed.state.reports import Coverage, FileReport, Withdrawals, report_of
 from indexfeed.store.database import append, loaded, packed
 
 SCHEMA = """
-    CREATE TABLE reports (id INTEGER PRIMARY KEY, received_at TEXT, sha256 TEXT, type TEXT, accepts TEXT, body BLOB);
+    CREATE TABLE reports (
+        id INTEGER PRIMARY KEY, received_at TEXT, sha256 TEXT, type TEXT, accepts TEXT, is_amended INTEGER, body BLOB);
+    CREATE INDEX amended ON reports (id) WHERE is_amended = 1;
     CREATE INDEX by_delivery ON reports (received_at, sha256);
     CREATE INDEX by_hash ON reports (sha256);
     CREATE INDEX withdrawals ON reports (type) WHERE type = 'FileWithdrawn';
@@ -29,7 +31,7 @@ SCHEMA = """
 """
 _CACHED = 256
 KEYS = {
-    "reports": "id, received_at, sha256, type, accepts",
+    "reports": "id, received_at, sha256, type, accepts, is_amended",
     "coverage": "series, day, received_at, part, family, is_doubted",
     "family_days": "family, has_closes, day, received_at",
 }
@@ -44,7 +46,8 @@ def add(db: sqlite3.Connection, values: Iterable[bytes]) -> None:
         if db.execute("SELECT 1 FROM reports WHERE received_at = ? AND sha256 = ? AND type = ?", key).fetchone():
             continue
         accepts = found.acceptance["evening"] if found.acceptance else ""
-        append(db, "reports", [(last_id(db) + 1, *key, accepts, packed(value.lstrip(), is_rarely_read=True))])
+        body = packed(value.lstrip(), is_rarely_read=True)
+        append(db, "reports", [(last_id(db) + 1, *key, accepts, int("layouts" in report), body)])
         append(db, "coverage", list(map(_coverage_row, found.coverage)))
         append(db, "family_days", [] if found.is_withdrawal else list(_family_days(report, found)))
 
@@ -52,6 +55,18 @@ def add(db: sqlite3.Connection, values: Iterable[bytes]) -> None:
 def last_id(db: sqlite3.Connection) -> int:
     """Also the number of reports."""
     return int(db.execute("SELECT ifnull(max(id), 0) FROM reports").fetchone()[0])
+
+
+def last_before_amended(db: sqlite3.Connection, after: int) -> int:
+    """The id before the next report of a file that was read with amended layouts; without one, the last."""
+    (found,) = db.execute("SELECT min(id) FROM reports WHERE is_amended = 1 AND id > ?", (after,)).fetchone()
+    return found - 1 if found else last_id(db)
+
+
+def whole(db: sqlite3.Connection, after: int, most: int) -> list[tuple[int, Any]]:
+    """The next reports as they were published, each with its id."""
+    rows = db.execute("SELECT id, body FROM reports WHERE id > ? ORDER BY id LIMIT ?", (after, most))
+    return [(id_, loaded(body)) for id_, body in rows]
 
 
 def _coverage_row(c: Coverage) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import orjson
 from aiokafka import ConsumerRecord
@@ -14,7 +14,7 @@ from indexfeed.kafka import envelopes
 from indexfeed.kafka.looking_back import fingerprint
 from indexfeed.model.messages import parse_message
 from indexfeed.model.parts import SIGNAL_TYPES, STATELESS_TYPES
-from indexfeed.model.stored import parsed
+from indexfeed.model.stored import Encoded, parsed
 from indexfeed.state import digest
 from indexfeed.state.facts import Fact, Feed, ex_date_of, fact_of
 from indexfeed.store import reports
@@ -29,6 +29,16 @@ _CHUNK_BYTES = 1_000_000
 _Chunk: TypeAlias = list[tuple[Fact, bytes]]
 
 
+class _Unpublished(NamedTuple):
+    value: bytes
+    headers: list[tuple[str, bytes]]
+    key: bytes = b""
+    topic: str = ""
+    partition: int = 0
+    offset: int = 0
+    timestamp: int = 0
+
+
 class Store:
     """For one thread at a time. After an error of SQLite, close it and open it again.
 
@@ -36,7 +46,7 @@ class Store:
     """
 
     SCHEMA: ClassVar[str] = f"""
-        -- 8
+        -- 9
         {reports.SCHEMA}
         CREATE TABLE offsets (
             kind TEXT, partition INTEGER, next INTEGER, fingerprint INTEGER, PRIMARY KEY (kind, partition));
@@ -106,6 +116,12 @@ class Store:
         except Exception:
             self._recall()  # or rows that were rolled back would never be written again
             raise
+
+    def add_unpublished(self, messages: Sequence[Encoded]) -> None:
+        """One file's, straight from the decoder."""
+        for kind in ("events", "reports"):
+            records = (_Unpublished(m.value, [("ce_type", m.type.encode())]) for m in messages if m.topic == kind)
+            self.add(kind, list(records))
 
     def keep_only_states(self, keys: Collection[bytes]) -> None:
         """Forgets all other states, if it keeps any."""

@@ -34,6 +34,7 @@ class IndexSummary(Model):
     index_code: str = Field(description="The index, such as J200.")
     name: str | None = optional("Its name.")
     family: str | None = optional("The family of its files.")
+    family_name: str | None = optional("Such as Shareholder Weighted (SWIX).")
     date: dt.date | None = optional("The day of its newest close.")
     prior_date: dt.date | None = optional("The day of the close before that.")
     parts: list[str] = Field([], description="The daily parts that its state has.")

@@ -1,4 +1,7 @@
-"""The index families, one row each. A row names only the shapes that differ from the usual ones."""
+"""The index families, one row each. A row names only the shapes that differ from the usual ones.
+
+Their names are in `model.indices`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -83,47 +86,34 @@ _MINIMUM_VARIANCE = Family(
 )
 
 FAMILIES = {
-    # Core
     "DF": Family(_VENUE, valuations.CORE, constituents.CORE, constituents.ENHANCED, follows_markers=True),
-    # Capped; shareholder weighted; its sectors
     "DC": Family(_VENUE),
     "DP": Family(_VENUE),
     "D7": Family(_VENUE),
-    # Style
     "DY": Family(
         _VENUE, valuations.CORE, constituents.STYLE, amendment=amendments.STYLE, forecast=(), follows_markers=True
     ),
-    # Dividend plus
     "DD": replace(_REWEIGHTED, headers=_VENUE, amendment=amendments.DIVIDEND_PLUS),
-    # Preference shares
     "DR": Family(),
-    # Shariah; its capped Top 40
     "DH": Family(constituent=constituents.SHARIAH, opening=constituents.SHARIAH, follows_markers=True),
     "DE": Family(),
-    # RAFI; capped RAFI
     "DI": replace(_RAFI, follows_markers=True),
     "DA": _RAFI,
-    # Equally weighted Top 40, Resource 10, Financial 15 and Industrial 25
     "DQ": _REWEIGHTED,
     "DT": _REWEIGHTED,
     "DU": _REWEIGHTED,
     "DV": _REWEIGHTED,
-    # Capped Resource 10
     "D8": replace(_REWEIGHTED, dividend=trackers.EITHER_WIDTH_DIVIDEND),
-    # Africa ex South Africa 30 and All Africa 40, in rand and in dollars
     "D1": _AFRICA,
     "D2": _AFRICA,
     "D3": replace(_AFRICA, currency="USD"),
     "D4": replace(_AFRICA, currency="USD"),
-    # Minimum variance All Share and Top 40
     "D5": _MINIMUM_VARIANCE,
     "D6": _MINIMUM_VARIANCE,
-    # Responsible investment; its Top 30
     "D9": replace(
         _REWEIGHTED, headers=_RESPONSIBLE, constituent=constituents.RESPONSIBLE, opening=constituents.RESPONSIBLE
     ),
     "D0": replace(_REWEIGHTED, headers=_RESPONSIBLE),
-    # Net of tax
     "NT": Family(
         _VENUE,
         valuation=(),
@@ -133,15 +123,11 @@ FAMILIES = {
         forecast=(),
         follows_markers=True,
     ),
-    # Capped shareholder weighted All Share and Top 40; capped Industrial 25
     "DK": Family(),
     "DL": Family(),
     "DM": Family(),
-    # Specialist property
     "DO": Family(follows_markers=True),
-    # Global investor
     "GI": Family(_VENUE, constituent=constituents.ENHANCED, follows_markers=True),
-    # Socially responsible investment, discontinued
     "DS": Family(
         Headers(headers.SRI, headers.SRI, headers.SRI, headers.SRI),
         valuations.SRI,

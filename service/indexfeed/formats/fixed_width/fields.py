@@ -1,7 +1,7 @@
 """The vocabulary of layouts: kinds of field, and a line made of them. Positions count from 1."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import compress
@@ -51,6 +51,9 @@ class Field:
             value = self.read(cell)
         except BadValue as error:
             raise BadField(self, str(error)) from None
+        except BadField as error:  # of a field in a repeating group
+            error.field = error.field.moved(self.start - 1)
+            raise
         if value is None and self.needed:
             raise BadField(self, "expected a value", "missing_value")
         return value
@@ -81,18 +84,26 @@ class BadField(Exception):
 class Line:
     """One line's fields. Characters that no field covers are fillers, and are not looked at.
 
-    `shortest` is the length below which the line has been cut, even in a file with trimmed lines.
+    `shortest` is the length below which the line has been cut, even in a file with trimmed lines. If it `runs_on`,
+    text after its last field is passed over.
     """
 
     has_forms = False
 
-    def __init__(self, *fields: Field, shortest: int = 0) -> None:
+    def __init__(self, *fields: Field, shortest: int = 0, runs_on: bool = False) -> None:
         self.fields = fields
         self.end = max(field.end for field in fields)
         self.shortest = shortest
+        self.runs_on = runs_on
 
     def __add__(self, other: "Line") -> "Line":
         return Line(*self.fields, *other.fields, shortest=max(self.shortest, other.shortest))
+
+    def with_fields(self, fields: Sequence[Field], *, runs_on: bool = False) -> "Line":
+        """`fields` take the place of its own, one for one."""
+        pairs = zip(self.fields, fields, strict=True)
+        moves = [0, *(new.start - old.start for old, new in pairs if old.start <= self.shortest)]
+        return Line(*fields, shortest=self.shortest + moves[-1], runs_on=runs_on or self.runs_on)
 
     def form_of(self, line: str) -> "Line":
         """The layout to read this very line with; see `layouts.trackers.EitherWidth`."""
@@ -150,11 +161,12 @@ def flag(name: str, start: int) -> Field:
 
 
 def markers(start: int, each: int) -> Field:
-    """Twelve index codes of `each` characters."""
+    """Twelve index codes of `each` characters, or of as many as an amended width gives."""
 
     @lru_cache(maxsize=1024)  # stocks of one size and sector share their markers
     def read(cell: str) -> list[str] | None:
-        found = (values.index_code(cell[at : at + each]) for at in range(0, len(cell.rstrip()), each))
+        step = each if len(cell) % 12 else len(cell) // 12
+        found = (values.index_code(cell[at : at + step]) for at in range(0, len(cell.rstrip()), step))
         return [code for code in dict.fromkeys(found) if code] or None
 
     return Field("index_markers", start, 12 * each, "markers", read)
@@ -258,7 +270,7 @@ def slots(name: str, start: int, repeats: int, slot: Line) -> Field:
                 try:
                     slot.read(cell[at : at + stride], entry := dict[str, object]())
                 except BadField as error:
-                    error.field = error.field.moved(start + at - 1)
+                    error.field = error.field.moved(at)
                     raise
                 entries.append(orjson.dumps(entry).decode())
         return "\n".join(entries) or None

@@ -45,6 +45,15 @@ def join(kind: RecordType, lines: list[Raw]) -> Iterator[Joined]:
     return _JOINERS[kind.joining](kind, lines)
 
 
+def without_further_lines(kind: RecordType, lines: list[Raw]) -> list[Raw]:
+    """Numbered as if the file had none. With one further line after three, 05 becomes 04."""
+    if not (count := kind.line_count):
+        return lines
+    size = len(kind.lines)
+    places = ((number, *divmod(sequence - 1, count), text) for number, sequence, text in lines)
+    return [(number, record * size + at + 1, text) for number, record, at, text in places if at < size]
+
+
 def place(kind: RecordType, line: Raw) -> int:
     """Which of its record's layouts a line has."""
     if kind.joining == "halves":

@@ -7,10 +7,11 @@ from itertools import islice
 
 from indexfeed.formats import values
 from indexfeed.formats.findings import Fault, Findings
+from indexfeed.formats.fixed_width.amending import Layouts
 from indexfeed.formats.fixed_width.fields import BadField, Line, read_together
-from indexfeed.formats.fixed_width.joining import Broken, Joined, Raw, join, label, place
+from indexfeed.formats.fixed_width.joining import Broken, Joined, Raw, join, label, place, without_further_lines
 from indexfeed.formats.fixed_width.record_types import RECORD_TYPES
-from indexfeed.formats.fixed_width.sorting import Group, Sorter
+from indexfeed.formats.fixed_width.sorting import Group, Sorter, locate
 from indexfeed.formats.fixed_width.splices import doubt_splices
 from indexfeed.formats.fixed_width.widths import Widths
 from indexfeed.formats.records import Record, RecordSet
@@ -22,25 +23,21 @@ _BATCH_RECORDS = 256
 
 
 def first_run_date(lines: list[str]) -> str | None:
-    return group.run_date if (group := _first_group(lines)) else None
+    return next((found.run_date for found in map(locate, lines) if found), None)
 
 
 def first_record_type(lines: list[str]) -> str | None:
-    return label(group.kind, group.lines[0]) if (group := _first_group(lines)) else None
+    return next((found.kind.label for found in map(locate, lines) if found), None)
 
 
-def _first_group(lines: list[str]) -> Group | None:
-    sorter = Sorter()
-    sorter.add(lines)
-    return next(iter(sorter.groups.values()), None)
-
-
-def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[RecordSet]:
+def read(text: Text, findings: Findings, calendar: Calendar, layouts: Layouts) -> Iterator[RecordSet]:
     """The last doubts are marked once all record sets have been taken."""
-    sorter = Sorter()
+    sorter = Sorter(layouts)
     sorter.add(text.lines)
     sorter.report_unsorted(findings)
     groups = list(sorter.groups.values())
+    used = [f"{group.kind.label}: {effect}" for group in groups for effect in group.kind.amended_by]
+    findings.read_with([*dict.fromkeys(used), *sorter.passed_over])
     findings.file_date = groups[0].run_date if groups else None
     open_line = len(text.lines) if text.open_ended else None
     groups += _perhaps_lost(groups)
@@ -54,13 +51,13 @@ def read(text: Text, findings: Findings, calendar: Calendar) -> Iterator[RecordS
 
 def _perhaps_lost(groups: list[Group]) -> list[Group]:
     """Unreadable lines in a tracker may have been all that it had of another part."""
-    present = {(group.kind, group.run_date) for group in groups}
+    present = {(group.kind.label, group.run_date) for group in groups}
     damaged = dict.fromkeys((group.kind.name, group.run_date) for group in groups if group.beside_damage)
     return [
         Group(kind, run_date, beside_damage=True)
         for name, run_date in damaged
         for kind in RECORD_TYPES
-        if kind.name == name and kind.next_day and (kind, run_date) not in present
+        if kind.name == name and kind.next_day and (kind.label, run_date) not in present
     ]
 
 
@@ -69,6 +66,7 @@ class _GroupReader:
         kind = self._kind = group.kind
         self._group = group
         self._findings = findings
+        group.lines = without_further_lines(kind, group.lines)
         self._widths = Widths(kind, group.lines, open_line)
         day = calendar.after(date.fromisoformat(group.run_date)).isoformat() if kind.next_day else group.run_date
         self._record_set = RecordSet(
@@ -83,6 +81,8 @@ class _GroupReader:
             if not self._read_together(batch):
                 for joined in batch:
                     self._read_alone(joined)
+        if self._group.lines and not self._record_set.records:
+            self._findings.note_unread(self._kind.label)
         self._group.lines = []  # the records take their room
         if last := self._widths.may_be_cut:
             self._findings.warn(last, "the last line is short and has no line end; its text may be cut")

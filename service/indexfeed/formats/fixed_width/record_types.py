@@ -25,6 +25,14 @@ class RecordType:
     next_day: bool = False
     """Whether it applies to the trading day after the run date."""
     follows_markers: bool = False
+    line_count: int | None = None
+    """Of a record in the file, if an amendment says so. Lines beyond `lines` are passed over."""
+    amended_by: tuple[str, ...] = ()
+    """What each amendment of a layouts file has done to it."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} {self.sub_types[0]}"
 
     def sub_type_of(self, line: str) -> str:
         return line[self.header.type_at + 2 : self.header.type_at + 4]

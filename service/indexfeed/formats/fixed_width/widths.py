@@ -33,7 +33,7 @@ class Widths:
         """A line's text, made long enough to read. Raises `BadField` if it is cut or runs on."""
         number, _, text = line
         if len(text) >= layout.end:
-            if surplus := text[layout.end :].rstrip():
+            if not layout.runs_on and (surplus := text[layout.end :].rstrip()):
                 beyond = Field("the text after the last field", layout.end + 1, len(surplus), "text", str)
                 raise BadField(beyond, f"expected the line to end at character {layout.end}", "long_line")
             return text

@@ -66,14 +66,17 @@ _CHECKS = {
 }
 # fmt: on
 CHECK_NAMES = tuple(_CHECKS)
+OF_FIGURES = tuple(name for name, check in _CHECKS.items() if check.run not in vars(arrivals).values())
 _FILES_NAMED = 4
 
 Memo: TypeAlias = dict[str, tuple[wire.Source, wire.Check]]
 """A cache of one index's results for its lists, which are slow to check and change once a day."""
 
 
-def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[str]]:
-    """The results, and the parts that some of them wait for."""
+def run_checks(
+    evidence: Evidence, rounded: Callable[[bool], Evidence], memo: Memo
+) -> tuple[list[wire.Check], set[str]]:
+    """The results, and the parts that some of them wait for. For `rounded`, see the module of that name."""
     results, awaited = [], set()
     for name, check in _CHECKS.items():
         about = evidence.state.get(check.part) if check.part else None
@@ -81,6 +84,11 @@ def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[st
             results.append(memo[name][1])
             continue
         status, message = _outcome(check, evidence)
+        is_lasting = status == "passed"
+        if status == "failed" and (again := _outcome(check, rounded(False)))[0] != "skipped":
+            status, message = again
+        if status == "failed" and (again := _outcome(check, rounded(True)))[0] == "passed":
+            status, message = again
         if status == "failed" and check.awaits in evidence.evening.to_follow:
             status, message = "skipped", f"needs tonight's {check.awaits}, which come in a file of their own"
             awaited.add(check.awaits)
@@ -89,7 +97,7 @@ def run_checks(evidence: Evidence, memo: Memo) -> tuple[list[wire.Check], set[st
         result: wire.Check = {"name": name, "status": status, "message": message}
         if about or not check.part:
             result["date"] = about["date"] if about else evidence.evening.date
-        if about and check.reads_one_list and status != "skipped":
+        if about and check.reads_one_list and is_lasting:
             memo[name] = about["source"], result
         results.append(result)
     return results, awaited

@@ -60,7 +60,7 @@ def caps(part: DailyList, evidence: Evidence) -> CheckResult:
     return summary(faults, "; ".join([f"{step} for {count} of {len(members)} members" for step, count in made.items()]))
 
 
-@lru_cache(maxsize=2048)  # a stock comes again in each index that holds it
+@lru_cache(maxsize=2048, typed=True)  # a stock comes again in each index that holds it
 def _judge_caps(currency: str, factored: bool, *terms: object) -> tuple[list[str], str | None]:
     """The steps that were tried, and what is wrong with the last."""
     member: Fields = {name: term for name, term in zip(_CAP_TERMS, terms, strict=True) if term is not None}

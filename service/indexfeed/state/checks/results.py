@@ -1,5 +1,6 @@
 """What checks are made of: taking inputs from the state, and wording a comparison."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
@@ -109,6 +110,12 @@ def compare(stated: str, given: Figure, derivation: str, derived: Figure) -> Che
         f"{stated} {'agrees with' if passed else 'differs from'} {derivation} = {derived.value:.6f}"
         f" (tolerance {given.tolerance(derived):.8f})",
     )
+
+
+def ratios(message: str) -> list[float]:
+    """Of each stated figure to the derived one, where a message of `compare` says that they differ."""
+    pairs = re.findall(r"(-?[0-9.]+)%? differs from .*? = (-?[0-9.]+) \(tolerance", message)
+    return [float(stated) / float(derived) for stated, derived in pairs if float(derived)]
 
 
 def all_of(results: Iterable[CheckResult], lacking: str = "") -> CheckResult:

@@ -54,13 +54,13 @@ export function refusal(why) {
   return [[el("p", { class: "bad empty" }, linked)], [], []];
 }
 
-export function detail({ state, closes, contributions, tonight, today, asOf }, width, areChecksOpen) {
+export function detail({ state, closes, contributions, family, tonight, today, asOf }, width, areChecksOpen) {
   const { close } = state;
   const tickerColumn = tickers(state, contributions);
   const heading = el(
     "div",
     { class: "heading" },
-    el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`)),
+    el("h2", {}, el("span", { class: "code" }, state.index_code), " ", state.name, " ", asOf && el("span", { class: "tag warned" }, `as of ${day(asOf, true)}`), family && el("small", {}, `Family: ${family}`)),
     close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
   );
   return [

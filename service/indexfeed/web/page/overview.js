@@ -36,7 +36,7 @@ export function problems(indices, rejected) {
 // The list is one stop for the Tab key, and the arrow keys move within it.
 export function indexTable(indices, search, selected, asOf) {
   const words = search.toLowerCase().split(/\s+/);
-  const matching = indices.filter((i) => words.every((word) => `${i.index_code} ${i.name ?? ""}`.toLowerCase().includes(word)));
+  const matching = indices.filter((i) => words.every((word) => `${i.index_code} ${i.name ?? ""} ${i.family_name ?? ""}`.toLowerCase().includes(word)));
   const newest = indices.map((index) => index.date ?? "").sort().at(-1);
   const stop = matching.find((index) => index.index_code === selected) ?? matching[0];
   const columns = [

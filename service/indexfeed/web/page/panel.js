@@ -23,8 +23,8 @@ async function ofIndex({ code, asOf }, indices) {
     get(`${path}/history?since=${since}&until=${until}`).catch(() => []),
     ask(`${path}/contributions${query}`).catch(() => ({ refused: "the history is still being read" })),
   ]);
-  const tonight = asOf ? undefined : indices.find((index) => index.index_code === code)?.tonight;
-  return { state, closes, contributions, tonight, today: asOf ?? newestEvening(indices), asOf };
+  const { tonight, family_name: family } = indices.find((index) => index.index_code === code) ?? {};
+  return { state, closes, contributions, family, tonight: asOf ? undefined : tonight, today: asOf ?? newestEvening(indices), asOf };
 }
 
 function partsOf(found, isSameIndex) {

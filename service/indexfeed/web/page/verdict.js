@@ -10,8 +10,8 @@ function line(heading, indices) {
   return el("div", {}, el("b", {}, `${heading}: `), indexLinks(indices.map((index) => index.index_code)));
 }
 
-function lackingInWords({ lacking, evening }, { family, readiness }) {
-  return lacking.length > 0 && (readiness.date < evening ? `all ${family === "csv" ? "CSV" : family} files` : `the ${inWords(lacking)}`);
+function lackingInWords({ lacking, evening }, { family, family_name, readiness }) {
+  return lacking.length > 0 && (readiness.date < evening ? `all ${family === "csv" ? "CSV" : `${family} ${family_name ?? ""}`.trim()} files` : `the ${inWords(lacking)}`);
 }
 
 function welcome(inbox) {

@@ -1,5 +1,8 @@
 """Sub type 03, the divisor, and sub types 05 to 08, the two halves of a dividend."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from indexfeed.formats.fixed_width.fields import (
     Field,
     Line,
@@ -72,6 +75,18 @@ class EitherWidth(Line):
 
     has_forms = True
 
+    def __init__(self, wide: Line) -> None:
+        super().__init__(*wide.fields, runs_on=wide.runs_on)
+        *before, code = wide.fields[:4]
+        self._wide = wide
+        self._narrow = wide.with_fields([*before, replace(code, width=4), *(f.moved(-2) for f in wide.fields[4:])])
+
+    def with_fields(self, fields: Sequence[Field], *, runs_on: bool = False) -> Line:
+        """Once a field is elsewhere, those positions tell nothing."""
+        wide = self._wide.with_fields(fields, runs_on=runs_on)
+        is_in_place = [(f.start, f.end) for f in fields] == [(f.start, f.end) for f in self.fields]
+        return EitherWidth(wide) if is_in_place else wide
+
     def form_of(self, line: str) -> Line:
         after = line[95:97].ljust(2)
         if not after.isspace():
@@ -80,7 +95,7 @@ class EitherWidth(Line):
             narrow = line[79].isdigit() and (len(line) < 97 or line[94].isdigit())
         else:  # an adjustment padded with spaces, as opposed to a wide one of zeros that is cut
             narrow = line[94:95].isdigit() and line[81] != "0"
-        return _NARROW_PAYMENT if narrow else _PAYMENT
+        return self._narrow if narrow else self._wide
 
 
 # v11 8.4.3
@@ -95,7 +110,7 @@ _PAYER = Line(
     flag("secondary_line", 145),
 )
 DIVIDEND = (_PAYER, _PAYMENT)
-EITHER_WIDTH_DIVIDEND = (_PAYER, EitherWidth(*_PAYMENT.fields))
+EITHER_WIDTH_DIVIDEND = (_PAYER, EitherWidth(_PAYMENT))
 
 # v11 20.3.3
 AFRICA_DIVIDEND = (
