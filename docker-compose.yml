@@ -1,6 +1,7 @@
 # docker compose up --build     files go into ./inbox, the page is at http://localhost:8080
 # docker compose --profile demo up --build     adds a simulated month, on its own topics, at http://localhost:8090
 # docker compose --profile notify up --build     also tells the receivers in INDEXFEED_NOTIFY
+# docker compose --profile orders up --build     also writes the orders of ./funds/funds.toml into ./funds/orders
 name: indexfeed
 
 x-role: &role
@@ -124,10 +125,18 @@ services:
     command: [notify]
     tmpfs: ["/tmp:mode=1777"]
     volumes: ["./secrets:/secrets:ro"]
-    environment:
+    environment: &telling
       <<: *environment
       INDEXFEED_NOTIFY:
       INDEXFEED_NOTIFY_QUIET_SECONDS:
+
+  orders:
+    <<: *role
+    profiles: [orders]
+    command: [orders, /funds/funds.toml, --out, /funds/orders, --follow]
+    tmpfs: ["/tmp:mode=1777"]
+    volumes: ["./funds:/funds", "./secrets:/secrets:ro"]
+    environment: *telling
 
   demo:
     <<: *role

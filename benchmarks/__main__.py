@@ -13,6 +13,7 @@ from indexfeed.local_kafka.broker import LocalKafka
 SECTIONS = {
     "decoding": decoding.against_dataframes,
     "evenings": decoding.whole_evenings,
+    "check": decoding.checking,
     "start": decoding.start_up,
     "backlog": backlog.against_peers,
     "workers": backlog.two_workers,
@@ -21,6 +22,7 @@ SECTIONS = {
     "restart": latency.after_a_kill,
     "withdrawal": latency.withdrawal,
     "funds": funds.many_funds,
+    "orders": funds.from_the_signal,
     "sources": sources.fetching,
     "tenfold": scale.tenfold,
     "largest": scale.largest_file,

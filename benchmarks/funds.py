@@ -1,13 +1,14 @@
-"""Orders for many funds, once the state is loaded."""
+"""Orders for many funds."""
 
 import random
 import time
 
-from benchmarks.harness import Bench, show
+from benchmarks.harness import Bench, load, read_until, show, subscribed
 from indexfeed.state.view import When
 from tests.support import clock
-from tests.support.decoding import messages_of, simulated
+from tests.support.decoding import Result, messages_of, simulated
 from tests.support.market import answers_of, fund_of
+from tests.support.service import INDEXFEED, until
 
 _FUNDS = 50
 
@@ -28,3 +29,34 @@ def many_funds(_: Bench) -> None:
             times.append(time.perf_counter() - started)
         seconds = sorted(times)[2]
         show(f"{_FUNDS} funds of {len(members)} holdings to {code}", f"{seconds:.2f} s", "under 1 s", seconds < 1)
+
+
+def from_the_signal(bench: Bench) -> None:
+    """`orders --follow` with five benchmarks among its funds, each with a cap and an exclusion, on four evenings."""
+    days, times = ["2026-12-09", "2026-12-10", "2026-12-11", "2026-12-14"], []
+    blends = ['"J203"', '"J200"', "{ J200 = 70, J201 = 30 }", "{ J200 = 50, J202 = 50 }", '"J201"']
+    with bench.service() as service:
+        keys = 'cash = 1_000_000\nexclude = ["ZABU"]\ncap_pct = 10\ncost_pct = 0.25\nmax_turnover_pct = 100\n'
+        tables = (f'[f{n}]\nbenchmark = {blends[n % 5]}\nholdings = "f{n}-*.csv"\n{keys}' for n in range(_FUNDS))
+        (funds := service.folder / "funds.toml").write_text("".join(tables))
+        service.set_clock(days[0])
+        command, out = [*INDEXFEED, "orders", funds, "--out", service.folder / "out"], service.folder / "out"
+        for role in (service.start("watch"), service.start("process"), service.start("--follow", command)):
+            role.ready()
+        count, chance = 0, random.Random(1)
+        for number, (day, files) in enumerate(zip(days, simulated(5, ("DF",)), strict=False), 1):
+            service.set_clock(day)
+            last = {name: content for name, content in files.items() if name.startswith("dfo")}
+            closing = Result(files[f"dfc{day.replace('-', '')}.txt"]).of("ConstituentsListed", "J203")[0]["members"]
+            for n in range(_FUNDS):
+                rows = (f"{member['isin']},{chance.randrange(100_000)}\n" for member in closing)
+                (service.folder / f"f{n}-{day}.csv").write_text("".join(["ISIN,Quantity\n", *rows]))
+            load(service, {name: content for name, content in files.items() if name not in last}, count)
+            count += len(files)
+            time.sleep(5)  # not a wait for anything: the service is to be idle, and the holdings settled
+            with subscribed(service, "readiness") as signals:
+                service.drop(last)
+                signalled = read_until(signals, lambda m, day=day: f'"date":"{day}"'.encode() in m.value())
+            until(lambda number=number: len(list(out.glob("*.csv"))) == number * _FUNDS)
+            times.append(time.perf_counter() - signalled)
+    show(f"from the signal to {_FUNDS} order files, slowest", f"{max(times):.1f} s", "under 5 s", max(times) < 5)

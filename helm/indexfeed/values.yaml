@@ -114,6 +114,14 @@ notify:
     requests: {cpu: 10m, memory: 128Mi}
     limits: {memory: 256Mi}
 
+orders:  # writes each fund's order file; see docs/funds.md
+  existingClaim: ""  # a volume with the funds file and the holdings, on which the orders are written too
+  fundsFile: funds.toml  # these two are paths on it
+  out: orders
+  resources:
+    requests: {cpu: 50m, memory: 192Mi}
+    limits: {memory: 512Mi}
+
 sync:  # keeps the tables in PostgreSQL; its own store may grow to processor.store.size
   url: ""  # such as postgresql://USER@HOST/DATABASE, without the password
   existingSecret: ""

@@ -119,7 +119,7 @@ class Settings(BaseSettings):
         None,
         ge=0,
         le=65535,
-        description="Port of the probes of `watch`, `process`, `notify` and `sync`; else 8081 to 8084 if free.",
+        description="Port of the probes of a role other than `serve`; else 8081 to 8085 if free.",
     )
     token: SecretStr | None = Field(None, description="If set, the API demands it as a bearer token.")
     tokens_file: Path | None = Field(

@@ -67,8 +67,8 @@ def test_the_tutorial(service, environment, tmp_path):
     service.launch(["sh", "-ec", start], environment, 0).logs("ready")
     compared = 0
     for language, block in steps:
-        if language == "python":
-            (folder / "consumer.py").write_text(block)
+        if name := {"python": "consumer.py", "toml": "funds.toml"}.get(language):
+            (folder / name).write_text(block)
             continue
         for command, expected in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", block):
             if command.startswith("sleep "):  # the test waits for the output instead
@@ -82,7 +82,7 @@ def test_the_tutorial(service, environment, tmp_path):
 
             until(is_as_shown)
             compared += bool(expected)
-    assert compared == 5
+    assert compared == 7
 
     (wrong,) = re.findall(r"\$ (sed .*)", "".join(block for _, block in steps))
     on_a_terminal(wrong.replace("1691", "1791"), folder, os.environ | environment)

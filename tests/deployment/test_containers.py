@@ -10,6 +10,9 @@ import yaml
 from indexfeed.local_kafka import jars
 from indexfeed.settings import Settings
 from tests.deployment.conftest import push_a_file, start_container
+from tests.support.clock import Clock
+from tests.support.evenings import MONDAY
+from tests.support.funds import BASKET
 from tests.support.outside import ROOT, tool
 from tests.support.receivers import listening
 from tests.support.service import get, until
@@ -37,7 +40,11 @@ def test_compose_passes_on_every_setting_that_it_does_not_make_itself_and_a_secr
     passed = {name: set(service["environment"]) for name, service in SERVICES.items() if name != "kafka"}
     own = {*IMAGE_ENVIRONMENT, *(f"INDEXFEED_{name}" for name in ("INBOX", "PORT", "KAFKA_PORT", "MAVEN_MIRROR"))}
     assert own.union(*passed.values()) == {f"INDEXFEED_{name.upper()}" for name in Settings.model_fields}
-    for secret, roles in (("SOURCE_PASSWORD", {"watch"}), ("NOTIFY", {"notify"}), ("TOKEN", {"serve", "demo"})):
+    for secret, roles in (
+        ("SOURCE_PASSWORD", {"watch"}),
+        ("NOTIFY", {"notify", "orders"}),
+        ("TOKEN", {"serve", "demo"}),
+    ):
         assert {name for name in passed if f"INDEXFEED_{secret}" in passed[name]} == roles
 
 
@@ -65,6 +72,17 @@ def test_the_compose_files_own_commands_carry_a_file_through(service):
         start(service, "notify", INDEXFEED_PREFIX=service.prefix, **told)
         push_a_file(service, roles[2])
         assert "J143" in until(lambda: receiver.bodies)[0]["message"]
+
+
+@pytest.mark.scenarios
+def test_the_orders_profile_writes_on_its_volume(service):
+    service.set_clock("2026-12-07")
+    (service.folder / "funds").mkdir()
+    (service.folder / "funds" / "funds.toml").write_text(BASKET)
+    service.start("process")
+    service.ingest({"evening": MONDAY.whole()})
+    start(service, "orders", INDEXFEED_PREFIX=service.prefix, **Clock(service.folder / "clock").environment)
+    until((service.folder / "funds" / "orders" / "basket-2026-12-08.csv").exists)
 
 
 @pytest.mark.scenarios

@@ -54,6 +54,7 @@ EVERYTHING = MONITORED | {
     },
     "backup": {"enabled": True, "existingClaim": "backups"},
     "sync": {"url": "postgresql://fund@warehouse/market", "existingSecret": "database"},
+    "orders": {"existingClaim": "funds"},
     "parts": "close;DF:close,divisor",
     "layouts": '[[amend]]\nrecords = "DFC"\nfield = "price"\nunit = "cents"\n',
     "notify": {"existingSecret": "receivers"},
@@ -116,6 +117,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "processor": 4,
         "api": 2,
         "notify": 1,
+        "orders": 1,
         "replay": None,
         "backup": None,
         "check": None,
@@ -147,11 +149,11 @@ def test_the_processor_has_a_folder_for_its_store_or_a_claim_that_it_may_write_t
     assert deployment["spec"]["strategy"] == {"type": "Recreate"}
 
 
-def test_only_notify_gets_the_receivers_urls_and_every_pod_the_parts(render):
+def test_only_notify_and_orders_get_the_receivers_urls_and_every_pod_the_parts(render):
     given = {
         role: {v["name"]: v for v in pod["containers"][0]["env"]} for role, pod in pods(render(EVERYTHING)).items()
     }
-    assert [role for role, variables in given.items() if "INDEXFEED_NOTIFY" in variables] == ["notify"]
+    assert [role for role, variables in given.items() if "INDEXFEED_NOTIFY" in variables] == ["notify", "orders"]
     assert given["notify"]["INDEXFEED_NOTIFY"]["valueFrom"] == {"secretKeyRef": {"name": "receivers", "key": "urls"}}
     assert {variables["INDEXFEED_PARTS"]["value"] for variables in given.values()} == {EVERYTHING["parts"]}
     assert "notify" not in pods(render(LEAST))

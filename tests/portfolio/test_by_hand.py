@@ -12,7 +12,7 @@ from indexfeed.model.answers import Contributions, Rebalance
 from indexfeed.portfolio import evening
 from indexfeed.portfolio.contributions import contributions
 from indexfeed.portfolio.identities import Tickers, stocks_in
-from indexfeed.portfolio.rebalance import rebalance
+from indexfeed.portfolio.rebalance import Component, rebalance
 from tests.support.decoding import CALENDAR, fold_all, messages_of
 from tests.support.evenings import MONDAY, TUESDAY, Evening
 
@@ -31,7 +31,7 @@ def state_of(*files):
 
 def trades(*files):
     state = state_of(*files)
-    found = rebalance(evening.Evening(state, CALENDAR, lambda own: Tickers(stocks_in(own))), Decimal(1000))
+    found = rebalance([Component(evening.Evening(state, CALENDAR, lambda own: Tickers(stocks_in(own))))], Decimal(1000))
     answer = Rebalance.model_validate(found | {"status": "past", "evening": found["closing_date"]})
     assert abs(sum(member.trade_value for member in answer.members) - answer.cash) < 0.02
     return answer, {int(m.constituent_code[1:]): float(m.trade_shares) for m in answer.members}

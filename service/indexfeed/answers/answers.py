@@ -1,7 +1,7 @@
 """A fund's questions, answered from the store. The commands, the Python API and the routes all come here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from functools import partial
@@ -23,7 +23,7 @@ from indexfeed.portfolio.contributions import contributions, over_days
 from indexfeed.portfolio.evening import Evening
 from indexfeed.portfolio.identities import Tickers, stocks_in
 from indexfeed.portfolio.preview import preview
-from indexfeed.portfolio.rebalance import Fund, rebalance
+from indexfeed.portfolio.rebalance import Component, Fund, rebalance
 from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.signals import is_simulated
@@ -102,39 +102,56 @@ class Answers:
         return Unknown(words)
 
     def rebalance(
-        self, code: str, fund: Fund | Decimal, when: When, effective: str | None = None, digest: str | None = None
+        self,
+        benchmark: str | Mapping[str, Decimal],
+        fund: Fund | Decimal,
+        when: When,
+        effective: str | None = None,
+        digest: str | None = None,
     ) -> Json:
-        """`effective` is a later day to preview. With `digest`, it answers only from those figures."""
+        """`benchmark` is an index, or several with their shares in percent. `effective` is a later day to preview.
+
+        With `digest`, it answers only if one of the indices has those figures.
+        """
+        shares = {benchmark: Decimal(100)} if isinstance(benchmark, str) else benchmark
         verdicts, when = self.verdicts(), when._replace(is_whole_evening=True)
         asked = when.as_of and self.queries.calendar.eve_of(days_after(when.as_of, 1))
         is_past = when.known_at or (asked and asked < verdicts.clock.oldest_valid)
-        about: Json = {"status": "preview" if effective else "past" if is_past else "ready"}
+        status = "preview" if effective else "past" if is_past else "ready"
         if not when.known_at and (stale := self._hold()):
             raise Unanswerable(f"the figures may be stale: {stale}; see `indexfeed status`")
-        if go := self._go(code, verdicts, asked) if about["status"] == "ready" else None:
-            is_newest = verdicts.indices[code]["readiness"]["date"] == go["evening"]
-            about["revision"], when = go["revision"], when._replace(as_of=None if is_newest else go["evening"])
-        # Many funds ask about one evening. It is taken out while in use, so no other thread has it, nor after an error.
-        key = code, when, self.queries.moment(), self.queries.settings
-        evening = self._evenings.pop(key, None) or self._evening(code, when)
-        state, later = evening.own.state, None
-        figures = state.get("readiness", {}).get("digest", "")
-        if go and (state["readiness"]["status"], figures) != ("ready", go["digest"]):
-            raise Unanswerable(f"the figures of {code} have just changed; ask again")
-        if digest and not figures.startswith(upgraded(digest).get("digest", digest)):
+        components, abouts, evenings = list[Component](), list[Json](), dict[Hashable, Evening]()
+        for code, share in shares.items():
+            about: Json = {"index_code": code, "share_pct": f"{share:f}"}
+            if go := self._go(code, verdicts, asked) if status == "ready" else None:
+                is_newest = verdicts.indices[code]["readiness"]["date"] == go["evening"]
+                about["revision"], when = go["revision"], when._replace(as_of=None if is_newest else go["evening"])
+            # Many funds ask about one evening. It is taken out while in use, so no other thread has it, nor after an
+            # error.
+            key = code, when, self.queries.moment(), self.queries.settings
+            evening = self._evenings.pop(key, None) or self._evening(code, when)
+            state, later, evenings[key] = evening.own.state, None, evening
+            about["digest"] = state.get("readiness", {}).get("digest", "")
+            if go and (state["readiness"]["status"], about["digest"]) != ("ready", go["digest"]):
+                raise Unanswerable(f"the figures of {code} have just changed; ask again")
+            if effective and effective != evening.night.date:
+                later = preview(evening, effective, self._forecast_day(state, when))
+            components.append(Component(evening, later, share / 100))
+            abouts.append(about)
+        figures = "+".join(about["digest"] for about in abouts)
+        if digest and not any(a["digest"].startswith(upgraded(digest).get("digest", digest)) for a in abouts):
             raise Unanswerable(
-                f"the figures of {code} have the digest {figures}, not {digest}; take the newest signal's"
+                f"the figures of {'+'.join(shares)} have the digest {figures}, not {digest}; take the newest signal's"
             )
-        if effective and effective != evening.night.date:
-            later = preview(evening, effective, self._forecast_day(state, when))
-        answer: Json = (
-            rebalance(evening, fund, later) | about | {"evening": evening.night.closing_date, "digest": figures}
-        )
-        accepted = [check for check in state["checks"] if "accepted" in check]
+        states = [component.evening.own.state for component in components]
+        answer: Json = rebalance(components, fund) | {"status": status, "digest": figures}
+        answer["evening"] = answer["closing_date"]
+        answer |= {"benchmark": abouts} if abouts[1:] else {k: v for k, v in abouts[0].items() if k == "revision"}
+        accepted = [check for state in states for check in state["checks"] if "accepted" in check]
         answer["notes"] += [f"The check {c['name']} fails, and was accepted by {c['accepted']}." for c in accepted]
-        answer["notes"] += [f"Not for trading: {SIMULATED}."] * is_simulated(state)
-        self._evenings = {key: evening}
-        return answer | self._standing_of(state, when, verdicts)
+        answer["notes"] += [f"Not for trading: {SIMULATED}."] * any(map(is_simulated, states))
+        self._evenings = evenings
+        return answer | self._standing_of(states[0], when, verdicts)
 
     def _go(self, code: str, verdicts: Verdicts, evening: str | None) -> Verdict:
         """Raises unless the index may be traded on, with the reason and the cure."""

@@ -23,7 +23,7 @@ from indexfeed.portfolio.identities import Tickers
 
 _PRINTED_WEIGHTS = ("index_weight_pct", "all_share_weight_pct")
 _FIRST_COLUMNS = ("constituent_code", "isin", "name", "weight_pct", "price", "currency", "shares", "investability_pct")
-_ORDER_COLUMNS: dict[str, type] = {
+ORDER_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("side", "alpha_code", "isin", "constituent_code", "name"), str),
     **dict.fromkeys(("quantity", "trade_shares", "price"), Decimal),
     "currency": str,
@@ -67,12 +67,16 @@ def write_to(file: IO[bytes], name: str, rows: Rows, *, for_excel: bool = False)
     return count
 
 
-def orders_as_csv(answer: Json) -> str:
-    """For a broker. Each row says which figures it is of."""
+def order_rows(answer: Json) -> list[Json]:
+    """Sales first. Each row says which figures it is of."""
     common = {**answer, "notes": " ".join(answer["notes"])}
     traded = [(member, Decimal(member["trade_shares"])) for member in answer["members"]]
     rows = [common | m | {"side": "buy" if n > 0 else "sell", "quantity": abs(n)} for m, n in traded if n]
-    write_csv(out := io.StringIO(), _ORDER_COLUMNS, sorted(rows, key=lambda row: row["side"] != "sell"))
+    return sorted(rows, key=lambda row: row["side"] != "sell")
+
+
+def orders_as_csv(answer: Json) -> str:
+    write_csv(out := io.StringIO(), ORDER_COLUMNS, order_rows(answer))
     return out.getvalue()
 
 

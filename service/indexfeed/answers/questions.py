@@ -191,10 +191,9 @@ class Effective(AsOf):
     digest: _Digest = optional("Refuse unless the figures are those of the signal with this digest.")
 
 
-class Terms(Effective):
-    """All that goes with a fund's holdings."""
+class Dealing(Request):
+    """How a fund's holdings are read and traded. A funds file has the same keys."""
 
-    cash: _Cash = optional("The fund's cash; negative to raise some. Default: 0.")
     holdings_at: Annotated[Literal["close", "open"] | None, Option("close|open")] = optional(
         "open if the holdings and cash have tonight's corporate actions in them."
     )
@@ -203,6 +202,12 @@ class Terms(Effective):
     keep: Codes = Field([], description="A holding to leave as it is; may be repeated.")
     add_rows: Annotated[bool, Option()] = Field(False, description="Several rows of one stock are lots: add them up.")
     account: _Account = optional("Take only this account's rows of the file.")
+
+
+class Terms(Dealing, Effective):
+    """All that goes with a fund's holdings."""
+
+    cash: _Cash = optional("The fund's cash; negative to raise some. Default: 0.")
 
 
 class Upload(NamedTuple):
@@ -252,9 +257,13 @@ def _positions(holdings: Holdings, account: str | None, keep: list[str]) -> list
         if account is not None:
             raise SetupError("account picks rows of a file, and these holdings are codes and quantities")
         return of_pairs(holdings.items())
+    return read_holdings(content_of(Path(holdings)), Path(holdings).name, account, keep)
+
+
+def content_of(holdings: Path) -> bytes:
     try:
-        with Path(holdings).open("rb") as file:
-            return read_holdings(file.read(MOST_BYTES + 1), Path(holdings).name, account, keep)
+        with holdings.open("rb") as file:
+            return file.read(MOST_BYTES + 1)
     except OSError as error:
         raise SetupError(f"cannot read {str(holdings)[:200]}: {error.strerror}") from None
 

@@ -11,6 +11,7 @@ from indexfeed.cli import (
     decode,
     funds,
     ingest,
+    orders,
     queries,
     replays,
     services,
@@ -26,7 +27,7 @@ from indexfeed.runtime import memory
 app = typer.Typer(
     help="FTSE/JSE end-of-day index files as a Kafka stream of events and index state.",
     epilog="Exit status: 0 done, 1 something was rejected or differs, 2 wrong call or unusable set-up,"
-    " 3 `wait` ran out of time.",
+    " 3 `wait` ran out of time, or `orders` is waiting.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -53,6 +54,7 @@ for command in (
     queries.state,
     queries.files,
     funds.rebalance,
+    orders.orders,
     funds.movers,
     funds.calendar,
     funds.search,

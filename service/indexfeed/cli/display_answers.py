@@ -29,10 +29,9 @@ def _trades(answer: Json) -> None:
     title = f"{answer['index_code']}: trades for the open of {answer['date']} ({answer['status']})"
     headings = "Ticker", "Name", "Action", ">Close %", ">Open %", ">Shares", ">Price", f">{answer['currency']}"
     show_table(title, headings, rows, f"Nothing to trade for the open of {answer['date']}.")
-    if Decimal(answer["cash"]):
-        say(f"Corporate actions bring {answer['currency']} {number(answer['cash'])} of this.")
-    left = f" {answer['currency']} {number(answer['cash_left'])} is left." if "cash_left" in answer else ""
-    say(f"The turnover is {number(answer['turnover_pct'])}%.{left}")
+    say(f"The turnover is {number(answer['turnover_pct'])}%.")
+    cash = {"cash_given": "given", "cash": "from corporate actions", "costs": "for costs", "cash_left": "left"}
+    say(f"Cash in {answer['currency']}: {', '.join(f'{number(answer[k])} {cash[k]}' for k in cash if k in answer)}.")
 
 
 def _movers(answer: Json) -> None:

@@ -17,6 +17,7 @@ from indexfeed.errors import SetupError
 
 if TYPE_CHECKING:
     from indexfeed.answers.questions import Question, Request
+    from indexfeed.model import Json
     from indexfeed.state.view import When
 
 _Result = TypeVar("_Result")
@@ -103,12 +104,19 @@ def export(
 
 def rebalance(
     context: typer.Context,
-    code: Code,
+    code: Annotated[str | None, typer.Argument(metavar="[CODE]", help="An index, such as J200.")] = None,
     out: Annotated[Path | None, option("out", "Write the orders to this CSV.", "FILE")] = None,
+    funds: Annotated[Path | None, option("funds", "In place of an index and holdings: a funds file.", "FILE")] = None,
+    fund: Annotated[str | None, option("fund", "The fund in that file.", "NAME")] = None,
 ) -> None:
     """Show what a fund must trade to hold an index at the next open. Exit with 1 unless it may be traded on."""
     from indexfeed.answers import exporting, questions
 
+    if not code:
+        _show("trades", _answer(_of_a_funds_file(funds, fund, context), context.params))
+        return
+    if fund:
+        raise SetupError("give either an index, or --funds and --fund")
     write = exporting.order_file(out, context.params["holdings"]) if out else None
     with refusing():
         question = questions.rebalance(code, _asked(questions.Orders, context))
@@ -117,6 +125,23 @@ def rebalance(
         write(answer)
         say(f"{plural(sum(member['trade_shares'] != '0' for member in answer['members']), 'order')} written to {out}")
     _show("trades", answer)
+
+
+def _of_a_funds_file(path: Path | None, name: str | None, context: typer.Context) -> "Question[Json]":
+    from indexfeed.answers.questions import Effective, Orders
+    from indexfeed.funds import fund_orders, funds_file
+
+    if not (path and name):
+        raise SetupError("give an index such as J200, or --funds and --fund")
+    for option_name in sorted(Orders.model_fields.keys() - Effective.model_fields.keys() | {"out"}):
+        if context.params.get(option_name):
+            cure = "`indexfeed orders` writes a fund's orders" if option_name == "out" else "the funds file says that"
+            raise SetupError(f"--{option_name.replace('_', '-')} does not go with --funds; {cure}")
+    if (fund := (known := funds_file.read(path)).get(name)) is None:
+        raise SetupError(f"{path} has no fund {name}; it has {', '.join(known)}")
+    if isinstance(fund, str):
+        raise SetupError(f"{path}: {name}: {fund}")
+    return fund_orders.question(name, fund, _asked(Effective, context))
 
 
 def movers(context: typer.Context, code: Code) -> None:

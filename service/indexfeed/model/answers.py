@@ -34,6 +34,7 @@ class Trade(Identity):
     target_shares: Exact = Field(description="What it must hold at the open.")
     trade_shares: Exact = Field(description="To buy, or if negative to sell. Zero for a dummy line.")
     trade_value: Exact = Field(description="Of that trade, in the fund's currency.")
+    target_weight_pct: Exact | None = optional("With holdings: its share of what the fund invests, in percent.")
     active_weight_before_pct: Exact | None = optional("With holdings: the fund's weight less the index's, in percent.")
     active_weight_after_pct: Exact | None = optional("The same after the trade.")
 
@@ -46,6 +47,13 @@ class Answer(Model):
     simulated: bool | None = optional("Present if the figures are invented.")
 
 
+class Component(Model):
+    index_code: str = Field(description="One index of a blend.")
+    share_pct: Exact = Field(description="Its share of the benchmark, in percent.")
+    revision: int | None = optional("Of its go signal; only if ready.")
+    digest: str = Field(description="Of its figures.")
+
+
 class Rebalance(Answer):
     """What a fund must trade to hold the index at the next open, or at a later one."""
 
@@ -55,15 +63,20 @@ class Rebalance(Answer):
     evening: dt.date = Field(description="The evening that the figures are of, as in the go signal.")
     revision: int | None = optional("Of the go signal; only if ready.")
     digest: str | None = optional("Of the figures, as in the go signal.")
+    benchmark: list[Component] | None = optional("Of a blend, whose `index_code` and `digest` join theirs with +.")
+    fund: str | None = optional("Its name in the funds file.")
     closing_date: dt.date = Field(description="The day of the close.")
     date: dt.date = Field(description="The day of the open.")
     expected: bool = Field(False, description="True for a preview of a later day, which may still change.")
     currency: str = Field(description="Of `nav` and all values: that of the index's market caps.")
     nav: Exact = Field(description="The fund's worth, with its cash and without the stocks that are kept.")
     cash: Exact = Field(
-        description="What repayments and rights bring, and is spent. Without holdings, the trades add up to it."
+        description="Not the fund's own cash, but what tonight's repayments and rights bring, which is spent too."
+        " Without holdings, the trades add up to it."
     )
-    cash_left: Exact | None = optional("With holdings: what is left after the trades; never negative.")
+    cash_given: Exact | None = optional("With holdings: the fund's own cash, as it was given.")
+    costs: Exact | None = optional("Of the purchases, if the funds file gives `cost_pct`.")
+    cash_left: Exact | None = optional("With holdings: what is left after the trades and their costs; never negative.")
     turnover_pct: Exact = Field(Decimal(0), description="Half of the purchases and sales, in percent of `nav`.")
     kept: list[str] | None = optional("The holdings that `keep` has left as they are.")
     notes: list[str] = Field([], description="What the orders assume, and any check that was accepted.")

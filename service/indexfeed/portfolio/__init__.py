@@ -8,5 +8,6 @@ Each answer is right or raises `Unanswerable`, which names the input that is mis
 | what one share becomes overnight, by one index's files | `overnight`, with `in_kind`, `mergers`, `notes` |
 | the same by the files of all indices | `evening` |
 | what the fund holds | `book` |
+| what it should hold | `mandate` |
 | what it must trade, and in whole shares | `rebalance`, `orders` |
 """

@@ -88,7 +88,7 @@ def of_a_fund(
             elif position.quantity:
                 raise
             continue
-        if named := named or _name_among(member, names):
+        if named := named or name_among(member, names):
             kept[night.stock(member)] = named
         else:
             rows.setdefault(night.stock(member), (member, []))[1].append(position)
@@ -130,6 +130,6 @@ def _member(evening: Evening, position: HoldingsRow, codes: list[str]) -> Fields
     )
 
 
-def _name_among(member: Fields, names: dict[str, str]) -> str | None:
+def name_among(member: Fields, names: dict[str, str]) -> str | None:
     codes = (stock_of(member), *(member.get(name, "") for name in ("isin", "alpha_code", "tidm")))
     return next((names[code.upper()] for code in codes if code.upper() in names), None)

@@ -4,6 +4,6 @@
 account's rows. What a file says of dates, prices and values goes with them, for `portfolio.confirming` to compare.
 """
 
-from indexfeed.formats.holdings.reader import Amount, HoldingsRow, of_pairs, plain_code, read_holdings
+from indexfeed.formats.holdings.reader import Amount, HoldingsRow, of_pairs, plain_code, read_cash, read_holdings
 
-__all__ = ["Amount", "HoldingsRow", "of_pairs", "plain_code", "read_holdings"]
+__all__ = ["Amount", "HoldingsRow", "of_pairs", "plain_code", "read_cash", "read_holdings"]

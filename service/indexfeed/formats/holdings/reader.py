@@ -47,6 +47,31 @@ def read_holdings(
     content: bytes, name: str, account: str | None = None, keep: Collection[str] = ()
 ) -> list[HoldingsRow]:
     """A stock on two rows gives two positions. A row that `keep` names needs no quantity that can be read."""
+    return list(_positions(_entries(content, name, account), set(map(plain_code, keep))))
+
+
+def read_cash(content: bytes, name: str, account: str | None, code: str) -> list[tuple[HoldingsRow, Decimal]]:
+    """The rows with this code or name, each with its amount. That may stand as its quantity, its value, or both."""
+    entries, found = _entries(content, name, account), []
+    mark = _decimal_mark([entry for entry in entries if not entry.is_remark])
+    for entry in (entry for entry in entries if _kept_as(entry, {plain_code(code)})):
+        row, header = entry.row, entry.header
+        _refuse_split_cells(entry)
+        cells: list[tuple[str, tuple[Decimal, ...]]] = [(text, (Decimal(1),)) for text in row.filled(header.quantities)]
+        cells += [(text, c.units) for c in header.money if not c.is_price and (text := row.cell(c.at))]
+        readings = [{n * unit for n in numbers.amounts(text, mark) for unit in units} for text, units in cells]
+        is_nil = any(re.fullmatch(r"(R ?)?0[0.,]*", text) for text, _ in cells)
+        readings = list(filter(None, readings)) or [{Decimal(0)}] * is_nil  # the other cell may be 0 or n/a
+        is_read = all(numbers.amounts(text, mark) or not re.search("[1-9]", text) for text, _ in cells)
+        if not (readings and is_read) or len(amounts := set.intersection(*readings)) != 1:
+            said = " and ".join(f'"{text[:40]}"' for text, _ in cells) or "no amount"
+            raise BadHoldings(f"{entry.place}: {code} has {said}, expected one amount that can be read in one way")
+        currency = "".join(row.filled(header.currencies)[:1]).upper()
+        found.append((HoldingsRow(entry.place, (code,), 0, currency=currency), amounts.pop()))
+    return found
+
+
+def _entries(content: bytes, name: str, account: str | None) -> list[Entry]:
     tables = _tables(content, name)
     if len(tables) > 1 and account is None:
         raise BadHoldings(
@@ -55,7 +80,7 @@ def read_holdings(
     entries = []
     for sheet, header in tables:
         entries += entries_of(sheet, header, () if sheet.separator else (sheet.name.removeprefix(f"{name} sheet "),))
-    return list(_positions(one_account(entries, account, name), set(map(plain_code, keep))))
+    return one_account(entries, account, name)
 
 
 def of_pairs(pairs: Iterable[tuple[object, object]]) -> list[HoldingsRow]:
@@ -98,13 +123,16 @@ def _tables(content: bytes, name: str) -> list[tuple[Sheet, Header]]:
     )
 
 
-def _positions(entries: list[Entry], keep: set[str]) -> Iterator[HoldingsRow]:
-    rows = [entry for entry in entries if not entry.is_remark and not _kept_as(entry, keep)]
-    mark = numbers.decimal_mark(
+def _decimal_mark(rows: list[Entry]) -> str | None:
+    return numbers.decimal_mark(
         [text for entry in rows for text in entry.row.filled(entry.header.quantities)],
         (entry.row.cell(column.at) for entry in rows for column in entry.header.money),
         rows[0].sheet.separator if rows else None,
     )
+
+
+def _positions(entries: list[Entry], keep: set[str]) -> Iterator[HoldingsRow]:
+    mark = _decimal_mark([entry for entry in entries if not entry.is_remark and not _kept_as(entry, keep)])
     held, total = 0, 0
     for entry in entries:
         row, header, place = entry.row, entry.header, entry.place
@@ -140,12 +168,17 @@ def _kept_as(entry: Entry, keep: set[str]) -> str | None:
     return next((cell for cell in cells if cell and plain_code(cell) in keep), None)
 
 
-def _quantity(entry: Entry, mark: str | None) -> int:
+def _refuse_split_cells(entry: Entry) -> None:
     row, header, place = entry.row, entry.header, entry.place
     if entry.sheet.separator and len(row.cells) > len(header.row.cells):
         raise BadHoldings(f"{place}: it has more cells than the header; is a number with commas not in quotes?")
     if entry.sheet.separator == "," and any(_is_split_number(row, at, header) for at in header.quantities):
         raise BadHoldings(f"{place}: the cell after the quantity could be its end, if that is not in quotes")
+
+
+def _quantity(entry: Entry, mark: str | None) -> int:
+    row, header, place = entry.row, entry.header, entry.place
+    _refuse_split_cells(entry)
     if any(side[0] in "Ss" for side in row.filled(header.sides)) or any(map(_SALE.search, row.filled(header.actions))):
         raise BadHoldings(f"{place}: the position is short, or the row is a sale; give what the fund holds, not trades")
     read = {numbers.quantity(text, mark, place) for text in row.filled(header.quantities)}
