@@ -6,7 +6,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY service service
 RUN python -m venv /opt/indexfeed \
-    && /opt/indexfeed/bin/pip install --no-cache-dir -c constraints.txt '.[postgres]'
+    && /opt/indexfeed/bin/pip install --no-cache-dir -c constraints.txt '.[postgres,avro]'
 
 FROM $BASE
 COPY --from=build /opt/indexfeed /opt/indexfeed

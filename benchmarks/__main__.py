@@ -29,6 +29,7 @@ SECTIONS = {
     "limits": limits.under_the_charts_limits,
     "history": history.tenfold,
     "decade": decade.ten_years,
+    "topics": warehouse.as_topics,
     "warehouse": warehouse.ten_years,
 }
 

@@ -8,6 +8,7 @@ import sys
 import timeit
 from collections import defaultdict
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from indexfeed.formats.containers import unpack
 from indexfeed.runtime import memory
 from indexfeed.simulate.evening import PRODUCTS, evenings
 from indexfeed.trading_days import Calendar
+from tests.support.service import INDEXFEED
 
 _ROUNDS = 3
 _TARGETS = {"pandas": 2, "polars": 0.6}
@@ -94,6 +96,15 @@ def whole_evenings(bench: Bench) -> None:
     for version, runs in times.items():
         show(f"{version}: five evenings of every family", f"{line_count(files) / min(runs):,.0f} lines/CPU s")
     show_ratio(f"indexfeed against {RELEASE}", min(times[RELEASE]) / min(times["indexfeed"]), least=1.5)
+
+
+def checking(bench: Bench) -> None:
+    """The best of three, with the command's start."""
+    (files,) = evenings(dt.date(2026, 12, 15), 1, 1, Calendar(), PRODUCTS)
+    write(folder := bench.folder / "files", files)
+    check = partial(subprocess.run, [*INDEXFEED, "check", folder], stdout=subprocess.DEVNULL, check=True)
+    seconds = min(timeit.repeat(check, number=1, repeat=3))
+    show("`check` of an evening of every family", f"{seconds:.1f} s", "under 10 s", seconds < 10)
 
 
 def _childrens_cpu_seconds() -> float:

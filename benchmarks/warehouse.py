@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import os
+import re
 import statistics
 import time
 
@@ -59,3 +60,26 @@ def ten_years(bench: Bench) -> None:
                             copy.write(piece)
         show("`export` to CSV and COPY, without any index", f"{(by_hand := time.perf_counter() - started):.0f} s")
         show_ratio("the first load against that", first_load / by_hand, most=2)
+
+
+def as_topics(bench: Bench) -> None:
+    """Forty evenings of the core family, and then five more one by one."""
+    history = list(evenings(dt.date(2026, 12, 15), 46, 1, Calendar(), ["DF"]))
+    files = {name: content for evening in history[:-_EVENINGS] for name, content in evening.items()}
+    with bench.service() as service:
+        service.start("watch").ready(), service.start("process").ready()
+        load(service, files)
+        sync, seconds = service.start("sync", database="topics", follow=True).ready(600), []
+        for evening in history[-_EVENINGS:-1]:
+            load(service, evening, before=len(files))
+            files, started = files | evening, time.perf_counter()
+            while sum(map(int, re.findall(r"reflects (\d+) more", sync.log))) < len(files):
+                time.sleep(0.02)
+            seconds.append(time.perf_counter() - started)
+        median = statistics.median(seconds)
+        show("an evening, from its last events, with --follow", f"{median:.1f} s", "2 s", median <= 2)
+        sync.stop()
+        load(service, history[-1], before=len(files))
+        started = time.perf_counter()
+        assert service.call("sync", "topics").returncode == 0
+        show("the same as a command of its own", f"{time.perf_counter() - started:.1f} s")

@@ -122,10 +122,23 @@ orders:  # writes each fund's order file; see docs/funds.md
     requests: {cpu: 50m, memory: 192Mi}
     limits: {memory: 512Mi}
 
-sync:  # keeps the tables in PostgreSQL; its own store may grow to processor.store.size
+sync:  # keeps the tables in PostgreSQL, on topics, or both; see docs/warehouse.md
   url: ""  # such as postgresql://USER@HOST/DATABASE, without the password
   existingSecret: ""
   passwordKey: password
+  tables: []  # such as [closes, readiness]; without any, all
+  tls:
+    caSecret: ""  # with it, the server's certificate and name are verified
+    caKey: ca.crt
+    clientSecret: ""
+    certKey: tls.crt
+    keyKey: tls.key
+  topics:
+    enabled: false
+    tables: []
+    registry: ""  # for Avro; such as http://registry:8081
+    registrySecret: ""  # in its place, for a URL with a user and a password
+    registryKey: url
   resources:
     requests: {cpu: 50m, memory: 192Mi}
     limits: {memory: 768Mi}

@@ -53,7 +53,12 @@ EVERYTHING = MONITORED | {
         "closures": [],
     },
     "backup": {"enabled": True, "existingClaim": "backups"},
-    "sync": {"url": "postgresql://fund@warehouse/market", "existingSecret": "database"},
+    "sync": {
+        "url": "postgresql://fund@warehouse/market",
+        "existingSecret": "database",
+        "tls": {"caSecret": "database-ca", "clientSecret": "database-client"},
+        "topics": {"enabled": True, "registry": "http://registry:8081", "tables": ["closes", "readiness"]},
+    },
     "orders": {"existingClaim": "funds"},
     "parts": "close;DF:close,divisor",
     "layouts": '[[amend]]\nrecords = "DFC"\nfield = "price"\nunit = "cents"\n',
@@ -103,7 +108,8 @@ def test_the_chart_lints_and_gives_valid_restricted_objects(helm, render, values
             "live_prefix",
             "tmpdir",
             "live_broker",
-            "pgpassword",
+            "registry",
+            *("pgpassword", "pgsslmode", "pgsslrootcert", "pgsslcert", "pgsslkey"),
         } <= Settings.model_fields.keys()
         assert {mount["name"] for mount in container.get("volumeMounts", [])} == {
             v["name"] for v in pod.get("volumes", [])
@@ -124,6 +130,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "carry-over": None,
         "status": None,
         "sync": 1,
+        "sync-topics": 1,
     }
     assert pods(objects)["watcher"]["containers"][0]["volumeMounts"][0]["readOnly"] is True
     assert [role for role, pod in pods(render(PAUSED)).items() if pod["replicas"]] == ["api"]
@@ -163,6 +170,17 @@ def test_only_sync_gets_the_databases_password(render):
     found = pods(render(EVERYTHING))
     assert found["sync"]["containers"][0]["args"] == ["sync", EVERYTHING["sync"]["url"], "--follow"]
     assert [role for role, pod in found.items() if "PGPASSWORD" in str(pod)] == ["sync"]
+    given = {variable["name"]: variable.get("value") for variable in found["sync"]["containers"][0]["env"]}
+    assert (given["PGSSLMODE"], given["PGSSLKEY"]) == ("verify-full", "/database/client/tls.key")
+    (key,) = (volume["secret"] for volume in found["sync"]["volumes"] if volume["name"] == "database-client")
+    assert key["defaultMode"] == 0o640 and found["sync"]["securityContext"]["fsGroup"]
+    assert found["sync-topics"]["containers"][0]["args"] == [
+        "sync",
+        "topics",
+        "--follow",
+        "--table",
+        "closes,readiness",
+    ]
 
 
 def test_with_sources_the_watcher_gets_a_folder_and_its_secret_and_no_other_pod_gets_that(render):

@@ -8,6 +8,8 @@ from indexfeed.formats import limits
 from indexfeed.formats.containers import unpack
 from indexfeed.formats.decoding import decode
 from indexfeed.trading_days import Calendar
+from tests.support.csv_files import DIVIDEND, tracker
+from tests.support.decoding import Result
 from tests.support.fan_out import closes, codes, dividends, lists
 
 
@@ -50,3 +52,8 @@ def test_a_file_is_refused_before_it_fans_out(markers):
         assert not decoded(content).events and tracemalloc.get_traced_memory()[1] < 25 * len(content)
     finally:
         tracemalloc.stop()
+
+
+def test_a_code_that_no_database_could_index_rejects_its_row():
+    result = Result(tracker(dividends=[DIVIDEND.replace("C2,", f"C{'7' * 4000},")]))
+    assert result.rejection["field"] == "Cons Code" and "at most 64 characters" in result.rejection["message"]

@@ -6,6 +6,7 @@ from confluent_kafka.admin import AclBinding, AclOperation, AclPermissionType, R
 from cryptography.hazmat.primitives import serialization
 
 from indexfeed.local_kafka.broker import LocalKafka, free_port
+from tests.subscriber.test_faust_app import example
 from tests.support import csv_files
 from tests.support.csv_files import tracker
 from tests.support.evenings import MONDAY
@@ -85,6 +86,14 @@ def run_through(service, settings):
     until(lambda: get(f"{running.url}/indices/J143").status_code == 200)
     assert service.call("verify", **settings).returncode == 0
     assert PASSWORD not in running.log
+
+
+@pytest.mark.parametrize("way", ["MUTUAL", "SASL", "OAUTH"])
+def test_a_faust_app_gets_the_security_settings(secured, tmp_path, way):
+    with Service(secured[0], f"faust{way}", tmp_path) as service:
+        service.start("process")
+        service.ingest({"a": MONDAY.whole() + MONDAY.dividend(50, 2)}, "--wait")
+        example(service, **secured[1][way]).logs("J200: 20.00 points to come")
 
 
 def test_roles_go_on_when_their_oauth_tokens_expire(secured, tmp_path):

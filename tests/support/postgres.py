@@ -76,6 +76,9 @@ class Postgres:
             self._process.wait()
             until(lambda: all(map(has_ended, others)))
 
+    def as_admin(self, query):
+        return rows(self._admin, query)
+
     def new_database(self):
         rows(self._admin, f"CREATE DATABASE {(name := f'market{next(self._numbers)}')} OWNER fund")
         return f"postgresql://fund@127.0.0.1:{self.port}/{name}"

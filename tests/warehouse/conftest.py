@@ -34,10 +34,10 @@ def as_exported(value):
     return "" if text is None else f"'{text}" if isinstance(value, str) and value[0] in "=+-@" else str(text)
 
 
-def differences(service, database):
-    """The tables whose rows are not those of the CSV that `export` writes, each with one such row."""
+def exported(service):
+    """By table: the names of its columns, and then its rows as the CSV of `export` has them."""
 
-    def exported(answers):
+    def answer(answers):
         found = {}
         for table in TABLES:
             with answers.rows(Choice(table), When()) as its:
@@ -45,8 +45,13 @@ def differences(service, database):
             found[table] = list(map(tuple, csv.reader(io.StringIO(file.getvalue().decode()))))
         return found
 
+    return _ask(service.broker, service.prefix, Question(answer, "reference"))
+
+
+def differences(service, database):
+    """The tables whose rows are not those of `export`, each with one such row."""
     found = {}
-    for table, (names, *expected) in _ask(service.broker, service.prefix, Question(exported, "reference")).items():
+    for table, (names, *expected) in exported(service).items():
         query = f"SELECT {', '.join(f'{chr(34)}{name}{chr(34)}' for name in names)} FROM indexfeed.{table}"
         ours, theirs = Counter(tuple(map(as_exported, row)) for row in rows(database, query)), Counter(expected)
         if ours != theirs:

@@ -24,8 +24,8 @@ pytestmark = pytest.mark.xdist_group("postgres")
 SLOW_TO_COMMIT = """
 import time
 from indexfeed.warehouse.database import Transaction
-insert = Transaction.insert
-Transaction.insert = lambda self, table, rows: (insert(self, table, rows), time.sleep(0.1 * bool(rows)))
+replace = Transaction.replace
+Transaction.replace = lambda self, table, changes: (replace(self, table, changes), time.sleep(0.1))
 """
 
 
@@ -58,7 +58,7 @@ def test_a_correction_replaces_only_its_own_rows_and_a_withdrawal_brings_the_old
     assert [row[:3] for row in first] == [
         (code, dt.date(2026, 12, day), 1000) for code, day in (("J200", 7), ("J200", 8), ("J210", 8))
     ]
-    assert "1 new file, 1 row written" in synced(service, database, {"c.txt": other.close(level="1000.12")})
+    assert "1 new file, 2 rows written" in synced(service, database, {"c.txt": other.close(level="1000.12")})
     assert closes()[:2] == first[:2] and closes()[2][2] == Decimal("1000.12")
     service.call("withdraw", "c.txt", "--reason", "a slip")
     synced(service, database)

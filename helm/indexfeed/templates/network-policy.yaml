@@ -39,6 +39,9 @@ spec:
     {{- if and .Values.sync.url (not $policy.extraEgress) }}
     {{- fail "allow the database of sync in networkPolicy.extraEgress" }}
     {{- end }}
+    {{- if and .Values.sync.topics.enabled (or .Values.sync.topics.registry .Values.sync.topics.registrySecret) (not $policy.extraEgress) }}
+    {{- fail "allow the registry of sync in networkPolicy.extraEgress" }}
+    {{- end }}
     {{- if and (eq .Values.kafka.sasl.mechanism "OAUTHBEARER") (not $policy.extraEgress) }}
     {{- fail "allow the token endpoint in networkPolicy.extraEgress" }}
     {{- end }}

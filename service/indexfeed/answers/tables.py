@@ -5,15 +5,17 @@ An index's rows of one day do not depend on what else is asked for, so `sync` ca
 
 import datetime as dt
 import re
-from collections.abc import Callable, Collection, Iterator
-from functools import lru_cache, partial
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import orjson
 
+from indexfeed.answers import readiness
 from indexfeed.answers.arrow_tables import Rows
-from indexfeed.answers.columns import TABLES, Table, columns
+from indexfeed.answers.columns import ROW_KEY, TABLES, Table, columns
 from indexfeed.errors import SetupError, Unknown
 from indexfeed.model import Json
 from indexfeed.model.indices import ALL_SHARE
@@ -31,6 +33,7 @@ _is_plain_close = re.compile(rb'{"type":"IndexClosed",[^{]*"record_type":').matc
 """Matches a fixed-width file's close, which is a row as it is stored."""
 _WINDOW_DAYS, _WINDOW_EVENTS = 366, 200_000
 """What stands is worked out for so many days at a time, or fewer if they have more events. That bounds the memory."""
+_LONGEST_KEY = 200
 _WITH_TICKERS = ("constituents", "review", "amendments", "dividends", "forecast")
 
 
@@ -63,6 +66,7 @@ class Window:
         self.first, self.last = days
         self.standing = standing
         self._openings: dict[str, dict[str, Stands]] = {}
+        self._row_keys: dict[Stands, str] = {}
         self._tickers = lru_cache(maxsize=200)(lambda place: Tickers(orjson.loads(loader.body(place))["members"]))
 
     def openings_for(self, stands: Stands) -> Iterator[Stands]:
@@ -86,7 +90,24 @@ class Window:
             opening := next(openings, None)
         ):
             self._tickers(opening.place).fill(stocks)
+        if self._table.subject and not self._table.entries:
+            event[ROW_KEY] = self._row_key(stands)
         return flat_event(self._table, event)
+
+    @cached_property
+    def by_index_and_day(self) -> dict[tuple[str, str], list[Stands]]:
+        """In the order of their files and lines, since their places differ from store to store."""
+        found = defaultdict[tuple[str, str], list[Stands]](list)
+        for stands in self.standing:
+            found[stands.feed.index_code, stands.day].append(stands)
+        return {pair: sorted(own, key=lambda stands: (stands.received_at, stands.line)) for pair, own in found.items()}
+
+    def _row_key(self, stands: Stands) -> str:
+        if stands not in self._row_keys:
+            own = self.by_index_and_day[stands.feed.index_code, stands.day]
+            events = (orjson.loads(self._loader.body(each.place)) for each in own)
+            self._row_keys.update(zip(own, _row_keys(self._table, events), strict=True))
+        return self._row_keys[stands]
 
     def _openings_of(self, code: str) -> dict[str, Stands]:
         if code not in self._openings:
@@ -104,10 +125,10 @@ def events(loader: Loader, view: View, choice: Choice) -> Iterator[Any]:
 
 def rows(loader: Loader, view: View, choice: Choice, tell: Tell) -> Rows:
     table = TABLES[choice.table]
-    of_members = frozenset([*table.entry_fields, "source_line"] if table.entries else ())
+    of_members = frozenset([*table.entry_fields, "source_line", ROW_KEY] if table.entries else ())
     return Rows(
         columns(choice.table),
-        partial(_of_parts if table.parts else _statistics, loader, view, choice, tell),
+        partial(_of_parts if table.parts else _of_days, loader, view, choice, tell),
         of_members,
     )
 
@@ -148,14 +169,44 @@ def _of_parts(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterato
             yield from map(window.as_json, window.standing)
 
 
-def _statistics(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
+def _of_days(loader: Loader, view: View, choice: Choice, tell: Tell) -> Iterator[bytes]:
+    if choice.table == "readiness":
+        for code in sorted(set(choice.indices).difference(known := loader.codes())):
+            raise Unknown(codes.unknown(code, known))
+        judge = readiness.Judge(loader, view)
+        for done, day in enumerate(days := judge.evenings(choice.first, choice.last), 1):
+            yield from (orjson.dumps(row) for code in choice.indices or known for row in judge.rows(code, day))
+            tell(done, len(days))
+        return
     table = TABLES[choice.table]
-    days = statistics.days(loader.db, table.event.__name__, choice.first, choice.last)
-    for done, day in enumerate(days, 1):
+    for _, by_index in statistics_by_day(loader, view, choice, tell):
+        chosen = (events for code, events in by_index.items() if not choice.indices or code in choice.indices)
+        yield from (orjson.dumps(flat_event(table, event)) for events in chosen for event in events)
+
+
+def statistics_by_day(
+    loader: Loader, view: View, choice: Choice, tell: Tell
+) -> Iterator[tuple[str, dict[str, list[Json]]]]:
+    """Each day's events that stand, by index. A table that is not by index has an empty code."""
+    table = TABLES[choice.table]
+    for done, day in enumerate(days := statistics.days(loader.db, table.event.__name__, choice.first, choice.last), 1):
+        found = defaultdict[str, list[Json]](list)
         for event in statistics.standing(loader.db, view, table.event.__name__, day):
-            if not choice.indices or event["index_code"] in choice.indices:
-                yield orjson.dumps(flat_event(table, event))
+            found[event.get("index_code", "")].append(event)
+        for events in found.values() if table.subject and not table.entries else ():
+            for event, key in zip(events, _row_keys(table, events), strict=True):
+                event[ROW_KEY] = key
+        yield day, found
         tell(done, len(days))
+
+
+def _row_keys(table: Table, rows: Iterable[Json]) -> Iterator[str]:
+    """Such as "C12345 IS"; and for a second row that is alike, "C12345 IS #2"."""
+    seen, names = Counter[str](), table.subject.split()
+    for row in rows:
+        parts = [row.get("constituent_code") or row.get("isin") if name == "stock" else row.get(name) for name in names]
+        seen[key := " ".join(filter(None, parts)).replace("#", "")[:_LONGEST_KEY] or "none"] += 1
+        yield key if seen[key] == 1 else f"{key} #{seen[key]}"
 
 
 def flat_event(table: Table, event: Json) -> Json:
@@ -164,6 +215,8 @@ def flat_event(table: Table, event: Json) -> Json:
         entries, lines = event.pop(table.entries), event.pop("lines", ())
         for entry, line in zip(entries, lines, strict=False):
             entry["source_line"] = line
+        for entry, key in zip(entries, _row_keys(table, entries), strict=True):
+            entry[ROW_KEY] = key
         for name in event.keys() & table.entry_fields.keys():
             del event[name]
         del event["source"]["line"]

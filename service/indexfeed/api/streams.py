@@ -12,8 +12,7 @@ from indexfeed.api.questions import Day
 from indexfeed.kafka.connection import Kafka
 from indexfeed.local_kafka.registry import settings_for_client
 from indexfeed.model.corrections import CorrectionApplied
-from indexfeed.model.messages import AnyMessage, parse_message
-from indexfeed.model.stored import parsed
+from indexfeed.model.messages import AnyMessage, known_message
 from indexfeed.model.times import as_day
 from indexfeed.subscriber import events, groups
 
@@ -101,9 +100,7 @@ def _selection(indices: Iterable[str], names: set[str], since: Day) -> events.Se
 
 
 def _messages(records: list[ConsumerRecord]) -> Iterator[AnyMessage]:
-    # A type that a later release added is none that this program asked for.
-    known = (r for r in records if (parsed(r.value) or {}).get("type", "").lower() in events.KNOWN_TYPES)
-    return (parse_message(record.value) for record in known)
+    return filter(None, (known_message(record.value) for record in records))
 
 
 def _warn(words: str) -> None:

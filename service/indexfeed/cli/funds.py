@@ -75,7 +75,7 @@ def export(
         typer.Argument(
             metavar="TABLE",
             help="closes, constituents, divisors, amendments, dividends, forecasts, exchange_rates, ranges, trading,"
-            " names, member_codes, intraday_levels, index_snapshots or instrument_snapshots.",
+            " names, member_codes, intraday_levels, index_snapshots, instrument_snapshots or readiness.",
         ),
     ],
     out: Annotated[Path, option("out", "The .parquet or .csv to write; - for CSV on standard output.", "FILE")],

@@ -17,6 +17,7 @@ _MISREAD = re.compile(
     f"[A-Za-z][{''.join(bytes((a, b)).decode() for a in range(0xC7, 0xDD) for b in range(0x91, 0x98))}]"
 )
 """A letter of another script in mid-word. In Windows-1252, its bytes are an accented capital and a quote or dash."""
+_LONGEST_CODE = 64
 _INDEX_CODE = re.compile(r"[A-Z0-9][A-Z0-9_.&+-]{1,15}")
 _NUMBER = re.compile(r"([+-]?) *([0-9]*)(?:\.([0-9]*))?([+-]?)")
 _FLAGS = {"Y": True, "N": False, "YES": True, "NO": False, "": None}
@@ -39,6 +40,8 @@ def text(cell: str) -> str | None:
 
 
 def code(cell: str) -> str | None:
+    if len(cell) > _LONGEST_CODE < len(cell.strip()):
+        raise BadValue(f"expected a code of at most {_LONGEST_CODE} characters")
     return text(cell.upper())
 
 

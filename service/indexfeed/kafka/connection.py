@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -41,6 +41,7 @@ class Kafka:
         *,
         create: bool = False,
         wait: bool = False,
+        further: Collection[str] = (),
         on_absence: Callable[[], None] = lambda: None,
     ) -> "Kafka":
         """With `wait`, an absent broker is waited for; a refusal that waiting cannot cure never is."""
@@ -50,7 +51,7 @@ class Kafka:
             with Outage(settings) as outage:
                 await greeting.greet_any(settings, options)
                 async with kafka.admin() as admin:
-                    found = await topics.find(admin, settings, kafka._is_empty, create=create)
+                    found = await topics.find(admin, settings, kafka._is_empty, create=create, further=further)
                 return replace(kafka, topics=found)
             problem = f"no Kafka answers at {settings.broker} ({greeting.why_it_is_silent(outage.error, settings)})"
             if not wait:

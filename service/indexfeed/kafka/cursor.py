@@ -14,7 +14,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from indexfeed.errors import StartOver
 from indexfeed.kafka import envelopes
 from indexfeed.kafka.connection import Kafka, stop
-from indexfeed.kafka.topics import COMPACTED, MIB
+from indexfeed.kafka.topics import MIB, is_compacted
 
 Offsets: TypeAlias = Mapping[int, int]
 """An offset for each partition."""
@@ -50,7 +50,7 @@ class Cursor:
         self._consumer = kafka.consumer(
             fetch_max_wait_ms=wait_ms, auto_offset_reset="none", group_id=group, isolation_level=_LEVELS[uncommitted]
         )
-        self._may_start_late = kind in COMPACTED
+        self._may_start_late = is_compacted(kind)
 
     async def __aenter__(self) -> Self:
         try:

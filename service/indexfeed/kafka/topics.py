@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -26,7 +26,7 @@ _SET_ON_THE_TOPIC = 1
 _DEFAULT_MESSAGE_BYTES = 1_000_000
 _ASKED_MESSAGE_BYTES = 8 * MIB
 """Twice the largest event that the limits allow, and a usual cap of managed services."""
-_LARGE = ("events", "state")
+_LARGE = ("events", "state", "sync")
 _FOREVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 _CONFIGS = {
     **dict.fromkeys(("raw", "files", "events", "reference", "reports"), _FOREVER),
@@ -35,7 +35,8 @@ _CONFIGS = {
     "state": {"cleanup.policy": "compact", "segment.bytes": str(64 * MIB)},
     "service": {"cleanup.policy": "compact", "message.timestamp.type": "LogAppendTime"},
 }
-COMPACTED = ("state", "service")
+_FURTHER = {"cleanup.policy": "compact"}
+"""Of any other topic, such as a table's."""
 ARCHIVE = ("raw", "files")
 _PAIRS = (ARCHIVE, ("events", "state"))
 _CURES = {
@@ -70,6 +71,10 @@ class Topic:
         return 0 if self.partitions == 1 else _hash_of(key) % self.partitions
 
 
+def is_compacted(kind: str) -> bool:
+    return _CONFIGS.get(kind, _FURTHER)["cleanup.policy"] == "compact"
+
+
 @lru_cache(maxsize=10_000)
 def _hash_of(key: str) -> int:
     return int(murmur2(key.encode())) & 0x7FFFFFFF
@@ -81,12 +86,13 @@ async def find(
     is_empty: Callable[[Topic], Awaitable[bool]],
     *,
     create: bool,
+    further: Iterable[str] = (),
 ) -> dict[str, Topic]:
     """The topics by short name. Writers pass `create`: they need all, and none that would lose history.
 
     For a reader, the archive shows that the prefix is right. It misses any other topic when it uses it.
     """
-    topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in _CONFIGS}
+    topics = {kind: Topic(f"{settings.prefix}.{kind}") for kind in (*_CONFIGS, *further)}
     missing = await _count_partitions(admin, topics)
     if not create:
         for kind in ARCHIVE:
@@ -143,7 +149,7 @@ async def _count_partitions(admin: AIOKafkaAdminClient, topics: dict[str, Topic]
 
 def _config(kind: str, settings: Settings) -> dict[str, str]:
     limit = {"max.message.bytes": str(settings.max_message_bytes or _ASKED_MESSAGE_BYTES)}
-    return _CONFIGS[kind] | (limit if kind in _LARGE else {})
+    return _CONFIGS.get(kind, _FURTHER) | (limit if kind in _LARGE else {})
 
 
 async def _create(admin: AIOKafkaAdminClient, settings: Settings, topics: dict[str, Topic], kinds: list[str]) -> None:
@@ -210,11 +216,12 @@ async def _configs(admin: AIOKafkaAdminClient, topics: dict[str, Topic]) -> dict
 
 def _fault(kind: str, topic: Topic, config: dict[str, Any]) -> str | None:
     wrong = [key for key, value in _FOREVER.items() if config[key] != value]
-    if wrong and not (kind in COMPACTED and config["cleanup.policy"] == "compact"):
-        key = "cleanup.policy" if kind in COMPACTED else wrong[0]
+    if wrong and not (is_compacted(kind) and config["cleanup.policy"] == "compact"):
+        key = "cleanup.policy" if is_compacted(kind) else wrong[0]
         return (
             f"the topic {topic.name} has {key}={config[key]}, which would delete history;"
-            f" set it to {_CONFIGS[kind][key]}. If the broker made the topic anew, see Recovery in the manual"
+            f" set it to {_CONFIGS.get(kind, _FURTHER)[key]}."
+            " If the broker made the topic anew, see Recovery in the manual"
         )
     if topic.largest_value < BATCH_BYTES:
         return f"the topic {topic.name} needs max.message.bytes of at least {_DEFAULT_MESSAGE_BYTES}"

@@ -6,6 +6,7 @@ from typing import Annotated, TypeAlias, get_args
 from pydantic import Field, TypeAdapter
 
 from indexfeed.model import corrections, events, files, signals, statistics
+from indexfeed.model.stored import parsed
 
 AnyIndexEvent: TypeAlias = (
     events.IndexClosed
@@ -39,6 +40,11 @@ def parse_message(value: bytes | str) -> AnyMessage:
     return _adapter().validate_json(value)
 
 
+def known_message(value: bytes | None) -> AnyMessage | None:
+    """None for a type that a later release added, and for what someone else put on the topic."""
+    return parse_message(value) if value and (parsed(value) or {}).get("type") in _KNOWN_TYPES else None
+
+
 TOPIC_MODELS = {
     "events": get_args(AnyIndexEvent),
     "reference": get_args(AnyReferenceEvent),
@@ -46,3 +52,4 @@ TOPIC_MODELS = {
     "corrections": (corrections.CorrectionApplied,),
     "readiness": get_args(AnySignal),
 }
+_KNOWN_TYPES = {model.__name__ for models in TOPIC_MODELS.values() for model in models}

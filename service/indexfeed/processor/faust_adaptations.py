@@ -8,6 +8,8 @@
    read the manifests of every partition, committed ones only, and from no offset that anyone can move.
 4. It waits for a broker that is away.
 
+A subscriber's own app is changed in just one way, by `read_committed`.
+
 tests/processor/test_adaptations.py shows what would happen otherwise.
 """
 
@@ -24,6 +26,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 from mode import ServiceT
 
+from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka, stop
 from indexfeed.kafka.outages import Outage
 
@@ -167,3 +170,35 @@ class App(faust.App):
 
     def _create_directories(self) -> None:
         """Faust keeps nothing on disk, and the working directory may be read-only."""
+
+
+class _CommittedThread(driver.AIOKafkaConsumerThread):
+    logger = _FAUST_LOG
+
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> AIOKafkaConsumer:
+        consumer = super()._create_consumer(loop)
+        consumer._isolation_level = "read_committed"
+        return consumer
+
+
+class _CommittedConsumer(driver.Consumer):
+    logger = _FAUST_LOG
+
+    def _new_consumer_thread(self) -> _CommittedThread:
+        return _CommittedThread(self, loop=self.loop, beacon=self.beacon)
+
+
+class _CommittedTransport(driver.Transport):
+    Consumer = _CommittedConsumer
+
+
+def read_committed(app: faust.App) -> None:
+    """Faust has no setting for this. It reads aborted messages too, unless `exactly_once` is on."""
+    if app._transport is not None and not isinstance(app._transport, _CommittedTransport):
+        raise SetupError("this Faust app has its Kafka client already; call faust_topics right after making the app")
+    vars(app)["_new_transport"] = lambda: _CommittedTransport(app.conf.broker_consumer, app, loop=app.loop)
+
+
+def is_given(app: faust.App, setting: str) -> bool:
+    """Whether it is other than by default."""
+    return bool(getattr(app.conf, setting) != getattr(app.Settings("defaults"), setting))

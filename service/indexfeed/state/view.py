@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from indexfeed.model.bought import NOT_SAID, BoughtParts
 from indexfeed.model.indices import HOME_FAMILIES
@@ -42,6 +42,9 @@ class View:
         self._is_whole_evening = when.is_whole_evening
         self._newest_days: dict[str, str] = {}
         self._came_apart: dict[tuple[str, str], bool] = {}
+
+    def of_the_evening(self, evening: str) -> Self:
+        return type(self)(self._reports, When(evening, self.known_at, True), self.calendar, self.bought)
 
     def counts(self, fact: Fact) -> bool:
         if fact.file_date > self.last_day and not self._is_of_the_evening(fact.feed.part, fact.day):

@@ -5,9 +5,11 @@ taken from it.
 """
 
 import asyncio
+import errno
 import fcntl
 import itertools
 import logging
+import shutil
 import sqlite3
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Collection, Iterator, Sequence
 from contextlib import AsyncExitStack, ExitStack, aclosing, asynccontextmanager, contextmanager, suppress
@@ -30,6 +32,7 @@ from indexfeed.store.store import Store
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 2
+_LEAST_ROOM = 100_000
 _MANY_MESSAGES = 20_000
 """Fewer are not worth a progress bar."""
 _Store = TypeVar("_Store", bound=Store)
@@ -91,7 +94,7 @@ class Replica(Generic[_Store]):
                 return await work()
             except sqlite3.DatabaseError as error:
                 self._close_store()
-                was_full, self.is_full = self.is_full, is_full(error)
+                was_full, self.is_full = self.is_full, is_full(error) or self._has_no_room()
                 if self.is_full and wait:
                     if not was_full:
                         log.error("the store %s cannot grow (%s); make room on its disk", self.path, error)
@@ -230,6 +233,8 @@ class Replica(Generic[_Store]):
             try:
                 await self._claim()
             except OSError as error:
+                if error.errno == errno.ENOSPC:
+                    raise sqlite3.DatabaseError(error.strerror) from None
                 raise self._unusable(error.strerror) from None
             self._store = await in_thread(lambda: self._kind(self.path, DiskQuota.of(self._settings)))
         self._in_hand = {"state"}
@@ -246,6 +251,12 @@ class Replica(Generic[_Store]):
                 fcntl.flock(attempt.enter_context(path.with_suffix(".lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self.path, self._lock = path, attempt.pop_all()
             await asyncio.sleep(0 if self._lock or "{}" in self._name else 0.1)
+
+    def _has_no_room(self) -> bool:
+        """On a full disk SQLite may fail in any way, as when it cannot make its log."""
+        with suppress(OSError):
+            return bool(self.path) and shutil.disk_usage(self._settings.data_dir).free < _LEAST_ROOM
+        return False
 
     def _delete(self) -> None:
         for suffix in ("", "-wal", "-shm") if self.path else ():

@@ -155,8 +155,9 @@ class StoredReports:
             if other.received_at != own.received_at
         }
 
-    def days(self) -> Iterator[str]:
-        return (day for (day,) in self._db.execute("SELECT DISTINCT day FROM coverage"))
+    def days(self, first: str = "", last: str = "9") -> Iterator[str]:
+        query = "SELECT DISTINCT day FROM coverage WHERE day BETWEEN ? AND ?"
+        return (day for (day,) in self._db.execute(query, (first, last)))
 
     def business_dates(self, known_at: str) -> dict[str, str]:
         """By family, the day of its newest close; or of its newest file, if no close has come."""

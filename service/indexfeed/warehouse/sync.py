@@ -1,7 +1,8 @@
-"""`indexfeed sync`: reads the topics into a store of its own, and updates the database from it."""
+"""`indexfeed sync`: reads the topics into a store of its own, and updates the destination from it."""
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from contextlib import aclosing, closing
 from functools import partial
@@ -19,8 +20,7 @@ from indexfeed.kafka.outages import Outage
 from indexfeed.runtime.health import Backlog, Health
 from indexfeed.settings import Settings
 from indexfeed.store.replica import Replica, in_thread
-from indexfeed.store.statistics import WholeStore
-from indexfeed.warehouse.database import Away, Database
+from indexfeed.warehouse.destination import Away, Destination
 from indexfeed.warehouse.update import Behind, Updated, Updater
 
 log = logging.getLogger(__name__)
@@ -28,34 +28,44 @@ log = logging.getLogger(__name__)
 _KINDS = ("reports", "events", "reference")
 """In this order, so that every file whose report has been read is whole."""
 _IDLE_SECONDS = 30
-"""This often it shows that the database is still up to date."""
+"""This often it shows that the destination is still up to date."""
+_SILENT_SECONDS = 10
 _RETRY_SECONDS = 2
 
 
 class Sync:
-    def __init__(self, kafka: Kafka, database: Database, progress: Progress) -> None:
-        self._kafka, self._database, self._progress = kafka, database, progress
-        self._replica = Replica(kafka.settings, WholeStore, f"cache/{kafka.settings.prefix}-sync.{{}}")
+    def __init__(self, kafka: Kafka, destination: Destination, progress: Progress) -> None:
+        """`kafka` is what the destination's `connected` gave."""
+        self._kafka, self._destination, self._progress = kafka, destination, progress
+        name = "-".join([kafka.settings.prefix, "sync", *["topics"] * bool(destination.own_topics)])
+        self._replica = Replica(kafka.settings, destination.store, f"cache/{name}.{{}}")
+        self._kinds = (*destination.own_topics, *_KINDS)
         self._updater: Updater | None = None
         self.done = kafka.topics["reports"].beginning()
-        """The offsets before which the database reflects every report."""
+        """The offsets before which the destination reflects every report."""
         self._trouble: str | None = "starting"
 
     @property
     def trouble(self) -> str | None:
-        return "the store's disk is full" if self._replica.is_full else self._trouble
+        return self.silence or ("the store's disk is full" if self._replica.is_full else self._trouble)
+
+    @property
+    def silence(self) -> str | None:
+        asked_at, patience = self._destination.asked_at, min(_SILENT_SECONDS, self._kafka.settings.stall_seconds / 4)
+        is_silent = asked_at and time.monotonic() > asked_at + patience
+        return f"{self._destination.name} does not answer; it may be hung, or a table locked" if is_silent else None
 
     async def run(self, tell: Callable[[Updated], None], *, follow: bool) -> None:
-        """With `follow`, it goes on for ever, and waits out an absent broker or database."""
+        """With `follow`, it goes on for ever, and waits out an absent broker or destination."""
         settings = self._kafka.settings
 
         async def work() -> None:
-            self._kafka, self._updater = await service_settings.adopted(self._kafka), None
-            async with self._replica.reading(self._kafka, _KINDS):
+            self._updater = None
+            async with self._replica.reading(self._kafka, self._kinds):
                 tell(await self._update(follow))
                 while follow:
                     self._replica.note_success()
-                    await self._replica.poll("reports", _IDLE_SECONDS)
+                    await self._replica.poll("reports", min(_IDLE_SECONDS, settings.stall_seconds / 4))
                     tell(await self._update(follow))
 
         with closing(self._replica):
@@ -63,40 +73,42 @@ class Sync:
                 with Outage(settings):
                     await self._replica.keep(work, wait=True)
                 await asyncio.sleep(_RETRY_SECONDS)
-            await self._replica.keep(work, wait=False)
+            async with aclosing(self._destination):
+                await self._replica.keep(work, wait=False)
 
     async def _update(self, follow: bool) -> Updated:
-        lacked: set[Delivery] = set()
-        while True:
-            await self._read()
-            self._updater = self._updater or Updater(
-                self._replica.store, self._database, self._kafka.settings, await self._topics()
-            )
-            try:
-                updated = await in_thread(partial(self._updater.update, self._progress))
-            except Behind as behind:  # another sync may just have been quicker
-                if lacked & behind.deliveries:
+        lacked, name, said = set[Delivery](), self._destination.name, ""
+        while not isinstance(found := await self._destination.in_turn(self._try), Updated):
+            if isinstance(found, Behind):  # another sync may just have been quicker
+                if lacked & found.deliveries:
                     raise SetupError(
-                        f"{self._database.name} was filled from another archive: {self._kafka.settings.prefix} lacks"
-                        f" {len(behind.deliveries):,} of its files. Check --prefix, or drop the schema indexfeed"
-                    ) from None
-                lacked = behind.deliveries
-            except Away as away:
-                if not follow:
-                    raise SetupError(str(away)) from None
-                if self._trouble != "the database is away":
-                    log.warning("%s; waiting for it", away)
-                self._trouble = "the database is away"
-                await asyncio.sleep(_RETRY_SECONDS)
+                        f"{name} was filled from another archive: {self._kafka.settings.prefix} lacks"
+                        f" {len(found.deliveries):,} of its files. Check --prefix, or remove all that sync has made"
+                    )
+                lacked = found.deliveries
+            elif not follow:
+                raise SetupError(str(found))
             else:
-                self.done, self._trouble = dict(self._replica.offsets["reports"]), None
-                return updated
+                if said != (said := str(found)):
+                    log.warning("%s; waiting for it", found)
+                self._trouble = f"{name} is away"
+                await asyncio.sleep(_RETRY_SECONDS)
+        self.done, self._trouble = dict(self._replica.offsets["reports"]), None
+        return found
 
-    async def _read(self) -> None:
-        for kind in _KINDS:
+    async def _try(self) -> Updated | Behind | Away:
+        for kind in self._kinds:
             # To the very end: another decoder's open transaction may stand before the events of a reported file.
             ends = await topic_ends(self._kafka, kind, uncommitted=True)
             await self._replica.catch_up(kind, ends, self._progress)
+        before, self._kafka = self._kafka.settings, await service_settings.adopted(self._kafka)
+        if self._kafka.settings != before or not self._updater:
+            store, topics = self._replica.store, await self._topics()
+            self._updater = Updater(store, self._destination, self._kafka.settings, topics)
+        try:
+            return await in_thread(partial(self._updater.update, self._progress))
+        except (Behind, Away) as why:
+            return why
 
     async def _topics(self) -> str:
         """Their name, and when their first report was written."""
@@ -105,19 +117,24 @@ class Sync:
         return f"{self._kafka.settings.prefix} {first and first.timestamp}"
 
 
-async def follow(database: Database, settings: Settings, health: Health) -> None:
+async def follow(destination: Destination, settings: Settings, health: Health) -> None:
     """As a role."""
     kafka = await Kafka.connect(settings, create=True, wait=True)
-    sync, meter = Sync(kafka, database, _logged()), LagMeter(kafka, "reports")
+    kafka, was_silent = await destination.connected(kafka), False
+    sync, meter = Sync(kafka, destination, _logged()), LagMeter(kafka, "reports")
     health.is_ready, health.why_not_ready = lambda: not sync.trouble, lambda: sync.trouble or ""
 
     async def backlog() -> dict[str, Backlog]:
         """A restart would not bring the database back, and would begin a first load again."""
+        nonlocal was_silent
+        if (silence := sync.silence) and not was_silent:
+            log.warning("%s; waiting for it", silence)
+        was_silent = bool(silence)
         return {"sync": Backlog(await meter.behind(sync.done), None, busy=False)}
 
     def tell(updated: Updated) -> None:
         if updated.files or updated.rows:
-            log.info("%s reflects %d more files; %d rows written", database.name, *updated)
+            log.info("%s reflects %d more files; %d rows written", destination.name, *updated)
 
     await asyncio.gather(monitor(kafka, health, backlog), Guard(kafka).run(), sync.run(tell, follow=True))
 

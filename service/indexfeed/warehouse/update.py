@@ -1,12 +1,12 @@
-"""Brings the database up to what a store holds, replacing only the pairs of index and day whose rows differ.
+"""Brings a destination up to what a store holds, replacing only the pairs of index and day whose rows differ.
 
-Guarantee: an update is one transaction, and counts only files whose report, and so all of whose events, are in
-the store. So a reader sees each file whole or not at all, and an update that is cut off has changed nothing.
+Guarantee: an update counts only files whose report, and so all of whose events, are in the store. It is one transaction
+of the destination, so a reader sees each file whole or not at all.
 """
 
 import hashlib
 import logging
-from collections import defaultdict
+import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from heapq import merge
@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import orjson
 
-from indexfeed.answers import tables
-from indexfeed.answers.columns import TABLES, columns
+from indexfeed.answers import readiness, tables
+from indexfeed.answers.columns import TABLES, columns, key_of
 from indexfeed.answers.exporting import spread
+from indexfeed.answers.verdicts import Clock
 from indexfeed.archive.copying import Progress
 from indexfeed.archive.decoded import Delivery
 from indexfeed.errors import SetupError
@@ -32,8 +33,8 @@ from indexfeed.state.view import FIRST_DAY, LAST_DAY, View, When
 from indexfeed.state.words import SIMULATED
 from indexfeed.store import statistics
 from indexfeed.store.loader import Loader, Stands
-from indexfeed.store.store import Store
-from indexfeed.warehouse.database import Database, Held, Pair, SyncVersion, Transaction, as_csv
+from indexfeed.store.statistics import WholeStore
+from indexfeed.warehouse.destination import Change, Destination, Held, Pair, SyncVersion, Transaction
 
 log = logging.getLogger(__name__)
 
@@ -42,12 +43,14 @@ _ROWS = 1
 _MOST_FILES = 1000
 """With more new ones, it is quicker to look at all days than to find theirs."""
 _SENT_BYTES = 4 * MIB
+_COUNT_SECONDS = 3_600
+"""So often all rows are counted, which takes seconds."""
 _REACH_DAYS = NEARBY_DAYS + 7
 """A file bears on what stands a fortnight around it, and a list on the tickers of the trading days beside it."""
 
 
 class Behind(Exception):
-    """The database reflects files that the store lacks."""
+    """The destination reflects files that the store lacks."""
 
     def __init__(self, deliveries: set[Delivery]) -> None:
         self.deliveries = deliveries
@@ -71,44 +74,49 @@ class _OfReportedFiles(View):
 
 
 class Updater:
-    def __init__(self, store: Store, database: Database, settings: Settings, topics: str) -> None:
+    def __init__(self, store: WholeStore, destination: Destination, settings: Settings, topics: str) -> None:
         """`topics` tells these topics from others with the same files, which a replay may have decoded otherwise."""
-        self._loader = Loader(store.db)
-        self._database = database
+        self._store, self._loader = store, Loader(store.db)
+        self._destination = destination
         self._settings = settings
-        self._made_by = _digest(topics, RULES, _ROWS, settings.closures, [list(columns(table)) for table in TABLES])
+        self._rules = _digest(topics, RULES, _ROWS, settings.closures, [list(columns(table)) for table in TABLES])
+        self._made_by = _digest(self._rules, settings.parts, list(destination.tables))
         self._position: SyncVersion | None = None
         self._last_report = 0
-        """The id in the store of the last one that the database reflected at that position."""
+        """The id in the store of the last one that the destination reflected at that position."""
+        self._count_at = 0.0
 
     def update(self, progress: Progress) -> Updated:
         reports, (_, last_report) = self._loader.reports, self._loader.last_ids()
         reports.refresh()
         if not self._position and any(report.is_simulated for report in reports.after(last_report - _MOST_FILES)):
             log.warning(SIMULATED)
-        with self._database.transaction() as transaction:
-            transaction.prepare()
-        with self._database.transaction() as transaction:
+        count_at, self._count_at = self._count_at, 0  # after a failure, they are counted again
+        with self._destination.transaction(self._store) as transaction:
             position = transaction.position()
             is_known = position == self._position
             new = _lacking(
                 reports.deliveries(self._last_report * is_known), () if is_known else transaction.deliveries()
             )
             if self._position and position.made_by not in (self._made_by, ""):
-                raise SetupError(f"another sync, of other topics or another release, now fills {self._database.name}")
+                others = "of other topics, other tables or another release"
+                raise SetupError(f"another sync, {others}, now fills {self._destination.name}")
             is_trusted = position.made_by == self._made_by
-            for table in () if self._position and is_trusted else transaction.check_counts():
+            is_thorough = not is_trusted or time.monotonic() > count_at
+            for table in transaction.empty_spoilt_tables(is_thorough=is_thorough):
                 log.warning("indexfeed.%s does not have the rows that were written to it; filling it again", table)
-                transaction.empty(table)
                 is_trusted = False
+            for table in (table for table in TABLES if table not in self._destination.tables and not self._position):
+                if transaction.held(table, days_after(Clock(self._settings).due, -366), LAST_DAY):
+                    log.warning("the table %s is not chosen, so its rows will go out of date; drop it", table)
             periods = self._periods(new) if is_trusted and len(new) <= _MOST_FILES else [(FIRST_DAY, LAST_DAY)]
-            rows = sum(self._update(transaction, table, *period, progress) for period in periods for table in TABLES)
+            chosen = self._destination.tables
+            rows = sum(self._update(transaction, table, *period, progress) for table in chosen for period in periods)
             if periods or new:
                 position = SyncVersion(position.version + 1, self._made_by)
                 transaction.advance(position, new)
-                transaction.add_indices()
-            transaction.note_up_to_date()
         self._position, self._last_report = position, last_report
+        self._count_at = time.monotonic() + _COUNT_SECONDS if is_thorough else count_at
         return Updated(len(new), rows)
 
     def _periods(self, deliveries: list[Delivery]) -> list[tuple[str, str]]:
@@ -117,6 +125,7 @@ class Updater:
         for report in (report for delivery in deliveries for report in loader.reports.of_delivery(*delivery)):
             days.update(coverage.day for coverage in loader.reports.coverage_of(report))
             days.update(day for chunk in loader.chunks_of(report.file) for day, _, _ in loader.contents(chunk))
+            days.update(file.acceptance["evening"] for file in loader.reports.files_of(report) if file.acceptance)
             days.update(statistics.days_of_file(loader.db, report.file))
         periods = _joined((days_after(day, -_REACH_DAYS), days_after(day, _REACH_DAYS)) for day in days)
         # A dividend stands only under the last tracker that gives it, however much later that is.
@@ -127,7 +136,9 @@ class Updater:
         """Returns the number of rows that it has written."""
         view = _OfReportedFiles(self._loader.reports, When(), self._settings.calendar, self._settings.bought)
         tell = partial(progress, table) if last == LAST_DAY else lambda *_: None
-        pieces_of = self._of_parts if TABLES[table].parts else self._statistics
+        pieces_of = (
+            self._of_parts if TABLES[table].parts else self._readiness if table == "readiness" else self._statistics
+        )
         count, start = 0, first
         for end, pieces in pieces_of(view, table, first, last, tell):
             count += _replace(transaction, table, pieces, transaction.held(table, start, end))
@@ -142,29 +153,32 @@ class Updater:
         feeds = [feed for code in loader.codes() for feed in loader.feeds(code) if feed.part in parts]
         span = loader.span(feeds, first, last)
         for window in tables.windows(loader, view, tables.Choice(table, (), *span), tell) if span else ():
-            pairs = defaultdict[Pair, list[Stands]](list)
-            for stands in window.standing:
-                pairs[stands.feed.index_code, stands.day].append(stands)
-            yield window.last, {pair: self._piece(window, standing) for pair, standing in pairs.items()}
+            yield window.last, {pair: self._piece(window, own) for pair, own in window.by_index_and_day.items()}
 
     def _piece(self, window: tables.Window, standing: list[Stands]) -> _Piece:
-        standing.sort(key=lambda stands: (stands.received_at, stands.line))  # places differ from store to store
         inputs = [(s.received_at, s.line, s.is_borrowed) for own in standing for s in (own, *window.openings_for(own))]
-        return _Piece(_digest(self._made_by, inputs), partial(map, window.as_json, standing))
+        return _Piece(_digest(self._rules, inputs), partial(map, window.as_json, standing))
 
     def _statistics(
         self, view: View, table: str, first: str, last: str, tell: tables.Tell
     ) -> Iterator[tuple[str, dict[Pair, _Piece]]]:
-        event_type = TABLES[table].event.__name__
-        for done, day in enumerate(days := statistics.days(self._loader.db, event_type, first, last), 1):
-            pairs = defaultdict[Pair, list[Json]](list)
-            for event in statistics.standing(self._loader.db, view, event_type, day):
-                pairs[event.get("index_code", ""), day].append(event)
-            yield day, {pair: self._statistics_piece(table, events) for pair, events in pairs.items()}
+        for day, by_index in tables.statistics_by_day(self._loader, view, tables.Choice(table, (), first, last), tell):
+            yield day, {(code, day): self._statistics_piece(table, events) for code, events in by_index.items()}
+
+    def _readiness(
+        self, view: View, table: str, first: str, last: str, tell: tables.Tell
+    ) -> Iterator[tuple[str, dict[Pair, _Piece]]]:
+        def events(code: str, day: str) -> Iterable[bytes]:
+            return map(orjson.dumps, judge.rows(code, day))
+
+        judge, codes = readiness.Judge(self._loader, view), self._loader.codes()
+        for done, day in enumerate(days := judge.evenings(first, last), 1):
+            inputs = _digest(self._rules, self._settings.parts, judge.inputs(day))
+            yield day, {(code, day): _Piece(inputs, partial(events, code, day)) for code in codes}
             tell(done, len(days))
 
     def _statistics_piece(self, table: str, events: list[Json]) -> _Piece:
-        inputs = _digest(self._made_by, [(event["id"], event["source"]["received_at"]) for event in events])
+        inputs = _digest(self._rules, [(event["id"], event["source"]["received_at"]) for event in events])
         return _Piece(inputs, lambda: (orjson.dumps(tables.flat_event(TABLES[table], event)) for event in events))
 
 
@@ -180,29 +194,21 @@ def _lacking(ours: Iterable[Delivery], theirs: Iterable[Delivery]) -> list[Deliv
 
 
 def _replace(transaction: Transaction, table: str, pieces: dict[Pair, _Piece], held: dict[Pair, Held]) -> int:
-    names, gone = list(columns(table)), held.keys() - pieces.keys()
-    noted, outdated, unsent, count = dict[Pair, Held](), set(gone), bytearray(), 0
-
-    def send() -> None:
-        transaction.delete(table, outdated)
-        transaction.insert(table, bytes(unsent))
-        outdated.clear()
-        unsent.clear()
-
+    names, key, size, count = list(columns(table)), itemgetter(*key_of(table)), 0, 0
+    unsent = [Change(pair, before, None, []) for pair, before in held.items() if pair not in pieces]
     for pair, piece in pieces.items():
         if (before := held.get(pair)) and before.inputs == piece.inputs:
             continue
-        rows = list(spread(piece.events()))
-        text = as_csv(map(row.get, names) for row in rows)
-        noted[pair] = Held(piece.inputs, hashlib.sha256(text).hexdigest()[:32], len(rows))
-        if not before or before.digest != noted[pair].digest:
-            outdated.update([pair] if before else ())
-            unsent += text
-            count += len(rows)
-        if len(unsent) > _SENT_BYTES:
-            send()
-    send()
-    transaction.note(table, gone | (noted.keys() & held.keys()), noted)
+        rows = [list(map(row.get, names)) for row in {key(row): row for row in spread(piece.events())}.values()]
+        now = Held(piece.inputs, hashlib.sha256(text := orjson.dumps(rows)).hexdigest()[:32], len(rows))
+        is_changed = not before or before.digest != now.digest
+        unsent.append(Change(pair, before, now, rows if is_changed else None))
+        size, count = size + len(text) * is_changed, count + len(rows) * is_changed
+        if size > _SENT_BYTES:
+            transaction.replace(table, unsent)
+            unsent, size = [], 0
+    if unsent:
+        transaction.replace(table, unsent)
     return count
 
 
