@@ -22,8 +22,8 @@ def generated() -> dict[Path, str]:
     documents |= {f"avro/{t}-{part}.avsc": schema for t in TABLES for part, schema in avro_schemas(t).items()}
     files = {ROOT / "schemas" / name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
     files[ROOT / "service" / "indexfeed" / "model" / "wire.py"] = static_types()
-    operations = ROOT / "docs" / "operations.md"
-    return files | {operations: with_settings(operations.read_text())}
+    settings = ROOT / "docs" / "settings.md"
+    return files | {settings: with_settings(settings.read_text())}
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -156,3 +157,13 @@ def test_ingest_says_when_its_topics_are_new_and_with_wait_how_each_file_went(se
         assert done.returncode == 1 and "t.csv: 3 events, 0 rejected" in done.stderr and "warning" not in done.stderr
         assert f"rejected: {name} line 1: an HTML" in done.stderr
     assert [entry["name"] for entry in json_lines(service.call("files"))] == ["t.csv", "day1.csv", "day2.csv"]
+
+
+@pytest.mark.scenarios
+def test_of_ingests_at_once_only_one_says_that_it_published_a_file(service):
+    service.drop({f"{number}.csv": tracker(f"{number}.5") for number in range(1, 30)})
+    with ThreadPoolExecutor() as pool:
+        said = [done.stderr for done in pool.map(lambda _: service.call("ingest", service.inbox), range(4))]
+    assert (
+        sum(int(re.search(r"(\d+) files? published", each)[1]) for each in said) == len(service.values("files")) == 29
+    )

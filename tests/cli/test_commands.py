@@ -167,7 +167,7 @@ def test_the_demo_shows_figures_says_what_to_try_and_that_works(tmp_path, monkey
             expect(page.locator("#verdict h2")).to_have_text("Ready to trade on")
             expect(page.locator("#simulated")).to_be_visible()
         assert re.search(r"J200 +Simulated Top 40 .*% +ready", demo.log)
-        assert re.search(r"\w+\.(txt|csv) replaced J\w+'s \w+ of \d{4}-", demo.log)
+        assert re.search(r"closed J200 at [\d,.]+, which failed a check. A second one corrected that to", demo.log)
         assert '"warning"' not in demo.log and "to the topics demo.*" in demo.log
         assert "indexfeed" in get(re.search(r"Open (\S+)", demo.log)[1]).text
         assert get(re.search(r"curl (\S+)", demo.log)[1]).text.count("\n") == 41

@@ -37,7 +37,7 @@ def public_names(root):
     source = "".join(path.read_text() for path in (root / "service").rglob("*.py"))
     names |= {f"metric {name}" for name in re.findall(r'(?:Counter|Gauge|Histogram)\(\s*"(indexfeed_\w+)"', source)}
     names |= {f"route {path}" for path in re.findall(r'router\.get\(\s*"([^"]+)"', source)}
-    settings = (root / "docs" / "operations.md").read_text()
+    settings = "".join(page.read_text() for page in (root / "docs").glob("*.md"))
     return names | {f"variable {name}" for name in re.findall(r"(?m)^\| `(INDEXFEED_\w+)`", settings)}
 
 

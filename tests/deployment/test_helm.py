@@ -344,6 +344,6 @@ def test_alerts_fire_when_they_should_and_panels_are_valid_queries(render, tmp_p
     for command in ("check rules --lint none alerts.yaml panels.yaml", "test rules tests.yaml"):
         done = subprocess.run([tool("promtool"), *command.split()], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
-    manual = (ROOT / "docs" / "operations.md").read_text()
+    manual = (ROOT / "docs" / "alerts.md").read_text()
     for rule in rules["groups"][0]["rules"]:
         assert rule["alert"] in tests and rule["alert"] in manual

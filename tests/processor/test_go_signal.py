@@ -39,6 +39,8 @@ def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log
     assert service.call("wait", "J200", "--evening", DUE, "--until", "20:15").returncode == 1
     assert b"! failed   level: J200. In J200: The level does not follow" in service.call("status").stdout
     assert b"level from 1000 to 1010 in J200" in service.call("corrections", "--index", "J200").stdout
+    assert [c["changes"][0]["field"] for c in json_lines(service.call("corrections", "--json"))] == ["level"]
+    assert json_lines(service.call("status", "--json"))[0]["needs_a_person"]
     worker.logs(f"J200 is ready for {DUE}(?s:.*)J200 is in doubt for {DUE} .fails level")
     assert worker.metric('indexfeed_signals_total{type="IndexInDoubt"}') == 1
 

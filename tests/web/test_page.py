@@ -5,10 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support import clock
 from tests.support.csv_files import tracker
 from tests.support.evenings import MONDAY, TUESDAY
-from tests.web.conftest import EVENING, MARKUP, TOKEN
+from tests.web.conftest import MARKUP, TOKEN
 
 
 @pytest.mark.parametrize("width", [1366, 375])
@@ -21,7 +20,7 @@ def test_an_evening_at_laptop_and_phone_width(month, page, width, tmp_path):
     assert page.locator("main > :visible").evaluate_all("all => all.map(e => e.id)")[:2] == ["verdict", "corrected"]
     expect(page.locator("#files tbody tr").first).to_contain_text("correction.txt")
     expect(page.locator("#problems")).to_contain_text("divisor_change")
-    expect(page.locator("#verdict")).to_contain_text("Lacking all DF files")
+    expect(page.locator("#verdict")).to_contain_text("Lacking all DF Core files")
 
     page.fill("#search", "top 40")
     expect(page.locator("#indices tbody tr")).to_have_count(1)
@@ -58,7 +57,7 @@ def test_search_finds_stocks_the_picker_goes_back_and_lists_are_downloaded(month
     assert download.value.path().read_text().count("J200,2026-12-11,open") == 40
     page.goto(f"{month.api.url}/#J2000")
     expect(page.locator("#detail")).to_contain_text("there is no index J2000; did you mean J200")
-    page.click("#detail a >> nth=0")
+    page.click("#detail-head a >> nth=0")
     expect(page.locator("#level")).to_contain_text("Close of 15 Dec 2026")
 
 
@@ -83,7 +82,6 @@ def test_the_verdict_goes_from_waiting_to_ready_and_a_dummy_line_is_marked(servi
 
 
 def test_a_rejected_line_shows_its_bad_field_and_text_stays_text(month, page):
-    page.clock.install(time=clock.at(EVENING))
     page.goto(f"{month.api.url}/#J143")
     expect(page.locator("#problems mark")).to_have_text(MARKUP)
     expect(page.locator("#weights")).to_contain_text(MARKUP)

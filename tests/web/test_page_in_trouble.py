@@ -97,8 +97,8 @@ def test_the_keyboard_reaches_the_downloads_and_types_a_day_of_two_digits(feed, 
     page.keyboard.press("Tab")
     page.keyboard.type("1")
     is_month_first = page.input_value("#as-of") == "2026-01-08"
-    page.keyboard.type("215" if is_month_first else "5")
-    expect(page.locator("#detail h2")).to_contain_text("as of 15 Dec 2026")
+    page.keyboard.type("210" if is_month_first else "0")
+    expect(page.locator("#detail h2")).to_contain_text("as of 10 Dec 2026")
     expect(page.locator("#as-of")).to_be_focused()
 
 
@@ -170,11 +170,11 @@ def test_a_missed_evening_is_named_and_on_a_phone_its_failures_are_folded_by_cau
 
 def test_a_rejections_reason_can_be_read_days_later(feed, page):
     feed.ingest({"error.html": "<html>Not found</html>\n"}, "--wait")
-    page.clock.install(time=dt.datetime.combine(DAYS[11], dt.time()) + dt.timedelta(days=3))
+    feed.set_clock(f"{DAYS[11] + dt.timedelta(days=7)}T21:00")
     page.goto(feed.url)
     page.click("#files summary:has-text('error.html')")
     expect(page.locator("#files").get_by_text("an HTML or XML page")).to_be_visible()
-    assert "error.html" not in page.text_content("#problems")
+    expect(page.locator("#problems")).not_to_contain_text("error.html")
 
 
 def test_the_page_and_its_scripts_are_asked_for_again_each_time(feed):

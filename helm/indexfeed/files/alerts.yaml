@@ -1,4 +1,4 @@
-# SERIES becomes the release's label selector, and PAUSED 1 or 0. docs/operations.md says what to do for each alert.
+# SERIES becomes the release's label selector, and PAUSED 1 or 0. docs/alerts.md says what to do for each alert.
 # `critical` means that subscribers lack data or hold doubtful data now; `warning` can wait for working hours.
 groups:
   - name: indexfeed

@@ -91,6 +91,11 @@ def findings(running: Roles, answers: Answers) -> list[Finding]:
     ]
 
 
+def as_json(found: Sequence[Finding]) -> Json:
+    lines = [{name: getattr(each, name) for name in ("topic", "words", "needs_a_person", "subject")} for each in found]
+    return {"needs_a_person": any(each.needs_a_person for each in found), "findings": lines}
+
+
 def _watchers(running: Roles, queries: Queries) -> Iterator[Finding]:
     """Nobody is needed for a watcher that has never been seen, since files may come by `ingest` alone."""
     count, has_stopped = running.watchers, running.has_watched and running.watchers == 0

@@ -27,7 +27,7 @@ from indexfeed.portfolio.rebalance import Component, Fund, rebalance
 from indexfeed.state.digest import upgraded
 from indexfeed.state.ledger import Ledger
 from indexfeed.state.signals import is_simulated
-from indexfeed.state.view import FIRST_DAY, When
+from indexfeed.state.view import FIRST_DAY, LAST_DAY, When
 from indexfeed.state.words import SIMULATED
 from indexfeed.subscriber import codes
 from indexfeed.subscriber.states import warned
@@ -94,6 +94,10 @@ class Answers:
         known = [summary["index_code"] for summary in self.queries.summaries()]
         if code not in known:
             return Unknown(f"{words}: {codes.unknown(code, known)}")
+        if when.as_of and not when.known_at:
+            with self.queries.facts(when) as (loader, _):
+                span = loader.span(loader.feeds(code), FIRST_DAY, LAST_DAY)
+            words += f"; its first day is {span[0]}" if span and span[0] > when.as_of else ""
         if when.known_at and (first := self.queries.first_received_at()):
             words += (
                 ": a file counts from when it was loaded here, whatever its date, and the first was loaded at"

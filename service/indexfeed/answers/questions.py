@@ -27,7 +27,7 @@ from indexfeed.model import Json
 from indexfeed.model.base import optional
 from indexfeed.model.times import as_day, as_time
 from indexfeed.portfolio.rebalance import Fund
-from indexfeed.state.view import When
+from indexfeed.state.view import FIRST_DAY, LAST_DAY, When
 
 _MOST = Decimal(10) ** 18
 _Result = TypeVar("_Result")
@@ -133,7 +133,7 @@ class AsOf(KnownAt):
     )
 
     def when(self) -> When:
-        return When(self.as_of, self.known_at, self.whole_evening)
+        return When(self.as_of and min(max(self.as_of, FIRST_DAY), LAST_DAY), self.known_at, self.whole_evening)
 
 
 class Period(KnownAt):

@@ -74,7 +74,8 @@ class Archive(FencedWriter):
 
         await self._run(attempt)
         self._by_others.clear()
-        return tried
+        # After an attempt that was fenced, the other writer may have archived the same bytes.
+        return {a: its for a, its in tried.items() if self.register.has_delivery(its.received_at, its.file.sha256)}
 
     @property
     def progress(self) -> object:

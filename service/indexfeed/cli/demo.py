@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import sys
 from contextlib import ExitStack
@@ -20,10 +21,11 @@ from indexfeed.errors import SetupError
 from indexfeed.model.times import SOUTH_AFRICA
 from indexfeed.settings import Settings
 from indexfeed.simulate.evening import evenings
-from indexfeed.simulate.mishaps import FIRST
 
 _DAYS = 21
 _PRODUCTS = ("DF", "DC", "DI", "DQ", "csv")
+_TOP_40S_HUNDREDS = re.compile(rb"(?m)^(.{39}J200  \d{22})(\d)")
+"""The digit of its level, in a valuation's first line."""
 _HEADLINES = ("J203", "J200", "J201", "J202", "J210", "J211", "J212", "J263", "J2EQ", "J300")
 
 
@@ -61,14 +63,15 @@ def last_evening(now: datetime | None = None) -> date:
 
 
 def _fill_inbox(settings: Settings) -> dict[str, bytes]:
-    """Returns the right files. In the inbox, one of the last evening's is wrong."""
+    """Returns the right files. In the inbox, the Top 40's last close is out by 500 points."""
     assert settings.inbox
-    *earlier, last = evenings(end := last_evening(), _DAYS, 1, settings.calendar, _PRODUCTS, ["corrections"])
-    right = {name: content for files in (*earlier, last) for name, content in files.items() if FIRST not in name}
+    month = evenings(end := last_evening(), _DAYS, 1, settings.calendar, _PRODUCTS)
+    right = {name: content for files in month for name, content in files.items()}
     with_names = next(evenings(end, 1, 1, settings.calendar, (*_PRODUCTS, "statistics")))
     right |= {name: content for name, content in with_names.items() if name.startswith("in2")}
-    wrong = {name.replace(FIRST, ""): content for name, content in last.items() if FIRST in name}
-    write_files(settings.inbox, (right | wrong).items())
+    close = max(name for name in right if name.startswith("dfv"))
+    wrong = _TOP_40S_HUNDREDS.sub(lambda found: b"%b%d" % (found[1], (int(found[2]) + 5) % 10), right[close], 1)
+    write_files(settings.inbox, (right | {close: wrong}).items())
     return right
 
 
@@ -89,9 +92,9 @@ def _correct(service: Service, right: dict[str, bytes], inbox: Path) -> str:
     service.wait_for(lambda: is_published((inbox / name).read_bytes()))
     write_files(inbox, [(name, right[name])])
     service.wait_for(lambda: is_published(right[name]) and corrections())
-    found = corrections()
-    what = f"{found[0]['index_code']}'s {found[0]['part']} of {found[0]['date']}"
-    return f"A second {name} replaced {what}, and subscribers were told."
+    (change,) = (change for c in corrections() for change in c["changes"])
+    wrong, mended = (f"{float(change[side]):,.2f}" for side in ("old", "new"))
+    return f"The first {name} closed J200 at {wrong}, which failed a check. A second one corrected that to {mended}."
 
 
 def _has_caught_up(service: Service, names: list[str]) -> bool:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_CHANGES = 20
 Codes = Annotated[list[str], typer.Argument(metavar="CODE...", help="Indices, such as J200.")]
+AsJson = Annotated[bool, option("json", "Print JSON, and not words.")]
 
 
 def wait(
@@ -91,7 +92,9 @@ def _limit(text: str, evening: date, now: datetime) -> datetime:
     return limit + timedelta(days=is_of_day and now - limit > timedelta(hours=12))
 
 
-def status(broker: Broker = None, prefix: Prefix = None, closures: ReadersClosures = None) -> None:
+def status(
+    as_json: AsJson = False, broker: Broker = None, prefix: Prefix = None, closures: ReadersClosures = None
+) -> None:
     """Show the lag, files that wait or were rejected, and what tonight lacks. Exit with 1 if a person is needed."""
     from indexfeed.admin import status as looking
     from indexfeed.answers import own_store
@@ -105,7 +108,8 @@ def status(broker: Broker = None, prefix: Prefix = None, closures: ReadersClosur
     findings = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     is_needed = any(finding.needs_a_person for finding in findings)
     lines = [f"{'!' if found.needs_a_person else ' '} {found.topic:9}{found.words}" for found in findings]
-    _print([*lines, "A person is needed for the lines with a !" if is_needed else "Nobody is needed."])
+    lines.append("A person is needed for the lines with a !" if is_needed else "Nobody is needed.")
+    emit([orjson.dumps(looking.as_json(findings))]) if as_json else _print(lines)
     raise typer.Exit(int(is_needed))
 
 
@@ -157,6 +161,7 @@ def accept(
 def corrections(
     index: Indices = None,
     since: Annotated[str | None, option("since", "Only those received from this time or day on.", "TIME")] = None,
+    as_json: AsJson = False,
     broker: Broker = None,
     prefix: Prefix = None,
 ) -> None:
@@ -174,6 +179,7 @@ def corrections(
         async for records in events.events(kafka, selection, {}, follow=False, kind="corrections", warn=warn):
             for record in records:
                 found.add(envelopes.time_of(record.headers), correction := orjson.loads(record.value))
+                emit([record.value] if as_json and words.is_news(correction) else ())
                 is_simulated |= "simulated" in correction.get("source", ())
         if is_simulated:
             warn(words.SIMULATED)
@@ -181,7 +187,7 @@ def corrections(
 
     if not (found := with_kafka(work, broker=broker, prefix=prefix)):
         say("No figure has been changed.")
-    for at, (heading, *changes) in found.paragraphs():
+    for at, (heading, *changes) in () if as_json else found.paragraphs():
         _print([f"{in_words(at)}  {heading}", *changes])
 
 

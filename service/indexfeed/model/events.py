@@ -58,7 +58,7 @@ class ConstituentsListed(IndexEvent):
     market_cap_currency: str | None = optional("Currency of the members' market caps, where it is known.")
     complete: bool = Field(description="False if the list may lack a member.")
     members: list[Member] = Field(description="The members, in the file's order.")
-    lines: list[int] | None = optional("The first line in the file of each of those. Left out by 0.1.0.")
+    lines: list[int] | None = optional("The first line in the file of each of those. Older events may lack it.")
 
 
 class DivisorAnnounced(IndexEvent, Row):
@@ -104,5 +104,5 @@ class AmendmentsForecast(IndexEvent):
     complete: bool = Field(description="False if the list may lack an amendment.")
     amendments: list[ExpectedAmendment] = Field(description="The amendments, in the file's order.")
     lines: list[int] | None = optional(
-        "The first line in the file of each of those. Left out in a state, and by 0.1.0."
+        "The first line in the file of each of those. Left out in a state; older events may lack it."
     )

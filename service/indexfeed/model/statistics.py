@@ -63,7 +63,7 @@ class MemberCodesListed(IndexEvent, Row):
     period: Period = Field(description="Whether this is the daily or the monthly list.")
     complete: bool = Field(description="False if the list may lack a member.")
     members: list[MemberCode] = Field(description="The members, in the file's order.")
-    lines: list[int] | None = optional("The first line in the file of each of those. Left out by 0.1.0.")
+    lines: list[int] | None = optional("The first line in the file of each of those. Older events may lack it.")
 
 
 class Tick(Model):
@@ -77,7 +77,7 @@ class IntradayLevelsListed(IndexEvent, Row):
     type: Literal["IntradayLevelsListed"] = Field(description="The kind of message.")
     complete: bool = Field(description="False if the list may lack a tick.")
     ticks: list[Tick] = Field(description="The ticks, in the file's order.")
-    lines: list[int] | None = optional("The first line in the file of each of those. Left out by 0.1.0.")
+    lines: list[int] | None = optional("The first line in the file of each of those. Older events may lack it.")
 
 
 class DividendPointsReported(IndexEvent, Row):

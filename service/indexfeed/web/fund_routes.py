@@ -26,6 +26,7 @@ from indexfeed.web.serving import Serving
 _REFUSAL: dict[int | str, dict[str, Any]] = {
     409: {"model": Problem, "description": "An input is missing, stale or in doubt; `detail` names it."}
 }
+_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 _KINDS = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
 Table = StrEnum("Table", {name: name for name in TABLES})  # type: ignore[misc]
 
@@ -69,6 +70,11 @@ def fund_routes(serving: Serving) -> APIRouter:
         """What a fund that holds the index at the close must trade for the next open."""
         return await trades(code, Orders.of(dict(fund)))
 
+    @router.get("/indices/{code}/rebalance.csv", response_class=Response, responses=_CSV | _REFUSAL)
+    async def rebalance_csv(code: Code, fund: Annotated[Fund, Query()]) -> Response:
+        """The same trades, for a spreadsheet. Their shares have two decimals."""
+        return await trades(code, Orders.of(dict(fund)), as_csv=True)
+
     @router.post("/indices/{code}/rebalance", response_model=Rebalance, responses=_REFUSAL, openapi_extra=uploads.BODY)
     async def orders(code: Code, asked: Annotated[Orders, Depends(_uploaded)]) -> Response:
         """What a fund with these holdings must trade, in whole shares. Nothing of them is stored or logged."""
@@ -77,7 +83,7 @@ def fund_routes(serving: Serving) -> APIRouter:
     @router.post(
         "/indices/{code}/rebalance.csv",
         response_class=Response,
-        responses={200: {"content": {"text/csv": {}}}, **_REFUSAL},
+        responses=_CSV | _REFUSAL,
         openapi_extra=uploads.BODY,
     )
     async def orders_csv(code: Code, asked: Annotated[Orders, Depends(_uploaded)]) -> Response:

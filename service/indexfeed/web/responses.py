@@ -87,6 +87,7 @@ class Finding(Model):
     topic: str = Field(description="Such as process, waiting, rejected, failed or overdue.")
     words: str = Field(description="What was found.")
     needs_a_person: bool = Field(description="Whether someone must act on it.")
+    subject: str = Field(description="What it is about, such as a rejected file's name; may be empty.")
 
 
 class Status(Model):

@@ -157,9 +157,7 @@ def data_routes(serving: Serving) -> APIRouter:
                 roles = await asyncio.wait_for(status.roles(kafka), _KAFKA_SECONDS)
                 found = await asyncio.to_thread(status.findings, roles, answers)
         found += [status.Finding("serve", "the disk of the API's cache is full", True)] * follower.replica.is_full
-        lines = [{"topic": f.topic, "words": f.words, "needs_a_person": f.needs_a_person} for f in found]
-        body = {"needs_a_person": any(f.needs_a_person for f in found), "findings": lines}
-        return answer(orjson.dumps(body), {"Cache-Control": "no-store"})
+        return answer(orjson.dumps(status.as_json(found)), {"Cache-Control": "no-store"})
 
     def before_listening(response: Response) -> None:
         need("state", "files", "reports")

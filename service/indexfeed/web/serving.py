@@ -9,6 +9,7 @@ from indexfeed.answers.answers import Answers
 from indexfeed.answers.follower import Follower
 from indexfeed.answers.summaries import Summary
 from indexfeed.answers.verdicts import Clock
+from indexfeed.model.times import days_after
 from indexfeed.settings import Settings
 from indexfeed.state.view import When
 from indexfeed.web.freshness import Freshness
@@ -42,7 +43,9 @@ class Serving:
         """The headers that say whether an answer of this index can be traded on."""
         own = index["readiness"]["status"] if "readiness" in index else "waiting"
         if not when.is_now:
-            return {"Indexfeed-Readiness": "past" if own == "ready" else own}
+            evening = when.as_of and self.settings.calendar.eve_of(days_after(when.as_of, 1))
+            meant = {"Indexfeed-Evening": evening} if evening else {}
+            return {"Indexfeed-Readiness": "past" if own == "ready" else own} | meant
         verdicts, code = self._verdicts(self.moment()), index["index_code"]
         verdict = verdicts.of(code)
         is_go = verdict["status"] == "ready" and verdict["digest"] == index.get("readiness", {}).get("digest")

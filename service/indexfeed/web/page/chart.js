@@ -1,6 +1,6 @@
 // A line chart of closing levels, drawn at the width that it is shown at.
 
-import { day, el, number } from "./dom.js";
+import { change, day, el, number } from "./dom.js";
 
 const HEIGHT = 210;
 const MARGIN = { top: 10, right: 10, bottom: 24, left: 58 };
@@ -49,5 +49,8 @@ export function chart(closes, width) {
   });
   svg.addEventListener("pointerleave", () => point(last));
   point(last);
-  return el("figure", { id: "chart" }, svg, caption);
+  const over = (field) => Number(closes[0][field]) > 0 && closes[last][field] && change((closes[last][field] / closes[0][field] - 1) * 100);
+  const total = over("total_return_level");
+  const returns = el("p", { id: "returns" }, `Since ${day(closes[0].date, true)}: price `, over("level"), total && [", total return ", total]);
+  return el("figure", { id: "chart" }, returns, svg, caption);
 }

@@ -2,15 +2,15 @@
 
 import { day, el, firstOf, groupBy, inWords, indexLinks, moment, plural } from "./dom.js";
 import { PARTS } from "./readiness.js";
-import { newestEvening } from "./verdict.js";
+import { newestEvening, view } from "./view.js";
 
 const MOST_CAUSES = 4;
 const MOST_CHANGES = 3;
 const HAPPENED = { withdrawn: "withdrawn", restored: "restored" };
 
 // The evening's tracker may bear the next day's date.
-export function eveningBegan(indices, files) {
-  const evening = newestEvening(indices);
+export function eveningBegan() {
+  const [{ files }, evening] = [view, newestEvening()];
   const tonight = (file) => file.report?.coverage?.some((c) => c.date > evening || (c.date === evening && ["close", "constituents"].includes(c.part)));
   return (files.filter(tonight).at(-1) ?? files.at(-1))?.received_at;
 }
@@ -21,17 +21,23 @@ function changeInWords({ name, isin, field, old, new: now }) {
   return `${name ?? isin ? `${name ?? isin}: ` : ""}${field.replaceAll("_", " ")} ${what}`;
 }
 
-// Of each index, part and day: the last change of a figure, and the file that stands now.
+// Of each index, part and day: the last change of a figure with the file that stands now, and each withdrawal before it.
 function latest(newestFirst) {
   const isNews = ({ changes, reason }) => (changes ? changes.length > 0 : !["outranked", "damaged"].includes(reason));
-  return groupBy(newestFirst, (c) => [c.index_code, c.part, c.date].join())
-    .filter(([, its]) => its.some(isNews))
-    .map(([, its]) => ({ ...its.find(isNews), source: its[0].source }));
+  return groupBy(newestFirst, (c) => [c.index_code, c.part, c.date].join()).flatMap(([, its]) =>
+    its.filter(isNews).flatMap((c, n) => (n === 0 ? [{ ...c, source: its[0].source }] : c.reason === "withdrawn" ? [{ ...c, source: undefined }] : [])),
+  );
 }
 
-export function corrected(newestFirst) {
-  const causes = groupBy(latest(newestFirst), (c) => [HAPPENED[c.reason], c.date, c.source?.sha256].join()).map(([, its]) => {
+// An event's id begins with the start of its file's hash.
+const hashOf = ({ reason, superseded: [id = ""] }) => (reason === "withdrawn" ? id.split("-")[0] : "");
+
+export function corrected() {
+  const { answer: newestFirst = [], refused } = view.corrections;
+  if (refused) return [el("li", { class: "quiet" }, `Corrections cannot be read, as ${refused}.`)];
+  const causes = groupBy(latest(newestFirst), (c) => [HAPPENED[c.reason], c.date, c.source?.sha256, hashOf(c)].join()).map(([, its]) => {
     const { reason, date, source } = its[0];
+    const taken = hashOf(its[0]) && view.files.find((file) => file.withdrawn && file.sha256.startsWith(hashOf(its[0])));
     const codesOf = (some) => [...new Set(some.map((c) => c.index_code))].sort();
     const parts = [...new Set(its.map((c) => PARTS[c.part] ?? c.part))].sort();
     const changes = groupBy(its.flatMap((c) => (c.changes ?? []).map((change) => ({ ...c, words: changeInWords(change) }))), (c) => c.words);
@@ -41,6 +47,7 @@ export function corrected(newestFirst) {
       "li",
       {},
       el("span", { class: "tag warned" }, HAPPENED[reason] ?? "corrected"),
+      taken && `${taken.name}, as “${taken.withdrawn.reason}”. `,
       `The ${inWords(parts)} of ${day(date)} for `,
       indexLinks(codesOf(its)),
       source && el("span", { class: "quiet" }, `. ${source.file} stands, received ${moment(source.received_at)}.`),

@@ -1,9 +1,8 @@
-// One index: its readiness, level, chart, members, downloads and checks.
+// One index: its readiness, level, chart, members and checks.
 
 import { addressOf } from "./address.js";
-import { download } from "./api.js";
 import { chart } from "./chart.js";
-import { change, day, el, number } from "./dom.js";
+import { change, day, el, number, sentence } from "./dom.js";
 import { coming, movers, tickers, weights } from "./members.js";
 import { readinessLine } from "./readiness.js";
 
@@ -18,45 +17,36 @@ function facts(state) {
   return el("dl", {}, shown.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))));
 }
 
-function downloads(state, asOf) {
-  const code = encodeURIComponent(state.index_code);
-  const list = (words, listed) =>
-    listed && [words, `indices/${code}/constituents.csv?basis=${listed.basis}${asOf ? `&as_of=${asOf}&whole_evening=true` : ""}`, `${listed.basis}-${listed.date}`];
-  const table = (words, name) => [words, `tables/${name}.csv?index=${code}${asOf ? `&until=${asOf}` : ""}`, name];
-  const offered = [list("Closing list", state.constituents), list("Opening list", state.opening), table("All closes", "closes"), table("All dividends", "dividends")];
-  const problem = el("span", { class: "bad", role: "alert" });
-  const buttons = offered.filter(Boolean).map(([words, path, name]) => {
-    const button = el("button", { class: "plain" }, words);
-    button.addEventListener("click", () => download(path, `${state.index_code}-${name}.csv`).catch((error) => (problem.textContent = error.message)));
-    return button;
-  });
-  return [el("span", { class: "quiet" }, "CSV"), ...buttons, problem];
-}
-
-function checks(state, wasOpen) {
+function checks(state) {
   const count = (status) => state.checks.filter((check) => check.status === status).length;
   const summary = ["failed", "passed", "skipped"].filter(count).map((status) => `${count(status)} ${status}`);
   return el(
     "details",
-    { id: "checks", open: (wasOpen || count("failed") > 0) && "" },
+    { id: "checks", "data-key": "checks", open: count("failed") > 0 && "" },
     el("summary", { class: count("failed") ? "bad" : "" }, `Checks: ${summary.join(", ")}`),
     el("ul", {}, state.checks.map((check) =>
-      el("li", {}, el("span", { class: `tag ${check.status}` }, check.status), el("b", {}, check.name), " ", el("span", { class: "quiet" }, check.message)),
+      el("li", {}, el("span", { class: `tag ${check.status === "failed" ? "failed" : ""}` }, check.status), el("b", {}, check.name), " ", el("span", { class: "quiet" }, check.message)),
     )),
   );
 }
 
-// Each of these gives the panel's head, downloads and body.
+// Each of these gives the panel's head and body.
 
 export function refusal(why) {
-  const sentence = `${why[0].toUpperCase()}${why.slice(1)}`.split(/(?<=did you mean (?:[^ ?]+ or )*)([^ ?]+)/);
-  const linked = sentence.map((words, n) => (n % 2 ? el("a", { href: addressOf(words) }, words) : words));
-  return [[el("p", { class: "bad empty" }, linked)], [], []];
+  const linked = sentence(why).split(/(?<=did you mean (?:[^ ?]+ or )*)([^ ?]+)/).map((words, n) => (n % 2 ? el("a", { href: addressOf(words) }, words) : words));
+  return [[el("p", { class: "bad empty" }, linked)], []];
 }
 
-export function detail({ state, closes, contributions, family, tonight, today, asOf }, width, areChecksOpen) {
+// Of a date that the state is not of.
+function whyEarlier({ readiness }, asOf, evening) {
+  const why = [evening < asOf && `The market was closed on ${day(asOf, true)}.`, readiness?.date < evening && `No file of ${day(evening, true)} has come for it.`];
+  return why.some(Boolean) && el("p", { id: "earlier" }, why.filter(Boolean).join(" "));
+}
+
+export function detail({ state, closes, contributions, family, tonight, today, asOf, evening }, width) {
   const { close } = state;
-  const tickerColumn = tickers(state, contributions);
+  const hasList = Boolean(state.constituents || state.opening);
+  const tickerColumn = tickers(state, contributions.answer ?? {});
   const heading = el(
     "div",
     { class: "heading" },
@@ -64,14 +54,13 @@ export function detail({ state, closes, contributions, family, tonight, today, a
     close && el("p", { id: "level" }, el("b", {}, number(close.level)), " ", change(close.change_pct), el("small", {}, `Close of ${day(close.date, true)}`)),
   );
   return [
-    [heading, readinessLine(state, tonight)],
-    downloads(state, asOf),
+    [heading, asOf && whyEarlier(state, asOf, evening), readinessLine(state, tonight)],
     [
-      el("div", { class: "pair" }, coming(state, today, tickerColumn), movers(contributions, tickerColumn)),
-      chart(closes, Math.max(width - 32, 240)),
+      el("div", { class: "pair" }, (hasList || state.divisor) && coming(state, today, tickerColumn), hasList && movers(contributions, tickerColumn)),
+      closes.refused ? el("p", { class: "quiet empty" }, `No chart, as ${closes.refused}.`) : chart(closes.answer, Math.max(width - 32, 240)),
       facts(state),
-      weights(state, tickerColumn),
-      checks(state, areChecksOpen),
+      hasList ? weights(state, tickerColumn) : el("p", { class: "quiet empty" }, "Its files so far do not list its members."),
+      checks(state),
     ],
   ];
 }

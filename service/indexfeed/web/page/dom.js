@@ -1,5 +1,7 @@
 // Builds elements. Text always goes in as text nodes, so nothing from a file can become markup.
 
+import { addressOf, addressOfStock } from "./address.js";
+
 export const $ = (id) => document.getElementById(id);
 
 export function el(tag, attributes = {}, ...children) {
@@ -8,8 +10,37 @@ export function el(tag, attributes = {}, ...children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value !== undefined && value !== false) node.setAttribute(name, value);
   }
-  node.append(...children.flat(2).filter((child) => child || child === 0));
+  node.append(...children.flat(3).filter((child) => child || child === 0));
   return node;
+}
+
+// Puts new content into a box. What was open, scrolled or in focus stays so, and so does a selection if nothing has changed.
+const drawn = new WeakMap();
+export function redraw(box, ...content) {
+  const fresh = el("div", {}, ...content);
+  if (drawn.get(box) === fresh.innerHTML) return;
+  drawn.set(box, fresh.innerHTML);
+  const [before, focused] = [byKey(box), document.activeElement];
+  const kept = new Map([...before].map(([key, old]) => [key, { open: old.open, top: old.scrollTop, hadFocus: old === focused }]));
+  box.replaceChildren(...fresh.childNodes);
+  for (const [key, node] of byKey(box)) {
+    const { open, top, hadFocus } = kept.get(key) ?? {};
+    if (open) node.open = true;
+    if (top) node.scrollTop = top;
+    if (hadFocus) node.focus({ preventScroll: true });
+  }
+}
+
+// The parts that have such a state, by a name that outlasts a change of their figures.
+function byKey(box) {
+  const found = new Map();
+  for (const node of box.querySelectorAll("details, summary, a, button, .scroll")) {
+    const name = node.getAttribute("href") ?? node.closest("[data-key]")?.dataset.key ?? (node.closest("details")?.firstChild ?? node).textContent.replace(/[\d,]+ /g, "");
+    let key = `${node.tagName} ${name}`;
+    while (found.has(key)) key += "+";
+    found.set(key, node);
+  }
+  return found;
 }
 
 // Each column is [heading, class, function that gives a row's cell].
@@ -53,11 +84,12 @@ export function ticker(stock) {
 
 export function stockName(stock) {
   const dummy = stock.dummy && el("span", { class: "tag warned" }, "dummy line: not traded");
-  return [stock.name ?? stock.isin ?? stock.constituent_code, " ", dummy];
+  const name = stock.name ?? stock.isin ?? stock.constituent_code;
+  return [stock.isin ? el("a", { href: addressOfStock(stock.isin) }, name) : name, " ", dummy];
 }
 
 export function indexLinks(codes, most = 8) {
-  const links = (some) => some.flatMap((code, n) => [n > 0 && " ", el("a", { href: `#${encodeURIComponent(code)}` }, code)]);
+  const links = (some) => some.flatMap((code, n) => [n > 0 && " ", el("a", { href: addressOf(code) }, code)]);
   const rest = codes.slice(most);
   return [...links(codes.slice(0, most)), rest.length > 0 && " ", rest.length > 0 && folded(`and ${rest.length} more`, links(rest))];
 }
@@ -83,9 +115,11 @@ export function inWords(items) {
 }
 
 // On a narrow screen a long table shows its first rows, and a button for the rest.
-export function foldable(box, content, count) {
-  const button = count > 8 && el("button", { class: "unfold" }, `Show all ${number(count, 0)}`);
-  if (button) button.addEventListener("click", () => box.classList.add("unfolded"));
-  box.classList.add("foldable");
-  box.replaceChildren(content, button || "");
+export function foldable(box, content) {
+  const count = content.querySelectorAll("tbody tr").length;
+  redraw(box, content, count > 8 && el("button", { class: "unfold" }, `Show all ${number(count, 0)}`));
+}
+
+export function sentence(words) {
+  return `${words[0].toUpperCase()}${words.slice(1)}`;
 }

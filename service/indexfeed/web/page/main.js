@@ -1,107 +1,81 @@
-// Keeps the page in step with the API: read everything on connecting, and again after each burst of changes.
+// Keeps the view in step with the API, and draws it. It reads everything on connecting, and after each burst of changes.
 
 import { chosen } from "./address.js";
 import { Unauthorised, ask, follow, get } from "./api.js";
 import { corrected, eveningBegan } from "./corrections.js";
-import { $, el, foldable } from "./dom.js";
+import { $, foldable, redraw } from "./dom.js";
+import { keepThePlace, showChoice } from "./moving.js";
+import { drawOrders, listenForOrders } from "./orders.js";
 import { fileTable, indexTable, problems, stockList } from "./overview.js";
-import { showPanel } from "./panel.js";
+import { askPanel, drawPanel, listenToTools } from "./panel.js";
 import { verdict } from "./verdict.js";
+import { answerTo, doubt, fill, indices, view } from "./view.js";
 
-const DAY = 86_400_000;
-const isNarrow = () => innerWidth <= 900;
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const shown = new Map();
-let indices = [];
-let files = [];
-let timeliness = {};
-let stale = false;
-let refreshing = false;
-
-// Redraws only what has changed, so that a selection or a scroll position survives.
-function ifChanged(name, value, draw) {
-  const key = JSON.stringify(value);
-  if (shown.get(name) !== key) draw();
-  shown.set(name, key);
-}
+const searched = () => $("search").value.trim();
+let isDue = false;
+let isRefreshing = false;
 
 function choice() {
   const found = chosen();
-  const codes = indices.map((index) => index.index_code);
+  const codes = view.indices.map((index) => index.index_code);
   return found.code === "" ? { ...found, code: ["J203", "J200"].find((usual) => codes.includes(usual)) ?? codes[0] } : found;
 }
 
-function showIndices() {
-  const inputs = [indices, $("search").value, choice().code, choice().asOf];
-  ifChanged("indices", inputs, () => {
-    const table = indexTable(...inputs);
-    const focused = $("indices").contains(document.activeElement) && document.activeElement.hash;
-    foldable($("indices"), table, table.querySelectorAll("tbody tr").length);
-    [...table.querySelectorAll("a")].find((link) => link.hash === focused)?.focus();
-  });
-}
-
-async function showStocks() {
-  const text = $("search").value.trim();
-  const found = text.length > 1 ? await ask(`securities?q=${encodeURIComponent(text)}`) : [];
-  if (text === $("search").value.trim()) $("stocks").replaceChildren(stockList(found.refused ? [] : found));
-}
-
-function setConnection(words, kind) {
-  $("connection").textContent = words;
-  $("connection").className = kind;
-  const [tone, content] = verdict(indices, files, timeliness, kind !== "live");
+function draw() {
+  const all = indices();
+  const [tone, content] = verdict(all);
+  document.body.classList.toggle("in-doubt", Boolean(doubt()));
+  redraw($("connection"), doubt() || "Live");
+  $("simulated").hidden = !all.some((index) => index.simulated);
   $("verdict").className = `card ${tone}`;
-  ifChanged("verdict", content.map((part) => part.textContent), () => $("verdict").replaceChildren(...content));
+  redraw($("verdict"), content);
+  for (const [card, list, items] of [["attention", "problems", problems(all)], ["corrected", "corrections", corrected()]]) {
+    redraw($(list), items);
+    $(card).hidden = !items.length;
+  }
+  redraw($("stocks"), stockList(answerTo("stocks", searched())));
+  foldable($("indices"), indexTable(all, searched(), choice()));
+  foldable($("files"), fileTable(view.files));
+  drawPanel(choice(), all);
+  drawOrders(choice(), all);
 }
 
-async function loadCorrections() {
-  const began = eveningBegan(indices, files);
-  const found = began ? await get(`corrections?limit=10000&since=${began}`).catch(() => null) : [];
-  ifChanged("corrections", found, () => {
-    $("corrections").replaceChildren(...(found ? corrected(found) : [el("li", { class: "quiet" }, "Corrections cannot be read at the moment.")]));
-    $("corrected").hidden = !$("corrections").children.length;
-  });
-}
+const loadPanel = () => fill("panel", choice(), askPanel(choice())).then(draw);
+const loadStocks = () => fill("stocks", searched(), searched().length > 1 ? ask(`securities?q=${encodeURIComponent(searched())}`) : { answer: [] }).then(draw);
 
 async function load() {
-  let withRejections;
-  [indices, files, withRejections, timeliness] = await Promise.all([
-    get("indices"), get("files?rejections=0&limit=400"), get("files?rejected=true&rejections=10&limit=100"), get("timeliness"),
-  ]);
-  const rejected = withRejections.filter((file) => !file.withdrawn && Date.parse(file.received_at) > Date.now() - DAY);
+  const began = Date.now();
+  const paths = ["indices", "files?rejections=0&limit=400", "files?rejected=true&rejections=10&limit=100", "timeliness", "status"];
+  const [all, latest, rejected, timeliness, { findings }] = await Promise.all(paths.map((path) => get(path, { seconds: 6 })));
+  // A file with rejections stays in the list, with its reasons, when newer ones have pushed it out of the latest.
+  const files = [...new Map([...latest, ...rejected].map((file) => [file.received_at, file])).values()];
+  Object.assign(view, { indices: all, files, timeliness, findings, loadedAt: began, lost: "" });
   const isFirst = $("main").hidden;
   $("main").hidden = false;
-  $("simulated").hidden = !indices.some((index) => index.simulated);
-  ifChanged("problems", [indices.map((index) => index.failed_checks), rejected], () => {
-    $("problems").replaceChildren(...problems(indices, rejected));
-    $("attention").hidden = !$("problems").children.length;
-  });
-  // A file with rejections stays in the list, with its reasons, when newer ones have pushed it out of the latest.
-  const listed = [...new Map([...files, ...withRejections].map((file) => [file.received_at, file])).values()];
-  ifChanged("files", listed, () => foldable($("files"), fileTable(listed), listed.length));
-  showIndices();
-  setConnection(...(timeliness.stale ? [`Stale, as ${timeliness.stale}; figures may be old`, "lost"] : ["Live", "live"]));
-  await Promise.all([loadCorrections(), showPanel(choice(), indices)]);
-  if (isFirst && location.hash) showChoice();
+  draw();
+  // These three may be slow, and must not hold the verdict up.
+  loadPanel().then(() => isFirst && location.hash && showChoice());
+  loadStocks();
+  const since = eveningBegan();
+  fill("corrections", "tonight's", since ? ask(`corrections?limit=10000&since=${since}`) : { answer: [] }).then(draw);
 }
 
-function showChoice() {
-  const isOfPanel = location.hash !== "";
-  if (isNarrow()) $(isOfPanel ? "detail" : "index-list").scrollIntoView();
-  else if (isOfPanel) $("detail-head").scrollIntoView({ block: "nearest" });
+function loseTouch(words) {
+  view.lost = words ?? (view.loadedAt ? "Reconnecting; figures may be old" : "Waiting for the service");
+  draw();
 }
 
 async function refresh() {
-  stale = true;
-  if (refreshing) return;
-  refreshing = true;
-  while (stale) {
-    stale = false;
-    await load().catch(() => setConnection("Reconnecting; figures may be old", "lost"));
+  isDue = true;
+  if (isRefreshing) return;
+  isRefreshing = true;
+  while (isDue) {
+    isDue = false;
+    await load().catch(() => loseTouch());
     await pause(400);
   }
-  refreshing = false;
+  isRefreshing = false;
 }
 
 async function signIn() {
@@ -110,40 +84,28 @@ async function signIn() {
   $("main").hidden = true;
   $("sign-in").hidden = false;
   $("token").select();
-  setConnection("Signed out", "");
+  loseTouch("Signed out");
   await new Promise((resolve) => $("sign-in").addEventListener("submit", resolve, { once: true }));
   sessionStorage.setItem("token", $("token").value.trim());
   $("sign-in").hidden = true;
 }
 
 $("sign-in").addEventListener("submit", (event) => event.preventDefault());
-$("search").addEventListener("input", () => {
-  showIndices();
-  showStocks().catch(refresh);
+$("search").addEventListener("input", () => (draw(), loadStocks()));
+$("search").addEventListener("keydown", async (event) => {
+  if (event.key !== "Enter") return;
+  if (!$("indices").querySelector("a")) await loadStocks();
+  ($("indices").querySelector("a") ?? $("stocks").querySelector("a"))?.click();
 });
-addEventListener("resize", refresh);
-setInterval(() => $("main").hidden || refresh(), 15_000); // no change tells of a deadline or an outage
-addEventListener("hashchange", async () => {
-  const isTyping = document.activeElement === $("as-of");
-  showIndices();
-  await showPanel(choice(), indices).catch(refresh);
-  if (location.hash && !isTyping && document.activeElement !== $("as-of")) $("detail").focus({ preventScroll: true });
-  showChoice();
-});
-$("skip").addEventListener("click", () => $("detail").focus());
-$("indices").addEventListener("keydown", (event) => {
-  const sibling = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
-  if (sibling) event.preventDefault();
-  event.target.closest("tr")?.[sibling]?.querySelector("a").focus();
-});
-
-// On a phone the panel fills the screen, so Back leads from a shared address to the list.
-history.scrollRestoration = "manual";
-if (isNarrow() && location.hash && !history.state) {
-  const shared = location.href;
-  history.replaceState({}, "", location.pathname);
-  history.pushState({}, "", shared);
-}
+addEventListener("resize", draw);
+addEventListener("hashchange", () => (draw(), loadPanel()));
+// No change tells of a deadline, of a role that has stopped, or of the time for which a laptop was asleep.
+const lookAgain = () => $("main").hidden || (draw(), refresh());
+setInterval(lookAgain, 5_000);
+document.addEventListener("visibilitychange", lookAgain);
+keepThePlace();
+listenToTools(choice);
+listenForOrders(choice, draw);
 
 for (;;) {
   try {
@@ -154,6 +116,6 @@ for (;;) {
       continue;
     }
   }
-  setConnection(indices.length ? "Reconnecting; figures may be old" : "Waiting for the service", "lost");
+  loseTouch();
   await pause(1000);
 }

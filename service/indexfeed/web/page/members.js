@@ -17,8 +17,24 @@ export function section(id, heading, note, ...content) {
   return el("div", { id }, el("h3", {}, heading, " ", el("span", { class: "quiet" }, note)), ...content);
 }
 
+const FIGURES = [
+  ["closing_price", "adjusted_price", "price"],
+  ["previous_shares", "new_shares", "shares"],
+  ["previous_investability_pct", "new_investability_pct", "investability", "%"],
+  ...["weighting", "capping", "rafi"].map((kind) => [`previous_${kind}_factor`, `new_${kind}_factor`, `${kind} factor`]),
+];
+
 export function actionInWords(action) {
-  return [action.amendment ?? action.amendment_code, action.notes].filter(Boolean).join(": ");
+  const moved = FIGURES.filter(([old, now]) => Number(action[old]) && Number(action[now]) && Number(action[old]) !== Number(action[now]));
+  const figures = moved.map(([old, now, name, unit = ""]) => `${name} from ${number(action[old], 0, 6)}${unit} to ${number(action[now], 0, 6)}${unit}`);
+  return [[action.amendment ?? action.amendment_code, action.notes].filter(Boolean).join(": "), ...figures].join("; ");
+}
+
+// From the close to the next open, of a stock that is amended for that day.
+function weightChange({ constituents, opening }, row) {
+  if (!row.amendment_code || row.expected || !constituents?.complete || !opening?.complete || opening.date !== row.date) return "";
+  const [before, after] = [constituents, opening].map(({ members }) => members.find((member) => keyOf(member) === keyOf(row)) ?? { weight_pct: "0" });
+  return before.weight_pct && after.weight_pct && `; weight from ${percent(before.weight_pct)} to ${percent(after.weight_pct)}`;
 }
 
 export function dividendInWords({ dividend = "", amount, currency = "" }) {
@@ -32,19 +48,19 @@ export function coming(state, today, tickerColumn) {
     ...(state.forecast?.amendments ?? []).map((a) => ({ ...a, date: a.effective_date, what: actionInWords(a), expected: true })),
   ].filter((row) => row.date > today).sort((a, b) => a.date.localeCompare(b.date));
   const next = [state.divisor, state.opening].map((part) => part?.date).find((date) => date > today);
-  const event = ["Member and event", "wide", (row) => [stockName(row), el("small", {}, row.what, row.expected && " (expected)")]];
+  const event = ["Member and event", "wide", (row) => [stockName(row), el("small", {}, row.what, weightChange(state, row), row.expected && " (expected)")]];
   const date = ["Date", "", (row) => day(row.date, row.date.slice(0, 4) !== today.slice(0, 4))];
   const none = state.divisor?.date > today ? "No change and no dividend." : "The tracker for the next open has not come.";
-  const later = table([date, tickerColumn, event], rows.filter((row) => row.date !== next), "Nothing is announced.");
+  const later = rows.filter((row) => row.date !== next);
   return el(
     "div",
     { id: "coming" },
     section("tomorrow", "At the next open", day(next), table([tickerColumn, event], rows.filter((row) => row.date === next), none)),
-    section("later", "Later", "", el("div", { class: "scroll", "data-scroll": "later" }, later)),
+    section("later", "Later", "", table([date, tickerColumn, event], later, "Nothing is announced.")),
   );
 }
 
-export function movers({ refused, members, date, points }, tickerColumn) {
+export function movers({ refused, answer: { members, date, points } = {} }, tickerColumn) {
   if (refused) return section("movers", "Movers", "", el("p", { class: "quiet empty" }, `Not known, as ${refused}.`));
   const signed = (value) => `${value < 0 ? "−" : "+"}${number(Math.abs(value))}`;
   const shown = members.filter((member, n) => (n < MOVERS && member.points > 0) || (n >= members.length - MOVERS && member.points < 0));
@@ -88,6 +104,6 @@ export function weights(state, tickerColumn) {
     [counts.map((count) => plural(count, "member")).join(", then "), isCut && el("span", { class: "bad" }, " incomplete")],
     moves("Joining", "closing"),
     moves("Leaving", "opening"),
-    el("div", { class: "scroll", "data-scroll": "weights" }, table(columns, members, "No constituent list yet.")),
+    el("div", { class: "scroll", "data-key": "weights" }, table(columns, members, "No constituent list yet.")),
   );
 }

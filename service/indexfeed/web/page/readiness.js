@@ -2,7 +2,7 @@
 
 import { day, el, inWords } from "./dom.js";
 
-const KINDS = { ready: "passed", waiting: "warned", failed: "failed", overdue: "failed" };
+const KINDS = { ready: "passed", waiting: "warned", failed: "failed", overdue: "failed", unknown: "warned" };
 export const PARTS = { constituents: "closing list", opening: "opening list", review: "review list" };
 
 export function statusTag(status) {
@@ -12,6 +12,7 @@ export function statusTag(status) {
 // Without `tonight`, as for a past date, the state speaks for its own evening, and never says "ready".
 export function readinessLine({ readiness, retired, empty }, tonight) {
   if (!readiness) return "";
+  if (tonight?.status === "ready" && tonight.digest !== readiness.digest) tonight = { ...tonight, status: "unknown", reason: "these are not the figures of its go signal" };
   const { evening, status, lacking, reason, accepted = [], missed_evenings: missed = [] } = tonight ?? {
     evening: readiness.date,
     status: retired ? "ended" : readiness.status === "ready" ? "past" : readiness.status,
@@ -26,5 +27,5 @@ export function readinessLine({ readiness, retired, empty }, tonight) {
     lacking.length > 0 && readiness.note && `Note: ${readiness.note}.`,
     empty && "It has lost its last member, so no files are due for it.",
   ].filter(Boolean);
-  return el("p", { id: "readiness" }, statusTag(status), ` Evening of ${day(evening, true)}. `, words.join(" ") || (reason && `Not ready, as ${reason}.`) || "All files are in and agree.");
+  return el("p", { id: "readiness" }, statusTag(status), ` Evening of ${day(evening, true)}. `, status === "unknown" ? `Not known, as ${reason}.` : words.join(" ") || (reason && `Not ready, as ${reason}.`) || "All files are in and agree.");
 }

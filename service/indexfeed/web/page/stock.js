@@ -1,7 +1,7 @@
 // One stock: its indices and weights, and its coming actions and dividends.
 
 import { addressOf } from "./address.js";
-import { day, el, groupBy, indexLinks, number, table } from "./dom.js";
+import { day, el, groupBy, indexLinks, number, table, ticker } from "./dom.js";
 import { actionInWords, dividendInWords, section } from "./members.js";
 import { PARTS } from "./readiness.js";
 
@@ -14,7 +14,8 @@ function events(rows, ifEmpty) {
   return table([["Date", "", ([, its]) => day(its[0].date, true)], ["What", "wide", what]], grouped, ifEmpty);
 }
 
-export function stock({ isin, name, indices, amendments, forecast, dividends }) {
+export function stock(security, asOf) {
+  const { isin, name, indices, amendments, forecast, dividends } = security;
   const actions = [
     ...amendments.map((a) => ({ ...a, what: actionInWords(a) })),
     ...forecast.map((a) => ({ ...a, date: a.effective_date, what: `${actionInWords(a)} (expected)` })),
@@ -25,8 +26,7 @@ export function stock({ isin, name, indices, amendments, forecast, dividends }) 
     ["Weight", "figure", (index) => (index.weight_pct ? `${number(index.weight_pct)}%` : "not known")],
   ];
   return [
-    [el("div", { class: "heading" }, el("h2", {}, name ?? isin), el("span", { class: "quiet" }, isin))],
-    [],
+    [el("div", { class: "heading" }, el("h2", {}, el("span", { class: "code" }, ticker(security)), name ?? isin, " ", asOf && el("span", { class: "tag warned" }, "as it is now")), el("span", { class: "quiet" }, isin))],
     [
       el(
         "div",

@@ -1,10 +1,7 @@
 // Can I trade on tonight's files?
 
 import { day, el, groupBy, inWords, indexLinks, moment, plural } from "./dom.js";
-
-export function newestEvening(indices) {
-  return indices.map((index) => index.readiness?.date ?? "").sort().at(-1);
-}
+import { doubt, troubles, view } from "./view.js";
 
 function line(heading, indices) {
   return el("div", {}, el("b", {}, `${heading}: `), indexLinks(indices.map((index) => index.index_code)));
@@ -22,16 +19,19 @@ function welcome(inbox) {
   ];
 }
 
-export function verdict(indices, files, { overdue = [], inbox }, isCutOff) {
+export function verdict(indices) {
+  const { files, findings, timeliness: { overdue = [], inbox } } = view;
+  const isCutOff = Boolean(doubt());
   const current = indices.filter(({ tonight }) => tonight && tonight.status !== "ended");
   const lastFile = files.length > 0 && el("small", {}, `Last file: ${files[0].name}, ${moment(files[0].received_at)}`);
   if (!current.length && !isCutOff) return ["", files.length ? [el("h2", {}, "No file has given an index's figures yet"), lastFile] : welcome(inbox)];
   const families = overdue.filter((family) => family !== "any");
   const having = (status) => current.filter(({ tonight }) => tonight.status === status);
   const [ready, failed] = [having("ready").length, having("failed")];
+  const isCalm = !findings.some((finding) => finding.needs_a_person);
   const [kind, words] =
     isCutOff ? ["failed", "Not known: these figures may be old"]
-    : ready === current.length && !families.length ? ["passed", "Ready to trade on"]
+    : ready === current.length && !families.length ? (isCalm ? ["passed", "Ready to trade on"] : ["warned", "Ready, but a file needs attention"])
     : failed.length || having("overdue").length || families.length ? ["failed", ready ? "Some indices are not safe to trade on" : "Not safe to trade on"]
     : ["warned", "Not yet: files are still to come"];
   const counts = ["failed", "overdue", "waiting"].filter((status) => having(status).length).map((status) => `, ${having(status).length} ${status}`);
@@ -39,7 +39,8 @@ export function verdict(indices, files, { overdue = [], inbox }, isCutOff) {
   const missed = grouped(({ missed_evenings: days = [] }) => inWords(days.map((date) => day(date, true))));
   return [kind, [
     el("h2", {}, words),
-    current.length > 0 && el("p", {}, `Evening of ${day(current.map(({ tonight }) => tonight.evening).sort().at(-1), true)}: ${ready} of ${plural(current.length, "index is", "indices are")} ready`, counts, "."),
+    ...troubles().map(({ topic, words }) => el("p", {}, el("b", {}, `${topic}: `), words)),
+    current.length > 0 && !isCutOff && el("p", {}, `Evening of ${day(current.map(({ tonight }) => tonight.evening).sort().at(-1), true)}: ${ready} of ${plural(current.length, "index is", "indices are")} ready`, counts, "."),
     ...missed.map(([days, its]) => line(`The evening of ${days} is missing for ${plural(its.length, "index", "indices")}`, its)),
     ...grouped(lackingInWords).map(([lacking, its]) => line(`Lacking ${lacking}`, its)),
     failed.length > 0 && line("Checks fail", failed),
