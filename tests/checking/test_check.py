@@ -141,7 +141,8 @@ def test_the_command_on_an_archive_and_on_a_folder(tmp_path):
     (tmp_path / "evenings.zip").write_bytes(zipped(CLEAN))
     done = indexfeed("check", tmp_path / "evenings.zip")
     shown = done.stdout.decode()
-    assert done.returncode == 0 and "DT Equally Weighted Resource 10" in shown and len(shown.splitlines()) <= 24
+    assert done.returncode == 0 and len(shown.splitlines()) <= 24
+    assert "DT Equally Weighted Resource 10" in " ".join(shown.split())
     parts = re.search('INDEXFEED_PARTS="(.*)"', shown)[1]
     assert BoughtParts.parse(parts) == BoughtParts.parse("close,constituents,divisor,amendments,dividends,opening")
 

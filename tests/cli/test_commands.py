@@ -99,7 +99,8 @@ def test_closures_come_from_the_option_or_the_environment():
 
 def test_every_option_is_also_an_environment_variable():
     options = [p for c in typer.main.get_command(app).commands.values() for p in c.params if p.opts[0].startswith("--")]
-    assert len(options) > 50 and all(option.envvar.startswith("INDEXFEED_") for option in options)
+    without = [option.opts[0] for option in options if not (option.envvar or "").startswith("INDEXFEED_")]
+    assert len(options) > 50 and without == ["--again"], "left in an environment, it would write orders twice"
 
 
 def test_decoding_imports_nothing_heavy():

@@ -138,7 +138,7 @@ def test_one_watcher_reads_the_inbox_and_processors_scale_with_the_partitions(re
         "replay",
         "carry-over",
     ]
-    assert len(of_kind(objects, "PodDisruptionBudget")) == 5 and not of_kind(objects, "Secret")
+    assert len(of_kind(objects, "PodDisruptionBudget")) == 7 and not of_kind(objects, "Secret")
     (monitor,) = of_kind(objects, "ServiceMonitor")
     wanted = monitor["spec"]["selector"]["matchLabels"].items()
     scraped = [s["metadata"]["name"] for s in of_kind(objects, "Service") if wanted <= s["metadata"]["labels"].items()]

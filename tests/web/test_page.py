@@ -104,7 +104,7 @@ def test_it_asks_for_the_token_updates_live_and_says_when_it_is_cut_off(service,
         page.fill("#token", token)
         page.press("#token", "Enter")
         expect(page.locator(place)).to_contain_text(text)
-    service.ingest({"a.csv": tracker()})
+    service.ingest({"a.csv": tracker("10.600000")})
     expect(page.locator("#coming")).to_contain_text("interim dividend of 2.40 ZAR")
     expect(page.locator("#readiness")).to_contain_text("Failed: tracker_caps, dividend_xd")
     service.ingest({"b.csv": tracker("1.0").replace("J143", "X1")})

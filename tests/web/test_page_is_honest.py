@@ -81,11 +81,12 @@ def test_nothing_is_green_while_kafka_is_away(tmp_path, page):
 
 @pytest.mark.scenarios
 def test_files_that_come_again_or_are_withdrawn_and_what_stays_open_meanwhile(monday, page):
-    monday.ingest({"a": MONDAY.whole(), "close": [MONDAY.close()[0][:70], MONDAY.close()[1]]})
+    evening = MONDAY.members() + MONDAY.close() + MONDAY.divisor() + MONDAY.opening()
+    monday.ingest({"a": evening, "close": [MONDAY.close()[0][:70], MONDAY.close()[1]]})
     page.goto(monday.api.ready().url)
     page.click("#problems summary:has-text('close line')")
-    monday.ingest({"other": Evening("1207", "J210").whole()})
-    expect(page.locator("#indices tbody tr")).to_have_count(2)
+    monday.ingest({"other": MONDAY.forecast(50, "CD", "20261211")})
+    expect(page.locator("#files tbody tr")).to_have_count(3)
     expect(page.locator("#problems details[open] summary")).to_be_focused()
 
     monday.ingest({"close": MONDAY.close()})

@@ -57,11 +57,11 @@ def test_the_cloudevents_sdk_reads_the_headers(month):
     [
         (0, r"J143 Kiaat, Oribi & Co 2026-12-17 240\.000000 cents\n"),
         (1, r"(2026-1[12]-\d\d \d+\.\d{8}\n){19}largest: .+ \(imaginary\) \d+\.\d{6}\n"),
-        (2, r"J203 divisor from 2026-11-23 \d+\.\d{6}\n"),
+        (3, r"J203 divisor from 2026-11-23 \d+\.\d{6}\n"),
     ],
 )
 def test_the_documented_examples(month, tmp_path, number, expected):
-    assert len(EXAMPLES) == 3
+    assert len(EXAMPLES) == 4  # the one for Faust needs a worker
     (tmp_path / "tracker.csv").write_text(tracker())
     command = [sys.executable, "-c", EXAMPLES[number], tmp_path / "tracker.csv"]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | month.environment, cwd=tmp_path)
