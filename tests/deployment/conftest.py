@@ -49,7 +49,8 @@ def start_container(service, arguments, environment, mounts):
     assert environment["INDEXFEED_HOST"] == "0.0.0.0"
     assert environment.get("INDEXFEED_PORT", "8080") == environment["INDEXFEED_HEALTH_PORT"] == "8080"
     environment = {name: local(value) for name, value in environment.items()} | moved
-    return service.launch([*INDEXFEED, *map(local, arguments)], environment, port)
+    clock = {name: value for name, value in service.environment.items() if name in ("TEST_CLOCK", "PYTHONPATH")}
+    return service.launch([*INDEXFEED, *map(local, arguments)], environment | clock, port)
 
 
 def push_a_file(service, api, **options):

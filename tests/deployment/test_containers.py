@@ -10,7 +10,6 @@ import yaml
 from indexfeed.local_kafka import jars
 from indexfeed.settings import Settings
 from tests.deployment.conftest import push_a_file, start_container
-from tests.support.clock import Clock
 from tests.support.evenings import MONDAY
 from tests.support.funds import BASKET
 from tests.support.outside import ROOT, tool
@@ -81,7 +80,7 @@ def test_the_orders_profile_writes_on_its_volume(service):
     (service.folder / "funds" / "funds.toml").write_text(BASKET)
     service.start("process")
     service.ingest({"evening": MONDAY.whole()})
-    start(service, "orders", INDEXFEED_PREFIX=service.prefix, **Clock(service.folder / "clock").environment)
+    start(service, "orders", INDEXFEED_PREFIX=service.prefix)
     until((service.folder / "funds" / "orders" / "basket-2026-12-08.csv").exists)
 
 
