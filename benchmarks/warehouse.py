@@ -6,13 +6,14 @@ import os
 import re
 import statistics
 import time
+from collections.abc import Callable
 
 from benchmarks.harness import Bench, load, peak_megabytes, show, show_ratio
 from indexfeed.answers.columns import TABLES
 from indexfeed.simulate.evening import evenings
 from indexfeed.trading_days import Calendar
 from tests.support.postgres import PASSWORD, Postgres, connect, rows
-from tests.support.service import until
+from tests.support.service import Running, Service, until
 
 _EVENINGS = 6
 
@@ -33,20 +34,8 @@ def ten_years(bench: Bench) -> None:
         show(f"a first load of {count:,} rows", f"{first_load:.0f} s in {megabytes:.0f} MB", "300 MB", megabytes <= 300)
 
         with connect(database) as connection:
-            seconds = []
-            for evening in history[-_EVENINGS:-1]:
-                load(service, evening, before=len(files))
-                files, started = files | evening, time.perf_counter()
-                while connection.execute("SELECT count(*) FROM indexfeed.sync_files").fetchone() != (len(files),):
-                    time.sleep(0.02)
-                seconds.append(time.perf_counter() - started)
-            median = statistics.median(seconds)
-            show("an evening, from its last events, with --follow", f"{median:.1f} s", "2 s", median <= 2)
-            sync.stop()
-            load(service, history[-1], before=len(files))
-            started = time.perf_counter()
-            assert service.call("sync", database).returncode == 0
-            show("the same as a command of its own", f"{time.perf_counter() - started:.1f} s")
+            query = "SELECT count(*) FROM indexfeed.sync_files"
+            _last_evenings(service, sync, database, history, lambda: connection.execute(query).fetchall()[0][0])
 
             started = time.perf_counter()
             for table in (table for table in TABLES if connection.execute(f"TABLE indexfeed.{table} LIMIT 1").rowcount):
@@ -69,17 +58,27 @@ def as_topics(bench: Bench) -> None:
     with bench.service() as service:
         service.start("watch").ready(), service.start("process").ready()
         load(service, files)
-        sync, seconds = service.start("sync", database="topics", follow=True).ready(600), []
-        for evening in history[-_EVENINGS:-1]:
-            load(service, evening, before=len(files))
-            files, started = files | evening, time.perf_counter()
-            while sum(map(int, re.findall(r"reflects (\d+) more", sync.log))) < len(files):
-                time.sleep(0.02)
-            seconds.append(time.perf_counter() - started)
-        median = statistics.median(seconds)
-        show("an evening, from its last events, with --follow", f"{median:.1f} s", "2 s", median <= 2)
-        sync.stop()
-        load(service, history[-1], before=len(files))
-        started = time.perf_counter()
-        assert service.call("sync", "topics").returncode == 0
-        show("the same as a command of its own", f"{time.perf_counter() - started:.1f} s")
+        sync = service.start("sync", database="topics", follow=True).ready(600)
+        _last_evenings(
+            service, sync, "topics", history, lambda: sum(map(int, re.findall(r"reflects (\d+) more", sync.log)))
+        )
+
+
+def _last_evenings(
+    service: Service, sync: Running, destination: str, history: list[dict[str, bytes]], synced: Callable[[], int]
+) -> None:
+    """`synced` gives the number of files that the destination reflects."""
+    count, seconds = sum(map(len, history[:-_EVENINGS])), []
+    for evening in history[-_EVENINGS:-1]:
+        load(service, evening, before=count)
+        count, started = count + len(evening), time.perf_counter()
+        while synced() < count:
+            time.sleep(0.02)
+        seconds.append(time.perf_counter() - started)
+    median = statistics.median(seconds)
+    show("an evening, from its last events, with --follow", f"{median:.1f} s", "2 s", median <= 2)
+    sync.stop()
+    load(service, history[-1], before=count)
+    started = time.perf_counter()
+    assert service.call("sync", destination).returncode == 0
+    show("the same as a command of its own", f"{time.perf_counter() - started:.1f} s")
