@@ -107,7 +107,7 @@ class Published:
         """The signals of aborted transactions too."""
         self.events, self.reports, self.corrections, self.readiness = [], [], [], []
         self.times, self.bought = {"corrections": [], "readiness": []}, BoughtParts.parse(parts)
-        self._committed = []
+        self._committed, self._evenings, self._reports_seen = [], set(), 0
         self.states, self.position, self.store = {}, Checkpoint(), Store()
 
     def receive(self, *deliveries):
@@ -117,9 +117,10 @@ class Published:
 
     @property
     def oldest_valid(self):
-        days = ((c["part"], c["date"]) for report in self.reports for c in report.get("coverage", ()))
-        evenings = (CALENDAR.eve_of(day) if part in OF_NEXT_DAY else day for part, day in days)
-        return self.evening or max(evenings, default="2026-01-02")
+        new, self._reports_seen = self.reports[self._reports_seen :], len(self.reports)
+        days = ((c["part"], c["date"]) for report in new for c in report.get("coverage", ()))
+        self._evenings.update(CALENDAR.eve_of(day) if part in OF_NEXT_DAY else day for part, day in days)
+        return self.evening or max(self._evenings, default="2026-01-02")
 
     def take_over(self, has_its_store=True, **options):
         self.store = self.store if has_its_store else Store()
