@@ -1,5 +1,6 @@
 """The image and the Compose file in real containers, under podman."""
 
+import os
 import re
 
 import pytest
@@ -9,6 +10,7 @@ from indexfeed.local_kafka.broker import free_port
 from tests.deployment import images
 from tests.deployment.podman import podman_store
 from tests.support.csv_files import tracker
+from tests.support.funds import BASKET
 from tests.support.outside import ROOT
 from tests.support.postgres import PASSWORD, Postgres, rows
 from tests.support.servers import Server
@@ -52,6 +54,9 @@ def reaches_the_api(inbox, url, **options):
 def test_compose_takes_a_file_to_the_api(engine):
     project = engine.folder / "indexfeed"
     inbox = inbox_in(project)
+    (project / "funds").mkdir()
+    (project / "funds" / "funds.toml").write_text(BASKET)
+    os.chown(project / "funds", 10001, 10001)
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
     del services["services"]["demo"]  # this podman-compose would ignore its profile
     services["services"]["notify"]["environment"]["INDEXFEED_NOTIFY"] = "json://127.0.0.1:9"  # in its own container
