@@ -12,7 +12,7 @@ import faust
 
 import indexfeed
 
-app = faust.App("dividend-points", web_enabled=False)
+app = faust.App("dividend-points")
 topics = indexfeed.faust_topics(app)
 points = app.Table("points", key_type=str, value_type=str)
 

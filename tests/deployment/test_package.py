@@ -81,7 +81,8 @@ def test_installed_elsewhere_it_runs_its_own_kafka_and_page(source, tmp_path, mo
         until(lambda: get(f"{address}/indices/J143").is_success)
         assert orjson.loads(indexfeed("state", "J143", command=command).stdout)["divisor"]["new_divisor"] == "10.500000"
         with Running(
-            [home / "bin/python", "-u", ROOT / "examples/dividend_points.py", "worker"], tmp_path / "app"
+            [home / "bin/python", "-u", ROOT / "examples/dividend_points.py", "worker", "--without-web"],
+            tmp_path / "app",
         ) as app:
             app.logs("J200: 0.00 points to come")
         assert get(f"{address}/page/main.js").is_success and running.stop() == 0

@@ -1,20 +1,24 @@
 """The example's Faust app, as a subscriber runs it."""
 
+import socket
 import sys
+from urllib.parse import urlsplit
 
 import orjson
 import pytest
 
+from indexfeed.local_kafka.broker import free_port
 from tests.support.evenings import MONDAY
 from tests.support.outside import ROOT
-from tests.support.service import until
+from tests.support.service import get, until
 
 
 def example(service, python=sys.executable, **settings):
     """With a name of its own, which is its consumer group."""
     source = (ROOT / "examples" / "dividend_points.py").read_text().replace("dividend-points", f"{service.prefix}.app")
     (script := service.folder / "app.py").write_text(source)
-    return service.start("worker", [python, "-u", script, "--datadir", service.folder / "faust"], **settings)
+    command = [python, "-u", script, "--datadir", service.folder / "faust", "worker", "--web-port"]
+    return service.start(str(port := free_port()), command, port, **settings)
 
 
 @pytest.mark.scenarios
@@ -30,6 +34,9 @@ def test_it_sees_corrections_and_withdrawals_and_never_an_aborted_message(servic
     producer.abort_transaction(30)
     app = example(service)
     app.logs("J200: 20.00 points to come")
+    assert until(lambda: (shown := get(f"{app.url}/table/points/J200/")).is_success and shown).json() == "20.00"
+    with pytest.raises(ConnectionRefusedError):  # another address of this machine
+        socket.create_connection(("127.0.0.2", urlsplit(app.url).port))
     service.ingest({"b": MONDAY.divisor() + MONDAY.dividend(50, 3)})
     app.logs("J200: 30.00 points to come")
     for name in "ab":

@@ -33,8 +33,9 @@ class FaustTopics(NamedTuple):
 def faust_topics(app: "faust.App", broker: str | None = None, *, prefix: str | None = None) -> FaustTopics:
     """Call it right after making the app, which from then on reads only committed messages, on all of its topics.
 
-    Unless the app was given them, it gets the broker and the security settings of the environment, and as many
-    partitions for its tables as our topics have. Raises `SetupError` if Kafka cannot be used.
+    Unless the app was given them, it gets the broker and the security settings of the environment, as many
+    partitions for its tables as our topics have, and a web server that only this machine can reach. Raises
+    `SetupError` if Kafka cannot be used.
     """
     from faust.exceptions import AlreadyConfiguredWarning
 
@@ -51,6 +52,8 @@ def faust_topics(app: "faust.App", broker: str | None = None, *, prefix: str | N
             app.conf.broker_credentials = _credentials(kafka.options)
         if not faust_adaptations.is_given(app, "topic_partitions"):
             app.conf.topic_partitions = kafka.topic("state").partitions
+        if not faust_adaptations.is_given(app, "web_bind"):  # Faust's web server shows every table to anyone
+            app.conf.web_bind = "127.0.0.1"
     faust_adaptations.read_committed(app)
     readers = {kind: _state if kind == "state" else known_message for kind in FaustTopics._fields}
     return FaustTopics(*(app.topic(kafka.topic(kind).name, schema=_schema(read)) for kind, read in readers.items()))
