@@ -32,9 +32,7 @@ from benchmarks.harness import (
     subscribed,
     write,
 )
-from indexfeed.simulate.evening import evenings
-from indexfeed.trading_days import Calendar
-from tests.support.decoding import as_bytes
+from tests.support.decoding import as_bytes, simulated
 from tests.support.evenings import Evening
 from tests.support.service import INDEXFEED, get, until
 
@@ -54,7 +52,7 @@ _PEAK_OF_COMMAND = (
 
 
 def ten_years(bench: Bench) -> None:
-    files = {name: text for day in evenings(_END, 2500, 1, Calendar(), ["DF"]) for name, text in day.items()}
+    files = {name: text for day in simulated(2500, end=_END) for name, text in day.items()}
     show("files and lines", f"{len(files):,} and {line_count(files):,}")
     rates, to_state, old_days = {}, {}, {}
     for version, command in bench.versions().items():

@@ -46,6 +46,7 @@ def from_the_signal(bench: Bench) -> None:
         count, chance = 0, random.Random(1)
         for number, (day, files) in enumerate(zip(days, simulated(5, ("DF",)), strict=False), 1):
             service.set_clock(day)
+            time.sleep(1)  # running roles follow the clock within a moment, and would reject files of their tomorrow
             last = {name: content for name, content in files.items() if name.startswith("dfo")}
             closing = Result(files[f"dfc{day.replace('-', '')}.txt"]).of("ConstituentsListed", "J203")[0]["members"]
             for n in range(_FUNDS):
