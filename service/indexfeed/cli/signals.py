@@ -107,9 +107,11 @@ def status(
 
     findings = with_kafka(work, broker=broker, prefix=prefix, closures=closures)
     is_needed = any(finding.needs_a_person for finding in findings)
-    lines = [f"{'!' if found.needs_a_person else ' '} {found.topic:9}{found.words}" for found in findings]
-    lines.append("A person is needed for the lines with a !" if is_needed else "Nobody is needed.")
-    emit([orjson.dumps(looking.as_json(findings))]) if as_json else _print(lines)
+    if as_json:
+        emit([orjson.dumps(looking.as_json(findings))])
+    else:
+        lines = [f"{'!' if found.needs_a_person else ' '} {found.topic:9}{found.words}" for found in findings]
+        _print([*lines, "A person is needed for the lines with a !" if is_needed else "Nobody is needed."])
     raise typer.Exit(int(is_needed))
 
 
@@ -179,7 +181,8 @@ def corrections(
         async for records in events.events(kafka, selection, {}, follow=False, kind="corrections", warn=warn):
             for record in records:
                 found.add(envelopes.time_of(record.headers), correction := orjson.loads(record.value))
-                emit([record.value] if as_json and words.is_news(correction) else ())
+                if as_json and words.is_news(correction):
+                    emit([record.value])
                 is_simulated |= "simulated" in correction.get("source", ())
         if is_simulated:
             warn(words.SIMULATED)
@@ -187,8 +190,9 @@ def corrections(
 
     if not (found := with_kafka(work, broker=broker, prefix=prefix)):
         say("No figure has been changed.")
-    for at, (heading, *changes) in () if as_json else found.paragraphs():
-        _print([f"{in_words(at)}  {heading}", *changes])
+    if not as_json:
+        for at, (heading, *changes) in found.paragraphs():
+            _print([f"{in_words(at)}  {heading}", *changes])
 
 
 def _print(lines: list[str]) -> None:

@@ -23,10 +23,10 @@ function choice() {
 }
 
 function draw() {
-  const all = indices();
+  const [all, picked, why] = [indices(), choice(), doubt()];
   const [tone, content] = verdict(all);
-  document.body.classList.toggle("in-doubt", Boolean(doubt()));
-  redraw($("connection"), doubt() || "Live");
+  document.body.classList.toggle("in-doubt", Boolean(why));
+  redraw($("connection"), why || "Live");
   $("simulated").hidden = !all.some((index) => index.simulated);
   $("verdict").className = `card ${tone}`;
   redraw($("verdict"), content);
@@ -35,10 +35,10 @@ function draw() {
     $(card).hidden = !items.length;
   }
   redraw($("stocks"), stockList(answerTo("stocks", searched())));
-  foldable($("indices"), indexTable(all, searched(), choice()));
+  foldable($("indices"), indexTable(all, searched(), picked));
   foldable($("files"), fileTable(view.files));
-  drawPanel(choice(), all);
-  drawOrders(choice(), all);
+  drawPanel(picked, all);
+  drawOrders(picked, all);
 }
 
 const loadPanel = () => fill("panel", choice(), askPanel(choice())).then(draw);
