@@ -40,7 +40,10 @@ def listening(is_tls=False):
         def log_message(self, *_):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    class Server(ThreadingHTTPServer):
+        request_queue_size = 128  # with the usual 5, the kernel resets some of the connections that come at once
+
+    with Server(("127.0.0.1", 0), Handler) as server:
         if is_tls:
             trustme.CA().issue_cert("127.0.0.1").configure_cert(context := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
             server.socket = context.wrap_socket(server.socket, server_side=True)
