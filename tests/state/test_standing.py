@@ -145,6 +145,30 @@ def test_whatever_a_later_file_lost_the_state_is_in_doubt_until_it_is_resent_or_
     assert stream.states() == Stream(evening).states()
 
 
+def is_whole(stream, index):
+    return "completeness" not in failed(stream.states()[index])
+
+
+def test_a_close_that_may_have_been_corrected_is_in_doubt_until_the_lost_line_is_accounted_for():
+    mid_cap, small_cap = Evening(index="J201"), Evening(index="J202")
+    first, damaged = MONDAY.close() + mid_cap.close(), [*MONDAY.close(level=1001), "\x01 what is left of a close"]
+    for later, is_mended in (
+        (MONDAY.close(level=1001), False),
+        (small_cap.close(), False),
+        (MONDAY.close(level=1001) + small_cap.close(), True),
+        (mid_cap.close(level=1001), True),
+    ):
+        assert is_whole(Stream(first, damaged, later), "J201") == is_mended
+
+
+def test_another_indexs_file_does_not_mend_a_lost_dividend_but_the_file_itself_does():
+    mid_cap = Evening(index="J201")
+    stream = Stream(MONDAY.close(), MONDAY.dividend(50, secondary_line="?"), mid_cap.dividend(30))
+    assert not is_whole(stream, "J200")
+    stream.publish(mid_cap.dividend(50), name="file2")
+    assert is_whole(stream, "J200")
+
+
 def test_a_csv_correction_that_is_cut_before_its_dividends_is_in_doubt():
     cut = csv_files.tracker("10.6").partition("JSETCK03")[0].replace(csv_files.AMENDMENT, "").partition("JSETCK02")[0]
     assert "completeness" in failed(state_of(csv_files.tracker(), cut, index="J143"))

@@ -44,10 +44,10 @@ class Stream:
     def events(self):
         return [message for message in self.messages if "family" in message]
 
-    def publish(self, *files):
+    def publish(self, *files, name=None):
         for file in files:
             number = len(self.deliveries) + 1
-            self.deliveries.append(Result(file, f"file{number}", received(number), validate=False).messages)
+            self.deliveries.append(Result(file, name or f"file{number}", received(number), validate=False).messages)
 
     def withdraw(self, number):
         report = self.deliveries[number - 1][-1]

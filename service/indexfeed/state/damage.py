@@ -9,6 +9,7 @@ from indexfeed.state.precedence import PartVersion
 from indexfeed.state.recent import Recent
 from indexfeed.state.reports import Coverage
 from indexfeed.state.standing import Standing
+from indexfeed.state.view import View
 
 
 class _Damage(NamedTuple):
@@ -58,24 +59,34 @@ def _unmended(standing: Standing, day: str, families: Collection[str]) -> Iterat
         ):
             yield _Damage(version.part, day, version.received_at, version.file)
     # A file may have lost all that it had for the index, and then no event tells of it.
-    of_the_day = standing.view.coverage_on(day)
-    for coverage in of_the_day:
+    for coverage in standing.view.coverage_on(day):
         is_silent = coverage.doubts(code) and code not in (coverage.indices or ())
-        if is_silent and coverage.family in families and not _is_mended(coverage, code, of_the_day, held):
+        if is_silent and coverage.family in families and not _is_mended(coverage, code, standing.view, held):
             yield _Damage(coverage.part, day, coverage.received_at, coverage.file)
 
 
-def _is_mended(damaged: Coverage, code: str, of_the_day: list[Coverage], held: dict[str, PartVersion]) -> bool:
-    """Whether a later or a better file has stated that part."""
+def _is_mended(damaged: Coverage, code: str, view: View, held: dict[str, PartVersion]) -> bool:
+    """Whether a later or a better file has stated that part, or the file has come again and has nothing of it."""
     parts = (damaged.part, "divisor") if damaged.part in ROWS else (damaged.part,)
     if any(part in held and held[part].received_at > damaged.received_at for part in parts):
         return True
     if damaged.part in held and held[damaged.part].series != damaged.series:
         return True
-    is_needed = damaged.part in SERIES and code in damaged.doubted
-    return not is_needed and any(
-        (coverage.part, coverage.series) == (damaged.part, damaged.series)
-        and coverage.received_at > damaged.received_at
-        and not coverage.doubts(code)
-        for coverage in of_the_day
-    )
+    resends = [c for c in view.coverage_on(damaged.day) if _is_resend(c, damaged, view) and not c.doubts(code)]
+    if damaged.part not in SERIES:
+        return bool(resends)
+    # A close or a divisor is one line. It was not this index's if the resend shows whose it was.
+    is_anothers = any(set(resend.indices or ()) - set(damaged.indices or ()) for resend in resends)
+    return code not in damaged.doubted and bool(resends) and (is_anothers or damaged.part not in held)
+
+
+def _is_resend(later: Coverage, damaged: Coverage, view: View) -> bool:
+    """It has the damaged file's name, or all its indices. A file of other indices says nothing of what was lost."""
+    if (later.part, later.series) != (damaged.part, damaged.series) or later.received_at <= damaged.received_at:
+        return False
+    first, second = (view.report(coverage.received_at, coverage.file) for coverage in (damaged, later))
+    if not first or not second:
+        return False
+    read, reads = ({index for c in report.coverage for index in c.indices or ()} for report in (first, second))
+    indices = read or set(damaged.doubted)
+    return first.name == second.name or (bool(indices) and indices <= reads)
