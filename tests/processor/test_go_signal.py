@@ -46,6 +46,20 @@ def test_an_evening_a_doubt_and_its_end_reach_the_topic_the_commands_and_the_log
 
 
 @pytest.mark.scenarios
+def test_status_names_a_rejected_file_until_that_file_has_come_again(service):
+    def rejected_after(files):
+        service.ingest(files, "--wait")
+        findings = json_lines(service.call("status", "--json"))[0]["findings"]
+        return [finding["subject"] for finding in findings if finding["topic"] == "rejected"]
+
+    service.set_clock("2026-12-07")
+    service.start("process")
+    damaged, other = MONDAY.dividend(50, secondary_line="?"), Evening(index="J201").dividend(30)
+    assert rejected_after({"top 40": damaged, "mid cap": other}) == ["top 40"]
+    assert rejected_after({"top 40 (2)": MONDAY.dividend(50)}) == []
+
+
+@pytest.mark.scenarios
 def test_a_correction_that_is_archived_during_the_judging_holds_the_signal_back(service):
     service.set_clock("2026-12-07")
     worker = service.start("process", patched(STOPS_AS_IT_JUDGES), session_timeout_seconds=60).ready()

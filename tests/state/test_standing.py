@@ -4,7 +4,7 @@ import pytest
 
 from indexfeed.formats.fixed_width.families import FAMILIES
 from tests.support import csv_files
-from tests.support.csv_files import AMENDMENT, AMENDMENTS, DIVIDEND, DIVIDENDS
+from tests.support.csv_files import AMENDMENT, AMENDMENTS, DIVIDEND, DIVIDENDS, DIVISORS
 from tests.support.evenings import MONDAY, TUESDAY, Evening, december
 from tests.support.stream import Stream, codes, failed, standing_ids, state_of
 
@@ -172,6 +172,21 @@ def test_another_indexs_file_does_not_mend_a_lost_dividend_but_the_file_itself_d
 def test_a_csv_correction_that_is_cut_before_its_dividends_is_in_doubt():
     cut = csv_files.tracker("10.6").partition("JSETCK03")[0].replace(csv_files.AMENDMENT, "").partition("JSETCK02")[0]
     assert "completeness" in failed(state_of(csv_files.tracker(), cut, index="J143"))
+
+
+@pytest.mark.parametrize(
+    ("tables", "name", "is_mended"),
+    [
+        ([[DIVIDENDS]], "file2", True),
+        ([[AMENDMENTS]], "another part", False),
+        ([[DIVISORS, "J144,2,2,500,500,1,1,0"], [AMENDMENTS], [DIVIDENDS]], "another name", True),
+    ],
+)
+def test_a_csv_that_is_cut_after_its_first_headings_is_mended_when_it_comes_again(tables, name, is_mended):
+    stream = Stream(csv_files.tracker(), csv_files.container("Tracker", [DIVIDENDS]).partition("YYY")[0])
+    assert not is_whole(stream, "J143")
+    stream.publish(csv_files.container("Tracker", *tables), name=name)
+    assert is_whole(stream, "J143") == is_mended
 
 
 def test_a_damaged_list_never_comes_to_stand():

@@ -7,7 +7,7 @@ from indexfeed.model.parts import ROWS, SERIES
 from indexfeed.state.facts import ex_date_of
 from indexfeed.state.precedence import PartVersion
 from indexfeed.state.recent import Recent
-from indexfeed.state.reports import Coverage
+from indexfeed.state.reports import Coverage, FileReport
 from indexfeed.state.standing import Standing
 from indexfeed.state.view import View
 
@@ -47,7 +47,7 @@ def bearing_on(
         )
 
     found = {d for day in days for d in _unmended(standing, day, families) if bears(d)}
-    return sorted({(d.part, r.name if (r := view.report(d.received_at, d.file)) else d.file) for d in found})
+    return sorted({(damage.part, _name_of(damage, view)) for damage in found})
 
 
 def _unmended(standing: Standing, day: str, families: Collection[str]) -> Iterator[_Damage]:
@@ -72,21 +72,30 @@ def _is_mended(damaged: Coverage, code: str, view: View, held: dict[str, PartVer
         return True
     if damaged.part in held and held[damaged.part].series != damaged.series:
         return True
-    resends = [c for c in view.coverage_on(damaged.day) if _is_resend(c, damaged, view) and not c.doubts(code)]
-    if damaged.part not in SERIES:
-        return bool(resends)
-    # A close or a divisor is one line. It was not this index's if the resend shows whose it was.
-    is_anothers = any(set(resend.indices or ()) - set(damaged.indices or ()) for resend in resends)
-    return code not in damaged.doubted and bool(resends) and (is_anothers or damaged.part not in held)
+    for resend in _resends(damaged, view):
+        said = {c.part: c for c in resend.coverage if (c.series, c.day) == (damaged.series, damaged.day)}
+        if not said or any(coverage.doubts(code) for coverage in said.values()):
+            continue
+        if damaged.part not in said:  # a cut file may have lost any part; only its name shows that it never had this
+            is_clear = not (damaged.indices or damaged.doubted) and resend.name == _name_of(damaged, view)
+        elif damaged.part in SERIES:  # one line an index, so the resend has to show whose the lost line was
+            is_anothers = set(said[damaged.part].indices or ()) > set(damaged.indices or ())
+            is_clear = code not in damaged.doubted and (is_anothers or damaged.part not in held)
+        else:
+            is_clear = True
+        if is_clear:
+            return True
+    return False
 
 
-def _is_resend(later: Coverage, damaged: Coverage, view: View) -> bool:
-    """It has the damaged file's name, or all its indices. A file of other indices says nothing of what was lost."""
-    if (later.part, later.series) != (damaged.part, damaged.series) or later.received_at <= damaged.received_at:
-        return False
-    first, second = (view.report(coverage.received_at, coverage.file) for coverage in (damaged, later))
-    if not first or not second:
-        return False
-    read, reads = ({index for c in report.coverage for index in c.indices or ()} for report in (first, second))
-    indices = read or set(damaged.doubted)
-    return first.name == second.name or (bool(indices) and indices <= reads)
+def _resends(damaged: Coverage, view: View) -> Iterator[FileReport]:
+    first = view.report(damaged.received_at, damaged.file)
+    for received_at, file in {(c.received_at, c.file) for c in view.coverage_on(damaged.day)}:
+        later = view.report(received_at, file)
+        if first and later and received_at > damaged.received_at and later.is_resend_of(first):
+            yield later
+
+
+def _name_of(delivery: _Damage | Coverage, view: View) -> str:
+    report = view.report(delivery.received_at, delivery.file)
+    return report.name if report else delivery.file

@@ -47,6 +47,20 @@ class FileReport(NamedTuple):
     def file(self) -> str:
         return self.sha256[:ID_DIGITS]
 
+    def is_resend_of(self, damaged: "FileReport") -> bool:
+        """It has that file's name, or a part of it and all its indices. Any other says nothing of what was lost."""
+        if self.name == damaged.name:
+            return True
+        indices = damaged._indices() or {index for c in damaged.coverage for index in c.doubted}
+        is_titled = any(c.series.startswith("csv ") for c in damaged.coverage)  # a CSV's title names its index
+        is_alike = any(
+            (a.series, a.day, a.part) == (b.series, b.day, b.part) for a in damaged.coverage for b in self.coverage
+        )
+        return is_alike and (is_titled or bool(indices)) and indices <= self._indices()
+
+    def _indices(self) -> set[str]:
+        return {index for coverage in self.coverage for index in coverage.indices or ()}
+
     @property
     def source(self) -> wire.Source:
         source: wire.Source = {"file": self.name, "sha256": self.sha256, "received_at": self.received_at}
