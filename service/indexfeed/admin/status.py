@@ -23,6 +23,7 @@ from indexfeed.model.stored import parsed
 from indexfeed.model.times import SOUTH_AFRICA, as_text, in_words
 from indexfeed.state import words
 from indexfeed.state.checks import OF_FIGURES
+from indexfeed.state.reports import FileReport, report_of
 from indexfeed.subscriber.waiting import WAITS
 
 _NAMED = 5
@@ -36,6 +37,10 @@ class Finding(NamedTuple):
     """With the topic, it names the trouble for as long as that lasts, whatever figures the words have."""
     is_signalled: bool = False
     """Whether the go signal has said it too."""
+
+    @property
+    def figures_may_be_old(self) -> bool:
+        return self.needs_a_person and self.topic in ("kafka", "watch", "process", "serve", "waiting")
 
 
 KAFKA_IS_AWAY = Finding("kafka", "Kafka does not answer", True)
@@ -92,7 +97,8 @@ def findings(running: Roles, answers: Answers) -> list[Finding]:
 
 
 def as_json(found: Sequence[Finding]) -> Json:
-    lines = [{name: getattr(each, name) for name in ("topic", "words", "needs_a_person", "subject")} for each in found]
+    names = "topic", "words", "needs_a_person", "subject", "figures_may_be_old"
+    lines = [{name: getattr(each, name) for name in names} for each in found]
     return {"needs_a_person": any(each.needs_a_person for each in found), "findings": lines}
 
 
@@ -124,14 +130,13 @@ def _waiting(waiting: list[Waits], verdicts: Verdicts, processors: int) -> Findi
 def _rejected(queries: Queries, verdicts: Verdicts) -> Iterator[Finding]:
     """Files since the last evening that was due, unless they have been withdrawn or sent again whole."""
     first = as_text(datetime.combine(datetime.fromisoformat(verdicts.clock.due), time(), SOUTH_AFRICA))
-    mended, rejected = set[object](), list[Json]()
+    whole, rejected = list[FileReport](), list[Json]()
     oldest = queries.files(MOST_FILES, "9", True, 0, first)[-1:]
     for entry in queries.files(MOST_FILES, "9", False, 1, oldest[0]["received_at"]) if oldest else ():
-        if "report" in entry and "withdrawn" not in entry:
-            covered = {(coverage["series"], coverage["date"]) for coverage in entry["report"].get("coverage", ())}
+        if "withdrawn" not in entry and (report := report_of(entry.get("report"))):
             if not entry["report"]["rejection_count"]:
-                mended |= {entry["name"], *covered}
-            elif entry["name"] not in mended and not (covered and covered <= mended):
+                whole.append(report)
+            elif not any(later.is_resend_of(report) for later in whole):
                 rejected.insert(0, entry)
     for entry in rejected[:_NAMED]:
         message = next((rejection["message"] for rejection in entry["rejections"]), entry["name"])

@@ -5,7 +5,7 @@ from typing import Any
 
 from indexfeed.model import Json, wire
 from indexfeed.model.parts import LISTS, ROWS
-from indexfeed.portfolio.identities import stocks_in
+from indexfeed.portfolio.identities import TICKERS, stocks_in
 
 
 def security(isin: str, stocks: set[str], states: Iterable[wire.IndexState], today: str) -> Json:
@@ -19,8 +19,8 @@ def security(isin: str, stocks: set[str], states: Iterable[wire.IndexState], tod
     for state in states:
         about = {"index_code": state["index_code"]}
         closed = max((part["date"] for part in (state.get("close"), state.get("constituents")) if part), default="")
-        if names := [stock["name"] for stock in own(stocks_in(state)) if "name" in stock]:
-            found.setdefault("name", names[0])
+        for stock in own(stocks_in(state)):
+            found = {name: stock[name] for name in ("name", *TICKERS) if name in stock} | found
         for listed in filter(None, (state.get(part) for part in LISTS)):
             # An opening list that the close has overtaken says nothing about today.
             if (members := own(listed["members"])) and (listed["basis"] != "open" or listed["date"] > closed):

@@ -64,6 +64,8 @@ class IndexForecast(ExpectedAmendment):
 
 class Security(Model):
     isin: str = Field(description="International Securities Identification Number.")
+    alpha_code: str | None = optional("The JSE's ticker.")
+    tidm: str | None = optional("FTSE's mnemonic.")
     constituent_code: str | None = optional("FTSE's lasting key, by which it is followed across a change of ISIN.")
     name: str | None = optional("The security's name.")
     indices: list[Membership] = Field(
@@ -88,6 +90,7 @@ class Finding(Model):
     words: str = Field(description="What was found.")
     needs_a_person: bool = Field(description="Whether someone must act on it.")
     subject: str = Field(description="What it is about, such as a rejected file's name; may be empty.")
+    figures_may_be_old: bool = Field(description="Whether it keeps new files from reaching the answers.")
 
 
 class Status(Model):

@@ -15,8 +15,8 @@ let typing;
 export async function askPanel({ code, asOf, isin, problem }) {
   if (problem || !(code || isin)) return { refused: problem };
   if (isin) {
-    const [found, matches] = await Promise.all([ask(`securities/${encodeURIComponent(isin)}`), ask(`securities?q=${encodeURIComponent(isin)}`)]);
-    return found.refused ? found : { security: { ...matches.answer?.[0], ...found.answer } };
+    const { answer: security, refused } = await ask(`securities/${encodeURIComponent(isin)}`);
+    return { security, refused };
   }
   if (asOf > newestEvening()) return { refused: `there are no figures of ${day(asOf, true)} yet; the newest evening is ${day(newestEvening(), true)}` };
   const path = `indices/${encodeURIComponent(code)}`;

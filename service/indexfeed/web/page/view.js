@@ -1,6 +1,5 @@
 // All that the page knows. Every part is drawn from this one object, so no two can disagree.
 
-const SERVICE = ["kafka", "watch", "process", "serve", "waiting"];
 const FRESH_MILLISECONDS = 20_000;
 
 export const view = {
@@ -11,7 +10,7 @@ export const view = {
 };
 
 export function troubles() {
-  return view.findings.filter(({ topic, needs_a_person }) => needs_a_person && SERVICE.includes(topic));
+  return view.findings.filter((finding) => finding.figures_may_be_old);
 }
 
 // Why nothing can be called ready just now, if that is so.
