@@ -74,7 +74,8 @@ def test_a_security_with_its_indices_weights_and_what_is_coming(month):
     weights = {entry["index_code"]: entry["weight_pct"] for entry in security["indices"]}
     assert weights.keys() >= set(member["index_markers"]) and weights["J203"] == member["weight_pct"]
     assert dividend in security["dividends"] and security["name"] == member["name"]
-    assert security["alpha_code"] == dividend["alpha_code"]
+    tickers = {stock["isin"]: stock["alpha_code"] for stock in state["opening"]["members"]}
+    assert security["alpha_code"] == tickers[member["isin"]]
     expected = state["forecast"]["amendments"][-1]
     assert {"index_code": "J203", **expected} in answer(month, f"/securities/{expected['isin']}")["forecast"]
 
