@@ -2,13 +2,14 @@
 
 import random
 import time
+from email.utils import parsedate_to_datetime
 
 from benchmarks.harness import Bench, load, read_until, show, subscribed
 from indexfeed.state.view import When
 from tests.support import clock
 from tests.support.decoding import Result, messages_of, simulated
 from tests.support.market import answers_of, fund_of
-from tests.support.service import INDEXFEED, until
+from tests.support.service import INDEXFEED, Running, get, until
 
 _FUNDS = 50
 
@@ -41,12 +42,13 @@ def from_the_signal(bench: Bench) -> None:
         (funds := service.folder / "funds.toml").write_text("".join(tables))
         service.set_clock(days[0])
         command, out = [*INDEXFEED, "orders", funds, "--out", service.folder / "out"], service.folder / "out"
-        for role in (service.start("watch"), service.start("process"), service.start("--follow", command)):
+        roles = [service.start("watch"), service.start("process"), service.start("--follow", command)]
+        for role in roles:
             role.ready()
         count, chance = 0, random.Random(1)
         for number, (day, files) in enumerate(zip(days, simulated(5, ("DF",)), strict=False), 1):
             service.set_clock(day)
-            time.sleep(1)  # running roles follow the clock within a moment, and would reject files of their tomorrow
+            until(lambda day=day: all(_day_of(role) == day for role in roles))  # they reject files of their tomorrow
             last = {name: content for name, content in files.items() if name.startswith("dfo")}
             closing = Result(files[f"dfc{day.replace('-', '')}.txt"]).of("ConstituentsListed", "J203")[0]["members"]
             for n in range(_FUNDS):
@@ -61,3 +63,7 @@ def from_the_signal(bench: Bench) -> None:
             until(lambda number=number: len(list(out.glob("*.csv"))) == number * _FUNDS)
             times.append(time.perf_counter() - signalled)
     show(f"from the signal to {_FUNDS} order files, slowest", f"{max(times):.1f} s", "under 5 s", max(times) < 5)
+
+
+def _day_of(role: Running) -> str:
+    return parsedate_to_datetime(get(f"{role.url}/healthz").headers["Date"]).date().isoformat()
