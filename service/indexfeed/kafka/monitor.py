@@ -10,7 +10,7 @@ from indexfeed.errors import SetupError
 from indexfeed.kafka.connection import Kafka
 from indexfeed.kafka.greeting import greet
 from indexfeed.kafka.outages import Outage
-from indexfeed.runtime import metrics
+from indexfeed.runtime import memory, metrics
 from indexfeed.runtime.health import Backlog, Health
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,8 @@ async def monitor(kafka: Kafka, health: Health, measure: Callable[[], Awaitable[
                     if lost or health.stands_still(backlogs):
                         await _check_writable(kafka)
                     health.note(backlogs)
+                if not any(backlog.busy for backlog in backlogs.values()):
+                    memory.give_back()
             if outage.error:
                 health.note_outage()
             if outage.error and not lost:
