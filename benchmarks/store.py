@@ -50,7 +50,9 @@ def old_days(service: Any, command: list[str], files: Files, tries: int) -> dict
             read_until(corrections, is_it)
 
         for name in [name for name in files if name.startswith("dfv")][20 : 20 + tries]:
-            service.drop({f"resent-{name}": files[name].replace(b"SIM SIM SIM", b"FIX FIX FIX", 2)})
+            corrected = files[name].replace(b"TST TST TST", b"FIX FIX FIX", 2)
+            assert corrected != files[name], "the same file again is no correction"
+            service.drop({f"resent-{name}": corrected})
             note("corrected")
             started = time.perf_counter()
             withdraw = [*command, "withdraw", f"resent-{name}", "--reason", "a benchmark"]
