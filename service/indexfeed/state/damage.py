@@ -72,28 +72,30 @@ def _is_mended(damaged: Coverage, code: str, view: View, held: dict[str, PartVer
         return True
     if damaged.part in held and held[damaged.part].series != damaged.series:
         return True
-    for resend in _resends(damaged, view):
-        said = {c.part: c for c in resend.coverage if (c.series, c.day) == (damaged.series, damaged.day)}
-        if not said or any(coverage.doubts(code) for coverage in said.values()):
-            continue
-        if damaged.part not in said:  # a cut file may have lost any part; only its name shows that it never had this
-            is_clear = not (damaged.indices or damaged.doubted) and resend.name == _name_of(damaged, view)
-        elif damaged.part in SERIES:  # one line an index, so the resend has to show whose the lost line was
-            is_anothers = set(said[damaged.part].indices or ()) > set(damaged.indices or ())
-            is_clear = code not in damaged.doubted and (is_anothers or damaged.part not in held)
-        else:
-            is_clear = True
-        if is_clear:
-            return True
-    return False
+    is_held = damaged.part in held
+    return any(_clears(resend, damaged, code, view, is_held=is_held) for resend in _resends(damaged, view))
 
 
 def _resends(damaged: Coverage, view: View) -> Iterator[FileReport]:
     first = view.report(damaged.received_at, damaged.file)
-    for received_at, file in {(c.received_at, c.file) for c in view.coverage_on(damaged.day)}:
-        later = view.report(received_at, file)
-        if first and later and received_at > damaged.received_at and later.is_resend_of(first):
+    since = (c for c in view.coverage_on(damaged.day) if c.received_at > damaged.received_at)
+    for delivery in {(c.received_at, c.file) for c in since if c.series == damaged.series}:
+        if first and (later := view.report(*delivery)) and later.is_resend_of(first):
             yield later
+
+
+def _clears(resend: FileReport, damaged: Coverage, code: str, view: View, *, is_held: bool) -> bool:
+    """Whether it shows that the index has lost nothing. `is_held` says that an earlier version of the part stands."""
+    said = {c.part: c for c in resend.coverage if (c.series, c.day) == (damaged.series, damaged.day)}
+    if any(coverage.doubts(code) for coverage in said.values()):
+        return False
+    if damaged.part not in said:  # a cut file may have lost any part; only its name shows that it never had this
+        return not (damaged.indices or damaged.doubted) and resend.name == _name_of(damaged, view)
+    if damaged.part not in SERIES:
+        return True
+    # A close or a divisor is one line an index, so the resend has to show whose the lost line was.
+    is_anothers = set(said[damaged.part].indices or ()) > set(damaged.indices or ())
+    return code not in damaged.doubted and (is_anothers or not is_held)
 
 
 def _name_of(delivery: _Damage | Coverage, view: View) -> str:
